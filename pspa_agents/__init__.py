@@ -1,0 +1,1 @@
+"""See how an electricity market finds its prices."""

@@ -1,0 +1,69 @@
+"""Buses, units and lines, as a scenario states them."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Id = int | str
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class Record(BaseModel):
+    """Frozen, and strict about keys, so that a misspelt one is never dropped."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
+
+
+class Bus(Record):
+    """A node. With no `kind` it holds its voltage if it has a unit in service."""
+
+    id: Id
+    name: str = ""
+    kind: Literal["pq", "pv", "slack"] | None = None
+    load_mw: Finite = 0.0
+    load_mvar: Finite = 0.0
+    shunt_mw: Finite = 0.0  # consumed at 1 pu
+    shunt_mvar: Finite = 0.0  # injected at 1 pu
+    vm_pu: Positive = 1.0  # the set-point, or at a PQ bus the first guess
+    va_deg: Finite = 0.0
+    base_kv: Finite = 0.0
+    x: Finite | None = None
+    y: Finite | None = None  # grows upward
+    in_service: bool = True
+
+
+class Unit(Record):
+    """A generator. Polynomial coefficients run from the constant upward, with P in MW."""
+
+    id: Id
+    name: str = ""
+    bus: Id
+    p_min_mw: float = 0.0
+    p_max_mw: float
+    p_start_mw: Finite | None = None
+    q_min_mvar: float = -math.inf
+    q_max_mvar: float = math.inf
+    q_mvar: Finite = 0.0  # used only at a PQ bus
+    cost: tuple[Finite, ...] | None = None  # per hour
+    cost_points: tuple[tuple[Finite, Finite], ...] | None = None  # (MW, cost per hour)
+    emission: tuple[Finite, ...] | None = None  # t/h
+    emission_exp: tuple[Finite, Finite] | None = None  # (ζ, κ) of ζ·exp(κP)
+    in_service: bool = True
+
+
+class Line(Record):
+    """A π branch, with an ideal transformer at its from end."""
+
+    id: Id
+    name: str = ""
+    from_bus: Id
+    to_bus: Id
+    r_pu: Finite = 0.0
+    x_pu: Finite
+    b_pu: Finite = 0.0  # total charging
+    tap_ratio: Positive = 1.0
+    shift_deg: Finite = 0.0
+    rating_mw: Positive | None = None
+    in_service: bool = True

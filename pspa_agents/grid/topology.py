@@ -1,0 +1,91 @@
+"""Which buses are energised, and which of them hold voltage or take up the slack."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pspa_agents.grid.elements import Bus, Id, Line, Unit
+
+
+def name_some(ids: Sequence[Id], most: int = 6) -> str:
+    """A list of ids that stays short on a large grid."""
+    more = f" and {len(ids) - most} more" if len(ids) > most else ""
+    return ", ".join(map(str, ids[:most])) + more
+
+
+@dataclass(frozen=True)
+class Topology:
+    """Arrays in the scenario's order. Elements out of service keep their place."""
+
+    unit_bus: np.ndarray
+    from_bus: np.ndarray
+    to_bus: np.ndarray
+    island: np.ndarray  # of each bus; −1 where it is not energised
+    slack: np.ndarray  # the slack bus of each island
+    pv: np.ndarray  # mask
+    unit_on: np.ndarray
+    line_on: np.ndarray
+    cut_off: np.ndarray  # buses in service that have load and can reach no unit
+    notes: tuple[str, ...]
+
+
+def find_topology(buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[Line]) -> Topology:
+    """Split the grid into islands and give each one that has a unit exactly one slack bus."""
+    index = {bus.id: i for i, bus in enumerate(buses)}
+    unit_bus = np.array([index[unit.bus] for unit in units], dtype=np.intp)
+    from_bus = np.array([index[line.from_bus] for line in lines], dtype=np.intp)
+    to_bus = np.array([index[line.to_bus] for line in lines], dtype=np.intp)
+    bus_on = np.array([bus.in_service for bus in buses], dtype=bool)
+    unit_on = np.array([unit.in_service for unit in units], dtype=bool) & bus_on[unit_bus]
+    line_on = np.array([line.in_service for line in lines], dtype=bool)
+    line_on &= bus_on[from_bus] & bus_on[to_bus]
+
+    n = len(buses)
+    links = coo_array((np.ones(line_on.sum()), (from_bus[line_on], to_bus[line_on])), shape=(n, n))
+    _, component = connected_components(links, directed=False)
+    has_unit = np.bincount(unit_bus[unit_on], minlength=n) > 0
+    powered = np.unique(component[has_unit])
+    island = np.where(np.isin(component, powered), np.searchsorted(powered, component), -1)
+
+    kind = np.array([bus.kind or "auto" for bus in buses])
+    # MATPOWER's choice: the stated slack bus, else the first PV bus.
+    rank = np.where(kind == "slack", 0, np.where(kind == "pq", 2, 1))
+    candidates = np.flatnonzero(has_unit)
+    candidates = candidates[np.argsort(rank[candidates], kind="stable")]
+    slack = candidates[np.unique(island[candidates], return_index=True)[1]]
+    is_slack = np.isin(np.arange(n), slack)
+
+    loaded = np.array([bus.load_mw != 0 for bus in buses], dtype=bool)
+    dead = bus_on & (island < 0)
+    remarks = {
+        "chosen as slack bus, since its island has no other with a unit in service": (
+            is_slack & (kind != "slack")
+        ),
+        "treated as PV, since an island has one slack bus": (
+            has_unit & (kind == "slack") & ~is_slack
+        ),
+        "treated as PQ, having no unit in service": (
+            (island >= 0) & ~has_unit & np.isin(kind, ("pv", "slack"))
+        ),
+        "left out, having no path to a unit": dead & ~loaded,
+        "out of service, so left out with any load, units and lines": ~bus_on,
+    }
+    return Topology(
+        unit_bus=unit_bus,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        island=island,
+        slack=slack,
+        pv=has_unit & (kind != "pq") & ~is_slack,
+        unit_on=unit_on,
+        line_on=line_on & (island[from_bus] >= 0),
+        cut_off=np.flatnonzero(dead & loaded),
+        notes=tuple(
+            f"bus {name_some([buses[i].id for i in np.flatnonzero(mask)])}: {remark}"
+            for remark, mask in remarks.items()
+            if mask.any()
+        ),
+    )

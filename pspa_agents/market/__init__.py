@@ -1,0 +1,1 @@
+"""The agents and the Mesa model that they trade in."""

@@ -1,0 +1,32 @@
+"""A grid with its settings and events: the one input of a run."""
+
+from pspa_agents.grid.elements import Bus, Line, Positive, Record, Unit
+from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.settings import Settings
+
+
+class Scenario(Record):
+    """Everything that a scenario file states, whatever its format."""
+
+    name: str = ""
+    description: str = ""
+    credit: str = ""
+    currency: str = "$"
+    base_mva: Positive = 100.0
+    settings: Settings = Settings()
+    buses: tuple[Bus, ...]
+    units: tuple[Unit, ...]
+    lines: tuple[Line, ...] = ()
+    events: tuple[Event, ...] = ()
+
+    # Set by the reader, and not written back.
+    source: str = ""  # the file, for messages
+    notes: tuple[str, ...] = ()  # what the reader moved or ignored
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.name!r}: {len(self.buses)} buses, {len(self.units)} units, "
+            f"{len(self.lines)} lines>"
+        )
+
+    __str__ = __repr__

@@ -1,0 +1,1 @@
+"""Sweeps, classical baselines and settlement."""
