@@ -1,0 +1,198 @@
+"""Scenarios as TOML, the format that holds everything."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+import tomli_w
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.grid.elements import Record
+from pspa_agents.scenario.draft import HEADER_KEYS, TABLES, Draft, Row, build, fault_at
+from pspa_agents.scenario.formats.toml_outline import Section, outline
+from pspa_agents.scenario.limits import FORMAT_VERSION, check_size, check_version
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.wording import SINGULAR, show, suggest
+
+_TOP_KEYS = ("format_version", "network", *HEADER_KEYS, "settings", *TABLES)
+_OTHER_COST = {"cost": "cost_points", "cost_points": "cost"}
+_SYNTAX_HINTS = {
+    r"[“”‘’„]": 'use straight quotes: "',
+    r"\u00a0": "it has a no-break space: retype the spaces",
+    r"[−–]": "use a plain minus sign: -",
+    r'"[^"]*\\': "write a Windows path with / or in 'single quotes'",
+    r"=\s*-?\d+,\d": "use a decimal point, not a comma",
+    r"[=\[,]\s*-?\.\d": "write 0.5, not .5",
+    r"=\s*(True|False|TRUE|FALSE)": "write true and false in lower case",
+    r"=\s*(?!true|false|inf)[^\W\d]": "text needs quotes",
+}
+
+# Takes the value of `network` and its place.
+OpenNetwork = Callable[[str, str], Draft]
+
+
+def scenario_from_toml(text: str, source: str) -> Scenario:
+    """Read a scenario that is complete in itself. No file is opened."""
+    check_size(len(text), source)
+    return build(read_toml(text.removeprefix("\ufeff"), source))
+
+
+def read_toml(text: str, file: str, open_network: OpenNetwork | None = None) -> Draft:
+    sections = outline(text, file)
+    top = _row(_parse(text, file), file, sections[""], 0)
+    check_version(top.values.get("format_version", FORMAT_VERSION), *top.where("format_version"))
+    draft = _network(top, open_network) if "network" in top.values else Draft(file)
+    draft.source = file
+    for key, value in top.values.items():
+        if key in TABLES:
+            rows = _rows(draft, top, key, sections[key])
+            if "network" in top.values and key != "events":
+                _amend(draft, key, rows)
+            else:
+                draft.tables[key] += _numbered(rows) if key in ("units", "lines") else rows
+        elif key == "settings" and isinstance(value, dict):
+            _update(draft.settings, _row(value, file, sections[key], 0))
+        elif key == "settings":
+            draft.add_fault(Fault("settings must be a table", *top.where(key), "write [settings]"))
+        elif key in HEADER_KEYS:
+            _update(draft.header, Row({key: value}, *top.where(key)))
+        elif key not in _TOP_KEYS:
+            draft.add_fault(Fault(f"unknown key {show(key)}", *top.where(key), _top_hint(key)))
+    return draft
+
+
+def _top_hint(key: str) -> str:
+    if key in Scenario.model_fields["settings"].default.model_dump():
+        return "put it under [settings]"
+    plurals = {singular: table for table, singular in SINGULAR.items()}
+    return suggest(plurals.get(key, key), _TOP_KEYS)
+
+
+def _parse(text: str, file: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error), re.DOTALL)
+        if not found:
+            hint = "look for an unclosed bracket or quote"
+            raise InputError(Fault(f"not valid TOML: {error}", file, hint=hint)) from None
+        line = text.split("\n", int(found[2]))[int(found[2]) - 1][:500]
+        hints = (hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line))
+        hint = next(hints, f"the line reads {show(line.strip())}")
+        fault = Fault(f"not valid TOML: {found[1]}", file, f"line {found[2]}", hint)
+        raise InputError(fault) from None
+    except ValueError:
+        raise InputError(Fault("holds a number with too many digits", file)) from None
+
+
+def _network(top: Row, open_network: OpenNetwork | None) -> Draft:
+    file, place = top.where("network")
+    network = top.values["network"]
+    if not isinstance(network, str) or not network:
+        raise InputError(Fault("network must be a path or a bundled name, in quotes", file, place))
+    if open_network is None:
+        hint = "make one complete file with `pspa convert`"
+        raise InputError(Fault("cannot take its network from another file here", file, place, hint))
+    draft = open_network(network, place)
+    base_mva = draft.header.values.get("base_mva", Scenario.model_fields["base_mva"].default)
+    if top.values.get("base_mva", base_mva) != base_mva:
+        cause = f"base_mva differs from the network's {base_mva}, on which its impedances rest"
+        draft.add_fault(Fault(cause, *top.where("base_mva"), "leave it out"))
+    draft.header.values.pop("name", None)
+    return draft
+
+
+def _row(values: dict[str, Any], file: str, sections: list[Section], index: int) -> Row:
+    section = sections[index] if index < len(sections) else Section()
+    return Row(
+        {key: _frozen(value) for key, value in values.items()},
+        file,
+        f"line {section.line}" if section.line else "",
+        {key: (file, f"line {line}") for key, line in section.key_lines.items()} or None,
+    )
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_frozen, value))
+    # Hexadecimal has no limit on digits, and Python cannot print the longest.
+    if isinstance(value, int) and value.bit_length() > 1000:
+        return float("inf")
+    return value
+
+
+def _rows(draft: Draft, top: Row, table: str, sections: list[Section]) -> list[Row]:
+    entries = top.values[table]
+    if not isinstance(entries, tuple) or not all(isinstance(entry, dict) for entry in entries):
+        hint = f"start each with [[{table}]], in double brackets"
+        raise InputError(
+            *draft.faults, Fault(f"{table} must be a list of tables", *top.where(table), hint)
+        )
+    return [_row(entry, top.file, sections, index) for index, entry in enumerate(entries)]
+
+
+def _numbered(rows: list[Row]) -> list[Row]:
+    for number, row in enumerate(rows, start=1):
+        row.values.setdefault("id", number)
+    return rows
+
+
+def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
+    """Change the network's rows that have the same id, and add the others."""
+    rows = {str(row.values.get("id")): row for row in draft.tables[table]}
+    for change in changes:
+        if "id" not in change.values:
+            hint = f"say which {SINGULAR[table]} of the network this is, or give a new id"
+            draft.add_fault(fault_at(change, table, "id", "id is missing", hint))
+        # Taken out once changed, so that a second change is reported as a duplicate.
+        elif row := rows.pop(str(change.values["id"]), None):
+            for key in change.values.keys() & _OTHER_COST.keys():
+                row.values.pop(_OTHER_COST[key], None)
+            del change.values["id"]
+            _update(row, change)
+        else:
+            draft.tables[table].append(change)
+            draft.notes.append(f"{SINGULAR[table]} {change.values['id']}: added to the network")
+
+
+def _update(row: Row, change: Row) -> None:
+    row.values.update(change.values)
+    places = {key: change.where(key) for key in ("", *change.values)}
+    row.elsewhere = {**(row.elsewhere or {}), **places}
+
+
+def scenario_to_toml(scenario: Scenario) -> str:
+    """The whole scenario as text. Keys at their defaults are left out."""
+    header = scenario.model_dump(include=set(HEADER_KEYS), exclude_defaults=True)
+    parts = [_pairs({"format_version": FORMAT_VERSION, **header}, "\n")]
+    for table in ("buses", "lines"):
+        if records := getattr(scenario, table):
+            rows = "".join(f"  {{ {_pairs(_stated(record), ', ')} }},\n" for record in records)
+            parts.append(f"{table} = [\n{rows}]")
+    if settings := stated_settings(scenario):
+        parts.append("[settings]\n" + _pairs(settings, "\n"))
+    for table in ("units", "events"):
+        parts += [f"[[{table}]]\n" + _pairs(_stated(row), "\n") for row in getattr(scenario, table)]
+    return "\n\n".join(parts) + "\n"
+
+
+def stated_settings(scenario: Scenario) -> dict[str, Any]:
+    """A setting that was given stays, even at its default, which a later release may change."""
+    return scenario.settings.model_dump(exclude_unset=True, exclude_none=True)
+
+
+def _stated(record: Record) -> dict[str, Any]:
+    return record.model_dump(exclude_defaults=True)
+
+
+def _pairs(values: dict[str, Any], separator: str) -> str:
+    return separator.join(f"{key} = {_literal(value)}" for key, value in values.items())
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, str | bool):
+        return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+    return repr(value)

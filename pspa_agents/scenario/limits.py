@@ -1,0 +1,42 @@
+"""The largest input that the readers take. MATPOWER's largest case has 82,000 buses in 23 MB."""
+
+from pspa_agents.errors import Fault, InputError
+
+FORMAT_VERSION = 1
+
+MAX_FILE_BYTES = 64_000_000
+MAX_UNPACKED_BYTES = 256_000_000
+MAX_ROWS = {"buses": 200_000, "units": 200_000, "lines": 400_000, "events": 10_000}
+MAX_CURVE_TERMS = 100
+MAX_NESTING = 32
+MAX_FAULTS = 1000
+
+
+def check_size(n_bytes: int, file: str) -> None:
+    if n_bytes > MAX_FILE_BYTES:
+        raise InputError(Fault(f"is larger than the limit of {MAX_FILE_BYTES // 10**6} MB", file))
+
+
+def check_unpacked_size(n_bytes: int, file: str) -> None:
+    if n_bytes > MAX_UNPACKED_BYTES:
+        limit_mb = MAX_UNPACKED_BYTES // 10**6
+        raise InputError(Fault(f"unpacks to more than the limit of {limit_mb} MB", file))
+
+
+def check_rows(table: str, n_rows: int, file: str) -> None:
+    if n_rows > MAX_ROWS[table]:
+        raise InputError(Fault(f"has more than the limit of {MAX_ROWS[table]:,} {table}", file))
+
+
+def check_nesting(depth: int, file: str, place: str = "") -> None:
+    if depth > MAX_NESTING:
+        raise InputError(Fault(f"nested deeper than the limit of {MAX_NESTING}", file, place))
+
+
+def check_version(version: object, file: str, place: str = "") -> None:
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        cause = "the format version must be a whole number from 1"
+        raise InputError(Fault(cause, file, place, f"the present one is {FORMAT_VERSION}"))
+    if version > FORMAT_VERSION:
+        cause = f"format version {version} is newer than {FORMAT_VERSION}, which this release reads"
+        raise InputError(Fault(cause, file, place, "upgrade pspa-agents"))

@@ -1,0 +1,118 @@
+"""One way in for every format."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.scenario.draft import Draft, build
+from pspa_agents.scenario.formats.matpower import read_m, read_tables
+from pspa_agents.scenario.formats.toml import OpenNetwork, read_toml
+from pspa_agents.scenario.limits import check_nesting, check_size
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.text import decode, read_bytes
+from pspa_agents.scenario.wording import suggest
+
+_BUNDLED = Path(__file__).with_name("bundled")
+_SUFFIXES = (".toml", ".m", ".mat", ".xlsx", ".xlsm", ".zip")
+_FORMAT_HINTS = {
+    ".csv": "give the folder that holds buses.csv, units.csv and lines.csv, or a zip of it",
+    ".xls": "save it as .xlsx",
+    ".ods": "save it as .xlsx",
+    ".py": "import it in Python and pass its dict to load_scenario",
+}
+
+
+def bundled_names() -> list[str]:
+    """The scenarios that come with the package, smallest first."""
+    files = sorted(_BUNDLED.glob("*.toml"), key=lambda file: (file.stat().st_size, file.name))
+    return [file.stem for file in files]
+
+
+def load_scenario(case: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
+    """Read and check a bundled scenario, a file, a folder of CSV files or a PYPOWER-style dict.
+
+    Raises an InputError that lists every fault.
+    """
+    if isinstance(case, Mapping):
+        return build(read_tables(case, "the case dict"))
+    if isinstance(case, str) and case in bundled_names():
+        return build(_read_bundled(case))
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"a case is a name, a path or a dict, not {type(case).__name__}")
+    if not os.path.exists(path := os.path.expanduser(case)):
+        hint = suggest(os.fspath(case), bundled_names())
+        hint = hint.replace("known:", "the bundled ones are")
+        raise InputError(Fault("no such file, folder or bundled scenario", path, hint=hint))
+    return build(_read_path(Path(path), ()))
+
+
+def load_upload(filename: str, data: bytes) -> Scenario:
+    """Read a file that someone sent. Whatever it says, no other file is opened."""
+    name = PureWindowsPath(filename).name
+    _check_format(name)
+    check_size(len(data), name)
+    return build(_named(_read_data(data, name, None), Path(name).stem))
+
+
+def _read_bundled(name: str) -> Draft:
+    return read_toml((_BUNDLED / f"{name}.toml").read_text(encoding="utf-8"), name)
+
+
+def _read_path(path: Path, including: tuple[str, ...]) -> Draft:
+    """`including` holds the TOML files that have led here."""
+    chain = (*including, os.path.realpath(path))
+
+    def open_network(network: str, place: str) -> Draft:
+        if network in bundled_names():
+            return _read_bundled(network)
+        check_nesting(len(chain), str(path), place)
+        target = path.parent / network.replace("\\", "/")
+        if not os.path.exists(target):
+            hint = "a relative path starts at this file's folder"
+            raise InputError(Fault(f"the network {target} does not exist", str(path), place, hint))
+        if os.path.realpath(target) in chain:
+            raise InputError(Fault("the network leads back to this file", str(path), place))
+        return _read_path(target, chain)
+
+    if path.is_dir():
+        from pspa_agents.scenario.formats.csv_folder import read_folder
+
+        return _named(read_folder(path), Path(chain[-1]).name)
+    _check_format(str(path))
+    return _named(_read_data(read_bytes(path), str(path), open_network), path.stem)
+
+
+def _check_format(file: str) -> None:
+    if (suffix := Path(file).suffix.lower()) not in _SUFFIXES:
+        hint = _FORMAT_HINTS.get(suffix, "use .toml, .m, .mat, .xlsx, or a folder of CSV files")
+        raise InputError(Fault("is not in a format that holds a grid", file, hint=hint))
+
+
+def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draft:
+    suffix = Path(file).suffix.lower()
+    if not data:
+        raise InputError(Fault("is empty", file))
+    if suffix == ".mat":
+        from pspa_agents.scenario.formats.matlab.binary import read_mat
+
+        return read_tables(read_mat(data, file), file)
+    if suffix == ".zip":
+        from pspa_agents.scenario.formats.csv_folder import read_zip
+
+        return read_zip(data, file)
+    if suffix in (".xlsx", ".xlsm"):
+        from pspa_agents.scenario.formats.xlsx import read_xlsx
+
+        return read_xlsx(data, file)
+    text, notes = decode(data, file)
+    draft = read_m(text, file) if suffix == ".m" else read_toml(text, file, open_network)
+    draft.notes += notes
+    return draft
+
+
+def _named(draft: Draft, name: str) -> Draft:
+    # A file name need not be valid Unicode.
+    draft.header.values.setdefault("name", name.encode(errors="replace").decode())
+    return draft
