@@ -77,7 +77,7 @@ def _read_path(path: Path, including: tuple[str, ...]) -> Draft:
         return _read_path(target, chain)
 
     if path.is_dir():
-        from pspa_agents.scenario.formats.csv_folder import read_folder
+        from pspa_agents.scenario.formats.sheets.csv_folder import read_folder
 
         return _named(read_folder(path), Path(chain[-1]).name)
     _check_format(str(path))
@@ -99,11 +99,11 @@ def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draf
 
         return read_tables(read_mat(data, file), file)
     if suffix == ".zip":
-        from pspa_agents.scenario.formats.csv_folder import read_zip
+        from pspa_agents.scenario.formats.sheets.csv_folder import read_zip
 
         return read_zip(data, file)
     if suffix in (".xlsx", ".xlsm"):
-        from pspa_agents.scenario.formats.xlsx import read_xlsx
+        from pspa_agents.scenario.formats.sheets.xlsx import read_xlsx
 
         return read_xlsx(data, file)
     text, notes = decode(data, file)

@@ -290,7 +290,7 @@ class _Reader:
         ignored = [what for what, present in unused.items() if present] + [
             str(name)
             for name, value in self._case.items()
-            if name not in (*_USED, *_RESULTS, "dcline") and getattr(value, "size", 1)
+            if name not in (*_USED, *_RESULTS, "dcline") and getattr(value, "size", None) != 0
         ]
         if ignored:
             self._draft.notes.append("not modelled, so ignored: " + name_some(ignored, most=20))

@@ -1,0 +1,25 @@
+"""pspa check"""
+
+import typer
+
+from pspa_agents.cli.options import Case
+
+
+def command(case: Case) -> None:
+    """Sum up a grid, or list all its faults."""
+    from pspa_agents.scenario.load import load_scenario
+    from pspa_agents.scenario.review import Review
+
+    scenario = load_scenario(case)
+    review = Review(scenario)
+    typer.echo(": ".join(filter(None, (scenario.name, scenario.description))))
+    for label, text in review.summary().items():
+        typer.echo(f"  {label:<9}{text}")
+    if scenario.credit:
+        typer.echo(f"Credit: {scenario.credit}")
+    for note in review.notes():
+        typer.echo(f"note: {note}", err=True)
+    warnings = list(review.warnings())
+    for warning in warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    typer.echo(f"No faults, but {len(warnings)} warning(s)." if warnings else "No faults.")

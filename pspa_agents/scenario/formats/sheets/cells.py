@@ -1,0 +1,81 @@
+"""What a cell means. A number that could be read in two ways is refused."""
+
+import contextlib
+import datetime
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pspa_agents.grid.elements import Id
+from pspa_agents.scenario.wording import show
+
+_TRUTHS = {
+    **dict.fromkeys(("true", "yes", "y", "on", "1", "1.0", "1,0"), True),
+    **dict.fromkeys(("false", "no", "n", "off", "0", "0.0", "0,0"), False),
+    # As Excel writes them in other languages.
+    **dict.fromkeys(("wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "doğru"), True),
+    **dict.fromkeys(("falsch", "faux", "falso", "onwaar", "yanlış", "yanliş"), False),
+}
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+_PLAIN = re.compile(r"[+-]?(?:(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:e[+-]?\d++)?|inf|infinity)", re.I)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<gap>[., '])\d{3}(?:(?P=gap)\d{3})*(?P<end>[.,]\d+)?")
+_TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(?:[.,]0+)?")
+
+
+class BadCell(Exception):
+    """Raised for a cell that cannot be read. A workbook reader may also leave one as a cell."""
+
+    def __init__(self, cause: str, hint: str) -> None:
+        super().__init__(cause)
+        self.hint = hint
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Reads numbers, knowing which decimal marks ("." or ",") their table uses."""
+
+    marks: frozenset[str]
+
+    def __call__(self, cell: object) -> float:
+        if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+            raise BadCell("is a date, not a number", "format the cell as a number and retype it")
+        if isinstance(cell, int | float) and not isinstance(cell, bool):
+            with contextlib.suppress(OverflowError):
+                return float(cell)
+        text = str(cell).translate(_SIGNS)
+        if _TWO_WAYS.fullmatch(text) and self.marks != {text[-4]}:
+            small, large = text.replace(",", "."), text[:-4] + text[-3:]
+            hint = "save it with one decimal mark and no thousands separators"
+            raise BadCell(f"= {show(cell)} is ambiguous: it could be {small} or {large}", hint)
+        if _PLAIN.fullmatch(text):
+            return float(text.replace(",", "."))
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and grouped["gap"] not in (grouped["end"] or ""):
+            return float(text.replace(grouped["gap"], "").replace(",", "."))
+        hint = "give the number alone, or leave the cell empty"
+        raise BadCell(f"= {show(cell)} is not a number", hint)
+
+
+def decimal_marks(cells: Iterable[object]) -> frozenset[str]:
+    """The marks that these cells use in a way that only a decimal mark can be used."""
+    marks: set[str] = set()
+    for cell in cells:
+        if isinstance(cell, str) and any(mark in cell for mark in ".," if mark not in marks):
+            text = cell.translate(_SIGNS)
+            if _PLAIN.fullmatch(text) and not _TWO_WAYS.fullmatch(text):
+                marks.add("," if "," in text else ".")
+    return frozenset(marks)
+
+
+def as_id(cell: object) -> Id:
+    if isinstance(cell, bool) or not isinstance(cell, int | float | str):
+        raise BadCell(f"= {show(cell)} is not a whole number or text", "format the cell as text")
+    whole = _WHOLE.fullmatch(str(cell))
+    return int(whole[1]) if whole else str(cell)
+
+
+def as_truth(cell: object) -> bool:
+    if (truth := _TRUTHS.get(str(cell).lower())) is None:
+        raise BadCell(f"= {show(cell)} is neither true nor false", "write true or false")
+    return truth

@@ -1,0 +1,141 @@
+"""An Excel workbook."""
+
+import io
+import math
+import re
+import zipfile
+from collections.abc import Iterator
+from itertools import repeat
+from pathlib import Path
+from typing import Any
+
+from openpyxl import Workbook, load_workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter, range_boundaries
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.files import guard_text, unguard_text
+from pspa_agents.scenario.draft import Draft
+from pspa_agents.scenario.formats.sheets import columns
+from pspa_agents.scenario.formats.sheets.archive import open_archive, unpack
+from pspa_agents.scenario.formats.sheets.cells import BadCell
+from pspa_agents.scenario.formats.sheets.tables import Sheet, choose_sheets, read_sheets
+from pspa_agents.scenario.limits import MAX_CELLS, MAX_ROWS, MAX_TITLE_ROWS, check_rows
+from pspa_agents.scenario.scenario import Scenario
+
+_HINT = "save it again as .xlsx, without a password"
+_FORMULA = re.compile(rb"<(?:\w{1,20}:)?f[ >/]")
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})"')
+_NO_VALUE = BadCell("is a formula with no saved value", "open the workbook and save it again")
+_IN_MERGED = BadCell("is part of a merged cell", "unmerge it, and fill in each row")
+
+
+def read_xlsx(data: bytes, file: str) -> Draft:
+    draft = Draft(file)
+    with open_archive(data, file, _HINT) as archive:
+        _check_parts(archive, file)
+        values = _open(data, data_only=True)
+        sheets = []
+        for name, tab in choose_sheets(values.sheetnames, draft).items():
+            # A read-only sheet tells neither of its formulas nor of its merged cells.
+            xml = unpack(archive, values[tab]._worksheet_path)
+            if name in MAX_ROWS:
+                _check_length(xml, name, file)
+            formulas = _open(data, data_only=False)[tab] if _FORMULA.search(xml) else None
+            sheets.append(sheet := Sheet(name, file, tab))
+            sheet.fill(_rows(values[tab], formulas))
+            _mark_merged(sheet, _MERGED.findall(xml))
+    return read_sheets(sheets, draft)
+
+
+def _check_parts(archive: zipfile.ZipFile, file: str) -> None:
+    """openpyxl unpacks parts whole and expands XML entities, so look at them first."""
+    for name in archive.namelist():
+        if re.search(rb"<\0?!\0?E\0?N\0?T\0?I\0?T\0?Y", unpack(archive, name)):
+            raise InputError(Fault("defines XML entities, which no workbook needs", file))
+
+
+def _check_length(xml: bytes, table: str, file: str) -> None:
+    """Counting rows that hold a value is far quicker than parsing them."""
+    filled = xml.count(b"</v></c></row>")
+    check_rows(table, filled - MAX_TITLE_ROWS, file)
+
+
+def _open(data: bytes, *, data_only: bool) -> Any:
+    return load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
+
+
+def _rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
+    # Some programs state a wrong size, and openpyxl would cut the sheet to it.
+    values.reset_dimensions()
+    if formulas is None:
+        yield from values.iter_rows(values_only=True)
+        return
+    formulas.reset_dimensions()
+    for row, sources in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+        yield [
+            _NO_VALUE
+            if cell.value is None and (cell.data_type, source.data_type) == ("n", "f")
+            else cell.value
+            for cell, source in zip(row, sources, strict=True)
+        ]
+
+
+def _mark_merged(sheet: Sheet, ranges: list[bytes]) -> None:
+    """All but the first cell of a merged range would otherwise pass for empty."""
+    body = dict(sheet.rows[sheet.heading_at + 1 :])
+    width = len(sheet.rows[sheet.heading_at][1]) if sheet.rows else 0
+    n_cells = 0
+    for reference in ranges:
+        left, top, right, bottom = range_boundaries(reference.decode())
+        n_cells += max(bottom - top + 1, 1) * width
+        if n_cells > MAX_CELLS:
+            raise InputError(Fault("has too many merged cells", sheet.file, sheet.tab))
+        for number in filter(body.__contains__, range(top, bottom + 1)):
+            cells = body[number]
+            cells.extend(repeat(None, min(right, width) - len(cells)))
+            for k in range(left - (number > top), min(right, width)):
+                cells[k] = _IN_MERGED
+
+
+def write_xlsx(scenario: Scenario, path: Path) -> None:
+    workbook = Workbook(write_only=True)
+    for name in columns.SHEETS:
+        tab = workbook.create_sheet(name)
+        rows = columns.sheet_rows(scenario, name)
+        heading = [_cell(tab, text) for text in next(rows)]
+        for k, cell in enumerate(heading, start=1):
+            cell.font = Font(bold=True)
+            width = 30 if name == "settings" else max(len(cell.value) + 3, 10)
+            tab.column_dimensions[get_column_letter(k)].width = width
+        tab.freeze_panes = "A2"
+        tab.append(heading)
+        for row in rows:
+            tab.append([_cell(tab, value) for value in row])
+    workbook.save(path)
+
+
+def _cell(tab: Any, value: Any) -> Any:
+    if value is None or isinstance(value, bool):
+        return value
+    if (
+        isinstance(value, str)
+        or abs(value) == math.inf
+        or (type(value) is int and abs(value) > 1e15)
+    ):
+        text = ILLEGAL_CHARACTERS_RE.sub("", str(value))
+        text = re.sub("[\ud800-\udfff\ufffe\uffff]", "", text)
+        # The reader takes one guarding apostrophe off, as it must for CSV files.
+        cell = WriteOnlyCell(tab, text if unguard_text(text) == text else guard_text(text))
+        cell.data_type = "s"
+        if guard_text(text) != text:
+            cell.quotePrefix = True  # stays text even when someone edits it
+        return cell
+    if float(f"{value:.16g}") == value:
+        return value
+    # openpyxl would round this one to 16 digits.
+    cell = WriteOnlyCell(tab, repr(value))
+    cell.data_type = "n"
+    return cell

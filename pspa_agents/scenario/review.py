@@ -1,0 +1,100 @@
+"""What `pspa check` says about a scenario that has no faults."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pspa_agents.grid.curves import cost_curve
+from pspa_agents.grid.elements import Unit
+from pspa_agents.grid.topology import Topology, find_topology, name_some
+from pspa_agents.scenario.scenario import Scenario
+
+# Outside these, a figure is more likely to be in kV or ohms than in per unit.
+_USUAL_RATIO = (0.5, 1.5)
+
+
+class Review:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._topology: Topology = find_topology(scenario.buses, scenario.units, scenario.lines)
+        on = self._topology.unit_on
+        self._units = [unit for unit, used in zip(scenario.units, on, strict=True) if used]
+        self._live = self._topology.island >= 0
+        self._load_mw = self._by_bus_island([bus.load_mw for bus in scenario.buses])
+        self._least_mw = self._by_unit_island([unit.p_min_mw for unit in self._units])
+        self._most_mw = self._by_unit_island([unit.p_max_mw for unit in self._units])
+
+    def _by_bus_island(self, values: list[float]) -> np.ndarray:
+        return np.bincount(self._topology.island[self._live], np.array(values)[self._live])
+
+    def _by_unit_island(self, values: list[float]) -> np.ndarray:
+        topology = self._topology
+        return np.bincount(topology.island[topology.unit_bus[topology.unit_on]], values)
+
+    def summary(self) -> dict[str, str]:
+        scenario, units = self._scenario, self._units
+        n_priced = sum(bool(unit.cost or unit.cost_points) for unit in units)
+        n_emitting = sum(bool(unit.emission or unit.emission_exp) for unit in units)
+        n_rated = sum(line.rating_mw is not None for line in scenario.lines)
+        return {
+            "Buses": _counted(self._live),
+            "Units": _counted(self._topology.unit_on),
+            "Lines": f"{_counted(self._topology.line_on)}, {n_rated:,} with a rating",
+            "Islands": f"{len(self._topology.slack):,}",
+            "Load": _mw(self._load_mw.sum()),
+            "Supply": f"{_mw(self._least_mw.sum())} to {_mw(self._most_mw.sum())}",
+            "Curves": f"{n_priced:,} of cost, {n_emitting:,} of emission",
+            "Base": f"{scenario.base_mva:g} MVA",
+            "Events": f"{len(scenario.events):,}",
+        }
+
+    def notes(self) -> tuple[str, ...]:
+        return (*self._scenario.notes, *self._topology.notes)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self._balance_warnings()
+        buses, lines, units = self._scenario.buses, self._scenario.lines, self._units
+        low, high = _USUAL_RATIO
+        doubts = {
+            "unit {}: no cost curve, so `pspa flow` works but `pspa run` cannot weigh cost": [
+                unit.id for unit in units if not (unit.cost or unit.cost_points)
+            ],
+            "unit {}: the cost curve is not convex, so the market may miss the optimum": [
+                unit.id for unit in units if _bends_down(unit)
+            ],
+            "bus {}: vm_pu is far from 1; is it in per unit?": [
+                bus.id for bus in buses if bus.in_service and not low <= bus.vm_pu <= high
+            ],
+            "line {}: tap_ratio is far from 1; is it in per unit?": [
+                line.id for line in lines if not low <= line.tap_ratio <= high
+            ],
+        }
+        yield from (text.format(name_some(ids)) for text, ids in doubts.items() if ids)
+
+    def _balance_warnings(self) -> Iterator[str]:
+        slack = self._topology.slack
+        for island, load_mw in enumerate(self._load_mw):
+            bus = self._scenario.buses[slack[island]].id
+            where = f" in the island of bus {bus}" if len(slack) > 1 else ""
+            demand = f"the demand of {_mw(load_mw)}{where}"
+            if load_mw > self._most_mw[island]:
+                yield f"{demand} is above the capacity of {_mw(self._most_mw[island])}"
+            elif load_mw < self._least_mw[island]:
+                yield f"{demand} is below the units' least output of {_mw(self._least_mw[island])}"
+
+
+def _bends_down(unit: Unit) -> bool:
+    if len(unit.cost or ()) < 3:
+        return False
+    low_mw, high_mw = np.clip([unit.p_min_mw, unit.p_max_mw], -1e6, 1e6).tolist()
+    curve = cost_curve(unit)
+    return any(curve.at(low_mw + (high_mw - low_mw) * k / 10, 2) < 0 for k in range(11))
+
+
+def _counted(in_use: np.ndarray) -> str:
+    idle = len(in_use) - int(in_use.sum())
+    return f"{len(in_use):,}" + (f" ({idle:,} not in use)" if idle else "")
+
+
+def _mw(power_mw: float) -> str:
+    return f"{power_mw:,.3f}".rstrip("0").rstrip(".") + " MW"
