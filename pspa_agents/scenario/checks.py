@@ -2,6 +2,7 @@
 
 import math
 import sys
+import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -52,6 +53,9 @@ def _place(scenario: Scenario, flaw: Flaw) -> str:
 
 def find_flaws(scenario: Scenario, *, supply: bool = True) -> Iterator[Flaw]:
     """With `supply` off, leave out what depends on the grid's connections being right."""
+    if not scenario.buses:
+        yield Flaw("buses", None, (), "there are no buses", "a grid needs at least one")
+        return
     wiring = [*_duplicates(scenario), *_references(scenario)]
     yield from wiring
     # What stays out of service all through a run may hold any figures.
@@ -67,9 +71,7 @@ def find_flaws(scenario: Scenario, *, supply: bool = True) -> Iterator[Flaw]:
     for row, bus in enumerate(scenario.buses):
         if (bus.x is None) != (bus.y is None):
             yield Flaw("buses", row, ("x", "y"), "has half a position", "give both x and y")
-    if not scenario.buses:
-        yield Flaw("buses", None, (), "there are no buses", "a grid needs at least one")
-    elif supply and not wiring:
+    if supply and not wiring:
         yield from _unsupplied(scenario)
 
 
@@ -112,12 +114,12 @@ def _references(scenario: Scenario) -> Iterator[Flaw]:
             hint = f"correct it, or add that {kind}"
             if meant is not None:
                 hint = f"did you mean {show(meant)}?"
-            cause = f"{key} names {kind} {show(wanted)}, which does not exist"
+            cause = f"{key} {show(wanted)} does not exist"
             yield Flaw(table, row, (key,), cause, hint)
 
 
 def _loosely(identifier: Id) -> str:
-    return str(identifier).strip().casefold()
+    return unicodedata.normalize("NFKC", str(identifier)).strip().casefold()
 
 
 def _unit_problems(unit: Unit, used: bool) -> Iterator[_Problem]:

@@ -82,7 +82,10 @@ def build(draft: Draft) -> Scenario:
 
 
 def _cross_faults(scenario: Scenario, draft: Draft) -> Iterator[Fault]:
-    for flaw in find_flaws(scenario, supply=not draft.faults):
+    # A fault that hides a connection would bring a false one about supply in its train.
+    reported = {key for rows in draft.tables.values() for row in rows for key in row.reported}
+    wired = reported.isdisjoint(_ID_KEYS) and bool(scenario.lines and scenario.units)
+    for flaw in find_flaws(scenario, supply=wired or not draft.faults):
         if flaw.row is None:
             yield Fault(flaw.cause, draft.source, hint=flaw.hint)
             continue

@@ -41,7 +41,8 @@ def save_scenario(
     check_scenario(scenario)
     target = Path(os.path.expanduser(path))
     suffix = target.suffix.lower()
-    if not suffix or os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
+    is_folder = not suffix or (suffix not in _WRITERS and os.path.isdir(target))
+    if is_folder or os.fspath(path).endswith(("/", os.sep)):
         with tempfile.TemporaryDirectory() as trial:
             write_folder(scenario, Path(trial), overwrite=False)
             losses = _losses(scenario, Path(trial), target)

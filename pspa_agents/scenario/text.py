@@ -15,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
 _SAVE_AS_UTF8 = "save it as UTF-8"
 
 
@@ -34,20 +35,21 @@ def read_bytes(path: Path) -> bytes:
 def decode(data: bytes, file: str) -> tuple[str, list[str]]:
     """The text, with plain newlines, and a note if its encoding had to be assumed."""
     marked = _marked_encoding(data)
-    assumed = False
     try:
-        text = data.decode(marked or "utf-8")
+        text = data.decode(marked) if marked else data.decode(errors="surrogateescape")
     except UnicodeDecodeError as error:
-        if marked:
-            cause = f"starts as {marked.upper()}, but byte {error.start} is not"
-            raise InputError(Fault(cause, file, hint=_SAVE_AS_UTF8)) from None
-        text, assumed = data.decode("cp1252", errors="replace"), True
+        cause = f"starts as {error.encoding.upper()}, but byte {error.start} is not"
+        raise InputError(Fault(cause, file, hint=_SAVE_AS_UTF8)) from None
     if "\0" in text:
         raise InputError(Fault("is not a text file", file, hint=_SAVE_AS_UTF8))
     # Ctrl-Z ends some files from DOS tools.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, [_code_page_note(text, file)] if assumed else []
+    if not (stray := re.search("[\udc80-\udcff]", text)):
+        return text, []
+    # Byte by byte, since a file edited in two programs can mix both encodings.
+    text = text.translate(_WINDOWS_1252)
+    return text, [_code_page_note(text, stray.start(), file)]
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -62,9 +64,9 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _code_page_note(text: str, file: str) -> str:
-    at = next(re.finditer(r"[^\x00-\x7f]", text)).start()
-    word = re.findall(r"\w*[^\x00-\x7f]\w*", text[max(at - 20, 0) : at + 20])[0]
+def _code_page_note(text: str, at: int, file: str) -> str:
+    word = re.split(r"\W", text[max(at - 20, 0) : at])[-1] + text[at]
+    word += re.split(r"\W", text[at + 1 : at + 20])[0]
     line = text.count("\n", 0, at) + 1
     return (
         f"{Path(file).name} is not UTF-8 and was read as Windows-1252: "

@@ -143,7 +143,7 @@ class _Reader:
             number, kind, pd, qd, gs, bs, _, vm, va, base_kv = cells
             values = {
                 "id": _whole(number),
-                "kind": columns.BUS_KINDS.get(kind),  # type: ignore[call-overload]
+                "kind": columns.BUS_KINDS.get(kind),
                 "load_mw": pd,
                 "load_mvar": qd,
                 "shunt_mw": gs,
@@ -232,23 +232,22 @@ class _Reader:
             cause = f"gencost has {len(table)} rows for {len(units)} units"
             self._draft.add_fault(Fault(cause, self._file, hint="give one row for each unit"))
             return
+        overlong = []
         for unit, cells, place in zip(units, table.tolist(), self._places("gencost"), strict=False):
             unit.elsewhere = dict.fromkeys(("cost", "cost_points"), (self._file, place))
             model, _, _, count, *terms = cells
             needed = 2 * count if model == columns.PIECEWISE else count
             if model not in (columns.PIECEWISE, columns.POLYNOMIAL):
                 cause, hint = f"the cost model is {model:g}", "1 is piecewise linear, 2 polynomial"
+                self._draft.add_fault(fault_at(unit, "units", "cost", cause, hint))
             elif not (count.is_integer() and 0 <= needed <= len(terms)):
-                cause, hint = f"n = {count:g} does not fit the {len(terms)} numbers after it", ""
-            elif any(term and not math.isnan(term) for term in terms[int(needed) :]):
-                self._note("unit", [unit.values["id"]], f"costs past n = {count:g} are ignored")
-                cause = ""
-            else:
-                cause = ""
-            if cause:
-                self._draft.add_fault(fault_at(unit, "units", "cost", cause, hint or "correct n"))
+                cause = f"n = {count:g} does not fit the {len(terms)} numbers after it"
+                self._draft.add_fault(fault_at(unit, "units", "cost", cause, "correct n"))
             else:
                 unit.values.update(_cost(model, terms[: int(needed)]))
+                if any(abs(term) > 0 for term in terms[int(needed) :]):
+                    overlong.append(unit.values["id"])
+        self._note("unit", overlong, "gencost has more numbers than n, and the rest are ignored")
 
     def _add_conductances(self) -> None:
         """Half of a branch's conductance at each of its buses draws the same power."""
@@ -274,8 +273,9 @@ class _Reader:
 
     def _note_ignored(self) -> None:
         bus, gen, branch, gencost = self._tables.values()
-        if n_links := len(np.atleast_2d(links)) if (links := self._array("dcline")).size else 0:
-            self._draft.notes.append(f"dcline is ignored: {n_links} DC line(s) carry no power here")
+        if (links := np.atleast_2d(self._array("dcline"))).size:
+            numbers = list(range(1, len(links) + 1))
+            self._note("DC line", numbers, "ignored, so it carries no power here")
         if len(gencost) > len(gen):
             self._draft.notes.append("the reactive cost rows of gencost are ignored")
         angle_limits = np.abs(branch[:, 11:13])

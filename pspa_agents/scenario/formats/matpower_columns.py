@@ -11,7 +11,7 @@ BRANCH = _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR
 COST = _numbered("MODEL STARTUP SHUTDOWN NCOST COST")
 
 PIECEWISE, POLYNOMIAL = 1, 2
-BUS_KINDS = {1: "pq", 2: "pv", 3: "slack"}
+BUS_KINDS: dict[float, str] = {1: "pq", 2: "pv", 3: "slack"}
 ISOLATED = 4
 
 # What each function returns, in its order, which is not always that of the columns.

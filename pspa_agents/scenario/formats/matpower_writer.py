@@ -98,7 +98,7 @@ def _bus_numbers(scenario: Scenario) -> dict[Id, int]:
     return {bus: int(bus) if usable else row for row, bus in enumerate(ids, start=1)}
 
 
-def _bus_types(scenario: Scenario) -> list[int]:
+def _bus_types(scenario: Scenario) -> list[float]:
     """A kind that is left open is written as the load flow would choose it."""
     topology = find_topology(scenario.buses, scenario.units, scenario.lines)
     types = {kind: number for number, kind in columns.BUS_KINDS.items()}
@@ -126,7 +126,7 @@ def _outputs_mw(scenario: Scenario) -> list[float]:
     ]
 
 
-def _bus_row(bus: Bus, number: int, kind: int) -> list[float]:
+def _bus_row(bus: Bus, number: int, kind: float) -> list[float]:
     powers = [bus.load_mw, bus.load_mvar, bus.shunt_mw, bus.shunt_mvar]
     return [number, kind, *powers, 1, bus.vm_pu, bus.va_deg, bus.base_kv, 1, _VM_MAX_PU, _VM_MIN_PU]
 

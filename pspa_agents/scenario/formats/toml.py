@@ -9,10 +9,12 @@ import tomli_w
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Record
+from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.draft import HEADER_KEYS, TABLES, Draft, Row, build, fault_at
 from pspa_agents.scenario.formats.toml_outline import Section, outline
 from pspa_agents.scenario.limits import FORMAT_VERSION, check_size, check_version
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.settings import Settings
 from pspa_agents.scenario.wording import SINGULAR, show, suggest
 
 _TOP_KEYS = ("format_version", "network", *HEADER_KEYS, "settings", *TABLES)
@@ -63,7 +65,7 @@ def read_toml(text: str, file: str, open_network: OpenNetwork | None = None) -> 
 
 
 def _top_hint(key: str) -> str:
-    if key in Scenario.model_fields["settings"].default.model_dump():
+    if key in Settings.model_fields:
         return "put it under [settings]"
     plurals = {singular: table for table, singular in SINGULAR.items()}
     return suggest(plurals.get(key, key), _TOP_KEYS)
@@ -141,6 +143,7 @@ def _numbered(rows: list[Row]) -> list[Row]:
 def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
     """Change the network's rows that have the same id, and add the others."""
     rows = {str(row.values.get("id")): row for row in draft.tables[table]}
+    added = []
     for change in changes:
         if "id" not in change.values:
             hint = f"say which {SINGULAR[table]} of the network this is, or give a new id"
@@ -153,7 +156,9 @@ def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
             _update(row, change)
         else:
             draft.tables[table].append(change)
-            draft.notes.append(f"{SINGULAR[table]} {change.values['id']}: added to the network")
+            added.append(change.values["id"])
+    if added:
+        draft.notes.append(f"{SINGULAR[table]} {name_some(added)}: added to the network")
 
 
 def _update(row: Row, change: Row) -> None:

@@ -61,6 +61,7 @@ class _Script:
         self._skipped: dict[str, None] = {}
         self._blocks: list[_Block] = []
         self._prefix = "mpc."
+        self._ended = False
 
     def case(self) -> Case:
         names = {name: self._prefix + name for name in self._wanted}
@@ -80,10 +81,12 @@ class _Script:
         word = tokens[0].text if tokens[0].kind == "name" else ""
         if word == "function" and first:
             self._read_outputs(tokens)
-        elif word in ("function", *_ENDS) and not self._blocks:
-            if word != "function" and self._prefix + "branch" not in self._variables:
-                raise NotUnderstood(f"this {word} comes before the case is complete")
+        elif word == "function" and not self._blocks:
             return False
+        elif self._ended:
+            raise NotUnderstood("this statement comes after the function's end")
+        elif word in _ENDS and not self._blocks:
+            self._ended = True
         elif word in (*_BLOCKS, "elseif", "else", *_ENDS):
             self._branch(word, tokens)
         elif not self._blocks or self._blocks[-1].active:
@@ -143,7 +146,7 @@ class _Script:
                 self._variables.update({k: np.array([[float(v)]]) for k, v in columns.items()})
         elif word in ("clear", "close") and not self._variables:
             pass
-        elif word not in _HARMLESS and word not in self._variables:
+        elif word not in _HARMLESS and not (len(tokens) == 1 and word in self._variables):
             raise NotUnderstood(f"the statement {tokens[0].text[:40]!r} is not understood")
 
     def _assign_unwanted(self, own_field: str, tokens: list[Token]) -> None:
@@ -152,6 +155,8 @@ class _Script:
         try:
             self._assign(tokens)
         except NotUnderstood:
+            if sum(token.kind == "=" for token in tokens) > 1:
+                raise
             self._variables.pop(tokens[0].text, None)
 
     def _name_columns(self, tokens: list[Token]) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ _TRUTHS = {
     **dict.fromkeys(("falsch", "faux", "falso", "onwaar", "yanlış", "yanliş"), False),
 }
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
+_SIGNS |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _PLAIN = re.compile(r"[+-]?(?:(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:e[+-]?\d++)?|inf|infinity)", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<gap>[., '])\d{3}(?:(?P=gap)\d{3})*(?P<end>[.,]\d+)?")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -72,7 +74,8 @@ def as_id(cell: object) -> Id:
     if isinstance(cell, bool) or not isinstance(cell, int | float | str):
         raise BadCell(f"= {show(cell)} is not a whole number or text", "format the cell as text")
     whole = _WHOLE.fullmatch(str(cell))
-    return int(whole[1]) if whole else str(cell)
+    # macOS may store an accent apart from its letter.
+    return int(whole[1]) if whole else unicodedata.normalize("NFC", str(cell))
 
 
 def as_truth(cell: object) -> bool:

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import os
 import re
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -97,9 +98,9 @@ def _delimiter(table: str, text: str) -> str:
 
 def write_folder(scenario: Scenario, folder: Path, *, overwrite: bool) -> None:
     """Every sheet is written, so that none is left over from an earlier grid."""
-    if folder.is_file():
+    if os.path.isfile(folder):
         raise InputError(Fault("is a file, not a folder", str(folder), hint="choose another name"))
-    present = _csv_names(folder) if folder.is_dir() else []
+    present = _csv_names(folder) if os.path.isdir(folder) else []
     names = {columns.sheet_named(name[:-4]): name for name in present}
     # No file moves into place before all are written.
     with ExitStack() as stack:

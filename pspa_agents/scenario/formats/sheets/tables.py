@@ -243,10 +243,14 @@ def _read_settings(sheet: Sheet, numbers: Numbers, draft: Draft) -> None:
     draft.header = Row({}, sheet.file, sheet.tab, places)
     draft.settings = Row({}, sheet.file, sheet.tab, places)
     heading = sheet.rows[sheet.heading_at][1] if sheet.heading_at >= 0 else ["key", "value"]
-    first = next(k for k, cell in enumerate(heading) if cell is not None)
+    names = [columns.column_named("settings", cell) for cell in heading]
+    if not {"key", "value"} <= set(names):
+        cause = "the heading must name the columns key and value"
+        raise InputError(Fault(cause, sheet.file, sheet.place(sheet.rows[sheet.heading_at][0])))
     for number, cells in sheet.rows[sheet.heading_at + 1 :]:
-        word, cell = [*cells[first:], None, None][:2]
-        key, where = columns.plain(word), (sheet.file, sheet.place(number))
+        row = dict(zip(names, cells, strict=False))
+        key, cell = columns.plain(row.get("key") or ""), row.get("value")
+        where = (sheet.file, sheet.place(number))
         try:
             if key not in known:
                 raise BadCell("is not a setting", suggest(key, known))
@@ -263,4 +267,4 @@ def _read_settings(sheet: Sheet, numbers: Numbers, draft: Draft) -> None:
             else:
                 draft.settings.values[key] = _parse(_parser(Settings, key, numbers), cell)
         except BadCell as bad:
-            draft.add_fault(Fault(f"{key} {bad}", *where, bad.hint))
+            draft.add_fault(Fault(f"{key or 'an empty key'} {bad}", *where, bad.hint))

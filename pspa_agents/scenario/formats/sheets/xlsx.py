@@ -37,13 +37,16 @@ def read_xlsx(data: bytes, file: str) -> Draft:
     with open_archive(data, file, _HINT) as archive:
         _check_parts(archive, file)
         values = _open(data, data_only=True)
-        sheets = []
+        sheets, sources = [], None
         for name, tab in choose_sheets(values.sheetnames, draft).items():
             # A read-only sheet tells neither of its formulas nor of its merged cells.
             xml = unpack(archive, values[tab]._worksheet_path)
             if name in MAX_ROWS:
                 _check_length(xml, name, file)
-            formulas = _open(data, data_only=False)[tab] if _FORMULA.search(xml) else None
+            formulas = None
+            if _FORMULA.search(xml):
+                sources = sources or _open(data, data_only=False)
+                formulas = sources[tab]
             sheets.append(sheet := Sheet(name, file, tab))
             sheet.fill(_rows(values[tab], formulas))
             _mark_merged(sheet, _MERGED.findall(xml))
