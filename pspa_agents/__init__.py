@@ -1,1 +1,68 @@
-"""See how an electricity market finds its prices."""
+"""See how an electricity market finds its prices.
+
+Names load on first use, so that `pspa --help` need not wait for Mesa and pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pspa_agents.errors import InputError
+    from pspa_agents.grid.elements import Bus, Line, Unit
+    from pspa_agents.market.model import MarketModel
+    from pspa_agents.market.powerflow import FlowResult, solve_flow
+    from pspa_agents.market.result import Result
+    from pspa_agents.market.rules.marginal import MarginalBus
+    from pspa_agents.market.rules.paper import PaperBus
+    from pspa_agents.market.rules.pool import PoolBus
+    from pspa_agents.scenario.events import Event
+    from pspa_agents.scenario.load import load_scenario
+    from pspa_agents.scenario.save import save_scenario
+    from pspa_agents.scenario.scenario import Scenario
+    from pspa_agents.scenario.settings import Settings
+
+_HOMES = {
+    "errors": ("InputError",),
+    "grid.elements": ("Bus", "Line", "Unit"),
+    "market.model": ("MarketModel",),
+    "market.powerflow": ("FlowResult", "solve_flow"),
+    "market.result": ("Result",),
+    "market.rules.marginal": ("MarginalBus",),
+    "market.rules.paper": ("PaperBus",),
+    "market.rules.pool": ("PoolBus",),
+    "scenario.events": ("Event",),
+    "scenario.load": ("load_scenario",),
+    "scenario.save": ("save_scenario",),
+    "scenario.scenario": ("Scenario",),
+    "scenario.settings": ("Settings",),
+}
+
+__all__ = [
+    "Bus",
+    "Event",
+    "FlowResult",
+    "InputError",
+    "Line",
+    "MarginalBus",
+    "MarketModel",
+    "PaperBus",
+    "PoolBus",
+    "Result",
+    "Scenario",
+    "Settings",
+    "Unit",
+    "load_scenario",
+    "save_scenario",
+    "solve_flow",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

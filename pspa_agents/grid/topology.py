@@ -84,7 +84,7 @@ def find_topology(buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[L
         line_on=line_on & (island[from_bus] >= 0),
         cut_off=np.flatnonzero(dead & loaded),
         notes=tuple(
-            f"bus {name_some([buses[i].id for i in np.flatnonzero(mask)])}: {remark}"
+            f"bus {name_some([buses[i].id for i in np.flatnonzero(mask).tolist()])}: {remark}"
             for remark, mask in remarks.items()
             if mask.any()
         ),
