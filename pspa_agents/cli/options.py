@@ -1,0 +1,74 @@
+"""Arguments and habits that several subcommands share."""
+
+import json
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+NO_SOLUTION = 1
+
+Case = Annotated[
+    str,
+    typer.Argument(
+        metavar="CASE",
+        help="A bundled name (see `pspa scenarios`), a file, or a folder of CSV files.",
+    ),
+]
+Rule = Annotated[str | None, typer.Option(help="The market rule: paper, marginal or pool.")]
+W = Annotated[
+    float | None, typer.Option("--w", help="The weight of cost against emission, from 0 to 1.")
+]
+Beta = Annotated[float | None, typer.Option(help="The conic parameter β, below min(w, 1 − w).")]
+LineLimits = Annotated[
+    bool | None,
+    typer.Option(
+        "--line-limits/--no-line-limits", help="Keep lines within their rating (rule pool)."
+    ),
+]
+ReactiveLimits = Annotated[
+    bool | None,
+    typer.Option(
+        "--reactive-limits/--no-reactive-limits", help="Hold units to their reactive limits."
+    ),
+]
+MoreSettings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Any other setting, such as rounds=1. May be repeated."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
+
+
+def settings_from(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The `--set` pairs and the flags that were given, as keywords for `MarketModel`."""
+    from pspa_agents.errors import InputError
+    from pspa_agents.scenario.settings import Settings
+
+    settings: dict[str, Any] = {}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--set {pair!r} should look like KEY=VALUE")
+        if key not in Settings.model_fields:
+            raise InputError(
+                f"--set: unknown setting {key!r} (known: {', '.join(Settings.model_fields)})"
+            )
+        settings[key] = value
+    return settings | {key: value for key, value in flags.items() if value is not None}
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        typer.echo(f"warning: {warning}", err=True)
+
+
+def print_json(data: Any) -> None:
+    typer.echo(json.dumps(data, indent=2, allow_nan=False))
+
+
+def fail(message: str) -> typer.Exit:
+    """Say why there is no solution. Raise what this returns."""
+    typer.echo(f"no solution: {message}", err=True)
+    return typer.Exit(NO_SOLUTION)

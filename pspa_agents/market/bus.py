@@ -1,0 +1,71 @@
+"""The bus agent, which each market rule extends."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pspa_agents.grid.elements import Id
+from pspa_agents.market.agent import MarketAgent
+from pspa_agents.market.objective import Weights
+from pspa_agents.market.plant import Plant
+from pspa_agents.market.supply import Bid
+
+if TYPE_CHECKING:
+    from pspa_agents.market.coordinator import Coordinator
+
+# A price is read this far inside a block, so that a kink counts on the right side.
+_INSIDE_MW = 1e-9
+
+
+class BusAgent(MarketAgent):
+    """One bus, with its units in service and its price."""
+
+    rule: ClassVar[str]
+    coordinator_class: ClassVar[type["Coordinator"]]
+
+    def __init__(self, model: Any, index: int, id: Id) -> None:
+        super().__init__(model)
+        self.index = index
+        self.id = id
+        self.price = 0.0
+        self.weights = Weights(1.0, 0.0)  # as the coordinator last announced them
+        self.own([])
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.id}: price {self.price:.6g}>"
+
+    def own(self, units: list[Plant]) -> None:
+        self.units = units
+        self.flexible_units = [unit for unit in units if unit.flexible]
+
+    def ask(self, unit: Plant, incremental: float) -> float:
+        """What `unit` asks when its true λ is `incremental`. Override this to bid otherwise."""
+        return incremental
+
+    def unit_price(self, unit: Plant, p_mw: float) -> float:
+        return self.ask(unit, unit.incremental(p_mw, self.weights))
+
+    def make_bids(self, damping: float) -> list[Bid]:
+        """A bid for each block of each unit, around its plan, made steeper by `damping` (ρ)."""
+        bids = []
+        for unit in self.flexible_units:
+            p_mw = unit.planned_mw
+            for low_mw, high_mw in unit.blocks:
+                near_mw = min(max(p_mw, low_mw), high_mw)
+                inside_mw = min(max(p_mw, low_mw + _INSIDE_MW), high_mw - _INSIDE_MW)
+                price = self.unit_price(unit, inside_mw) + damping * (near_mw - p_mw)
+                slope = unit.curvature(inside_mw, self.weights) + damping
+                bids.append(Bid(unit, price, slope, low_mw - near_mw, high_mw - near_mw))
+        return bids
+
+    def keep_output(self) -> None:
+        """Start this step's plan from the standing output."""
+        for unit in self.units:
+            unit.planned_mw = unit.within_limits(unit.p_mw)
+
+    def markup_per_h(self, unit: Plant, new_mw: float) -> float:
+        """What `unit` asks above its true objective for the move to `new_mw`."""
+        total = 0.0
+        for low_mw, high_mw in unit.blocks:
+            start_mw, end_mw = (min(max(p, low_mw), high_mw) for p in (unit.p_mw, new_mw))
+            incremental = unit.incremental((start_mw + end_mw) / 2, self.weights)
+            total += (self.ask(unit, incremental) - incremental) * (end_mw - start_mw)
+        return total

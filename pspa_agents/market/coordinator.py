@@ -1,0 +1,128 @@
+"""The coordinator: calls the phases of a step, judges its outcome, and sets α."""
+
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from pspa_agents.market.agent import MarketAgent
+from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.objective import Signs
+from pspa_agents.market.service import Dispatch
+from pspa_agents.market.trace import Tables
+
+if TYPE_CHECKING:
+    from pspa_agents.market.model import MarketModel
+
+# A unit may be this far outside its limits, and a line this far above its rating.
+UNIT_TOLERANCE_MW = 1e-6
+LINE_TOLERANCE_MW = 1e-3
+
+
+class Stop(NamedTuple):
+    reason: str
+    converged: bool
+    message: str
+
+
+class Verdict(NamedTuple):
+    accepted: bool
+    reason: str
+
+
+class Coordinator(MarketAgent):
+    """What the coordinators of all rules share. `standing` is the last accepted dispatch."""
+
+    model: "MarketModel"
+    keeps_line_limits: ClassVar[bool] = False
+    spreads_losses: ClassVar[bool] = False  # over all free units, not onto the slack bus
+
+    def __init__(self, model: "MarketModel") -> None:
+        super().__init__(model)
+        self.alpha = model.settings.alpha
+        self.stop: Stop | None = None
+
+    def open(self, dispatch: Dispatch) -> None:
+        """Begin trading from `dispatch`, at the start or after a shock."""
+        model = self.model
+        self.buses = list(model.buses.values())
+        self.producers = [bus for bus in self.buses if bus.units]
+        self._has_markups = type(self.buses[0]).ask is not BusAgent.ask
+        self.alpha = model.settings.alpha
+        self.stop = None
+        self.adopt(dispatch)
+        self.announce(model.objective.signs(dispatch.cost_per_h, dispatch.emission_t_per_h))
+        self.open_prices()
+
+    def adopt(self, dispatch: Dispatch) -> None:
+        self.standing = dispatch
+        outputs = dispatch.p_mw.tolist()
+        for plant in self.model.plants:
+            plant.p_mw = plant.planned_mw = outputs[plant.index]
+
+    def announce(self, signs: Signs) -> None:
+        """Tell the buses how cost and emission weigh."""
+        self.signs = signs
+        self.weights = self.model.objective.weights(signs)
+        for bus in self.producers:
+            bus.weights = self.weights
+
+    def typical_prices(self) -> tuple[float, float]:
+        """Over the flexible units: the mean of |λ|, and the mean of curvature × output."""
+        plants = [plant for plant in self.model.plants if plant.flexible]
+        count = max(len(plants), 1)
+        return (
+            sum(abs(p.incremental(p.p_mw, self.weights)) for p in plants) / count,
+            sum(abs(p.curvature(p.p_mw, self.weights) * p.p_mw) for p in plants) / count,
+        )
+
+    def markups_per_h(self, trial: Dispatch) -> float:
+        """What the move to `trial` costs above its true objective, at the prices asked.
+
+        The coordinator knows only what units ask. Were it to judge by their true costs, it
+        would veto the very trades that a markup brings about.
+        """
+        if not self._has_markups:
+            return 0.0
+        return sum(
+            bus.markup_per_h(unit, float(trial.p_mw[unit.index]))
+            for bus in self.producers
+            for unit in bus.flexible_units
+        )
+
+    def judge_limits(self, trial: Dispatch | None) -> Verdict | None:
+        """The verdict, where it does not depend on the objective."""
+        if trial is None:
+            return Verdict(False, "the load flow has no solution")
+        change_mw = trial.violation_mw - self.standing.violation_mw
+        if abs(change_mw) <= UNIT_TOLERANCE_MW:
+            return None
+        if change_mw > 0:
+            return Verdict(False, "the slack unit is further outside its limits")
+        return Verdict(True, "the slack unit is closer to its limits")
+
+    def open_prices(self) -> None:
+        """Give every bus a price before the first trade."""
+        raise NotImplementedError
+
+    def trade(self) -> None:
+        """Let the buses trade. They leave the outcome in their units' `planned_mw`."""
+        raise NotImplementedError
+
+    def judge(self, trial: Dispatch | None) -> Verdict:
+        """Adopt the trial or not, change α, and set `stop` if trading is over."""
+        raise NotImplementedError
+
+    def announced(self) -> dict[str, float]:
+        """The figures, beside α and the weights, that every bus was told in this step."""
+        raise NotImplementedError
+
+    def tables(self) -> Tables:
+        """What this rule adds to the trace of a step."""
+        raise NotImplementedError
+
+    def price_parts(self) -> dict[str, np.ndarray]:
+        """Further columns for the buses of a result."""
+        return {}
+
+    def line_tolls(self) -> np.ndarray:
+        return np.zeros(len(self.model.case.lines))

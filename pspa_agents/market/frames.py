@@ -1,0 +1,67 @@
+"""The tables of units, buses and lines for one load flow, indexed by the scenario's ids."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pspa_agents.grid.elements import Bus, Line, Unit
+from pspa_agents.grid.flow import Flow
+from pspa_agents.market.trace import id_array
+from pspa_agents.scenario.scenario import Scenario
+
+
+def _frame(elements: Sequence[Bus | Unit | Line], **data: Any) -> pd.DataFrame:
+    index = pd.Index(id_array([element.id for element in elements]), name="id")
+    return pd.DataFrame({"name": [element.name for element in elements], **data}, index=index)
+
+
+def no_rows() -> pd.DataFrame:
+    return _frame([])
+
+
+def unit_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **more: Any) -> pd.DataFrame:
+    return _frame(
+        case.units,
+        bus=id_array([unit.bus for unit in case.units]),
+        p_mw=p_mw,
+        q_mvar=flow.unit_q_mvar(),
+        p_min_mw=[unit.p_min_mw for unit in case.units],
+        p_max_mw=[unit.p_max_mw for unit in case.units],
+        **more,
+        in_service=flow.network.topology.unit_on,
+    )
+
+
+def bus_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **prices: np.ndarray) -> pd.DataFrame:
+    """A bus that is not energised has no price."""
+    network = flow.network
+    return _frame(
+        case.buses,
+        **{name: np.where(network.live, values, np.nan) for name, values in prices.items()},
+        vm_pu=flow.vm_pu,
+        va_deg=flow.va_deg,
+        load_mw=network.load_mw,
+        generation_mw=network.by_bus(p_mw),
+        shunt_mw=flow.shunt_mw,
+        energised=network.live,
+    )
+
+
+def line_frame(case: Scenario, flow: Flow, **more: Any) -> pd.DataFrame:
+    from_mva, to_mva = flow.end_mva.reshape(2, -1)
+    return _frame(
+        case.lines,
+        from_bus=id_array([line.from_bus for line in case.lines]),
+        to_bus=id_array([line.to_bus for line in case.lines]),
+        p_from_mw=from_mva.real,
+        p_to_mw=to_mva.real,
+        q_from_mvar=from_mva.imag,
+        q_to_mvar=to_mva.imag,
+        loss_mw=(from_mva + to_mva).real,
+        rating_mw=flow.network.rating_mw,
+        overload_mw=flow.overload_mw,
+        **more,
+        in_service=flow.network.topology.line_on,
+    )

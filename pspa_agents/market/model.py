@@ -1,0 +1,269 @@
+"""The Mesa model: one agent for each bus, a scheduler, a load-flow service and a coordinator."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any, Literal
+
+import mesa
+import numpy as np
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.grid.elements import Id
+from pspa_agents.grid.network import Network
+from pspa_agents.market import outcome, setup, shocks
+from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.coordinator import Stop
+from pspa_agents.market.plant import Plant
+from pspa_agents.market.recorder import Recorder
+from pspa_agents.market.result import Result
+from pspa_agents.market.scheduler import Scheduler
+from pspa_agents.market.service import Dispatch, LoadFlowService
+from pspa_agents.market.start import find_start, stated_dispatch_mw
+from pspa_agents.market.trace import Tables, Trace
+from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.settings import Settings
+
+_COLLECTED = ("objective", "cost_per_h", "emission_t_per_h", "loss_mw", "alpha", "verdict")
+# Mesa's collector is too slow to follow every price of a larger grid. The trace has them all.
+_MOST_COLLECTED_BUSES = 500
+
+
+class MarketModel(mesa.Model):
+    """A market on one scenario.
+
+    `rule` is "paper", "marginal", "pool", or a subclass of one of their bus agents. Further
+    keywords, such as `w` and `beta`, override the scenario's settings (docs/settings.md).
+    `record="summary"` keeps only the history, for large runs.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | PathLike[str],
+        rule: str | type[BusAgent] | None = None,
+        *,
+        record: Literal["auto", "full", "summary"] = "auto",
+        rng: Any = 0,
+        **settings: Any,
+    ) -> None:
+        super().__init__(rng=rng)
+        if record not in ("auto", "full", "summary"):
+            raise InputError(f"record = {record!r} should be 'auto', 'full' or 'summary'")
+        # Not `scenario`, which Mesa 3.5 keeps for itself.
+        self.case, self._bus_class = setup.prepare(scenario, rule, **settings)
+        self.rule = self._bus_class.rule
+        self.warnings = [*self.case.notes, *setup.check_curves(self.case)]
+        self._events = sorted(self.case.events, key=lambda event: event.step)
+        self._rehearse_events()
+        self._reference: list[float | None] = [
+            self.settings.reference_cost_per_h,
+            self.settings.reference_emission_t_per_h,
+        ]
+
+        self.buses: dict[Id, BusAgent] = {
+            bus.id: self._bus_class(self, index, bus.id)
+            for index, bus in enumerate(self.case.buses)
+        }
+        self.scheduler = Scheduler(self)
+        self.load_flow = LoadFlowService(self)
+        self.coordinator = self._bus_class.coordinator_class(self)
+
+        self.step_number = 0
+        self.running: bool = True
+        self.stop: Stop | None = None
+        self.dispatch: Dispatch | None = None  # the last accepted one
+        self._last_solved: Dispatch | None = None
+        self._recorder = Recorder(self, record)
+        follows_prices = record != "summary" and len(self.buses) <= _MOST_COLLECTED_BUSES
+        self.datacollector = mesa.DataCollector(
+            model_reporters={name: [self._latest, [name]] for name in _COLLECTED},
+            agenttype_reporters={self._bus_class: {"bus": "id", "price": "price"}}
+            if follows_prices
+            else None,
+        )
+        self._open("start", "")
+
+    def __repr__(self) -> str:
+        state = "running" if self.running else "stopped"
+        return (
+            f"<MarketModel {self.case.name!r}, rule {self.rule}: step {self.step_number}, {state}>"
+        )
+
+    @property
+    def settings(self) -> Settings:
+        return self.case.settings
+
+    @property
+    def trace(self) -> Trace:
+        return self._recorder.trace
+
+    def step(self) -> None:
+        """One trading round, or the scenario's shocks that are due in its place."""
+        if not self.running:
+            return
+        due = [event for event in self._events if event.step <= self.step_number + 1]
+        if due:
+            del self._events[: len(due)]
+            self.shock(*due)
+            return
+        self.step_number += 1
+        alpha = self.coordinator.alpha
+        if self.stop:
+            self._record("rest", "the market waits for the next event", alpha, {}, None)
+            return
+
+        self.coordinator.trade()
+        proposal = self._recorder.proposal()
+        trial = self._load_flow_of_plan()
+        verdict = self.coordinator.judge(trial)
+
+        self.dispatch = self._last_solved = self.coordinator.standing
+        self.stop = self.coordinator.stop
+        if not self.stop and self.step_number - self._opened_at >= self.settings.max_steps:
+            message = f"The market had not settled after {self.settings.max_steps} steps."
+            self.stop = Stop("max_steps", False, message)
+        self._record(
+            "accepted" if verdict.accepted else "rejected", verdict.reason, alpha, proposal, trial
+        )
+
+    def run(self) -> Result:
+        """Trade to the end."""
+        self.run_model()
+        return self.result()
+
+    def result(self) -> Result:
+        """The market as it stands now."""
+        return outcome.build_result(self)
+
+    def shock(self, *events: Event) -> None:
+        """Apply events now, as a step of their own. The market then trades on from there."""
+        case = self.case
+        for event in events:
+            case = shocks.after(case, event)
+        self.warnings += setup.check_curves(case)
+        self.case = case
+        self.step_number += 1
+        self._open("shock", "; ".join(map(str, events)), events)
+
+    def set_load(self, bus: Id, load_mw: float, load_mvar: float | None = None) -> None:
+        self.shock(shocks.make_event(kind="load", bus=bus, load_mw=load_mw, load_mvar=load_mvar))
+
+    def scale_fuel_price(self, unit: Id, factor: float) -> None:
+        self.shock(shocks.make_event(kind="fuel_price", unit=unit, factor=factor))
+
+    def set_weight(self, w: float, beta: float | None = None) -> None:
+        self.shock(shocks.make_event(kind="weight", w=w, beta=beta))
+
+    def trip_line(self, line: Id) -> None:
+        self.shock(shocks.make_event(kind="trip_line", line=line))
+
+    def restore_line(self, line: Id) -> None:
+        self.shock(shocks.make_event(kind="restore_line", line=line))
+
+    def trip_unit(self, unit: Id) -> None:
+        self.shock(shocks.make_event(kind="trip_unit", unit=unit))
+
+    def restore_unit(self, unit: Id) -> None:
+        self.shock(shocks.make_event(kind="restore_unit", unit=unit))
+
+    def objective_of(self, dispatch: Dispatch | None) -> float | None:
+        if dispatch is None:
+            return None
+        return self.objective.value(dispatch.cost_per_h, dispatch.emission_t_per_h)
+
+    def _rehearse_events(self) -> None:
+        """Find a bad event now, not in mid-run."""
+        case = self.case
+        for event in self._events:
+            try:
+                case = shocks.after(case, event)
+                setup.check_curves(case)
+            except InputError as error:
+                place = f"the event at step {event.step}"
+                raise InputError(
+                    *(Fault(f.cause, case.source, place, f.hint) for f in error.faults)
+                ) from None
+
+    def _reference_point(self) -> tuple[float, float]:
+        """The user's, or else the least cost and the least emission (Eqs. 29 and 30)."""
+        for axis, w in enumerate((1.0, 0.0)):
+            if self.settings.beta > 0 and self._reference[axis] is None:
+                case = self.case.model_copy(update={"events": ()})
+                if w == 0 and not any(
+                    u.in_service and (u.emission or u.emission_exp) for u in case.units
+                ):
+                    continue
+                end = MarketModel(case, self._bus_class, record="summary", w=w, beta=0.0).run()
+                self._reference[axis] = (end.cost_per_h, end.emission_t_per_h)[axis]
+                self.load_flow.load_flows += end.load_flows
+                if not end.solved:
+                    self.warnings.append(
+                        f"the reference point is from an unsolved run: {end.message}"
+                    )
+        return self._reference[0] or 0.0, self._reference[1] or 0.0
+
+    def _open(self, verdict: str, text: str, events: Sequence[Event] = ()) -> None:
+        """Build the grid of the present case, find a load flow on it, and open the market."""
+        case = self.case
+        network = Network(case.buses, case.units, case.lines, case.base_mva)
+        self.objective = setup.make_objective(self.settings, *self._reference_point())
+        self.plants = [
+            Plant(i, case.units[i]) for i in np.flatnonzero(network.topology.unit_on).tolist()
+        ]
+        self.load_flow.connect(network, self.plants, self.settings.reactive_limits)
+        owned: list[list[Plant]] = [[] for _ in case.buses]
+        for plant in self.plants:
+            owned[network.topology.unit_bus[plant.index]].append(plant)
+        for bus, plants in zip(self.buses.values(), owned, strict=True):
+            bus.own(plants)
+
+        last, self.dispatch = self._last_solved, None
+        if network.n_islands:
+            p_mw = last.p_mw if last else stated_dispatch_mw(network, case.units)
+            self.dispatch = find_start(self.load_flow, p_mw, last.flow if last else None)
+        cut_off = outcome.load_cut_off(case, network)
+        self.warnings += network.topology.notes
+        self._opened_at = self.step_number
+        proposal: Tables = {}
+        if self.dispatch is None:
+            self.stop = cut_off or outcome.lack_of_capacity(case, network) or outcome.NO_LOAD_FLOW
+        else:
+            self.stop, self._last_solved = None, self.dispatch
+            self.coordinator.open(self.dispatch)
+            proposal = self._recorder.proposal()
+        problem = self.stop or cut_off
+        if problem and events:
+            self.warnings.append(f"step {self.step_number}: {text}. {problem.message}")
+        if events:
+            proposal |= shocks.targets(case, events)
+        self._record(
+            verdict,
+            problem.message if problem else "",
+            self.settings.alpha,
+            proposal,
+            self.dispatch,
+            text,
+        )
+
+    def _load_flow_of_plan(self) -> Dispatch | None:
+        plan_mw = np.zeros(len(self.case.units))
+        for plant in self.plants:
+            plan_mw[plant.index] = plant.planned_mw
+        start = self.coordinator.standing.flow
+        return self.load_flow.settle(plan_mw, start, self.coordinator.spreads_losses)
+
+    def _record(
+        self,
+        verdict: str,
+        reason: str,
+        alpha: float,
+        proposal: Tables,
+        trial: Dispatch | None,
+        event: str = "",
+    ) -> None:
+        self._recorder.record(verdict, reason, alpha, proposal, trial, event)
+        self.running = self.stop is None or bool(self._events)
+        self.datacollector.collect(self)
+
+    def _latest(self, name: str) -> Any:
+        return self.trace.steps[-1].summary[name]

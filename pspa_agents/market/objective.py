@@ -1,0 +1,53 @@
+"""Cost and emission as one number: the weighted sum and the conic scalarisation."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Weights(NamedTuple):
+    """What one more unit of cost, and one more tonne, add to the objective."""
+
+    cost: float
+    emission: float
+
+    def of(self, cost: float, emission: float) -> float:
+        """Eq. 5 for totals; Eqs. 12 and 13 for their derivatives."""
+        return self.cost * cost + self.emission * emission
+
+
+Signs = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Objective:
+    w: float
+    gamma: float
+    beta: float = 0.0
+    # Eq. 8 has γ on the β term. The runs of Table 5 had none.
+    gamma_on_beta: bool = True
+    reference_cost_per_h: float = 0.0
+    reference_emission_t_per_h: float = 0.0
+
+    def net(self, cost_per_h: float, emission_t_per_h: float) -> tuple[float, float]:
+        """Eq. 9."""
+        return (
+            cost_per_h - self.reference_cost_per_h,
+            emission_t_per_h - self.reference_emission_t_per_h,
+        )
+
+    def signs(self, cost_per_h: float, emission_t_per_h: float) -> Signs:
+        """On which side of the reference point each total is."""
+        net_cost, net_emission = self.net(cost_per_h, emission_t_per_h)
+        return (1.0 if net_cost >= 0 else -1.0, 1.0 if net_emission >= 0 else -1.0)
+
+    def weights(self, signs: Signs = (1.0, 1.0)) -> Weights:
+        """The factors of Eq. 13, with β signed. At β = 0 they are those of Eq. 12."""
+        emission_beta = self.beta * (self.gamma if self.gamma_on_beta else 1.0)
+        return Weights(
+            self.w + signs[0] * self.beta, (1 - self.w) * self.gamma + signs[1] * emission_beta
+        )
+
+    def value(self, cost_per_h: float, emission_t_per_h: float) -> float:
+        """Eq. 8, where |x| = sign(x)·x. With β = 0 and no reference point it is Eq. 5."""
+        weights = self.weights(self.signs(cost_per_h, emission_t_per_h))
+        return weights.of(*self.net(cost_per_h, emission_t_per_h))

@@ -1,0 +1,137 @@
+"""Decides whether a model's state is a solution, says why not, and builds its `Result`."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pspa_agents.grid.network import Network
+from pspa_agents.grid.topology import name_some
+from pspa_agents.market import frames
+from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Stop
+from pspa_agents.market.result import Result
+from pspa_agents.market.service import Dispatch
+from pspa_agents.market.trace import Trace
+from pspa_agents.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from pspa_agents.market.model import MarketModel
+
+NO_LOAD_FLOW = Stop(
+    "no_load_flow",
+    False,
+    "The load flow found no solution, from the starting dispatch or from any better balanced one."
+    " The lines may be too weak for the load at these voltage set-points.",
+)
+
+
+def _where(case: Scenario, network: Network, island: int) -> str:
+    slack = case.buses[network.topology.slack[island]].id
+    return f" in the island of bus {slack}" if network.n_islands > 1 else ""
+
+
+def load_cut_off(case: Scenario, network: Network) -> Stop | None:
+    buses = [case.buses[index] for index in network.topology.cut_off]
+    if not buses and network.n_islands:
+        return None
+    if not buses:
+        return Stop("load_cut_off", False, "No unit is in service.")
+    load_mw, ids = sum(bus.load_mw for bus in buses), name_some([bus.id for bus in buses])
+    return Stop(
+        "load_cut_off", False, f"{load_mw:g} MW of load at bus {ids} is cut off from every unit."
+    )
+
+
+def lack_of_capacity(case: Scenario, network: Network) -> Stop | None:
+    capacity_mw = network.by_island(network.p_max_mw)
+    for island in np.flatnonzero(network.island_load_mw > capacity_mw + UNIT_TOLERANCE_MW).tolist():
+        return Stop(
+            "infeasible",
+            False,
+            f"The demand of {network.island_load_mw[island]:g} MW is above the capacity of "
+            f"{capacity_mw[island]:g} MW{_where(case, network, island)}.",
+        )
+    return None
+
+
+def _broken_unit_limit(case: Scenario, dispatch: Dispatch) -> Stop | None:
+    if dispatch.violation_mw <= UNIT_TOLERANCE_MW:
+        return None
+    network, p_mw = dispatch.flow.network, dispatch.p_mw
+    excess_mw = network.by_island(p_mw - np.clip(p_mw, network.p_min_mw, network.p_max_mw))
+    island = int(np.abs(excess_mw).argmax())
+    side = "above the units' capacity" if excess_mw[island] > 0 else "below the units' least output"
+    message = f"Demand and losses are {abs(excess_mw[island]):.4g} MW {side}"
+    return lack_of_capacity(case, network) or Stop(
+        "infeasible", False, f"{message}{_where(case, network, island)}."
+    )
+
+
+def _overloads(case: Scenario, dispatch: Dispatch) -> str:
+    overload_mw = dispatch.flow.overload_mw
+    worst_first = np.argsort(-overload_mw)[: np.count_nonzero(overload_mw > LINE_TOLERANCE_MW)]
+    lines = [(case.lines[index], overload_mw[index]) for index in worst_first]
+    return name_some([f"line {k.id} ({k.from_bus}–{k.to_bus}) by {mw:.4g} MW" for k, mw in lines])
+
+
+def build_result(model: "MarketModel") -> Result:
+    case, network, dispatch = model.case, model.load_flow.network, model.dispatch
+    stop = model.stop or Stop("running", False, "The market is still trading.")
+    warnings = list(model.warnings)
+    fault = load_cut_off(case, network)
+    units, buses, lines = frames.no_rows(), frames.no_rows(), frames.no_rows()
+    feasible = False
+    if dispatch is not None:
+        fault = fault or _broken_unit_limit(case, dispatch)
+        overloads = _overloads(case, dispatch)
+        feasible = fault is None and not (overloads and case.settings.line_limits)
+        if overloads and not case.settings.line_limits:
+            warnings.append(f"overloaded: {overloads}; rule pool with line limits on avoids this")
+        elif overloads and fault is None and stop.converged:
+            fault = Stop(
+                "line_limits",
+                False,
+                f"The line limits cannot be met. Still overloaded: {overloads}.",
+            )
+        elif overloads and fault is None:
+            stop = stop._replace(message=f"{stop.message} Overloaded: {overloads}.")
+        units, buses, lines = _frames(model, dispatch)
+    stop = fault or stop
+    weights = model.coordinator.weights if dispatch else model.objective.weights()
+    return Result(
+        rule=model.rule,
+        converged=stop.converged,
+        feasible=feasible,
+        stop_reason=stop.reason,
+        message=stop.message,
+        steps=model.step_number,
+        load_flows=model.load_flow.load_flows,
+        objective=model.objective_of(dispatch),
+        cost_per_h=dispatch.cost_per_h if dispatch else None,
+        emission_t_per_h=dispatch.emission_t_per_h if dispatch else None,
+        load_mw=float(network.load_mw.sum()),
+        loss_mw=dispatch.flow.loss_mw if dispatch else None,
+        cost_weight=weights.cost,
+        emission_weight=weights.emission,
+        warnings=tuple(dict.fromkeys(warnings)),
+        units=units,
+        buses=buses,
+        lines=lines,
+        scenario=case,
+        trace=Trace(model.trace.scenario, model.trace.steps),
+    )
+
+
+def _frames(model: "MarketModel", dispatch: Dispatch) -> tuple:
+    case, flow, p_mw = model.case, dispatch.flow, dispatch.p_mw
+    cost_per_h, emission_t_per_h = np.zeros((2, len(p_mw)))
+    for plant in model.plants:
+        cost_per_h[plant.index] = plant.cost.at(plant.p_mw)
+        emission_t_per_h[plant.index] = plant.emission.at(plant.p_mw)
+    price = np.array([bus.price for bus in model.buses.values()])
+    return (
+        frames.unit_frame(
+            case, flow, p_mw, cost_per_h=cost_per_h, emission_t_per_h=emission_t_per_h
+        ),
+        frames.bus_frame(case, flow, p_mw, price=price, **model.coordinator.price_parts()),
+        frames.line_frame(case, flow, toll=model.coordinator.line_tolls()),
+    )

@@ -1,0 +1,49 @@
+"""A unit as the market sees it: its curves, its limits and its output."""
+
+from itertools import pairwise
+
+from pspa_agents.grid.curves import cost_curve, emission_curve
+from pspa_agents.grid.elements import Unit
+from pspa_agents.market.objective import Weights
+
+# Stands in for an infinite limit. No grid has a load flow this far out.
+_REACH_MW = 1e6
+# A unit this close to a limit, or to a kink of its cost, is on it.
+EDGE_MW = 1e-7
+
+
+class Plant:
+    """`p_mw` is the output in the standing load flow; `planned_mw` is this step's proposal."""
+
+    def __init__(self, index: int, unit: Unit) -> None:
+        self.index = index
+        self.id = unit.id
+        self.cost = cost_curve(unit)
+        self.emission = emission_curve(unit)
+        self.p_min_mw = max(unit.p_min_mw, -_REACH_MW)
+        self.p_max_mw = min(unit.p_max_mw, _REACH_MW)
+        self.flexible = self.p_max_mw - self.p_min_mw > EDGE_MW
+        kinks = [p for p in self.cost.kinks_mw if self.p_min_mw < p < self.p_max_mw]
+        # The ranges over which the cost is smooth.
+        self.blocks = list(pairwise([self.p_min_mw, *kinks, self.p_max_mw]))
+        self.p_mw = self.planned_mw = 0.0
+
+    def __repr__(self) -> str:
+        return f"<unit {self.id}: {self.p_mw:.6g} MW>"
+
+    def within_limits(self, p_mw: float) -> float:
+        """Eq. 4."""
+        return min(max(p_mw, self.p_min_mw), self.p_max_mw)
+
+    def slopes(self, p_mw: float) -> tuple[float, float]:
+        """dF/dP and dE/dP. At the upper limit, those of the last MW."""
+        inside_mw = p_mw - 1e-11 if p_mw >= self.p_max_mw else p_mw
+        return self.cost.at(inside_mw, 1), self.emission.at(p_mw, 1)
+
+    def incremental(self, p_mw: float, weights: Weights) -> float:
+        """λ of Eqs. 12 and 13."""
+        return weights.of(*self.slopes(p_mw))
+
+    def curvature(self, p_mw: float, weights: Weights) -> float:
+        """How fast λ rises with output. A falling λ counts as flat."""
+        return max(weights.of(self.cost.at(p_mw, 2), self.emission.at(p_mw, 2)), 0.0)

@@ -1,0 +1,121 @@
+"""Takes down each step of a model for its trace."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pspa_agents.market.plant import EDGE_MW
+from pspa_agents.market.service import Dispatch
+from pspa_agents.market.trace import Step, Table, Tables, Trace, columns
+
+if TYPE_CHECKING:
+    from pspa_agents.market.model import MarketModel
+
+# What `record="auto"` keeps in full. Later steps keep only their row of the history.
+AUTO_BYTES = 300_000_000
+
+
+class Recorder:
+    def __init__(self, model: "MarketModel", level: str) -> None:
+        self._model = model
+        self.trace = Trace(model.case)
+        self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[level]
+
+    @property
+    def detailed(self) -> bool:
+        return self._bytes_left > 0
+
+    def proposal(self) -> Tables:
+        """What the agents hold after trading. Take it before the verdict changes them."""
+        if not self.detailed:
+            return {}
+        model = self._model
+        network = model.load_flow.network
+        tables = model.coordinator.tables()
+        prices = np.where(network.live, columns(model.coordinator.buses, "price")["price"], np.nan)
+        buses = {"price": prices, "load_mw": network.load_mw} | tables.pop("buses", {})
+        weights = model.coordinator.weights
+        terms = {
+            "cost_weight": weights.cost,
+            "emission_weight": weights.emission,
+        } | model.coordinator.announced()
+        announced = {name: np.array([value]) for name, value in terms.items()}
+        return {"terms": announced, "buses": buses, "units": self._units()} | tables
+
+    def _units(self) -> Table:
+        model, service = self._model, self._model.load_flow
+        names = ("p_before_mw", "planned_mw", "cost_slope", "emission_slope", "incremental")
+        values = np.zeros((len(model.case.units), len(names)))
+        for bus in model.coordinator.producers:
+            for unit in bus.units:
+                slopes = unit.slopes(unit.p_mw)
+                asked = bus.ask(unit, bus.weights.of(*slopes))
+                values[unit.index] = (unit.p_mw, unit.planned_mw, *slopes, asked)
+        table = dict(zip(names, values.T, strict=True))
+        at_max = table["planned_mw"] >= service.p_max_mw - EDGE_MW
+        at_min = table["planned_mw"] <= service.p_min_mw + EDGE_MW
+        pinned = at_max.astype(np.int8) - at_min
+        return table | {"pinned": pinned, "in_service": service.network.topology.unit_on}
+
+    def _totals(self, dispatch: Dispatch | None, prefix: str = "") -> dict[str, Any]:
+        names = (
+            "objective",
+            "cost_per_h",
+            "emission_t_per_h",
+            "loss_mw",
+            "violation_mw",
+            "overload_mw",
+        )
+        values: tuple[Any, ...] = (np.nan,) * len(names)
+        if dispatch:
+            values = (
+                self._model.objective_of(dispatch),
+                dispatch.cost_per_h,
+                dispatch.emission_t_per_h,
+                dispatch.flow.loss_mw,
+                dispatch.violation_mw,
+                float(dispatch.flow.overload_mw.sum()),
+            )
+        return {prefix + name: value for name, value in zip(names, values, strict=True)}
+
+    def record(
+        self,
+        verdict: str,
+        reason: str,
+        alpha: float,
+        tables: Tables,
+        trial: Dispatch | None,
+        event: str,
+    ) -> None:
+        model = self._model
+        summary = {
+            "step": model.step_number,
+            "verdict": verdict,
+            "reason": reason,
+            "alpha": alpha,
+            **self._totals(model.dispatch),
+            **self._totals(model.dispatch if verdict == "rest" else trial, "trial_"),
+            "w": model.settings.w,
+            "beta": model.settings.beta,
+            "load_flows": model.load_flow.load_flows,
+            "event": event,
+        }
+        if "units" in tables:
+            units = tables["units"]
+            units["p_mw"] = trial.p_mw if trial else np.full(len(units["planned_mw"]), np.nan)
+        if "units" in tables and trial:
+            from_mw, to_mw = trial.flow.end_mw
+            tables["lines"] = {
+                "p_from_mw": from_mw,
+                "p_to_mw": to_mw,
+                "loss_mw": from_mw + to_mw,
+                "overload_mw": trial.flow.overload_mw,
+                "in_service": trial.flow.network.topology.line_on,
+            }
+        self.trace.steps.append(Step(summary, tables))
+        self._bytes_left -= sum(c.nbytes for table in tables.values() for c in table.values())
+        if "units" in tables and not self.detailed:
+            self._model.warnings.append(
+                f"the trace reached {AUTO_BYTES // 10**6} MB at step {summary['step']}, and later "
+                'steps keep only their summary; record="full" keeps everything'
+            )

@@ -1,0 +1,124 @@
+"""What the coordinators of the two optimal rules share: damping, judging and stopping."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pspa_agents.grid.sensitivity import delivery_factors
+from pspa_agents.market.cone import ConeSearch
+from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
+from pspa_agents.market.service import Dispatch
+from pspa_agents.market.supply import Bid
+from pspa_agents.market.trace import Table, columns
+
+if TYPE_CHECKING:
+    from pspa_agents.market.model import MarketModel
+
+# Prices have settled when they are right to this share of a typical price.
+PRICE_TOLERANCE = 1e-5
+# Where rounding hides all further gain, this is still close enough to be called converged.
+_ROUNDED_PRICE_TOLERANCE = 1e-3
+# A load flow fixes the objective to about this share of the market's turnover.
+_NOISE = 1e-12
+_LEAST_PROGRESS = 1e-10
+_LEAST_DELIVERY = 1e-3
+
+
+def bid_table(bids: list[Bid], changes_mw: np.ndarray) -> Table:
+    units = {"unit": np.array([bid.unit.index for bid in bids], dtype=np.intp)}
+    return units | columns(bids, "price", "slope", "down_mw", "up_mw") | {"change_mw": changes_mw}
+
+
+class OptimalCoordinator(Coordinator):
+    """Runs until the prices themselves show that no unit could gain by moving."""
+
+    patience = 20  # steps without progress, after which it gives up
+
+    def __init__(self, model: "MarketModel") -> None:
+        super().__init__(model)
+        self.price_error = np.inf  # as a share of `price_scale`; `trade` sets it
+        self._delivery_at: Dispatch | None = None
+
+    def open(self, dispatch: Dispatch) -> None:
+        self._cone = ConeSearch(self.model.objective)
+        self.price_error = np.inf
+        self._note_progress()
+        super().open(dispatch)
+
+    def measure_market(self) -> None:
+        """A typical price and unit size, so that no setting depends on the grid's own units."""
+        self.price_scale = max(self.typical_prices()) or 1.0
+        flexible = sum(plant.flexible for plant in self.model.plants)
+        self.turnover_mw = float(np.abs(self.standing.p_mw).sum()) or 1.0
+        self.size_mw = self.turnover_mw / max(flexible, 1)
+
+    def delivery(self) -> np.ndarray:
+        """The standing flow's delivery factors, kept off zero since bids divide by them."""
+        if self._delivery_at is not self.standing:
+            factors = delivery_factors(self.standing.flow)
+            self._delivery = np.where(np.abs(factors) < _LEAST_DELIVERY, _LEAST_DELIVERY, factors)
+            self._delivery_at = self.standing
+        return self._delivery
+
+    def gain_per_h(self, trial: Dispatch) -> float:
+        """The fall in the objective, at the weights and prices on which the buses traded."""
+        saved_cost = self.standing.cost_per_h - trial.cost_per_h
+        saved_emission = self.standing.emission_t_per_h - trial.emission_t_per_h
+        return self.weights.of(saved_cost, saved_emission) - self.markups_per_h(trial)
+
+    def weigh(self, trial: Dispatch) -> Verdict:
+        if self.gain_per_h(trial) >= -_NOISE * self.price_scale * self.turnover_mw:
+            return Verdict(True, "the objective fell")
+        return Verdict(False, "the objective rose")
+
+    def judge(self, trial: Dispatch | None) -> Verdict:
+        verdict = self.judge_limits(trial)
+        if trial is not None:
+            verdict = verdict or self.weigh(trial)
+            self._switched |= not np.array_equal(trial.flow.q_limited, self.standing.flow.q_limited)
+        assert verdict is not None
+        self._idle_steps += 1
+        if trial is not None and verdict.accepted:
+            if abs(self.gain_per_h(trial)) > _LEAST_PROGRESS * self.price_scale * self.turnover_mw:
+                self._note_progress()
+            self.adopt(trial)
+        self.adjust_alpha(verdict.accepted)
+
+        if self.price_error < 0.9 * self._marked_error:
+            self._note_progress()
+
+        if self.price_error <= PRICE_TOLERANCE:
+            self._come_to_rest(Stop("prices", True, "Prices have settled."))
+        elif self._idle_steps >= self.patience:
+            self._come_to_rest(self._stalled())
+        return verdict
+
+    def _note_progress(self) -> None:
+        self._idle_steps = 0
+        self._marked_error = self.price_error
+        self._switched = False  # whether a trial has since reached or left a reactive limit
+
+    def adjust_alpha(self, accepted: bool) -> None:
+        self.alpha = min(2 * self.alpha, self.model.settings.alpha) if accepted else self.alpha / 2
+
+    def _stalled(self) -> Stop:
+        if self.price_error <= _ROUNDED_PRICE_TOLERANCE:
+            return Stop("prices", True, "Prices have settled as far as rounding lets them.")
+        if self._switched:
+            return Stop(
+                "reactive_edge",
+                True,
+                "The best dispatch is on the edge of a reactive limit, so prices are one-sided.",
+            )
+        return Stop("stalled", False, "No step gains, yet prices have not settled.")
+
+    def _come_to_rest(self, stop: Stop) -> None:
+        signs = self._cone.next_signs(self.signs, self.standing) if stop.converged else None
+        if signs is None:
+            self.stop = stop
+            return
+        self.announce(signs)
+        self.price_error = np.inf
+        self._note_progress()
+        self.measure_market()
+        self.alpha = self.model.settings.alpha

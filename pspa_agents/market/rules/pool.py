@@ -1,0 +1,34 @@
+"""Rule `pool`: buses hand their bids to the coordinator, which clears them in one auction."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pspa_agents.grid.elements import Id
+from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.rules.pool_coordinator import PoolCoordinator
+from pspa_agents.market.supply import Bid
+
+
+class PoolBus(BusAgent):
+    """Its price is `energy_price` + `loss_price` + `congestion_price`."""
+
+    rule = "pool"
+    coordinator_class = PoolCoordinator
+
+    def __init__(self, model: Any, index: int, id: Id) -> None:
+        super().__init__(model, index, id)
+        self.bids: list[Bid] = []
+        self.energy_price = self.loss_price = self.congestion_price = 0.0
+
+    def hand_in(self, damping: float) -> list[Bid]:
+        self.keep_output()
+        self.bids = self.make_bids(damping)
+        return self.bids
+
+    def take_awards(self, changes_mw: Sequence[float]) -> None:
+        for bid, change_mw in zip(self.bids, changes_mw, strict=True):
+            bid.unit.planned_mw += change_mw
+
+    def hear_price(self, energy: float, loss: float, congestion: float) -> None:
+        self.energy_price, self.loss_price, self.congestion_price = energy, loss, congestion
+        self.price = energy + loss + congestion

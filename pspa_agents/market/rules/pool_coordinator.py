@@ -1,0 +1,196 @@
+"""A step of the pool: collect bids, clear them against the linearised grid, announce prices."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pspa_agents.grid.curvature import LossCurvature
+from pspa_agents.grid.sensitivity import complex_prices, end_changes_mw, end_sensitivities
+from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, Verdict
+from pspa_agents.market.rules.auction import Auction, clear
+from pspa_agents.market.rules.optimal import OptimalCoordinator, bid_table
+from pspa_agents.market.service import Dispatch
+from pspa_agents.market.supply import Bid, SupplyCurve
+from pspa_agents.market.trace import Tables, columns
+
+if TYPE_CHECKING:
+    from pspa_agents.market.rules.pool import PoolBus
+
+# No price or toll passes this many typical prices. A toll that gets there cannot relieve its line.
+_PRICE_CAP = 1e3
+_WATCH_ABOVE = 0.95  # of a line's rating
+_MOST_NEW_ROWS = 100
+
+
+class PoolCoordinator(OptimalCoordinator):
+    buses: list["PoolBus"]  # type: ignore[assignment]
+    producers: list["PoolBus"]  # type: ignore[assignment]
+    keeps_line_limits = True
+    spreads_losses = True
+
+    def open_prices(self) -> None:
+        """Open at the price that clears the bids with no regard to lines."""
+        self.measure_market()
+        network, delivery = self.standing.flow.network, self.delivery()
+        self._bidders = [bus for bus in self.producers if bus.flexible_units]
+        self._bidder_index = np.array([bus.index for bus in self._bidders], dtype=np.intp)
+        by_island: list[list[Bid]] = [[] for _ in range(network.n_islands)]
+        for bus in self._bidders:
+            bids = bus.hand_in(self._damping())
+            by_island[network.island[bus.index]] += [b.delivered(delivery[bus.index]) for b in bids]
+        self._energy = np.array(
+            [SupplyCurve(b).clearing_price(0.0) if b else 0.0 for b in by_island]
+        )
+        self._tolls = np.zeros(len(network.end_bus))  # for each line end
+        self._penalties = np.zeros(len(network.rating_mw))
+        self._bids: list[Bid] = []
+        self._changes_mw = np.zeros(0)
+        self._accepted_move_mw = np.inf
+        self._announce_prices(0.0)
+
+    def _damping(self) -> float:
+        """ρ. The auction knows how losses curve, so at α = 1 it needs next to none."""
+        return self.price_scale / self.size_mw * (1e-6 + 1e-3 * (self.alpha**-2 - 1))
+
+    def trade(self) -> None:
+        self._bids = [bid for bus in self._bidders for bid in bus.hand_in(self._damping())]
+        self._changes_mw = np.zeros(len(self._bids))
+        self.price_error = np.inf if self._bids else 0.0
+        if not self._bids:
+            return
+        flow = self.standing.flow
+        curvature = LossCurvature(flow, self._bidder_index, self._energy, self._tolls)
+        ratings_mw = np.tile(flow.network.rating_mw, 2) if self.model.settings.line_limits else None
+        watched = np.zeros(len(self._tolls), dtype=bool)
+        if ratings_mw is not None:
+            watched = (self._tolls > 0) | _fullest(flow.end_mw.ravel() / ratings_mw, _WATCH_ABOVE)
+        while True:
+            auction = self._auction(curvature, np.flatnonzero(watched))
+            outcome = clear(auction, self.size_mw, self.price_scale)
+            if outcome is None:
+                return
+            changes_mw, row_prices = outcome
+            if ratings_mw is None:
+                break
+            bus_mw = np.zeros(flow.network.n_buses)
+            bus_mw[self._bidder_index] = auction.by_bus(changes_mw)
+            foreseen_mw = flow.end_mw.ravel() + end_changes_mw(flow, bus_mw)
+            missed = _fullest(foreseen_mw / ratings_mw * ~watched, 1.0)
+            if not missed.any():
+                break
+            watched |= missed
+        self._award(auction, changes_mw, row_prices, watched)
+
+    def _auction(self, curvature: LossCurvature, ends: np.ndarray) -> Auction:
+        """A balance row for each island, then a row for each watched line end."""
+        flow, bidders = self.standing.flow, self._bidder_index
+        network = flow.network
+        in_island = network.island[bidders] == np.arange(network.n_islands)[:, None]
+        rows = -self.delivery()[bidders] * in_island
+        room_mw = np.zeros(network.n_islands)
+        if len(ends):
+            rows = np.vstack([rows, end_sensitivities(flow, ends, bidders)])
+            room_mw = np.r_[room_mw, (network.rating_mw - flow.end_mw).ravel()[ends]]
+        bids = columns(self._bids, "price", "slope", "down_mw", "up_mw")
+        cap = _PRICE_CAP * self.price_scale
+        reach_mw = 10 * self.turnover_mw
+        return Auction(
+            price=bids["price"],
+            slope=bids["slope"],
+            bus=np.repeat(np.arange(len(bidders)), [len(bus.bids) for bus in self._bidders]),
+            curvature=curvature,
+            rows=rows,
+            room=room_mw,
+            low=np.r_[
+                np.maximum(bids["down_mw"], -reach_mw),
+                [-cap] * network.n_islands,
+                [0.0] * len(ends),
+            ],
+            high=np.r_[np.minimum(bids["up_mw"], reach_mw), [cap] * len(rows)],
+        )
+
+    def _award(
+        self, auction: Auction, changes_mw: np.ndarray, row_prices: np.ndarray, watched: np.ndarray
+    ) -> None:
+        self._changes_mw = changes_mw
+        awards = iter(changes_mw.tolist())
+        for bus in self._bidders:
+            bus.take_awards([next(awards) for _ in bus.bids])
+        self._energy, tolls = np.split(row_prices, [len(self._energy)])
+        self._tolls = np.zeros(len(watched))
+        self._tolls[watched] = tolls
+        bus_mw = auction.by_bus(changes_mw)
+        fall = auction.curvature.price_fall_everywhere(bus_mw)
+        self._announce_prices(fall)
+
+        # How far the standing prices were from these, and the standing flows from their limits.
+        moved = np.abs(auction.slope * changes_mw).max() + np.abs(fall).max()
+        capped = self._tolls >= 0.999 * _PRICE_CAP * self.price_scale
+        off_mw = np.abs(auction.room[len(self._energy) :])[(tolls > 0) & ~capped[watched]]
+        scale = max(self.price_scale, tolls.max(initial=0.0))
+        self.price_error = moved / scale if off_mw.max(initial=0.0) <= LINE_TOLERANCE_MW else np.inf
+
+    def _announce_prices(self, fall: np.ndarray | float) -> None:
+        flow = self.standing.flow
+        energy = self._energy[flow.network.island]
+        loss = energy * (self.delivery() - 1) - fall
+        congestion = np.zeros(len(energy))
+        if self._tolls.any():
+            congestion = complex_prices(flow, 0 * self._energy, self._tolls).real
+        self._parts = {"energy_price": energy, "loss_price": loss, "congestion_price": congestion}
+        for bus, *parts in zip(
+            self.buses, energy.tolist(), loss.tolist(), congestion.tolist(), strict=True
+        ):
+            bus.hear_price(*parts)
+
+    def weigh(self, trial: Dispatch) -> Verdict:
+        """With line limits, an overload counts against a dispatch at more than its toll."""
+        if not self._changes_mw.any() and self.price_error == np.inf:
+            return Verdict(False, "the auction found no outcome")
+        verdict = super().weigh(trial)
+        if not self.model.settings.line_limits:
+            return verdict
+        needed = np.clip(
+            2 * self.line_tolls(), 0.01 * self.price_scale, _PRICE_CAP * self.price_scale
+        )
+        self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
+        relief = self._penalties @ (self.standing.flow.overload_mw - trial.flow.overload_mw)
+        move_mw = np.abs(self._changes_mw).max(initial=0.0)
+        if self.gain_per_h(trial) + relief >= 0:
+            verdict = verdict if verdict.accepted else Verdict(True, "overloads fell")
+        elif (
+            move_mw < self._accepted_move_mw / 3
+            and self.alpha == self.model.settings.alpha
+            and np.isfinite(self._accepted_move_mw)
+        ):
+            # Near the optimum a good step still overshoots a limit slightly (the Maratos effect).
+            verdict = Verdict(True, "the auction is closing in")
+        elif verdict.accepted and relief < 0:
+            verdict = Verdict(False, "overloads outweigh the gain")
+        if verdict.accepted:
+            self._accepted_move_mw = min(self._accepted_move_mw, move_mw)
+        return verdict
+
+    def line_tolls(self) -> np.ndarray:
+        return self._tolls.reshape(2, -1).sum(axis=0)
+
+    def price_parts(self) -> dict[str, np.ndarray]:
+        return self._parts
+
+    def announced(self) -> dict[str, float]:
+        return {"damping": self._damping()}
+
+    def tables(self) -> Tables:
+        tolls = self.line_tolls()
+        return {
+            "buses": {"delivery": self.delivery()} | self._parts,
+            "bids": bid_table(self._bids, self._changes_mw),
+            "tolls": {"line": np.flatnonzero(tolls), "toll": tolls[tolls != 0]},
+        }
+
+
+def _fullest(loading: np.ndarray, above: float) -> np.ndarray:
+    """The line ends loaded above a share of their rating; the worst only, if there are many."""
+    chosen = np.zeros(len(loading), dtype=bool)
+    chosen[np.argsort(-loading)[:_MOST_NEW_ROWS]] = True
+    return chosen & (loading > above)

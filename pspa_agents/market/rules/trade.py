@@ -1,0 +1,28 @@
+"""What buses pass to each other under the paper's rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+@dataclass(slots=True, eq=False)
+class Trade:
+    """The power on one line. Its seller writes `offer`, and its buyer writes the orders."""
+
+    line: int
+    seller: int
+    buyer: int
+    bought_mw: float = 0.0  # TP_ik: what reached the buyer in the standing load flow
+    loss_mw: float = 0.0
+    offer: float | None = None  # SP_ik; None where the seller has no price
+    order_mw: float = 0.0  # after Eq. 15
+    balanced_mw: float = 0.0  # after Eqs. 20 and 21
+
+
+class Terms(NamedTuple):
+    """What the coordinator announces for a step."""
+
+    alpha: float
+    floor: float  # the least price scale
+    theta: float
+    order: Callable[[float, float, float, float, float], float]  # Eq. 15

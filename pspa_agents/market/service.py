@@ -1,0 +1,122 @@
+"""The load-flow service: turns a planned dispatch into flows and losses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pspa_agents.grid.flow import Flow
+from pspa_agents.grid.loadflow import LoadFlow
+from pspa_agents.grid.network import Network
+from pspa_agents.market.agent import MarketAgent
+from pspa_agents.market.plant import EDGE_MW, Plant
+
+_MOST_PASSES = 8
+_SETTLED_MW = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """Unit outputs with the load flow that bears them out."""
+
+    p_mw: np.ndarray
+    flow: Flow
+    cost_per_h: float
+    emission_t_per_h: float
+    violation_mw: float  # how far the slack units are outside their limits
+
+
+class LoadFlowService(MarketAgent):
+    """The only agent that knows the network's equations."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self.load_flows = 0
+
+    def connect(self, network: Network, plants: list[Plant], reactive_limits: bool) -> None:
+        self.network = network
+        self.solver = LoadFlow(network, reactive_limits)
+        self._plants = plants
+        self._kinked = [plant for plant in plants if len(plant.blocks) > 1]
+        self.p_min_mw, self.p_max_mw = np.zeros((2, len(network.p_min_mw)))
+        for plant in plants:
+            self.p_min_mw[plant.index] = plant.p_min_mw
+            self.p_max_mw[plant.index] = plant.p_max_mw
+
+    def settle(
+        self, plan_mw: np.ndarray, start: Flow | np.ndarray | None, spread: bool = False
+    ) -> Dispatch | None:
+        """Run the load flow for a plan, or return None if it has no solution.
+
+        No plan knows its losses exactly. The slack bus makes up the difference if it has a
+        free unit; if not, or with `spread`, the free units of its island do, and after them
+        any with room. A slack unit passes a limit only once all the others stand at theirs.
+        """
+        network = self.network
+        island = network.unit_island
+        p_mw = np.clip(plan_mw, self.p_min_mw, self.p_max_mw)
+        left_mw = np.zeros(network.n_islands)
+        for _ in range(_MOST_PASSES):
+            share, low_mw, high_mw = self._choose_takers(p_mw, left_mw, spread)
+            bus_share = network.by_bus(share) if share[~network.at_slack].any() else None
+            self.load_flows += 1
+            flow = self.solver.solve(network.by_bus(p_mw), start, bus_share)
+            if flow is None:
+                return None
+            needed_mw = p_mw + share * flow.extra_mw[island]
+            p_mw = np.clip(needed_mw, low_mw, high_mw)
+            left_mw = network.by_island(needed_mw - p_mw)
+            room_mw = network.by_island(self._room_mw(p_mw, left_mw, self.p_min_mw, self.p_max_mw))
+            exhausted = (room_mw <= _SETTLED_MW) & (
+                network.by_island(share * network.at_slack) > 0.999999
+            )
+            if np.all((np.abs(left_mw) <= _SETTLED_MW) | exhausted):
+                break
+            start = flow
+        assert flow is not None
+        outputs = needed_mw.tolist()
+        return Dispatch(
+            needed_mw,
+            flow,
+            sum(plant.cost.at(outputs[plant.index]) for plant in self._plants),
+            sum(plant.emission.at(outputs[plant.index]) for plant in self._plants),
+            float(np.abs(needed_mw - np.clip(needed_mw, self.p_min_mw, self.p_max_mw)).sum()),
+        )
+
+    def _room_mw(
+        self, p_mw: np.ndarray, left_mw: np.ndarray, low_mw: np.ndarray, high_mw: np.ndarray
+    ) -> np.ndarray:
+        """Each unit's room in the direction that its island needs, or both ways if unknown."""
+        need_mw = left_mw[self.network.unit_island]
+        up_mw, down_mw = high_mw - p_mw, p_mw - low_mw
+        either_mw = np.where(need_mw < -_SETTLED_MW, down_mw, np.minimum(up_mw, down_mw))
+        return np.where(need_mw > _SETTLED_MW, up_mw, either_mw)
+
+    def _choose_takers(
+        self, p_mw: np.ndarray, left_mw: np.ndarray, spread: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each unit's share of the imbalance, and the range that it must keep to."""
+        network, island = self.network, self.network.unit_island
+        low_mw, high_mw = self.p_min_mw.copy(), self.p_max_mw.copy()
+        for plant in self._kinked:
+            block = next((b for b in plant.blocks if p_mw[plant.index] <= b[1]), plant.blocks[-1])
+            low_mw[plant.index], high_mw[plant.index] = block
+        free = np.minimum(high_mw - p_mw, p_mw - low_mw) > EDGE_MW
+        free_mw = self._room_mw(p_mw, left_mw, low_mw, high_mw) * free
+        any_mw = self._room_mw(p_mw, left_mw, self.p_min_mw, self.p_max_mw)
+
+        def suffices(room_mw: np.ndarray, need_mw: np.ndarray | float) -> np.ndarray:
+            return (network.by_island(room_mw) > need_mw)[island]
+
+        at_slack_mw = free_mw * network.at_slack * (not spread)
+        in_block = suffices(free_mw, np.abs(left_mw))
+        weight = np.select(
+            [suffices(at_slack_mw, np.abs(left_mw)), in_block, suffices(any_mw, _SETTLED_MW)],
+            [at_slack_mw, free_mw, any_mw],
+            network.at_slack,
+        )
+        return (
+            weight / network.by_island(weight)[island],
+            np.where(in_block, low_mw, self.p_min_mw),
+            np.where(in_block, high_mw, self.p_max_mw),
+        )

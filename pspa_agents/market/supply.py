@@ -1,0 +1,60 @@
+"""Bids, and the supply curve that a set of them makes."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pspa_agents.market.plant import Plant
+
+
+class Bid(NamedTuple):
+    """A unit will change its output by x in [down_mw, up_mw] at `price` + `slope`·x."""
+
+    unit: Plant
+    price: float
+    slope: float
+    down_mw: float
+    up_mw: float
+
+    def change_mw(self, price: float) -> float:
+        """The damped supply curve: ΔP = clip((price − λ) / (curvature + ρ))."""
+        return min(max((price - self.price) / self.slope, self.down_mw), self.up_mw)
+
+    def delivered(self, delivery: float) -> "Bid":
+        """The same bid as seen from the slack bus, which gets `delivery` MW of each MW."""
+        down_mw, up_mw = sorted((self.down_mw * delivery, self.up_mw * delivery))
+        return Bid(self.unit, self.price / delivery, self.slope / delivery**2, down_mw, up_mw)
+
+
+class SupplyCurve:
+    """The summed change of output against price: a rising broken line."""
+
+    def __init__(self, bids: Iterable[Bid]) -> None:
+        corners = []
+        change_mw = 0.0
+        for _, price, slope, down_mw, up_mw in bids:
+            change_mw += down_mw
+            corners.append((price + slope * down_mw, 1 / slope))
+            corners.append((price + slope * up_mw, -1 / slope))
+        corners.sort()
+        self.points: list[tuple[float, float]] = []
+        mw_per_price, last_price = 0.0, 0.0
+        for price, bend in corners:
+            change_mw += mw_per_price * (price - last_price)
+            self.points.append((price, change_mw))
+            mw_per_price, last_price = mw_per_price + bend, price
+
+    def clearing_price(self, demand_mw: float, demand_slope: float = 0.0) -> float:
+        """The price at which supply meets a demand of `demand_mw` − `demand_slope`·price.
+
+        A fixed demand that is out of reach gets the price of the nearest end of the curve.
+        """
+        below: tuple[float, float] | None = None
+        change_mw = 0.0
+        for price, change_mw in self.points:
+            surplus_mw = change_mw + demand_slope * price - demand_mw
+            if surplus_mw >= 0:
+                if below is not None:
+                    return below[0] + (price - below[0]) * below[1] / (below[1] - surplus_mw)
+                break
+            below = price, surplus_mw
+        return (demand_mw - change_mw) / demand_slope if demand_slope else price

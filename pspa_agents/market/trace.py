@@ -1,0 +1,120 @@
+"""The record of a run: arrays while it runs, tidy tables when asked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pspa_agents.grid.elements import Id
+from pspa_agents.scenario.scenario import Scenario
+
+Table = dict[str, np.ndarray]
+Tables = dict[str, Table]
+
+# Columns that are stored as positions in one of the scenario's lists.
+_POSITIONS = {"bus": "buses", "seller": "buses", "buyer": "buses", "unit": "units", "line": "lines"}
+# Tables with a row for each element, whose key is left implicit.
+_KEYS = {"buses": "bus", "units": "unit", "lines": "line"}
+TABLE_NAMES = (
+    "terms",
+    "buses",
+    "units",
+    "lines",
+    "trades",
+    "bids",
+    "rounds",
+    "tolls",
+    "shocked_buses",
+    "shocked_units",
+    "shocked_lines",
+)
+PRICE_SOURCES = ("unit", "purchases", "limit", "neighbour")
+FROM_UNIT, FROM_PURCHASES, FROM_LIMIT, FROM_NEIGHBOUR = range(4)
+
+
+def columns(items: Sequence[Any], *names: str, dtype: Any = float) -> Table:
+    """The named attributes of `items` as columns. None becomes NaN."""
+    return {name: np.array(list(map(attrgetter(name), items)), dtype=dtype) for name in names}
+
+
+def id_array(ids: Sequence[Id]) -> np.ndarray:
+    """Ids as an array, with numbers kept as numbers even among names."""
+    whole = all(isinstance(id, int) and abs(id) < 2**63 for id in ids)
+    return np.array(ids, dtype=np.int64 if whole else object)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One row of the history, and the tables behind it in the scenario's order."""
+
+    summary: Mapping[str, Any]
+    tables: Tables = field(default_factory=dict)
+
+
+class Trace:
+    """Every step of a run, rejected ones too. docs/results.md lists the tables."""
+
+    def __init__(self, scenario: Scenario, steps: Sequence[Step] = ()) -> None:
+        self.scenario = scenario
+        self.steps = list(steps)
+
+    def __repr__(self) -> str:
+        return f"<Trace: {len(self.steps)} steps; tables {', '.join(self.names) or 'not recorded'}>"
+
+    @property
+    def names(self) -> list[str]:
+        """The tables that this run recorded."""
+        return list(dict.fromkeys(name for step in self.steps for name in step.tables))
+
+    @property
+    def history(self) -> pd.DataFrame:
+        return pd.DataFrame([step.summary for step in self.steps])
+
+    def table(self, name: str, step: int | None = None) -> pd.DataFrame:
+        """One table for all steps, or for one. It is empty where nothing was recorded."""
+        chosen = [s for s in self.steps if name in s.tables and step in (None, s.summary["step"])]
+        if not chosen:
+            return pd.DataFrame({"step": np.zeros(0, dtype=int)})
+        parts = [s.tables[name] for s in chosen]
+        lengths = [len(next(iter(part.values()))) for part in parts]
+        data = {"step": np.repeat([s.summary["step"] for s in chosen], lengths)}
+        if name in _KEYS:
+            data[_KEYS[name]] = np.concatenate([np.arange(length) for length in lengths])
+        for column in dict.fromkeys(column for part in parts for column in part):
+            data[column] = np.concatenate(
+                [
+                    part[column] if column in part else np.full(length, np.nan)
+                    for part, length in zip(parts, lengths, strict=True)
+                ]
+            )
+        return pd.DataFrame({key: self._readable(key, values) for key, values in data.items()})
+
+    def _readable(self, column: str, values: np.ndarray) -> Any:
+        if column in _POSITIONS:
+            return id_array([item.id for item in getattr(self.scenario, _POSITIONS[column])])[
+                values
+            ]
+        if column == "price_from":
+            return pd.Categorical.from_codes(
+                np.nan_to_num(values, nan=-1).astype(int), PRICE_SOURCES
+            )
+        return values
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self.table("buses")
+
+    @property
+    def units(self) -> pd.DataFrame:
+        return self.table("units")
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        return self.table("lines")
+
+    @property
+    def trades(self) -> pd.DataFrame:
+        return self.table("trades")

@@ -1,0 +1,99 @@
+"""Results for scripts: strict JSON and CSV tables."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.files import write_csv
+from pspa_agents.market.powerflow import FlowResult
+from pspa_agents.market.result import Result
+from pspa_agents.market.trace import TABLE_NAMES
+
+_SOLUTION = ("units", "buses", "lines")
+_RUN_KEYS = (
+    "rule",
+    "converged",
+    "feasible",
+    "stop_reason",
+    "message",
+    "steps",
+    "load_flows",
+    "objective",
+    "cost_per_h",
+    "emission_t_per_h",
+    "load_mw",
+    "loss_mw",
+    "cost_weight",
+    "emission_weight",
+)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so a missing price or limit becomes null."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _rows(result: Result | FlowResult) -> dict[str, Any]:
+    tables = {name: getattr(result, name).reset_index().to_dict("records") for name in _SOLUTION}
+    return {"warnings": list(result.warnings)} | {
+        name: [{key: _plain(value) for key, value in row.items()} for row in rows]
+        for name, rows in tables.items()
+    }
+
+
+def _totals(result: Result) -> dict[str, Any]:
+    case = result.scenario
+    head = {"scenario": case.name, "currency": case.currency}
+    weights = {"w": case.settings.w, "beta": case.settings.beta}
+    return head | {key: _plain(getattr(result, key)) for key in _RUN_KEYS} | weights
+
+
+def run_json(result: Result) -> dict[str, Any]:
+    return _totals(result) | _rows(result)
+
+
+def flow_json(result: FlowResult) -> dict[str, Any]:
+    totals = {key: getattr(result, key) for key in ("converged", "message", "load_mw", "loss_mw")}
+    return {"scenario": result.scenario.name} | totals | _rows(result)
+
+
+def result_tables(result: Result) -> dict[str, pd.DataFrame]:
+    """Every table of a run by name. One that found no solution has no units, buses or lines."""
+    tables = {"summary": pd.DataFrame([_totals(result)]), "history": result.history}
+    if result.solved:
+        tables |= {name: getattr(result, name).reset_index() for name in _SOLUTION}
+    return tables | {f"trace_{name}": result.trace.table(name) for name in result.trace.names}
+
+
+def write_tables(result: Result, folder: Path) -> None:
+    """Write a CSV file for each table, in place of those of an earlier run."""
+    tables = result_tables(result)
+    earlier = [folder / f"{name}.csv" for name in _SOLUTION]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if _holds_a_run(folder):
+            # Tables that this run lacks must not pass for its own.
+            traces = [folder / f"trace_{name}.csv" for name in TABLE_NAMES]
+            for path in (*earlier, *traces):
+                if path.stem not in tables:
+                    path.unlink(missing_ok=True)
+        elif clash := [
+            path
+            for path in folder.iterdir()
+            if path.suffix.lower() == ".csv" and path.stem.lower() in {*tables, *_SOLUTION}
+        ]:
+            # A scenario kept as CSV files has tables of these very names.
+            cause = f"holds a {clash[0].name} that no run wrote, and that would be replaced"
+            raise InputError(Fault(cause, str(folder), hint="choose another folder"))
+    except OSError as error:
+        raise InputError(Fault(f"cannot write here: {error.strerror}", str(folder))) from None
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+
+
+def _holds_a_run(folder: Path) -> bool:
+    summary = folder / "summary.csv"
+    return summary.is_file() and b"feasible,stop_reason" in summary.read_bytes()[:200]
