@@ -7,6 +7,7 @@ import numpy as np
 from pspa_agents.grid.elements import Unit
 from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.network import Network
+from pspa_agents.market.continuation import raise_load
 from pspa_agents.market.service import Dispatch, LoadFlowService
 
 _TYPICAL_LOSS = 0.02
@@ -20,7 +21,9 @@ def _usable_limits_mw(network: Network) -> tuple[np.ndarray, np.ndarray]:
     return np.minimum(low_mw, high_mw), np.maximum(low_mw, high_mw)
 
 
-def _meet_load(network: Network, p_mw: np.ndarray, movable: np.ndarray, loss: float) -> np.ndarray:
+def _meet_load(
+    network: Network, p_mw: np.ndarray, movable: np.ndarray | float, loss: float
+) -> np.ndarray:
     """Move units in proportion to their room until each island covers its load and `loss`."""
     low_mw, high_mw = _usable_limits_mw(network)
     short_mw = (network.island_load_mw * (1 + loss) - network.by_island(p_mw))[network.unit_island]
@@ -45,16 +48,17 @@ def _attempts(
     p_mw = np.clip(p_mw, service.p_min_mw, service.p_max_mw)
     voltages = None if guess is None else service.solver.carried_over(guess)
     yield p_mw, voltages, False
-    everyone = np.ones(len(p_mw))
     for base_mw in (p_mw, _usable_limits_mw(network)[0]):
-        balanced_mw = _meet_load(network, base_mw, everyone, _TYPICAL_LOSS)
+        balanced_mw = _meet_load(network, base_mw, 1.0, _TYPICAL_LOSS)
         yield balanced_mw, service.solver.dc_guess(network.by_bus(balanced_mw)), True
         yield balanced_mw, voltages, True
 
 
 def find_start(service: LoadFlowService, p_mw: np.ndarray, guess: Flow | None) -> Dispatch | None:
     """The given dispatch if it works, else the first of some better balanced ones that does."""
+    network = service.network
     for plan_mw, voltages, spread in _attempts(service, p_mw, guess):
         if dispatch := service.settle(plan_mw, voltages, spread):
             return dispatch
-    return None
+    raised = raise_load(network, _meet_load(network, _usable_limits_mw(network)[0], 1.0, 0.0))
+    return service.settle(*raised, spread=True) if raised else None

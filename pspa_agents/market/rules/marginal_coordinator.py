@@ -20,7 +20,7 @@ _DAMPING = 0.01
 _STIFFNESS = 5.0
 _LEAST_ALPHA = 1e-3
 _GROWTH = 1.3
-_MOST_BOLDNESS = 100.0
+_LEAST_BOLDNESS, _MOST_BOLDNESS = 1e-5, 100.0
 # The rounds of a step are recorded if they hold no more than this many prices.
 _MOST_RECORDED = 10_000
 
@@ -41,7 +41,7 @@ class MarginalCoordinator(OptimalCoordinator):
         self.rounds = self.model.settings.rounds or max(_USUAL_ROUNDS, across)
         self.patience = max(30, 600 // self.rounds)
         # Fewer rounds can settle only smaller trades.
-        self._boldness = self._least_boldness = min(1.0, self.rounds / _USUAL_ROUNDS) ** 0.5
+        self._boldness = self._usual_boldness = min(1.0, self.rounds / _USUAL_ROUNDS) ** 0.5
         self._open_haggling()
         own = [self._opening_price(bus) for bus in self.buses]
         for bus, price in zip(self.buses, spread_to_gaps(own, network.neighbours), strict=True):
@@ -91,8 +91,13 @@ class MarginalCoordinator(OptimalCoordinator):
         # Where the moves cancel, the haggling has had rounds to spare and can take bolder terms.
         delivered_mw = [change_mw * bus.delivery for _, change_mw, bus in moves]
         unmatched_mw, moved_mw = abs(sum(delivered_mw)), sum(map(abs, delivered_mw))
-        if unmatched_mw > 0.5 * moved_mw:
-            self._boldness = max(self._boldness / _GROWTH, self._least_boldness)
+        anchored = any(bid.down_mw < change_mw < bid.up_mw for bid, change_mw, _ in moves)
+        if unmatched_mw > 0.5 * moved_mw and not anchored and self._boldness > _LEAST_BOLDNESS:
+            # No unit is at the margin, and prices drift toward the next one: faster at a small κ.
+            self._boldness /= _GROWTH
+            self.note_progress()
+        elif unmatched_mw > 0.5 * moved_mw or self._boldness < self._usual_boldness:
+            self._boldness = max(self._boldness / _GROWTH, self._usual_boldness)
         elif unmatched_mw < 0.1 * moved_mw:
             self._boldness = min(self._boldness * _GROWTH, _MOST_BOLDNESS)
 

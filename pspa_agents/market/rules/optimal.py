@@ -42,7 +42,7 @@ class OptimalCoordinator(Coordinator):
     def open(self, dispatch: Dispatch) -> None:
         self._cone = ConeSearch(self.model.objective)
         self.price_error = np.inf
-        self._note_progress()
+        self.note_progress()
         super().open(dispatch)
 
     def measure_market(self) -> None:
@@ -80,12 +80,12 @@ class OptimalCoordinator(Coordinator):
         self._idle_steps += 1
         if trial is not None and verdict.accepted:
             if abs(self.gain_per_h(trial)) > _LEAST_PROGRESS * self.price_scale * self.turnover_mw:
-                self._note_progress()
+                self.note_progress()
             self.adopt(trial)
         self.adjust_alpha(verdict.accepted)
 
         if self.price_error < 0.9 * self._marked_error:
-            self._note_progress()
+            self.note_progress()
 
         if self.price_error <= PRICE_TOLERANCE:
             self._come_to_rest(Stop("prices", True, "Prices have settled."))
@@ -93,7 +93,7 @@ class OptimalCoordinator(Coordinator):
             self._come_to_rest(self._stalled())
         return verdict
 
-    def _note_progress(self) -> None:
+    def note_progress(self) -> None:
         self._idle_steps = 0
         self._marked_error = self.price_error
         self._switched = False  # whether a trial has since reached or left a reactive limit
@@ -119,6 +119,6 @@ class OptimalCoordinator(Coordinator):
             return
         self.announce(signs)
         self.price_error = np.inf
-        self._note_progress()
+        self.note_progress()
         self.measure_market()
         self.alpha = self.model.settings.alpha

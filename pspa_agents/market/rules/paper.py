@@ -14,6 +14,7 @@ from pspa_agents.market.trace import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES,
 # Units with flat costs still need a slope if they are to share an output. As a share of the floor.
 _SHARING_DAMPING = 1e-6
 _SHARING_PASSES = 3
+_FITTED = 1e-4
 
 
 class PaperBus(BusAgent):
@@ -27,8 +28,8 @@ class PaperBus(BusAgent):
         self.purchases: list[Trade] = []
         self.sales: list[Trade] = []
         self.demand_mw = 0.0  # load, shunt, and lines that carry no trade
-        self.price_from = FROM_NEIGHBOUR
         self.shortfall_mw = 0.0
+        self.alpha = 1.0  # of the step before
 
     def own(self, units: list[Plant]) -> None:
         super().own(units)
@@ -41,14 +42,24 @@ class PaperBus(BusAgent):
         self.limit_price = 0.0  # λ at that limit
         self.held_mw = self.firm_mw  # its output while it is not free
         self.own_price = 0.0
+        self.price_from = FROM_NEIGHBOUR
+        self.carried = False  # its pin and its shifted price are from the step before
 
     def release(self, terms: Terms) -> None:
-        """A step begins with no unit pinned, and with λ from Eq. 12 or 13."""
+        """A step begins with λ from Eq. 12 or 13, and with no unit pinned but a sold-out one."""
         self.keep_output()
-        if self.flexible_units:
-            self.free, self.pinned = True, 0
+        if not self.flexible_units:
+            return
+        incremental = self.share_output(sum(unit.planned_mw for unit in self.units), terms)
+        self.carried = self._sells_from_limit()
+        if self.carried:
+            # One shift is too small to fit its sales to its limit, so Eq. 22 goes on from the last.
+            self.shift_price(self.own_price, (self.shortfall_mw - self.held_mw) / self.alpha, terms)
+            self.carried = (self.own_price - incremental) * self.pinned > 0
+        if not self.carried:
+            self.free, self.pinned, self.own_price = True, 0, incremental
             self.held_mw = self.excess_mw = self.limit_price = 0.0
-            self.own_price = self.share_output(sum(u.planned_mw for u in self.units), terms)
+        self.alpha = terms.alpha
 
     def share_output(self, output_mw: float, terms: Terms) -> float:
         """Plan `output_mw` among the units at equal λ, and return that λ."""
@@ -129,17 +140,27 @@ class PaperBus(BusAgent):
         self.free = False
         self.pinned = 1 if self.shortfall_mw > self.p_max_mw else -1
         self.held_mw = self.p_max_mw if self.pinned > 0 else self.p_min_mw
-        self.excess_mw = self.shortfall_mw - self.held_mw
-        # Eq. 22, which counts only if the bus buys nothing. A limit of 0 MW cannot divide.
-        self.limit_price = self.share_output(self.held_mw, terms)
-        self.own_price = eq.shifted_price(
-            self.limit_price,
-            self.excess_mw,
-            abs(self.held_mw) or self.p_max_mw - self.p_min_mw,
-            terms.theta,
-            eq.price_scale(self.limit_price, terms.floor),
-        )
+        limit_price = self.share_output(self.held_mw, terms)
+        self.shift_price(limit_price, self.shortfall_mw - self.held_mw, terms)
         return True
+
+    def shift_price(self, limit_price: float, excess_mw: float, terms: Terms) -> None:
+        """Eq. 22, which counts only if the bus buys nothing. A limit of 0 MW cannot divide."""
+        self.limit_price, self.excess_mw = limit_price, excess_mw
+        size_mw = abs(self.held_mw) or self.p_max_mw - self.p_min_mw
+        scale = eq.price_scale(limit_price, terms.floor)
+        self.own_price = eq.shifted_price(limit_price, excess_mw, size_mw, terms.theta, scale)
+
+    def is_oversold(self) -> bool:
+        """Whether Eq. 22 has yet to fit its sales to the limit at which it stands."""
+        misfit_mw = abs(self.shortfall_mw - self.held_mw) / self.alpha
+        return self._sells_from_limit() and misfit_mw > _FITTED * abs(self.held_mw)
+
+    def _sells_from_limit(self) -> bool:
+        return (
+            self.price_from == FROM_LIMIT
+            and abs(sum(unit.p_mw for unit in self.units) - self.held_mw) <= EDGE_MW
+        )
 
     def plan_output(self, terms: Terms) -> None:
         if self.free:

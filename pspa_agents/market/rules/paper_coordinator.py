@@ -20,6 +20,7 @@ _RELATIVE_TOLERANCE = 1e-7
 # With linear costs there is no curvature to give a floor, so this share of the mean λ does.
 _LEAST_FLOOR = 0.1
 _MOST_TURNS = 500
+_MOST_REPRICINGS = 20
 
 
 def _take_turns(group: list["PaperBus"], act: Callable[["PaperBus"], float]) -> None:
@@ -39,6 +40,7 @@ class PaperCoordinator(Coordinator):
     def open_prices(self) -> None:
         self._direction = np.zeros(0)
         self._posted: Dispatch | None = None
+        self._rejected = False
         self._prepare()
         self._quote()
         self._fill_prices()
@@ -48,6 +50,17 @@ class PaperCoordinator(Coordinator):
             trade.order_mw = trade.balanced_mw = trade.bought_mw
 
     def trade(self) -> None:
+        # Sales that a pinned bus cannot deliver are the usual cause of a rejection. Before
+        # the retry, Eq. 22 gets the time to price them away.
+        for _ in range(_MOST_REPRICINGS if self._rejected else 1):
+            self._trade_once()
+            if not any(bus.is_oversold() for bus in self.producers):
+                break
+        for bus in self.producers:
+            bus.plan_output(self.terms)
+        self._fill_prices()
+
+    def _trade_once(self) -> None:
         self._prepare()
         while True:
             self._quote()
@@ -55,9 +68,6 @@ class PaperCoordinator(Coordinator):
             # A list, so that every bus checks its limits in each pass.
             if not any([bus.pin_at_broken_limit(self.terms) for bus in self.producers]):  # noqa: C419
                 break
-        for bus in self.producers:
-            bus.plan_output(self.terms)
-        self._fill_prices()
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         settings, objective = self.model.settings, self.model.objective
@@ -72,6 +82,7 @@ class PaperCoordinator(Coordinator):
             if 0 <= gain <= (settings.tolerance or _RELATIVE_TOLERANCE * size):  # Eq. 25
                 self.stop = Stop("tolerance", True, "The last step gained less than the tolerance.")
         assert verdict is not None
+        self._rejected = not verdict.accepted
         if trial is not None and verdict.accepted:
             self.adopt(trial)
         else:
@@ -184,7 +195,7 @@ class PaperCoordinator(Coordinator):
         buses = columns(
             self.buses, "demand_mw", "shortfall_mw", "held_mw", "excess_mw", "limit_price"
         )
-        codes = columns(self.buses, "price_from", "pinned", dtype=np.int8)
+        codes = columns(self.buses, "price_from", "pinned", "carried", dtype=np.int8)
         return {
             "buses": self._order | codes | buses,
             "trades": self._parties | trades,

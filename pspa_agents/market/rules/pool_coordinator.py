@@ -16,8 +16,9 @@ from pspa_agents.market.trace import Tables, columns
 if TYPE_CHECKING:
     from pspa_agents.market.rules.pool import PoolBus
 
-# No price or toll passes this many typical prices. A toll that gets there cannot relieve its line.
-_PRICE_CAP = 1e3
+# In typical prices. A toll that reaches its cap cannot relieve its line. The balance comes first.
+_TOLL_CAP = 1e3
+_ENERGY_CAP = 1e7
 _WATCH_ABOVE = 0.95  # of a line's rating
 _MOST_NEW_ROWS = 100
 
@@ -92,7 +93,9 @@ class PoolCoordinator(OptimalCoordinator):
             rows = np.vstack([rows, end_sensitivities(flow, ends, bidders)])
             room_mw = np.r_[room_mw, (network.rating_mw - flow.end_mw).ravel()[ends]]
         bids = columns(self._bids, "price", "slope", "down_mw", "up_mw")
-        cap = _PRICE_CAP * self.price_scale
+        caps = self.price_scale * np.repeat(
+            [_ENERGY_CAP, _TOLL_CAP], [network.n_islands, len(ends)]
+        )
         reach_mw = 10 * self.turnover_mw
         return Auction(
             price=bids["price"],
@@ -103,10 +106,10 @@ class PoolCoordinator(OptimalCoordinator):
             room=room_mw,
             low=np.r_[
                 np.maximum(bids["down_mw"], -reach_mw),
-                [-cap] * network.n_islands,
+                -caps[: network.n_islands],
                 [0.0] * len(ends),
             ],
-            high=np.r_[np.minimum(bids["up_mw"], reach_mw), [cap] * len(rows)],
+            high=np.r_[np.minimum(bids["up_mw"], reach_mw), caps],
         )
 
     def _award(
@@ -125,7 +128,7 @@ class PoolCoordinator(OptimalCoordinator):
 
         # How far the standing prices were from these, and the standing flows from their limits.
         moved = np.abs(auction.slope * changes_mw).max() + np.abs(fall).max()
-        capped = self._tolls >= 0.999 * _PRICE_CAP * self.price_scale
+        capped = self._tolls >= 0.999 * _TOLL_CAP * self.price_scale
         off_mw = np.abs(auction.room[len(self._energy) :])[(tolls > 0) & ~capped[watched]]
         scale = max(self.price_scale, tolls.max(initial=0.0))
         self.price_error = moved / scale if off_mw.max(initial=0.0) <= LINE_TOLERANCE_MW else np.inf
@@ -151,7 +154,7 @@ class PoolCoordinator(OptimalCoordinator):
         if not self.model.settings.line_limits:
             return verdict
         needed = np.clip(
-            2 * self.line_tolls(), 0.01 * self.price_scale, _PRICE_CAP * self.price_scale
+            2 * self.line_tolls(), 0.01 * self.price_scale, _TOLL_CAP * self.price_scale
         )
         self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
         relief = self._penalties @ (self.standing.flow.overload_mw - trial.flow.overload_mw)
