@@ -73,7 +73,7 @@ def _parse(table: str, text: str, file: str) -> Sheet:
         delimiter = _delimiter(table, text)
     sheet = Sheet(table, file, delimiter=delimiter)
     # Blanks after a closing quote are harmless, but the strict reader refuses them.
-    text = re.sub(rf'" ++(?=[{delimiter}\n])', '"', text)
+    text = re.sub(rf'(?<![^{delimiter}\n]) *+("(?:[^"]++|"")*+") *+', r"\1", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         sheet.fill(reader)
