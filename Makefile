@@ -1,0 +1,27 @@
+# Each target makes its own virtual environment. README.md has the same steps for Windows.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.has-core
+	$(BIN)/pspa run ten-bus --w 0.7 --html replay.html
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -q -n auto $(PYTEST_ARGS)
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -e ".$(if $(filter core,$*),,[$*])"
+	touch $@
