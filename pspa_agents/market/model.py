@@ -1,6 +1,7 @@
 """The Mesa model: one agent for each bus, a scheduler, a load-flow service and a coordinator."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from os import PathLike
 from typing import Any, Literal
 
@@ -24,7 +25,7 @@ from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
-_COLLECTED = ("objective", "cost_per_h", "emission_t_per_h", "loss_mw", "alpha", "verdict")
+_COLLECTED = ("step", "objective", "cost_per_h", "emission_t_per_h", "loss_mw", "alpha", "verdict")
 # Mesa's collector is too slow to follow every price of a larger grid. The trace has them all.
 _MOST_COLLECTED_BUSES = 500
 
@@ -75,13 +76,17 @@ class MarketModel(mesa.Model):
         self._last_solved: Dispatch | None = None
         self._recorder = Recorder(self, record)
         follows_prices = record != "summary" and len(self.buses) <= _MOST_COLLECTED_BUSES
+        # Mesa turns a reporter that is a string into a closure, which cannot be pickled.
+        prices = {"bus": attrgetter("id"), "price": attrgetter("price")}
         self.datacollector = mesa.DataCollector(
-            model_reporters={name: [self._latest, [name]] for name in _COLLECTED},
-            agenttype_reporters={self._bus_class: {"bus": "id", "price": "price"}}
-            if follows_prices
-            else None,
+            model_reporters={name: [self._latest, [name]] for name in _COLLECTED}
+            | {"solved": self._is_solved},
+            agenttype_reporters={self._bus_class: prices} if follows_prices else None,
         )
         self._open("start", "")
+        # With a row for step 0, Mesa 3.3's batch_run would report the last step but one.
+        if not self.running:
+            self.datacollector.collect(self)
 
     def __repr__(self) -> str:
         state = "running" if self.running else "stopped"
@@ -99,8 +104,11 @@ class MarketModel(mesa.Model):
 
     def step(self) -> None:
         """One trading round, or the scenario's shocks that are due in its place."""
-        if not self.running:
-            return
+        if self.running:
+            self._take_turn()
+            self.datacollector.collect(self)
+
+    def _take_turn(self) -> None:
         due = [event for event in self._events if event.step <= self.step_number + 1]
         if due:
             del self._events[: len(due)]
@@ -263,7 +271,10 @@ class MarketModel(mesa.Model):
     ) -> None:
         self._recorder.record(verdict, reason, alpha, proposal, trial, event)
         self.running = self.stop is None or bool(self._events)
-        self.datacollector.collect(self)
+
+    def _is_solved(self) -> bool:
+        # Only a feasible end is called converged.
+        return not self.running and outcome.ending(self).converged
 
     def _latest(self, name: str) -> Any:
         return self.trace.steps[-1].summary[name]

@@ -66,36 +66,46 @@ def _broken_unit_limit(case: Scenario, dispatch: Dispatch) -> Stop | None:
     )
 
 
-def _overloads(case: Scenario, dispatch: Dispatch) -> str:
-    overload_mw = dispatch.flow.overload_mw
+def _overloads(model: "MarketModel") -> str:
+    if model.dispatch is None:
+        return ""
+    case, overload_mw = model.case, model.dispatch.flow.overload_mw
     worst_first = np.argsort(-overload_mw)[: np.count_nonzero(overload_mw > LINE_TOLERANCE_MW)]
     lines = [(case.lines[index], overload_mw[index]) for index in worst_first]
     return name_some([f"line {k.id} ({k.from_bus}–{k.to_bus}) by {mw:.4g} MW" for k, mw in lines])
 
 
+def _fault(model: "MarketModel") -> Stop | None:
+    """What, apart from the lines, keeps the standing dispatch from being feasible."""
+    cut_off = load_cut_off(model.case, model.load_flow.network)
+    return cut_off or (model.dispatch and _broken_unit_limit(model.case, model.dispatch))
+
+
+def ending(model: "MarketModel") -> Stop:
+    """Why the market stands where it does. Only a feasible end counts as converged."""
+    if fault := _fault(model):
+        return fault
+    stop = model.stop or Stop("running", False, "The market is still trading.")
+    if not (model.settings.line_limits and (overloads := _overloads(model))):
+        return stop
+    if stop.converged:
+        message = f"The line limits cannot be met. Still overloaded: {overloads}."
+        return Stop("line_limits", False, message)
+    return stop._replace(message=f"{stop.message} Overloaded: {overloads}.")
+
+
 def build_result(model: "MarketModel") -> Result:
     case, network, dispatch = model.case, model.load_flow.network, model.dispatch
-    stop = model.stop or Stop("running", False, "The market is still trading.")
+    stop, overloads = ending(model), _overloads(model)
+    feasible = bool(
+        dispatch and not _fault(model) and not (overloads and case.settings.line_limits)
+    )
     warnings = list(model.warnings)
-    fault = load_cut_off(case, network)
-    units, buses, lines = frames.no_rows(), frames.no_rows(), frames.no_rows()
-    feasible = False
-    if dispatch is not None:
-        fault = fault or _broken_unit_limit(case, dispatch)
-        overloads = _overloads(case, dispatch)
-        feasible = fault is None and not (overloads and case.settings.line_limits)
-        if overloads and not case.settings.line_limits:
-            warnings.append(f"overloaded: {overloads}; rule pool with line limits on avoids this")
-        elif overloads and fault is None and stop.converged:
-            fault = Stop(
-                "line_limits",
-                False,
-                f"The line limits cannot be met. Still overloaded: {overloads}.",
-            )
-        elif overloads and fault is None:
-            stop = stop._replace(message=f"{stop.message} Overloaded: {overloads}.")
-        units, buses, lines = _frames(model, dispatch)
-    stop = fault or stop
+    if overloads and not case.settings.line_limits:
+        warnings.append(f"overloaded: {overloads}; rule pool with line limits on avoids this")
+    units, buses, lines = (
+        _frames(model, dispatch) if dispatch else (frames.no_rows() for _ in range(3))
+    )
     weights = model.coordinator.weights if dispatch else model.objective.weights()
     return Result(
         rule=model.rule,
