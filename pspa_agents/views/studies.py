@@ -1,7 +1,148 @@
 """Settlements, comparisons and studies for people, in a terminal."""
 
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.studies.classical.lossless import SEGMENTS
+from pspa_agents.studies.inputs import emits
 from pspa_agents.studies.settlement import Settlement
 from pspa_agents.views.summary import plain_console, print_table
+
+_MOST_CASES = 80
+_MOST_FAILURES = 10
+_METHODS = {
+    "lambda": "Lambda iteration",
+    "nlp": "Nonlinear prog.",
+    "lp": "Linear prog.",
+    "fuzzy_lp": "Fuzzy linear prog.",
+    "gradient": "Gradient method",
+    "central": "Central optimum",
+}
+_AXES = {
+    "rule": "Rule",
+    "hour": "Hour",
+    "load_scale": "Load scale",
+    "outage": "Line out",
+    "w": "w",
+    "beta": "β",
+}
+
+
+def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """JSON has no NaN, so what is missing becomes null."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def _cell(value: Any, form: str = "") -> Text:
+    text = "–" if pd.isna(value) else format(value, form)
+    return Text("".join(letter if letter.isprintable() else " " for letter in text))
+
+
+def _grid(headings: Sequence[str], left: int) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for position, heading in enumerate(headings):
+        justify: Any = "left" if position < left else "right"
+        table.add_column(Text(heading), justify=justify, overflow="fold")
+    return table
+
+
+def _totals(table: pd.DataFrame, case: Scenario) -> dict[str, tuple[str, str]]:
+    """The (heading, format) of cost, emission and loss."""
+    digits = 2 if table.cost_per_h.abs().max() >= 10_000 else 4
+    columns = {"cost_per_h": (f"Cost\n({case.currency}/h)", f"z.{digits}f")}
+    if emits(case):
+        digits = 3 if table.emission_t_per_h.abs().max() >= 10 else 6
+        columns["emission_t_per_h"] = ("Emission\n(t/h)", f"z.{digits}f")
+    return columns | {"loss_mw": ("Loss\n(MW)", "z.3f")}
+
+
+def _figures(row: dict[str, Any], columns: dict[str, tuple[str, str]]) -> Iterable[Text]:
+    return (_cell(row[key], form) for key, (_, form) in columns.items())
+
+
+def print_comparison(table: pd.DataFrame, case: Scenario) -> None:
+    console, settings = plain_console(), case.settings
+    beta = f", β = {settings.beta:g}" if settings.beta else ""
+    limits = ", with line limits" if settings.line_limits else ""
+    console.print(_cell(f"{case.name}: w = {settings.w:g}{beta}{limits}"), style="bold")
+    columns = _totals(table, case) | {
+        "gap": ("Gap", ""),
+        "load_flows": ("Load\nflows", ".0f"),
+        "time_s": ("Time\n(s)", ".3f"),
+    }
+    names = {method: _METHODS.get(method, f"Rule {method}") for method in table.index}
+    grid = _grid(["Method", *(heading for heading, _ in columns.values())], left=1)
+    for with_losses, group in table.assign(gap=table.gap.map(_gap)).groupby("with_losses"):
+        grid.add_row(Text("With losses" if with_losses else "Lines ignored", style="bold"))
+        for method, row in group.to_dict("index").items():
+            grid.add_row(f" {names[method]}", *_figures(row, columns))
+    console.print()
+    console.print(grid)
+    console.print()
+    for message, group in table[~table.solved].groupby("message", sort=False):
+        console.print(f"{', '.join(names[method] for method in group.index)}: {message}")
+    optimum = "the central optimum" if table.solved["central"] else "the best result"
+    console.print(
+        f"Gap: how far the objective is above {optimum}; with lines ignored, above the lossless "
+        f"one. The linear programmes use {SEGMENTS} segments a curve, and the fuzzy one linear "
+        "memberships: textbook forms, since the paper gives none."
+    )
+    if 0 < settings.w < 1 and emits(case):
+        console.print("The fuzzy method seeks a compromise, and not the least objective.")
+
+
+def _gap(gap: float) -> str | None:
+    """Below the solvers' tolerance, digits would be noise."""
+    if pd.isna(gap):
+        return None
+    return "0" if gap == 0 else "<1e-09" if abs(gap) < 1e-9 else f"{gap:.1e}"
+
+
+def _case_name(row: dict[str, Any], axes: Sequence[str]) -> str:
+    return ", ".join(f"{_AXES[key].lower()} {_axis_cell(row, key)}" for key in axes)
+
+
+def _axis_cell(row: dict[str, Any], key: str) -> Text:
+    if key == "outage" and row[key] is None:
+        return Text("none")
+    return _cell(row[key], "g" if isinstance(row[key], float) else "")
+
+
+def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
+    console = plain_console()
+    axes = [key for key in _AXES if table[key].nunique(dropna=False) > 1] or ["w"]
+    first = table.iloc[0].to_dict()
+    fixed = _case_name(first, [key for key in ("rule", "w") if key not in axes])
+    count = f"{len(table)} case{'s' * (len(table) > 1)}"
+    console.print(_cell(f"{case.name}: {count}{', ' * bool(fixed)}{fixed}"), style="bold")
+    columns = _totals(table, case)
+    if table.overload_mw.max() > 1e-3:
+        columns["overload_mw"] = ("Overload\n(MW)", ".2f")
+    columns["steps"] = ("Steps", "")
+    headings = [_AXES[key] for key in axes] + [heading for heading, _ in columns.values()]
+    grid = _grid([*headings, ""], left=len(axes))
+    grid.columns[-1].justify = "left"
+    for row in table.head(_MOST_CASES).to_dict("records"):
+        remark = "best compromise" if row["best_compromise"] else ""
+        cells = [*(_axis_cell(row, key) for key in axes), *_figures(row, columns)]
+        grid.add_row(*cells, remark if row["solved"] else "no solution")
+    console.print()
+    console.print(grid)
+    if len(table) > _MOST_CASES:
+        console.print(f"… and {len(table) - _MOST_CASES} more; --out or --json gives them all.")
+    failed = table[~table.solved]
+    if len(failed):
+        console.print()
+    for row in failed.head(_MOST_FAILURES).to_dict("records"):
+        console.print(_cell(f"At {_case_name(row, axes)}: {row['message']}"))
+    if len(failed) > _MOST_FAILURES:
+        console.print(f"… and {len(failed) - _MOST_FAILURES} more with no solution.")
 
 
 def _what_amounts_mean(books: Settlement) -> str:

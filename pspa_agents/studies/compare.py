@@ -1,0 +1,161 @@
+"""The three market rules beside the classical methods, on one scenario."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+
+from pspa_agents.errors import InputError
+from pspa_agents.market import setup
+from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
+from pspa_agents.market.model import MarketModel
+from pspa_agents.market.objective import Objective
+from pspa_agents.market.outcome import load_cut_off
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.studies.classical import lossless, lossy
+from pspa_agents.studies.classical.problem import NoSolution, Problem, TooLarge, Weights
+from pspa_agents.studies.inputs import Source, emits, steady_case
+
+Row = dict[str, Any]
+
+_LOSSLESS = {
+    "lambda": lossless.lambda_iteration,
+    "nlp": lossless.nonlinear_programming,
+    "lp": lossless.linear_programming,
+}
+_LOSSY = {"gradient": lossy.first_order_gradient, "central": lossy.ac_optimum}
+_METHODS = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, *setup.RULES)
+_FIGURES = ["objective", "cost_per_h", "emission_t_per_h", "loss_mw", "overload_mw"]
+# The gradient method needs thousands of load flows on a larger grid.
+_MOST_GRADIENT_BUSES = 1500
+
+
+def compare(
+    scenario: Source, *, progress: Callable[[str], None] | None = None, **settings: Any
+) -> pd.DataFrame:
+    """A row for each method. Keywords override the scenario's settings, as in `MarketModel`.
+
+    `progress` is called with each method's name before it runs. docs/compare.md has the columns.
+    """
+    case = _with_reference_point(compared_case(scenario, settings))
+    objective = _objective(case)
+    rows = []
+    for method in _METHODS:
+        if progress:
+            progress(method)
+        rows.append(_timed_row(case, objective, method))
+    columns = ["with_losses", "solved", *_FIGURES, "gap", "load_flows", "time_s", "message"]
+    table = pd.DataFrame(rows, pd.Index(_METHODS, name="method"), columns)
+    for _, group in table[table.solved].groupby("with_losses"):
+        table.loc[group.index, "gap"] = _gaps(group, objective)
+    return table
+
+
+def compared_case(scenario: Source, settings: Mapping[str, Any]) -> Scenario:
+    """The checked scenario, with the settings in it and any warnings among its notes."""
+    if "rule" in settings:
+        raise InputError("a comparison runs every rule, so it takes no rule")
+    case, _ = setup.prepare(steady_case(scenario), "pool", **settings)
+    return case.model_copy(update={"notes": (*case.notes, *setup.check_curves(case))})
+
+
+def _with_reference_point(case: Scenario) -> Scenario:
+    """Eqs. 29 and 30, found once, since each rule would find its own and so differ in objective."""
+    settings = case.settings
+    if settings.beta > 0:
+        for w, total in ((1.0, "cost_per_h"), (0.0, "emission_t_per_h")):
+            if getattr(settings, f"reference_{total}") is None and (w or emits(case)):
+                end = MarketModel(case, "pool", record="summary", w=w, beta=0.0).run()
+                settings = settings.changed(**{f"reference_{total}": getattr(end, total) or 0.0})
+    return case.model_copy(update={"settings": settings})
+
+
+def _objective(case: Scenario) -> Objective:
+    settings = case.settings
+    reference = settings.reference_cost_per_h or 0.0, settings.reference_emission_t_per_h or 0.0
+    return setup.make_objective(settings, *reference)
+
+
+def _timed_row(case: Scenario, objective: Objective, method: str) -> Row:
+    started = perf_counter()
+    row: Row = {"with_losses": method in _LOSSY or method in setup.RULES}
+    try:
+        row |= _market(case, method) if method in setup.RULES else _central(case, objective, method)
+        if case.settings.line_limits and row.get("overload_mw", 0) > LINE_TOLERANCE_MW:
+            raise NoSolution(f"It overloads a line by {row['overload_mw']:.4g} MW.")
+        row |= {"solved": True, "message": ""}
+        row["objective"] = objective.value(row["cost_per_h"], row["emission_t_per_h"])
+    except NoSolution as reason:
+        row |= dict.fromkeys([*_FIGURES, "load_flows"], np.nan)
+        row |= {"solved": False, "message": str(reason)}
+    return row | {"gap": np.nan, "time_s": perf_counter() - started}
+
+
+def _market(case: Scenario, rule: str) -> Row:
+    line_limits = case.settings.line_limits and rule == "pool"
+    result = MarketModel(case, rule, record="summary", line_limits=line_limits).run()
+    if not result.solved:
+        raise NoSolution(result.message)
+    keys = ("cost_per_h", "emission_t_per_h", "loss_mw", "load_flows")
+    overload_mw = result.lines.overload_mw.to_numpy().max(initial=0.0)
+    return {key: getattr(result, key) for key in keys} | {"overload_mw": overload_mw}
+
+
+def _central(case: Scenario, objective: Objective, method: str) -> Row:
+    problem = Problem(case)
+    if cut_off := load_cut_off(case, problem.network):
+        raise NoSolution(cut_off.message)
+    row: Row = {"loss_mw": 0.0, "load_flows": 0}
+    if method == "fuzzy_lp":
+        x = lossless.fuzzy_linear_programming(problem, objective.w)
+    elif method in _LOSSLESS:
+        x = _least(problem, objective, partial(_LOSSLESS[method], problem))
+    else:
+        if method == "gradient" and len(case.buses) > _MOST_GRADIENT_BUSES:
+            raise TooLarge(f"Not run on more than {_MOST_GRADIENT_BUSES} buses.")
+        flows = lossy.Flows(problem)
+        x = _least(problem, objective, partial(_LOSSY[method], flows))
+        flow = flows.solved_at(x)
+        row = {"loss_mw": flow.loss_mw, "load_flows": flows.count}
+        row["overload_mw"] = flow.overload_mw.max(initial=0.0)
+    row["cost_per_h"], row["emission_t_per_h"] = problem.totals(x)
+    return row
+
+
+def _least(
+    problem: Problem, objective: Objective, solve: Callable[[Weights], np.ndarray]
+) -> np.ndarray:
+    """The least of Eq. 8, from a method that minimises weighted sums."""
+    solve = cache(solve)
+    corners = [objective.weights((cost, emission)) for cost in (1, -1) for emission in (1, -1)]
+    for weights in corners:
+        if objective.weights(objective.signs(*problem.totals(solve(weights)))) == weights:
+            return solve(weights)
+
+    # The optimum is on a kink of the cone: somewhere on the front between the corners' optima.
+    def along_front(log_ratio: float) -> np.ndarray:
+        return solve((1.0, float(np.exp(log_ratio))))
+
+    def value(x: np.ndarray) -> float:
+        return objective.value(*problem.totals(x))
+
+    logs = [np.log(weights.emission / weights.cost) for weights in corners]
+    found = minimize_scalar(
+        lambda log_ratio: value(along_front(log_ratio)),
+        bounds=(min(logs), max(logs)),
+        method="bounded",
+        options={"xatol": 1e-8},
+    )
+    return min([along_front(found.x), *map(solve, corners)], key=value)
+
+
+def _gaps(solved: pd.DataFrame, objective: Objective) -> pd.Series:
+    """Above the central optimum, or without it the best found, as a share of its totals."""
+    best = solved.loc["central" if "central" in solved.index else solved.objective.idxmin()]
+    # Not the objective itself, which in the conic form is near zero.
+    size = objective.weights().of(abs(best.cost_per_h), abs(best.emission_t_per_h))
+    return (solved.objective - best.objective) / (size or 1.0)

@@ -1,0 +1,47 @@
+"""The Pareto front of cost and emission, and its best compromise."""
+
+import numpy as np
+import pandas as pd
+
+# Runs that agree in these columns differ only in w and β, and so share a front.
+CONDITIONS = ["rule", "hour", "load_scale", "outage"]
+# Totals that differ by less than this share are the same point.
+_SAME = 1e-7
+
+
+def undominated(totals: np.ndarray) -> np.ndarray:
+    """For rows of (cost, emission): whether no other row is as good in both and better in one."""
+    noise = _SAME * np.abs(totals).max(axis=0)
+    beaten = [
+        ((totals <= row + noise).all(axis=1) & (totals < row - noise).any(axis=1)).any()
+        for row in totals
+    ]
+    return ~np.array(beaten)
+
+
+def best_compromise(front: np.ndarray) -> int | None:
+    """The row with the largest sum of memberships, each 1 at the front's best and 0 at its worst.
+
+    There is none unless some point does better than the two ends, which both sum to 1.
+    """
+    span = np.ptp(front, axis=0)
+    if (span <= _SAME * np.abs(front).max(axis=0)).any():
+        return None
+    satisfaction = ((front.max(axis=0) - front) / span).sum(axis=1)
+    return int(satisfaction.argmax()) if satisfaction.max() > 1 + 1e-4 else None
+
+
+def mark_fronts(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its `pareto` and `best_compromise` columns filled in."""
+    pareto, best = np.zeros((2, len(table)), dtype=bool)
+    totals = table[["cost_per_h", "emission_t_per_h"]].to_numpy()
+    fronts: dict[tuple, list[int]] = {}
+    for position, condition in enumerate(table[CONDITIONS].itertuples(index=False, name=None)):
+        if table.solved.iat[position]:
+            fronts.setdefault(condition, []).append(position)
+    for positions in fronts.values():
+        front = np.array(positions)[undominated(totals[positions])]
+        pareto[front] = True
+        if len(front) > 2 and (chosen := best_compromise(totals[front])) is not None:
+            best[front[chosen]] = True
+    return table.assign(pareto=pareto, best_compromise=best)

@@ -1,0 +1,77 @@
+"""One case of a study, from the shared scenario to its row. This is what workers run."""
+
+from typing import Any
+
+from pspa_agents.market import shocks
+from pspa_agents.market.model import MarketModel
+from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.studies.plan import Case
+
+# Plain values only, so that a row comes back from JSON exactly as it went in.
+Row = dict[str, Any]
+
+FIGURES = (
+    "objective",
+    "cost_per_h",
+    "emission_t_per_h",
+    "loss_mw",
+    "overload_mw",
+    "lowest_price",
+    "highest_price",
+)
+# Beyond this, a column for each unit would swamp the table.
+MOST_UNIT_COLUMNS = 200
+# Failures that say nothing about the grid. They are tried again when a study resumes.
+MISHAPS = ("error", "worker_died")
+
+
+def mishap(stop_reason: str, message: str) -> Row:
+    return {"solved": False, "stop_reason": stop_reason, "message": message}
+
+
+def worker_died() -> Row:
+    return mishap("worker_died", "Each worker that ran this case died, perhaps for lack of memory.")
+
+
+def scenario_of(scenario: Scenario, case: Case) -> Scenario:
+    """Every load is scaled, active and reactive alike."""
+    if case.load_scale != 1:
+        buses = tuple(
+            bus.model_copy(
+                update={
+                    key: getattr(bus, key) * case.load_scale for key in ("load_mw", "load_mvar")
+                }
+            )
+            for bus in scenario.buses
+        )
+        scenario = scenario.model_copy(update={"buses": buses})
+    if case.outage is not None:
+        scenario = shocks.after(scenario, Event(kind="trip_line", line=case.outage))
+    return scenario
+
+
+def run_case(scenario: Scenario, case: Case) -> Row:
+    try:
+        grid = scenario_of(scenario, case)
+        result = MarketModel(grid, case.rule, record="summary", w=case.w, beta=case.beta).run()
+    except Exception as error:  # A user's own rule may raise anything.
+        return mishap("error", f"{type(error).__name__}: {error}")
+    keys = ("solved", "stop_reason", "message", "steps", "load_flows", "load_mw")
+    row = {key: getattr(result, key) for key in keys}
+    row["solved"] = bool(result.solved)
+    if not result.solved:
+        return row
+    figures = (
+        result.objective,
+        result.cost_per_h,
+        result.emission_t_per_h,
+        result.loss_mw,
+        result.lines.overload_mw.to_numpy().max(initial=0.0),
+        result.buses.price.min(),
+        result.buses.price.max(),
+    )
+    row |= dict(zip(FIGURES, map(float, figures), strict=True))
+    if len(scenario.units) <= MOST_UNIT_COLUMNS:
+        row["p_mw"] = result.units.p_mw.tolist()
+    return row

@@ -1,0 +1,99 @@
+"""A study: the market run for every combination of rules, weights, load levels and outages."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
+from os import PathLike
+from typing import Any
+
+import pandas as pd
+
+from pspa_agents.grid.elements import Id
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.studies.executors import Executor, choose_executor
+from pspa_agents.studies.front import mark_fronts
+from pspa_agents.studies.inputs import Source, steady_case
+from pspa_agents.studies.journal import Journal
+from pspa_agents.studies.plan import Case, Plan, Rule, make_plan, rule_name
+from pspa_agents.studies.runner import FIGURES, MOST_UNIT_COLUMNS, Row
+
+Progress = Callable[[int, int], None]
+
+_OUTCOME = {
+    "solved": bool,
+    "stop_reason": str,
+    **dict.fromkeys((*FIGURES, "load_mw"), float),
+    "steps": "Int64",
+    "load_flows": "Int64",
+    "pareto": bool,
+    "best_compromise": bool,
+    "message": str,
+}
+
+
+def sweep(
+    scenario: Source,
+    *,
+    rule: Rule | Iterable[Rule] | None = None,
+    w: float | Iterable[float] | None = None,
+    beta: float | Iterable[float] | None = None,
+    load_scale: float | Iterable[float] | None = None,
+    profile: str | PathLike[str] | None = None,
+    outage: Id | Iterable[Id] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """A row for each case, failed ones too. docs/studies.md has the columns.
+
+    Each axis takes one value or several, and `outage` also "all". With `out`, the table is written
+    as CSV and an interrupted study resumes. `progress` is called with the cases done and their
+    total. Further keywords override the scenario's settings, as in `MarketModel`.
+    """
+    plan = make_plan(steady_case(scenario), rule, w, beta, load_scale, profile, outage, settings)
+    executor = choose_executor(jobs, scheduler)
+    journal = None if out is None else Journal(out, plan, overwrite)
+    for note in plan.notes:
+        warnings.warn(note, stacklevel=2)
+    return run_plan(plan, executor, journal, progress)
+
+
+def run_plan(
+    plan: Plan, executor: Executor, journal: Journal | None, progress: Progress | None
+) -> pd.DataFrame:
+    cases = plan.cases()
+    saved = journal.rows if journal else {}
+    waiting = {number: case for number, case in enumerate(cases) if number not in saved}
+    rows = {number: saved[number] for number in range(len(cases)) if number in saved}
+    report = progress or (lambda done, total: None)
+    report(len(rows), len(cases))
+    if waiting:
+        with closing(executor(plan.scenario, waiting)) as finished:
+            for number, row in finished:
+                if journal:
+                    journal.add(number, row)
+                rows[number] = row
+                report(len(rows), len(cases))
+    table = _table(plan.scenario, cases, rows)
+    if journal:
+        journal.write_table(table)
+    return table
+
+
+def _table(scenario: Scenario, cases: Sequence[Case], rows: Mapping[int, Row]) -> pd.DataFrame:
+    # As objects, so that ids which are whole numbers do not turn into floats beside a None.
+    axes = pd.DataFrame(cases, columns=Case._fields, dtype=object)
+    axes["rule"] = [rule_name(case.rule) for case in cases]
+    parts = [axes.astype(dict.fromkeys(("w", "beta", "load_scale"), float))]
+    ordered = [rows[number] for number in range(len(cases))]
+    parts.append(pd.DataFrame(ordered, columns=list(_OUTCOME)).astype(_OUTCOME))
+    if len(scenario.units) <= MOST_UNIT_COLUMNS:
+        names = [f"p_{unit.id}_mw" for unit in scenario.units]
+        outputs = [row.get("p_mw", [None] * len(names)) for row in ordered]
+        parts.append(pd.DataFrame(outputs, columns=names, dtype=float))
+    table = mark_fronts(pd.concat(parts, axis=1))
+    table.attrs = {"scenario": scenario.name, "currency": scenario.currency}
+    return table

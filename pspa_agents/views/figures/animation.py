@@ -1,0 +1,63 @@
+"""A run as an animated GIF of its one-line diagram."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.files import atomic_path
+from pspa_agents.market.result import Result
+from pspa_agents.views.figures import canvas, snapshot
+from pspa_agents.views.figures.network import Diagram
+
+MOST_FRAMES = 60
+_FRAME_MS = 500
+_LAST_FRAME_MS = 2500
+
+
+def write_gif(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """A frame for each step that stood, then the outcome. A long run is thinned."""
+    if Path(path).suffix.lower() != ".gif":
+        raise InputError(Fault("should end in .gif", str(path)))
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        states = [snapshot.at_step(result, step) for step in _chosen_steps(result)]
+        if not result.buses.empty:
+            states.append(snapshot.at_end(result))
+        unit = snapshot.price_unit(result, snapshot.recorded_steps(result))
+        first, *rest = _frames(Diagram(result.scenario), states, unit)
+        durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
+        first.save(scratch, save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def _chosen_steps(result: Result) -> list[int]:
+    verdicts = result.history.verdict
+    steps = [step for step in snapshot.recorded_steps(result) if verdicts[step] != "rejected"]
+    if len(steps) < MOST_FRAMES:
+        return steps
+    # Most happens just after the start or a shock, so frames thin out with the time since.
+    age, ranks = 0, []
+    for step in steps:
+        age = age + 1 if verdicts[step] == "accepted" else 0
+        ranks.append(age / (age & -age) if age else 0)
+    return sorted(steps[k] for k in np.argsort(ranks, kind="stable")[: MOST_FRAMES - 1])
+
+
+def _frames(diagram: Diagram, states: list[snapshot.Snapshot], unit: str) -> list[Image.Image]:
+    """With one scale of prices and of flows, so that a change of look is a change of state."""
+    prices = np.array([state.price for state in states])
+    widest_mw = np.abs(np.nan_to_num([state.flow_mw for state in states])).max(initial=0.0)
+    scale = canvas.price_scale(prices, trim=0.01)
+    figure, ax = canvas.figure_and_axes(None, diagram.size)
+    canvas.add_price_bar(ax, scale, prices, unit)
+    diagram.draw(ax, max(states, key=lambda state: len(state.caption)), scale, widest_mw)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    frames = []
+    for state in states:
+        ax.clear()
+        diagram.draw(ax, state, scale, widest_mw)
+        figure.canvas.draw()
+        frames.append(Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB"))
+    return frames

@@ -1,0 +1,92 @@
+"""The state of the grid that one picture shows, taken from a result or from its trace."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.market.result import Result
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Arrays in the scenario's order. What is unknown is NaN."""
+
+    caption: str
+    price_unit: str
+    price: np.ndarray
+    output_mw: np.ndarray  # of each unit; NaN if it is out of service
+    flow_mw: np.ndarray  # entering each line; negative if it enters at the to end
+    line_on: np.ndarray
+    overload_mw: np.ndarray
+
+
+def heading(result: Result) -> str:
+    return f"{result.scenario.name or 'scenario'}, rule {result.rule}"
+
+
+def recorded_steps(result: Result) -> list[int]:
+    """The steps whose prices are in the trace."""
+    steps = [step.summary["step"] for step in result.trace.steps if "buses" in step.tables]
+    if steps:
+        return steps
+    if result.buses.empty:
+        raise InputError(f"this run has no prices to draw. {result.message}")
+    raise InputError(Fault("this run kept no trace", hint='run it again with record="full"'))
+
+
+def price_unit(result: Result, steps: list[int]) -> str:
+    """Prices are money only while cost is all that counts."""
+    is_money = (result.history.w.iloc[steps] == 1).all()
+    return f"{result.scenario.currency if is_money else 'objective'}/MWh"
+
+
+def _flow_mw(p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> np.ndarray:
+    return np.where(p_from_mw >= p_to_mw, p_from_mw, -p_to_mw)
+
+
+def at_end(result: Result) -> Snapshot:
+    if result.buses.empty:
+        raise InputError(f"this run has no load flow to draw. {result.message}")
+    state = "" if result.solved else "NO SOLUTION " if result.stop_reason != "running" else "open "
+    units, lines = result.units, result.lines
+    return Snapshot(
+        f"{heading(result)}: {state}after {result.steps} step{'s' * (result.steps != 1)}",
+        price_unit(result, [result.steps]),
+        result.buses.price.to_numpy(),
+        units.p_mw.where(units.in_service).to_numpy(),
+        _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
+        lines.in_service.to_numpy(),
+        lines.overload_mw.to_numpy(),
+    )
+
+
+def at_step(result: Result, step: int) -> Snapshot:
+    """The prices at which the step traded, and the load flow that it ended in."""
+    steps = recorded_steps(result)
+    if step not in steps:
+        cause = f"step {step!r} has nothing to draw"
+        if step in range(result.steps + 1):
+            raise InputError(f"{cause}: the market rested, had no load flow, or was not recorded")
+        raise InputError(f"{cause}: the steps run from 0 to {result.steps}")
+    case, summary = result.scenario, result.history.iloc[step]
+    buses, units, lines = (result.trace.table(name, step) for name in ("buses", "units", "lines"))
+    remark = summary.event or summary.verdict
+    if lines.empty and case.lines:
+        remark += ", with no load flow"
+    standing = result.trace.table("lines", max(k for k in _opening_steps(result) if k <= step))
+    lines = lines.reindex(range(len(case.lines)), columns=["p_from_mw", "p_to_mw", "overload_mw"])
+    return Snapshot(
+        f"{heading(result)}, step {step}: {remark}",
+        price_unit(result, [step]),
+        buses.price.to_numpy(),
+        units.reindex(columns=["p_mw"]).p_mw.where(units.in_service).to_numpy(),
+        _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
+        standing.in_service.to_numpy(),
+        lines.overload_mw.to_numpy(),
+    )
+
+
+def _opening_steps(result: Result) -> list[int]:
+    """Which lines are in service changes only at these, which always have a load flow if drawn."""
+    return list(result.history.step[result.history.verdict.isin(["start", "shock"])])

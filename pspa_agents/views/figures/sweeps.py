@@ -1,0 +1,142 @@
+"""Pictures of a study's table: its Pareto fronts, or its cost over loads and outages."""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pspa_agents.errors import InputError
+from pspa_agents.studies.front import CONDITIONS
+from pspa_agents.views.figures import canvas
+from pspa_agents.views.figures.canvas import ALARM, COLOURS, text
+
+_NAMES = {"hour": "hour", "load_scale": "load scale", "outage": "line out", "beta": "β"}
+_MOST_LEGEND_ROWS = 10
+# Points nearer than this share of the axes cannot both be labelled.
+_LABEL_ROOM = 0.07
+
+
+def _varied(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    varied = [column for column in columns if table[column].nunique(dropna=False) > 1]
+    # A profile's hours name its load levels already.
+    return [c for c in varied if c != "load_scale" or table.hour.isna().all()]
+
+
+def _word(value: Any) -> str:
+    return "none" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _series(table: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The rows for each combination of these columns, with its name."""
+    varied = _varied(table, columns)
+    names = [
+        ", ".join(f"{_NAMES.get(column, column)} {_word(row[column])}" for column in varied)
+        for row in table[columns].to_dict("records")
+    ]
+    for name, rows in table.groupby(np.array(names), sort=False):
+        yield text(name), rows
+
+
+def _colours(count: int) -> Iterator[Any]:
+    if count <= len(COLOURS):
+        return cycle(COLOURS)
+    return iter(canvas.price_scale(np.arange(count)).to_rgba(np.arange(count)))
+
+
+def _cost_label(table: pd.DataFrame) -> str:
+    currency = table.attrs.get("currency")
+    return f"Cost ({text(currency)}/h)" if currency else "Cost per hour"
+
+
+def _check_solved(table: pd.DataFrame) -> None:
+    if not table.solved.any():
+        raise InputError("no case of this study has a solution, so there is nothing to draw")
+
+
+def plot_front(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
+    """Cost against emission, from `sweep`'s table. Cases with no solution are left out."""
+    _check_solved(table)
+    figure, ax = canvas.figure_and_axes(ax)
+    fronts = list(_series(table[table.solved], CONDITIONS))
+    for k, ((name, rows), colour) in enumerate(zip(fronts, _colours(len(fronts)), strict=False)):
+        weighted, conic = rows[rows.beta == 0].sort_values("w"), rows[rows.beta > 0]
+        listed = k % -(-len(fronts) // _MOST_LEGEND_ROWS) == 0
+        if len(weighted):
+            label = (name or "weighted sum") if listed else None
+            ax.plot(*_points(weighted), "o-", c=colour, ms=5, label=label)
+        if len(conic):
+            label = "conic, β > 0" if k == 0 else None
+            label = f"{name}, β > 0" if name and weighted.empty and listed else label
+            colour = COLOURS[1] if len(fronts) == 1 else colour
+            ax.plot(*_points(conic), "^", c=colour, mfc="none", ms=6, label=label, zorder=1.9)
+    if len(best := table[table.best_compromise]):
+        star: dict[str, Any] = {"c": ALARM, "mec": "white", "ms": 17 if len(best) < 5 else 11}
+        ax.plot(*_points(best), "*", label="best compromise", **star)
+    ax.margins(0.1)
+    if len(fronts) <= 3:
+        _label_weights(ax, fronts[0][1])
+    ax.set(xlabel=_cost_label(table), ylabel="Emission (t/h)")
+    ax.set_title(text(table.attrs.get("scenario", "")))
+    ax.legend(frameon=False)
+    canvas.tidy(ax)
+    return figure
+
+
+def _points(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    return rows.cost_per_h.to_numpy(), rows.emission_t_per_h.to_numpy()
+
+
+def _label_weights(ax: Axes, rows: pd.DataFrame) -> None:
+    """The ends and the compromise first; then whichever others have room."""
+    rows = rows[(rows.beta == rows.beta.min()) | rows.best_compromise]
+    first = rows.best_compromise | rows.w.isin([rows.w.min(), rows.w.max()])
+    span = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    taken: list[np.ndarray] = []
+    for row in pd.concat([rows[first], rows[~first]]).itertuples():
+        point = np.array([row.cost_per_h, row.emission_t_per_h])
+        if all(
+            (np.abs(point - other) / span > [_LABEL_ROOM * 1.5, _LABEL_ROOM]).any()
+            for other in taken
+        ):
+            taken.append(point)
+            words = f"w = {row.w:g}" + (f", β = {row.beta:g}" if row.beta else "")
+            ax.annotate(words, tuple(point), (6, 7), textcoords="offset points", fontsize=9)
+
+
+def plot_sweep(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
+    """The front where weights vary; otherwise the cost by hour, load scale or outage."""
+    _check_solved(table)
+    along = next(iter(_varied(table, ["hour", "load_scale", "outage"])), None)
+    if along is None or _varied(table, ["w", "beta"]):
+        return plot_front(table, ax=ax)
+    figure, ax = canvas.figure_and_axes(ax)
+    others = [c for c in ("rule", "outage") if c != along]
+    series = list(_series(table, others))
+    failures = []
+    for k, ((name, rows), colour) in enumerate(zip(series, _colours(len(series)), strict=False)):
+        rows = rows.sort_values(along) if along == "load_scale" else rows
+        x = rows.load_scale.to_numpy() if along == "load_scale" else np.arange(len(rows))
+        listed = name and k % -(-len(series) // _MOST_LEGEND_ROWS) == 0
+        style = "o" if along == "outage" else "o-" if len(rows) <= 100 else "-"
+        ax.plot(x, rows.cost_per_h, style, c=colour, ms=5, label=name if listed else None)
+        if along == "outage" and pd.isna(rows.outage.iloc[0]):
+            ax.axhline(rows.cost_per_h.iloc[0], c=colour, lw=1, ls="--")
+        failures += list(x[~rows.solved.to_numpy()])
+    if failures:
+        edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(failures, np.ones(len(failures)), "x", c=ALARM, label="no solution", **edge)
+    canvas.tidy(ax)
+    if along != "load_scale":
+        names = [_word(value) for value in series[0][1][along]]
+        canvas.name_ticks(ax.xaxis, names)
+        if max(map(len, names)) > 4:
+            ax.tick_params("x", labelrotation=90)
+    ax.set(xlabel=_NAMES[along].capitalize(), ylabel=_cost_label(table))
+    ax.set_title(text(table.attrs.get("scenario", "")), pad=10)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(framealpha=0.85, edgecolor="none")
+    return figure
