@@ -1,0 +1,457 @@
+"""What is said about a bus and about a line, under each rule. script.py has the notation."""
+
+from pspa_agents.market.trace import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
+from pspa_agents.views.explain.facts import ALL_TO_ONE, BOUNDED, BY_EQ_20, BY_EQ_21, NOWHERE
+from pspa_agents.views.explain.script import Node, each, head, law, say, unless, when, work
+
+_PRICE = "{price_unit}"
+_LAMBDA = "λ = cost weight × dF/dP + emission weight × dE/dP"
+_FROM = "From bus {seller.id}"
+
+_UNIT_PRICES = (
+    when("conic", law("Eq. 13", _LAMBDA), otherwise=[law("Eq. 12", _LAMBDA)]),
+    each(
+        "free_units",
+        when(
+            "emission_counts",
+            work(
+                "Unit {id} at {p_before_mw} MW",
+                "{cost_weight} × {cost_slope} + {emission_weight} × {emission_slope}",
+                "true_incremental",
+                _PRICE,
+            ),
+            otherwise=[
+                work(
+                    "Unit {id} at {p_before_mw} MW",
+                    "{cost_weight} × {cost_slope}",
+                    "true_incremental",
+                    _PRICE,
+                )
+            ],
+        ),
+        when("marks_up", say("Its owner asks {incremental} instead.")),
+    ),
+)
+
+_OUTPUTS = when(
+    "units",
+    head(3, "Load flow"),
+    unless("flow_solved", say("The load flow found no solution for this plan.")),
+    each(
+        "units",
+        unless("in_service", say("Unit {id} is out of service.")),
+        when(
+            "in_service",
+            when(
+                "flow_solved",
+                say(
+                    "Unit {id} made {p_before_mw} MW, planned {planned_mw} MW, and makes {p_mw} MW."
+                ),
+                otherwise=[say("Unit {id} made {p_before_mw} MW and planned {planned_mw} MW.")],
+            ),
+            when("pinned=1", say("That plan is its upper limit.")),
+            when("pinned=-1", say("That plan is its lower limit.")),
+        ),
+    ),
+)
+
+_LINE_FLOW = (
+    head(3, "Load flow"),
+    when(
+        "flow_solved",
+        say("What enters the line at its two ends, and does not leave, is lost."),
+        work(
+            "At bus {from_bus.id} + at bus {to_bus.id}", "{p_from_mw} + {p_to_mw}", "loss_mw", "MW"
+        ),
+        when(
+            "overload_mw",
+            say("The line is overloaded: {overload_mw} MW above its rating of {rating_mw} MW."),
+            otherwise=[when("rating_mw", say("It is within its rating of {rating_mw} MW."))],
+        ),
+        otherwise=[say("The load flow found no solution for this plan.")],
+    ),
+)
+
+# Rule `paper`.
+
+_DEPARTS = when(
+    "departs",
+    say("This run’s bus agent replaces Eq. 14 or 15. The results are its own, so not all add up."),
+)
+_EQ_14 = law("Eq. 14", "SP = λ × (1 + loss / TP)")
+_OFFER = when(
+    "has_offer",
+    work("To bus {buyer.id}", "{seller.price} × (1 + {loss_mw} / {bought_mw})", "offer", _PRICE),
+    otherwise=[say("Bus {buyer.id} gets a firm {bought_mw} MW, since the seller has no price.")],
+)
+_EQ_15 = when(
+    "printed",
+    law("Eq. 15", "order = TP × (1 + α × (1 + (λ − SP) / λ)), as printed"),
+    otherwise=[law("Eq. 15", "order = TP × (1 + α × (λ − SP) / scale)")],
+)
+_SCALE = unless(
+    "printed",
+    say("The scale is the buyer’s |λ|, but at least {floor}, so that a λ near 0 does no harm."),
+)
+
+
+def _order(factor: str) -> Node:
+    order = "{bought_mw} × " + factor
+    floored = work(_FROM, f"max(0, {order})", "order_mw", "MW")
+    return when("order_mw", work(_FROM, order, "order_mw", "MW"), otherwise=[floored])
+
+
+_ORDER = when(
+    "has_offer",
+    when(
+        "printed",
+        _order("(1 + {alpha} × (1 + ({buyer.price} − {offer}) / {buyer.scale}))"),
+        otherwise=[_order("(1 + {alpha} × ({buyer.price} − {offer}) / {buyer.scale})")],
+    ),
+    otherwise=[say("The {bought_mw} MW from bus {seller.id} is firm: there is no offer to weigh.")],
+)
+_EQ_17 = law("Eq. 17", "sold = the buyer’s final order + the old loss")
+_SOLD = work("To bus {buyer.id}", "{balanced_mw} + {loss_mw}", "sold_mw", "MW")
+_CORRECTED = work(
+    "Final order from bus {seller.id}",
+    "{order_mw} + {share} × {buyer.error_mw}",
+    "balanced_mw",
+    "MW",
+)
+_SHARE = "Share of bus {seller.id}"
+_SPREAD_LAW = (
+    when(
+        f"spread={BY_EQ_20}",
+        say("It is short, and buys the rest mostly where that is cheap."),
+        law("Eq. 20", "share = (1 / SP) / Σ (1 / SP)"),
+    ),
+    when(
+        f"spread={BY_EQ_21}",
+        say("It has ordered too much, and cuts most where that is dear."),
+        law("Eq. 21", "share = SP / Σ SP"),
+    ),
+    when(f"spread={ALL_TO_ONE}", say("Its only seller with an offer takes the whole error.")),
+    when(
+        f"spread={BOUNDED}",
+        say(
+            "Eqs. 20 and 21 share the error out, with two guards: no order goes below zero, and "
+            "offers at or below zero are first lifted together."
+        ),
+    ),
+    when(
+        f"spread={NOWHERE}", say("It has no order to correct, so the load flow must settle this.")
+    ),
+)
+_SPREAD = (
+    when(
+        f"buyer.spread={BY_EQ_20}",
+        work(_SHARE, "(1 / {offer}) / [buyer.priced: 1 / {offer}]", "share"),
+    ),
+    when(f"buyer.spread={BY_EQ_21}", work(_SHARE, "{offer} / [buyer.priced: {offer}]", "share")),
+    unless(f"buyer.spread={NOWHERE}", _CORRECTED),
+)
+
+_EQ_22 = (
+    when(
+        "carried",
+        say(
+            "It was pinned at {held_mw} MW in the last step too, and its sales still do not fit. "
+            "So it shifts its last price again, by the last excess over the last α."
+        ),
+        otherwise=[
+            say(
+                "Its sales would pass its limit of {held_mw} MW by {excess_mw} MW. It is pinned "
+                "there, has no purchase to turn to, and so shifts its price from the λ at that limit."
+            )
+        ],
+    ),
+    law("Eq. 22", "new λ = λ + θ × scale × excess / size"),
+    work(
+        "New λ",
+        "{limit_price} + {theta} × {limit_scale} × {excess_mw} / {size_mw}",
+        "price",
+        _PRICE,
+    ),
+    say(
+        "The scale is |λ|, but at least {floor}. The size is the limit, or the range if that is 0."
+    ),
+)
+
+_PAPER_PRICE = (
+    head(0, "Price"),
+    when(
+        f"price_from={FROM_UNIT}",
+        say(
+            "A unit is free to move here, so the price λ is what one more MW adds to the objective."
+        ),
+        *_UNIT_PRICES,
+        unless(
+            "one_ask",
+            say("Shared at equal λ within the limits, the output has a price of {price}."),
+        ),
+    ),
+    when(
+        f"price_from={FROM_PURCHASES}",
+        when(
+            "pinned",
+            say("The bus is pinned at its limit of {held_mw} MW, and acts as one without a unit."),
+            otherwise=[say("No unit is free to move here.")],
+        ),
+        say("The price λ is the average of the offers SP, each weighted by the MW bought, TP."),
+        law("Eq. 16", "λ = Σ TP × SP / Σ TP"),
+        work("λ", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", _PRICE),
+    ),
+    when(f"price_from={FROM_LIMIT}", *_EQ_22),
+    when(
+        f"price_from={FROM_NEIGHBOUR}",
+        say(
+            "The bus has no free unit and buys nothing at a price, so it sets none. "
+            "It shows that of its nearest neighbour, {price}."
+        ),
+    ),
+    when(
+        "sales",
+        head(0, "Offers"),
+        say("Each buyer is offered that price, marked up by the loss on the TP MW that reach it."),
+        _EQ_14,
+        each("sales", _OFFER),
+    ),
+)
+
+_NEED = "{demand_mw} + [sales: {sold_mw}] − [purchases: {order_mw}]"
+_PAPER_TRADING = (
+    when(
+        "purchases",
+        head(1, "Orders"),
+        say("It orders more where the offer SP is below its own λ, and less where it is above."),
+        _EQ_15,
+        each("purchases", _ORDER),
+        _SCALE,
+    ),
+    head(2, "Balance"),
+    when("sales", say("Its buyers have settled their orders."), _EQ_17, each("sales", _SOLD)),
+    when(
+        "other_demand_mw",
+        work(
+            "Load, with shunt and lines that only consume",
+            "{load_mw} + {other_demand_mw}",
+            "demand_mw",
+            "MW",
+        ),
+    ),
+    when(
+        f"price_from={FROM_UNIT}",
+        say("Its own output covers whatever is left."),
+        law("Eq. 18", "output = load + Σ sold − Σ ordered"),
+        work("Output", _NEED, "shortfall_mw", "MW"),
+        otherwise=[
+            when(
+                "held_mw",
+                law("Eq. 19", "error = load + Σ sold − Σ ordered − held output"),
+                work("Error", _NEED + " − {held_mw}", "error_mw", "MW"),
+                otherwise=[
+                    law("Eq. 19", "error = load + Σ sold − Σ ordered"),
+                    work("Error", _NEED, "error_mw", "MW"),
+                ],
+            ),
+            when(
+                "error_mw",
+                *_SPREAD_LAW,
+                each("priced", *_SPREAD),
+                otherwise=[say("There is nothing to correct.")],
+            ),
+        ],
+    ),
+)
+
+_PAPER_LINE = (
+    _DEPARTS,
+    head(0, "Offer"),
+    unless("trade", say("No power gets through this line, so it carries no trade.")),
+    each(
+        "trade",
+        say(
+            "Bus {seller.id} sells to bus {buyer.id}. In the standing load flow TP = {bought_mw} MW "
+            "arrives and {loss_mw} MW is lost. The offer SP is the seller’s λ, marked up by that loss."
+        ),
+        _EQ_14,
+        _OFFER,
+        when(
+            "traded",
+            head(1, "Order"),
+            say("Bus {buyer.id} weighs the offer against its own λ of {buyer.price}."),
+            _EQ_15,
+            _ORDER,
+            _SCALE,
+            head(2, "Balance"),
+            when(
+                "share",
+                when(
+                    "buyer.error_mw",
+                    say(
+                        "The buyer has no free unit, so this trade takes a share of its error (Eqs. 19–21)."
+                    ),
+                    *_SPREAD,
+                ),
+                otherwise=[say("The buyer leaves this order as it is.")],
+            ),
+            _EQ_17,
+            _SOLD,
+        ),
+    ),
+)
+
+# Rules `marginal` and `pool`.
+
+_BIDS = when(
+    "free_units",
+    head(0, "Bid"),
+    say("A unit’s bid starts from λ, which is what one more MW adds to the objective."),
+    *_UNIT_PRICES,
+    when(
+        "traded",
+        say("The bid’s slope is how fast λ rises with output, plus a damping ρ = {damping}."),
+    ),
+)
+_BID_ENDS = (
+    when("end=1", say("It would give more, but this bid ends at {up_mw} MW.")),
+    when("end=-1", say("It would give less, but this bid ends at {down_mw} MW.")),
+)
+
+_MARGINAL_BUS = (
+    _BIDS,
+    head(1, "Haggle"),
+    say(
+        "π is this bus’s idea of what power is worth at the slack bus. "
+        "One MW put in here saves d = {delivery} MW there."
+    ),
+    when(
+        "traded",
+        say(
+            "In the last round (number {rounds}) its neighbours told it a π of {heard_mean} on average."
+        ),
+        when(
+            "free_units",
+            law("Haggle", "d × ΔP = κ × Σ (neighbour’s π − π)"),
+            say(
+                "With κ = {stiffness}, its extra supply meets its extra sales at π = "
+                "{balancing_price}. It moves part of the way there, to {system_price}."
+            ),
+            otherwise=[
+                say("With nothing to bid, it moves part of the way there, to {system_price}.")
+            ],
+        ),
+    ),
+    law("Price", "price = π × d"),
+    work("Price", "{system_price} × {delivery}", "price", _PRICE),
+    when(
+        "traded",
+        when(
+            "free_units",
+            head(2, "Move"),
+            law("Supply", "ΔP = (price − ask) / slope, within the limits"),
+            each(
+                "free_units",
+                say("Unit {id}:"),
+                each(
+                    "bids",
+                    work("Price − ask", "{bus.price} − {price}", "gap", _PRICE),
+                    when("end=1", work("ΔP", "min({gap} / {slope}, {up_mw})", "change_mw", "MW")),
+                    when(
+                        "end=-1", work("ΔP", "max({gap} / {slope}, {down_mw})", "change_mw", "MW")
+                    ),
+                    unless("end", work("ΔP", "{gap} / {slope}", "change_mw", "MW")),
+                ),
+            ),
+        ),
+    ),
+)
+
+_MARGINAL_LINE = (
+    head(1, "Haggle"),
+    say(
+        "Buses {from_bus.id} and {to_bus.id} tell each other their π over this line. They hold "
+        "{from_bus.system_price} and {to_bus.system_price}, and the market rests only when these agree."
+    ),
+    law("Eq. 14", "offer = price × far d / own d, with the marginal loss"),
+    work(
+        "Power from bus {from_bus.id}, at bus {to_bus.id}",
+        "{from_bus.price} × {to_bus.delivery} / {from_bus.delivery}",
+        "worth",
+        _PRICE,
+    ),
+    say("The price at bus {to_bus.id} is {to_bus.price}."),
+)
+
+_POOL_BUS = (
+    _BIDS,
+    head(1, "Clear"),
+    say(
+        "Energy costs the same all over the island. The loss part is for the losses that one more "
+        "MW of load here would cause, and the congestion part is for its use of full lines."
+    ),
+    law("Price", "price = energy + loss + congestion"),
+    work("Price", "{energy_price} + {loss_price} + {congestion_price}", "price", _PRICE),
+    when(
+        "traded",
+        when(
+            "free_units",
+            head(2, "Award"),
+            say("A unit moves by ΔP until it asks this price, unless its bid ends first."),
+            law("Award", "new ask = ask + slope × ΔP"),
+            each(
+                "free_units",
+                say("Unit {id}:"),
+                each(
+                    "bids",
+                    work(
+                        "After ΔP = {change_mw} MW",
+                        "{price} + {slope} × {change_mw}",
+                        "ask_after",
+                        _PRICE,
+                    ),
+                    *_BID_ENDS,
+                ),
+            ),
+        ),
+    ),
+)
+
+_POOL_LINE = (
+    head(1, "Clear"),
+    each(
+        "tolls",
+        say(
+            "The line is full. Its toll of {toll} {price_unit} is what one more MW of rating would save."
+        ),
+    ),
+    unless(
+        "tolls", say("The line has no toll. Its ends differ by losses, and by any tolls elsewhere.")
+    ),
+    work(
+        "Price at bus {to_bus.id} − at bus {from_bus.id}",
+        "{to_bus.price} − {from_bus.price}",
+        "price_gap",
+        _PRICE,
+    ),
+)
+
+
+def _scripts(bus: tuple[Node, ...], line: tuple[Node, ...]) -> dict[str, tuple[Node, ...]]:
+    dead = say("The bus is out of service, or cut off from every unit. It has no price.")
+    out = say("The line is out of service.")
+    return {
+        "buses": (when("energised", *bus, when("traded", _OUTPUTS), otherwise=[dead]),),
+        "lines": (when("in_service", *line, *_LINE_FLOW, otherwise=[out]),),
+    }
+
+
+SCRIPTS = {
+    "paper": _scripts((_DEPARTS, *_PAPER_PRICE, when("traded", *_PAPER_TRADING)), _PAPER_LINE),
+    "marginal": _scripts(_MARGINAL_BUS, _MARGINAL_LINE),
+    "pool": _scripts(_POOL_BUS, _POOL_LINE),
+}
+TITLES = {
+    "buses": "Bus {id}",
+    "lines": "Line {id}, from bus {from_bus.id} to bus {to_bus.id}",
+}

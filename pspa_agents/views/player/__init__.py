@@ -1,0 +1,30 @@
+"""The player: a replay of a run in one web page that needs no network."""
+
+import html
+import os
+
+from pspa_agents.files import atomic_path
+from pspa_agents.market.result import Result
+from pspa_agents.views.player.page import replay_page
+
+__all__ = ["notebook_html", "write_html"]
+
+# How many numbers of the trace a page holds. A longer run shows a choice of its steps.
+_MOST_IN_A_NOTEBOOK = 600_000
+
+
+def write_html(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write a replay, in place of any file at `path`."""
+    page = replay_page(result)
+    with atomic_path(path, overwrite=True) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def notebook_html(result: Result) -> str:
+    """The player in a frame of its own, which shares no style, name or key with the notebook."""
+    page = replay_page(result, _MOST_IN_A_NOTEBOOK, at_end=True)
+    return (
+        f'<iframe title="{html.escape(repr(result))}" sandbox="allow-scripts" allow="fullscreen *" '
+        'style="width:100%;height:640px;border:1px solid #d9dee6;border-radius:8px;'
+        f'box-sizing:border-box" srcdoc="{html.escape(page)}"></iframe>'
+    )

@@ -1,0 +1,138 @@
+"""A run as the player reads it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pspa_agents.market.result import Result
+from pspa_agents.market.trace import Step
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.views.explain import script, wording
+from pspa_agents.views.explain.captions import PHASES, captions
+from pspa_agents.views.explain.facts import (
+    GridFacts,
+    Lists,
+    as_lists,
+    line_state,
+    rounded,
+    with_standing,
+)
+from pspa_agents.views.layout import bus_positions
+
+_TOTAL_DIGITS = 10
+
+
+class RunWriter:
+    """Gives a run in pieces, so that the lab can send its steps as they come."""
+
+    def __init__(self, scenario: Scenario, rule: str) -> None:
+        self._scenario, self._rule = scenario, rule
+        self.facts = GridFacts(scenario, rule)
+
+    def head(self) -> dict[str, Any]:
+        scenario, grid = self._scenario, self.facts.fixed()
+        places = np.array(list(bus_positions(scenario).values()))
+        places -= places.min(axis=0)
+        x, y = np.round(places / (places.max() or 1.0), 5).T.tolist()
+        grid["buses"] |= {"x": x, "y": y}
+        return {
+            **scenario.model_dump(include={"name", "description", "credit", "currency"}),
+            "rule": self._rule,
+            "line_limits": scenario.settings.line_limits,
+            "emits": self.facts.emits,
+            "phases": PHASES[self._rule],
+            "grid": grid,
+            "wording": {
+                "scripts": wording.SCRIPTS[self._rule],
+                "titles": wording.TITLES,
+                "links": script.LINKS,
+                "references": script.REFERENCES,
+                "missing": script.MISSING,
+            },
+        }
+
+    def step(self, step: Step, standing: Step | None, shown: bool = True) -> dict[str, Any]:
+        """A step that is not `shown` has its place in the charts only."""
+        data = {
+            key: rounded([value], _TOTAL_DIGITS)[0] if isinstance(value, float) else value
+            for key, value in step.summary.items()
+        }
+        if shown:
+            printed = self._scenario.settings.eq15 == "printed"
+            data["captions"] = captions(step, standing, self._rule, printed)
+            data["facts"] = self.facts.of_step(step, standing)
+        return data
+
+
+def outcome_data(result: Result) -> dict[str, Any]:
+    state = "running" if result.stop_reason == "running" else "failed"
+    return {
+        "state": "solved" if result.solved else state,
+        "message": result.message,
+        "warnings": result.warnings,
+    }
+
+
+def run_data(result: Result, most_numbers: int) -> dict[str, Any]:
+    writer = RunWriter(result.trace.scenario, result.rule)
+    steps = result.trace.steps
+    pictured = [n for n, step in enumerate(steps) if _has_picture(step)]
+    shown = _choose(steps, pictured, most_numbers)
+    last = max(n for n, step in enumerate(steps) if step.summary["verdict"] != "rest")
+    data = [
+        writer.step(step, standing, n in shown or n == last)
+        for n, (step, standing) in enumerate(with_standing(result.trace))
+    ]
+    if last not in shown:
+        data[last] |= {"facts": _end_state(result, writer.facts), "totals_only": True}
+    return writer.head() | {"steps": data, "outcome": outcome_data(result)}
+
+
+def _has_picture(step: Step) -> bool:
+    """Its tables were kept, or it has none because no load flow was found."""
+    failed = math.isnan(step.summary["objective"]) and step.summary["verdict"] != "rest"
+    return failed or "buses" in step.tables
+
+
+def numbers_in(step: Step) -> int:
+    return sum(column.size for table in step.tables.values() for column in table.values())
+
+
+def _choose(steps: Sequence[Step], pictured: list[int], most_numbers: int) -> set[int]:
+    """All steps if they fit. Otherwise the last, and mostly those soon after a start or a shock."""
+    ages, opened = {}, 0
+    for n in pictured:
+        opened = n if steps[n].summary["verdict"] in ("start", "shock") else opened
+        ages[n] = n - opened
+
+    def rank(n: int) -> float:
+        # Of each doubling of age, the roundest numbers come first.
+        return -1 if n == pictured[-1] else ages[n] / (ages[n] & -ages[n] or 1)
+
+    shown: set[int] = set()
+    for n in sorted(pictured, key=rank):
+        most_numbers -= numbers_in(steps[n])
+        if most_numbers < 0 and len(shown) >= 3:
+            break
+        shown.add(n)
+    return shown
+
+
+def _end_state(result: Result, facts: GridFacts) -> Lists:
+    """A picture from the result's own tables, for a run that kept no trace of its last step."""
+    buses, units, lines = (
+        {column: frame[column].to_numpy() for column in frame if frame[column].dtype.kind in "fb"}
+        for frame in (result.buses, result.units, result.lines)
+    )
+    state = as_lists(
+        {
+            "buses": {"price": buses["price"], "load_mw": buses["load_mw"]},
+            "units": dict.fromkeys(("p_mw", "p_before_mw"), units["p_mw"])
+            | {"in_service": units["in_service"]},
+            "lines": line_state(lines, lines),
+        }
+    )
+    unit = facts.price_unit(result.cost_weight, result.emission_weight)
+    return state | {"terms": {"price_unit": [unit], "flow_solved": [1]}}

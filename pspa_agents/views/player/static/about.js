@@ -1,0 +1,32 @@
+// The panel of notes: warnings, how to read the picture, the keys, and the scenario's credit.
+
+import { el } from "./dom.js";
+
+const PICTURE = [
+  ["Bus", "Its colour and large figure are its price. Its load is at the top right. Zoom in for more detail."],
+  ["Gauge", "One unit, from its lower limit to its upper. A red stop marks a unit pinned at a limit."],
+  ["Arrow", "Power from seller to buyer. Its width is MW; the legend says what its label is."],
+  ["Colours", "They are fixed for the whole run. Click the scale to fit them to each step."],
+];
+const KEYS = [
+  ["Space", "Play or pause"],
+  ["← →", "Back or on by one phase"],
+  ["↑ ↓", "Back or on by one step"],
+  ["Home, End", "The first or the last step"],
+  ["+ − 0", "Zoom in, out, or to the whole grid"],
+  ["Esc", "Select nothing"],
+];
+
+const glossary = (entries) => el("dl", {}, ...entries.flatMap(([term, text]) => [el("dt", {}, term), el("dd", {}, text)]));
+
+export function aboutNodes(run) {
+  const part = (title, ...nodes) => el("section", {}, el("h3", {}, title), ...nodes);
+  const paragraphs = (texts) => texts.filter(Boolean).map((text) => el("p", {}, text));
+  const { warnings } = run.outcome;
+  return [
+    warnings.length > 0 && part("Warnings", ...paragraphs(warnings)),
+    part("The picture", glossary(PICTURE)),
+    part("Keys", glossary(KEYS)),
+    (run.description || run.credit) && part("The scenario", ...paragraphs([run.description, run.credit])),
+  ].filter(Boolean);
+}

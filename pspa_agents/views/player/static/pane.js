@@ -1,0 +1,118 @@
+// One run on the screen: its totals, diagram, legend and caption.
+
+import { Diagram } from "./diagram.js";
+import { el, svg } from "./dom.js";
+import { figure, megawatts } from "./numbers.js";
+import { FLOW_PHASE, LAST_PHASE } from "./run.js";
+import { sceneAt, totalsAt } from "./scene.js";
+
+const swatch = (...shapes) => svg("svg", { viewBox: "0 0 28 12", width: 28, height: 12 }, ...shapes);
+const shape = (look, d) => svg("path", { class: look, d });
+const legendArrow = (tone) => swatch(shape(`arrow ${tone}`, "M0 4h19V1l9 5-9 5V8H0z"));
+const legendKey = (picture, text) => el("span", { class: "key" }, picture, text);
+
+export class Pane {
+  #said = [];
+
+  constructor(run, { onPick, onFocus, onRescale, onWarnings }) {
+    this.run = run;
+    this.onWarnings = onWarnings;
+    this.diagram = new Diagram(run, onPick);
+    this.top = el("div", { class: "totals" });
+    this.banner = el("div", { class: "banner", role: "alert", hidden: true });
+    this.note = el("div", { class: "note", hidden: true });
+    this.diagram.node.append(this.note);
+    this.scale = el("button", { class: "scale", title: "Fit the colours to this step, or to the whole run", onclick: onRescale });
+    this.keys = el("span", { class: "keys" });
+    this.caption = el("div", { class: "caption" });
+    const legend = el("div", { class: "legend" }, this.scale, this.keys, this.diagram.tools);
+    this.node = el("section", { class: "pane", onpointerdown: onFocus }, this.top, this.banner, this.diagram.node, legend, this.caption);
+  }
+
+  /** `look` holds what all panes share: the scales and the selection. */
+  show(step, phase, progress, look) {
+    const scene = sceneAt(this.run, step, phase, progress);
+    this.diagram.draw({ scene, ...look });
+    this.note.hidden = !scene.note;
+    this.note.textContent = scene.note ?? "";
+    const saying = [step, phase, look.prices, this.run.outcome];
+    if (saying.every((part, k) => part === this.#said[k])) return;
+    this.#said = saying;
+    const atEnd = step === this.run.shown.at(-1) && phase === LAST_PHASE;
+    this.#showTotals(step, phase, atEnd);
+    this.#showLegend(step, scene, look);
+    this.#showCaption(step, phase, atEnd);
+  }
+
+  #showTotals(step, phase, atEnd) {
+    const { run } = this;
+    const total = totalsAt(run, step, phase);
+    const entry = (name, label, digits, unit) =>
+      el("div", { class: `total ${name}` },
+        el("small", {}, phase === FLOW_PHASE ? `Trial ${label.toLowerCase()}` : label),
+        el("b", { "data-total": name }, figure(total(name), digits)),
+        unit && el("span", {}, unit));
+    const { state, message, warnings } = run.outcome;
+    const last = run.shown.at(-1).step;
+    const status = { solved: atEnd ? "✓ Settled" : `Settles at step ${last}`, running: "Not settled yet", failed: "No solution" };
+    const beta = step.beta ? `, β = ${step.beta}` : "";
+    this.top.replaceChildren(
+      el("div", { class: "total step" }, el("small", {}, `Rule ${run.rule}, w = ${step.w}${beta}`), el("b", {}, `Step ${step.step}`)),
+      ...(step.w < 1 ? [entry("objective", "Objective", 6)] : []),
+      entry("cost_per_h", "Cost", 6, `${run.currency}/h`),
+      ...(run.emits ? [entry("emission_t_per_h", "Emission", 4, "t/h")] : []),
+      entry("loss_mw", "Loss", 4, "MW"),
+      el("div", { class: "badges" },
+        warnings.length > 0 && el("button", { class: "badge warnings", title: warnings.join("\n"), onclick: this.onWarnings },
+          `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`),
+        el("span", { class: `badge status ${state === "solved" && !atEnd ? "" : state}` }, status[state])),
+    );
+    this.banner.hidden = state !== "failed";
+    this.banner.replaceChildren(el("b", {}, "This run found no solution. "), message);
+  }
+
+  #showLegend(step, scene, { prices, mostFlowMw, perStep }) {
+    const range = step.percentiles;
+    const ramp = el("i");
+    ramp.style.background = prices.gradient();
+    this.scale.hidden = !range;
+    this.scale.setAttribute("aria-pressed", perStep);
+    this.scale.replaceChildren(
+      el("b", {}, `Price, ${step.facts.terms?.price_unit[0]}`),
+      (range?.[0] < prices.low ? "≤" : "") + prices.text(prices.low, 6),
+      ramp,
+      (range?.[100] > prices.high ? "≥" : "") + prices.text(prices.high, 6),
+    );
+    const gauge = swatch(shape("gauge", "M0 3h28v6H0z"), shape("level", "M0 3h16v6H0z"));
+    const pinned = swatch(shape("level", "M0 3h28v6H0z"), shape("pin", "M24 1h4v10h-4z"));
+    const flow = legendKey(legendArrow("plain"), scene.labels);
+    flow.title = `The widest arrow is ${megawatts(mostFlowMw)} MW`;
+    const keys = [
+      flow,
+      legendKey(gauge, "output"),
+      legendKey(pinned, "at a limit"),
+      scene.lines.some((line) => line.overloaded) && legendKey(legendArrow("overloaded"), "overloaded"),
+      scene.lines.some((line) => line.tolled) && legendKey(legendArrow("tolled"), "toll"),
+    ];
+    this.keys.replaceChildren(...keys.filter(Boolean));
+  }
+
+  #showCaption(step, phase, atEnd) {
+    const walked = step.captions.length > 1;
+    const [text, tag, formula] = step.captions[walked ? phase : 0];
+    const { state, message } = this.run.outcome;
+    const title = phase < LAST_PHASE ? this.run.phases[phase] : step.verdict;
+    const ending = atEnd && state === "solved" && `The market has settled. ${message}`;
+    // The chip already says what a caption's first word would.
+    const rest = phase < LAST_PHASE ? text : text.replace(/^\w+[:.] (.)/, (_, first) => first.toUpperCase());
+    const hint = step.step === 0 && step.facts.buses && "Press play, or → to walk through a step. Click a bus or a line to see why.";
+    this.caption.replaceChildren(
+      el("span", { class: `chip ${phase < LAST_PHASE ? "" : step.verdict}` }, title),
+      el("div", {},
+        el("p", { class: "text" }, rest),
+        ending || !formula
+          ? el("p", { class: "aside" }, ending || hint)
+          : el("p", { class: "aside" }, el("b", {}, tag), el("span", { class: "formula" }, formula))),
+    );
+  }
+}

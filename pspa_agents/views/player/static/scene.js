@@ -1,0 +1,196 @@
+// What the diagram shows at one moment: a phase of a step, `progress` of the way through it.
+// Every figure is picked from the step's facts. Only widths and gauges glide between two.
+
+import { clamp, mix } from "./numbers.js";
+import { FLOW_PHASE } from "./run.js";
+
+const BUS_TURN = 0.3; // the part of a wave in which a bus acts, before its messages travel
+
+export function sceneAt(run, step, phase, progress) {
+  const { facts } = step;
+  const scene = {
+    buses: run.grid.buses.id.map((_, i) => ({
+      price: facts.buses?.price[i] ?? null,
+      loadMw: facts.buses?.load_mw[i],
+    })),
+    units: run.grid.units.id.map((_, u) => {
+      const mw = facts.units?.p_before_mw[u] ?? null;
+      return { on: Boolean(facts.units?.in_service[u]), mw, drawnMw: mw };
+    }),
+    lines: run.grid.lines.id.map((_, j) => ({
+      off: facts.lines?.in_service[j] === 0,
+      drawnMw: facts.lines?.flow_before_mw[j] ?? 0,
+      overloaded: facts.lines?.overload_before_mw[j] > 0,
+    })),
+    labels: "MW",
+  };
+  for (const bus of facts.shocked_buses?.bus ?? []) scene.buses[bus].shocked = true;
+  for (const unit of facts.shocked_units?.unit ?? []) scene.buses[run.grid.units.bus[unit]].shocked = true;
+  for (const line of facts.shocked_lines?.line ?? []) scene.lines[line].shocked = true;
+  if (!facts.buses) return scene;
+  const trading = facts.trades ? [spreadPrices, placeOrders, passBack] : [bid, findPrices, moveUnits];
+  [...trading, runLoadFlow, judge][phase](scene, progress, step, run);
+  return scene;
+}
+
+/** How many beats a phase has: waves of buses, or rounds of haggling. */
+export function beatsOf(step, phase) {
+  const { trades, buses, terms } = step.facts;
+  if (trades && (phase === 0 || phase === 2)) return waveCount(buses);
+  return phase === 1 && terms?.rounds ? terms.rounds[0] : 1;
+}
+
+/** The totals that hold at this phase: the old ones, the trial's, then those after the verdict. */
+export function totalsAt(run, step, phase) {
+  const source = phase < FLOW_PHASE ? run.steps[step.step - 1] : step;
+  return (name) => source[phase === FLOW_PHASE ? `trial_${name}` : name];
+}
+
+const waveCount = (buses) => buses.wave.reduce((most, wave) => Math.max(most, wave), 0) + 1;
+const eased = (share) => share * share * (3 - 2 * share);
+
+function glide(item, fromMw, toMw, share) {
+  item.drawnMw = mix(fromMw, toMw, eased(share));
+  item.mw = share > 0 ? toMw : fromMw;
+}
+
+function keepOldPrice(bus, i, step) {
+  Object.assign(bus, { waiting: true, price: step.earlier?.facts.buses?.price[i] ?? null });
+}
+
+/** Calls `draw` with each trade's line, its row, and +1 if the seller is the line's from bus. */
+function eachTrade(scene, step, run, draw) {
+  const { trades } = step.facts;
+  trades.line.forEach((j, k) => draw(scene.lines[j], k, run.grid.lines.from_bus[j] === trades.seller[k] ? 1 : -1));
+}
+
+/** A message `share` of the way along a line, in the direction `sign`. */
+function send(line, sign, share) {
+  if (share > 0 && share < 1) line.messages = [...(line.messages ?? []), sign > 0 ? share : 1 - share];
+}
+
+const travelled = (now, wave) => clamp((now - wave - BUS_TURN) / (1 - BUS_TURN), 0, 1);
+
+function spreadPrices(scene, progress, step, run) {
+  const { buses, trades } = step.facts;
+  const now = progress * waveCount(buses);
+  scene.labels = "offer";
+  scene.buses.forEach((bus, i) => {
+    if (now < buses.wave[i]) keepOldPrice(bus, i, step);
+    bus.acting = Math.floor(now) === buses.wave[i];
+  });
+  eachTrade(scene, step, run, (line, k, sign) => {
+    const share = travelled(now, buses.wave[trades.seller[k]]);
+    line.tone = share > 0 ? "active" : "faint";
+    if (share > 0) line.offer = trades.offer[k] ?? "firm";
+    send(line, sign, share);
+  });
+}
+
+function placeOrders(scene, progress, step, run) {
+  const { bought_mw: boughtMw, order_mw: orderMw } = step.facts.trades;
+  scene.labels = "MW ordered";
+  eachTrade(scene, step, run, (line, k, sign) => {
+    glide(line, sign * boughtMw[k], sign * orderMw[k], progress);
+    line.trend = Math.sign(orderMw[k] - boughtMw[k]);
+    line.tone = ["less", "plain", "more"][line.trend + 1];
+  });
+}
+
+function passBack(scene, progress, step, run) {
+  const { buses, trades, units } = step.facts;
+  const waves = waveCount(buses);
+  const now = progress * waves;
+  const turn = (bus) => waves - 1 - buses.wave[bus];
+  scene.labels = "MW after balancing";
+  scene.buses.forEach((bus, i) => (bus.acting = Math.floor(now) === turn(i)));
+  eachTrade(scene, step, run, (line, k, sign) => {
+    const share = travelled(now, turn(trades.buyer[k]));
+    glide(line, sign * trades.order_mw[k], sign * trades.balanced_mw[k], share);
+    line.tone = share > 0 ? "active" : "faint";
+    send(line, -sign, share);
+  });
+  scene.units.forEach((unit, u) => {
+    glide(unit, units.p_before_mw[u], units.planned_mw[u], clamp(now - turn(run.grid.units.bus[u]), 0, 1));
+  });
+}
+
+function showStandingFlows(scene, tone) {
+  for (const line of scene.lines) Object.assign(line, { mw: line.drawnMw, tone });
+}
+
+function bid(scene, progress, step, run) {
+  const { units } = step.facts;
+  showStandingFlows(scene, "faint");
+  scene.buses.forEach((bus, i) => {
+    keepOldPrice(bus, i, step);
+    const bidders = run.unitsAt[i].filter((u) => units.movable[u]);
+    bus.acting = bidders.length > 0;
+    if (bidders.length === 1) bus.ask = units.incremental[bidders[0]];
+  });
+}
+
+function findPrices(scene, progress, step) {
+  const { rounds, terms, tolls } = step.facts;
+  showStandingFlows(scene, terms.rounds ? "plain" : "faint");
+  const count = terms.rounds?.[0] ?? 1;
+  const done = Math.floor(progress * count);
+  if (terms.rounds && progress < 1) {
+    scene.note = `Round ${done + 1} of ${count}`;
+    const share = (progress * Math.min(count, 8)) % 1;
+    for (const line of scene.lines) if (!line.off) [1, -1].forEach((sign) => send(line, sign, share));
+  }
+  scene.buses.forEach((bus, i) => {
+    if (rounds && done > 0 && bus.price != null) bus.price = rounds.price[(done - 1) * scene.buses.length + i];
+    else if (progress < (rounds ? 1 : 0.4)) keepOldPrice(bus, i, step);
+  });
+  markTolls(scene, tolls);
+}
+
+function markTolls(scene, tolls) {
+  for (const line of tolls?.line ?? []) scene.lines[line].tolled = true;
+}
+
+function moveUnits(scene, progress, step, run) {
+  const { units, tolls } = step.facts;
+  showStandingFlows(scene, "faint");
+  markTolls(scene, tolls);
+  scene.units.forEach((unit, u) => {
+    glide(unit, units.p_before_mw[u], units.planned_mw[u], progress);
+    if (units.planned_mw[u] !== units.p_before_mw[u]) scene.buses[run.grid.units.bus[u]].acting = true;
+  });
+}
+
+function runLoadFlow(scene, progress, step, run) {
+  const { lines, terms, tolls, trades, units } = step.facts;
+  const solved = terms.flow_solved[0];
+  markTolls(scene, tolls);
+  if (trades) eachTrade(scene, step, run, (line, k, sign) => (line.drawnMw = sign * trades.balanced_mw[k]));
+  scene.units.forEach((unit, u) => glide(unit, units.planned_mw[u], units.p_mw[u] ?? units.planned_mw[u], progress));
+  scene.lines.forEach((line, j) => {
+    if (!solved) return Object.assign(line, { drawnMw: 0, overloaded: false });
+    glide(line, line.drawnMw, lines.flow_mw[j], progress);
+    line.overloaded = lines.overload_mw[j] > 0;
+    if (line.mw) send(line, Math.sign(line.mw), (progress * 2) % 1);
+  });
+  if (!solved) scene.note = "No load-flow solution";
+}
+
+function judge(scene, progress, step, run) {
+  const { lines, tolls, trades, units } = step.facts;
+  const undone = step.verdict === "rejected";
+  const flowsMw = undone ? lines.flow_before_mw : lines.flow_mw;
+  markTolls(scene, tolls);
+  scene.units.forEach((unit, u) => glide(unit, units.p_mw[u] ?? unit.mw, step.outputsMw[u], progress));
+  scene.lines.forEach((line, j) => {
+    glide(line, lines.flow_mw?.[j] ?? 0, flowsMw[j], progress);
+    if (!undone) line.overloaded = lines.overload_mw[j] > 0;
+  });
+  if (!trades) return;
+  scene.labels = "offer";
+  for (const line of scene.lines) line.mw = null;
+  eachTrade(scene, step, run, (line, k, sign) => {
+    // A flow that has just turned round has had no offer yet.
+    if (sign * flowsMw[trades.line[k]] > 0) line.offer = trades.offer[k] ?? "firm";
+  });
+}

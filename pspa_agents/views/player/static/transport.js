@@ -1,0 +1,94 @@
+// The buttons, the phases and the slider under the diagram, and the keys that do the same.
+
+import { el, icon, iconButton } from "./dom.js";
+import { LAST_PHASE } from "./run.js";
+
+const PACE_NAMES = { phases: "Phase by phase", steps: "Step by step", fast: "Fast" };
+
+export class Transport {
+  #said = "";
+
+  constructor(clock) {
+    this.clock = clock;
+    this.play = iconButton("play", "Play", () => this.toggle());
+    this.phases = Array.from({ length: LAST_PHASE + 1 }, (_, phase) => el("button", { onclick: () => this.#showPhase(phase) }));
+    this.slider = el("input", { type: "range", min: 0, "aria-label": "Step", oninput: () => clock.seek(this.slider.valueAsNumber) });
+    this.marks = el("div", { class: "events" });
+    this.count = el("span", { class: "count" });
+    this.pace = el("select", { "aria-label": "Pace", onchange: () => (clock.pace = this.pace.value) },
+      ...Object.entries(PACE_NAMES).map(([value, name]) => el("option", { value }, name)));
+    this.node = el("footer", { class: "transport" },
+      el("div", { class: "buttons" },
+        iconButton("first", "First step", () => clock.seek(0)),
+        iconButton("stepBack", "Previous step", () => clock.back(true)),
+        iconButton("back", "Previous phase", () => clock.back(false)),
+        this.play,
+        iconButton("on", "Next phase", () => clock.forward(false)),
+        iconButton("stepOn", "Next step", () => clock.forward(true)),
+        iconButton("last", "Last step", () => clock.finish())),
+      el("div", { class: "phases" }, ...this.phases),
+      el("div", { class: "scrub" }, el("div", { class: "rail" }, this.marks, this.slider), this.count),
+      this.pace);
+  }
+
+  toggle() {
+    if (this.clock.playing) this.clock.pause();
+    else this.clock.play();
+  }
+
+  /** A start or a shock has no phases, so there the buttons lead into the next step. */
+  async #showPhase(phase) {
+    const { clock } = this;
+    if (!clock.timeline.isWalked(clock.frame)) await clock.forward(true);
+    clock.seek(clock.frame, phase, true);
+  }
+
+  /** What a key does, if anything. */
+  actionFor({ key, shiftKey }) {
+    const { clock } = this;
+    return {
+      " ": () => this.toggle(),
+      ArrowRight: () => clock.forward(shiftKey),
+      ArrowLeft: () => clock.back(shiftKey),
+      PageDown: () => clock.forward(false), // a presenter's remote sends these two
+      PageUp: () => clock.back(false),
+      ArrowDown: () => clock.forward(true),
+      ArrowUp: () => clock.back(true),
+      Home: () => clock.seek(0),
+      End: () => clock.finish(),
+    }[key];
+  }
+
+  show(k) {
+    const { frame, phase, playing, pace, timeline } = this.clock;
+    const said = [k, frame, phase, playing, pace, timeline.length].join();
+    if (said === this.#said) return;
+    this.#said = said;
+    const run = timeline.runs[k];
+    if (this.play.title !== (playing ? "Pause" : "Play")) {
+      this.play.replaceChildren(icon(playing ? "pause" : "play"));
+      this.play.title = this.play.ariaLabel = playing ? "Pause" : "Play";
+    }
+    this.phases.forEach((button, n) => {
+      button.textContent = run.phases[n];
+      button.className = !timeline.isWalked(frame) || n > phase ? "" : n < phase ? "done" : "current";
+    });
+    this.pace.value = pace;
+    if (this.marked !== `${k} ${timeline.length}`) this.#markEvents(k);
+    this.slider.max = timeline.length - 1;
+    this.slider.value = frame;
+    this.count.textContent = `${timeline.xOf(frame)} / ${timeline.xOf(timeline.length - 1)}`;
+    this.slider.setAttribute("aria-valuetext", `Step ${this.count.textContent}`);
+  }
+
+  #markEvents(k) {
+    const { timeline } = this.clock;
+    this.marked = `${k} ${timeline.length}`;
+    const marks = timeline.frames.flatMap((_, frame) => {
+      const { verdict } = timeline.stepOf(k, frame);
+      const marked = verdict === "shock" || (verdict === "rejected" && timeline.trades(k, frame));
+      return marked ? [el("i", { class: verdict, style: `left:${(100 * frame) / (timeline.length - 1 || 1)}%` })] : [];
+    });
+    this.marks.replaceChildren(...marks);
+  }
+}
