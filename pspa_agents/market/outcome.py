@@ -78,7 +78,9 @@ def _overloads(model: "MarketModel") -> str:
 def _fault(model: "MarketModel") -> Stop | None:
     """What, apart from the lines, keeps the standing dispatch from being feasible."""
     cut_off = load_cut_off(model.case, model.load_flow.network)
-    return cut_off or (model.dispatch and _broken_unit_limit(model.case, model.dispatch))
+    if cut_off or model.dispatch is None:
+        return cut_off
+    return _broken_unit_limit(model.case, model.dispatch)
 
 
 def ending(model: "MarketModel") -> Stop:

@@ -33,7 +33,9 @@ class Plant:
 
     def within_limits(self, p_mw: float) -> float:
         """Eq. 4."""
-        return min(max(p_mw, self.p_min_mw), self.p_max_mw)
+        if p_mw < self.p_min_mw:
+            return self.p_min_mw
+        return self.p_max_mw if p_mw > self.p_max_mw else p_mw
 
     def slopes(self, p_mw: float) -> tuple[float, float]:
         """dF/dP and dE/dP. At the upper limit, those of the last MW."""

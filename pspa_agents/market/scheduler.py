@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from pspa_agents.market.agent import MarketAgent
@@ -19,46 +19,50 @@ class Scheduler(MarketAgent):
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        # Bus positions, sellers first. A group of several trades in a circle.
-        self.groups: list[list[int]] = []
-        self.waves: list[int] = []  # of each bus: the longest chain of sellers behind it
+        self.turns = np.zeros(0, dtype=int)  # of each bus: its place in the order
+        self.waves = np.zeros(0, dtype=int)  # of each bus: the longest chain of sellers behind it
+        self.circles: list[list[int]] = []  # buses that trade in a circle, and so share a wave
 
     def order(self, n_buses: int, sellers: np.ndarray, buyers: np.ndarray) -> None:
-        graph = coo_array((np.ones(len(sellers)), (sellers, buyers)), shape=(n_buses, n_buses))
-        n_groups, group_of = connected_components(graph, connection="strong")
-        members: list[list[int]] = [[] for _ in range(n_groups)]
-        for bus, group in enumerate(group_of.tolist()):
-            members[group].append(bus)
+        n_groups, group_of = connected_components(
+            _graph(n_buses, sellers, buyers), connection="strong"
+        )
+        circles: dict[int, list[int]] = {}
+        for bus in np.flatnonzero(np.bincount(group_of)[group_of] > 1).tolist():
+            circles.setdefault(group_of[bus], []).append(bus)
+        self.circles = list(circles.values())
 
         across = group_of[sellers] != group_of[buyers]
-        selling, buying = group_of[sellers[across]], group_of[buyers[across]]
-        customers: list[list[int]] = [[] for _ in range(n_groups)]
-        for seller, buyer in zip(selling.tolist(), buying.tolist(), strict=True):
-            customers[seller].append(buyer)
-        waiting_for = np.bincount(buying, minlength=n_groups).tolist()
-
+        graph = _graph(n_groups, group_of[sellers[across]], group_of[buyers[across]])
+        first, customers = graph.indptr.tolist(), graph.indices.tolist()
+        n_sellers = np.bincount(graph.indices, minlength=n_groups)
+        ready, waiting_for = np.flatnonzero(n_sellers == 0).tolist(), n_sellers.tolist()
         wave = [0] * n_groups
-        ready = [group for group in dict.fromkeys(group_of.tolist()) if not waiting_for[group]]
         for group in ready:  # grows as buyers hear from their last seller
-            for customer in customers[group]:
+            for customer in customers[first[group] : first[group + 1]]:
                 waiting_for[customer] -= 1
                 if not waiting_for[customer]:
                     wave[customer] = wave[group] + 1
                     ready.append(customer)
-        self.groups = [members[group] for group in ready]
-        self.waves = np.array(wave)[group_of].tolist()
+        self.waves = np.array(wave)[group_of]
+        self.turns = np.argsort(np.argsort(self.waves, kind="stable"))
 
 
-def spread_to_gaps(values: list[float | None], neighbours: Sequence[list[int]]) -> list[float]:
-    """Give each bus without a value that of the nearest bus with one, or 0 if none is in reach."""
-    known = [bus for bus, value in enumerate(values) if value is not None]
-    if len(known) < len(values):
-        for bus in known:
-            for other in neighbours[bus]:
-                if values[other] is None:
-                    values[other] = values[bus]
-                    known.append(other)
-    return [value or 0.0 for value in values]
+def _graph(size: int, sellers: np.ndarray, buyers: np.ndarray) -> csr_array:
+    return csr_array((np.ones(len(sellers)), (sellers, buyers)), shape=(size, size))
+
+
+def nearest_outside(gaps: list[int], neighbours: Sequence[list[int]]) -> dict[int, int]:
+    """For each bus of `gaps`, the nearest one that is not, if any is in reach."""
+    inside = set(gaps)
+    nearest = {gap: other for gap in gaps for other in neighbours[gap] if other not in inside}
+    reached = list(nearest)
+    for gap in reached:
+        for other in neighbours[gap]:
+            if other in inside and other not in nearest:
+                nearest[other] = nearest[gap]
+                reached.append(other)
+    return nearest
 
 
 def lines_across(neighbours: Sequence[list[int]]) -> int:

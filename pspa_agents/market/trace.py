@@ -37,7 +37,7 @@ FROM_UNIT, FROM_PURCHASES, FROM_LIMIT, FROM_NEIGHBOUR = range(4)
 
 def columns(items: Sequence[Any], *names: str, dtype: Any = float) -> Table:
     """The named attributes of `items` as columns. None becomes NaN."""
-    return {name: np.array(list(map(attrgetter(name), items)), dtype=dtype) for name in names}
+    return {name: np.fromiter(map(attrgetter(name), items), dtype, len(items)) for name in names}
 
 
 def id_array(ids: Sequence[Id]) -> np.ndarray:

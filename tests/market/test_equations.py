@@ -5,6 +5,7 @@ from pytest import approx
 
 from pspa_agents import Bus, Line, MarketModel, Scenario, Unit
 from pspa_agents.market.rules import equations as eq
+from pspa_agents.market.rules.trade import Trade
 from tests.grids import edited
 
 
@@ -37,22 +38,30 @@ def test_eq16_to_eq19():
     assert eq.shortfall_mw(load_mw=30, sales_mw=62, purchases_mw=12) == 80
 
 
+def balanced_mw(orders_mw, offers, error_mw, floor):
+    trades = [
+        Trade(0, 0, 1, offer=sp, order_mw=mw) for mw, sp in zip(orders_mw, offers, strict=True)
+    ]
+    eq.spread_error(trades, error_mw, floor)
+    return [trade.balanced_mw for trade in trades]
+
+
 def test_eq20_buys_a_shortfall_where_it_is_cheap():
-    assert eq.spread_error_mw([30, 10], [20, 30], 5, floor=1) == approx([33, 12])
+    assert balanced_mw([30, 10], [20, 30], 5, floor=1) == approx([33, 12])
 
 
 def test_eq21_cuts_a_surplus_where_it_is_dear():
-    assert eq.spread_error_mw([30, 10], [20, 30], -5, floor=1) == approx([28, 7])
+    assert balanced_mw([30, 10], [20, 30], -5, floor=1) == approx([28, 7])
 
 
 def test_eq21_stops_an_order_at_zero():
-    assert eq.spread_error_mw([30, 1], [20, 30], -5, floor=1) == approx([26, 0])
-    assert eq.spread_error_mw([3, 1], [20, 30], -5, floor=1) == [0, 0]
+    assert balanced_mw([30, 1], [20, 30], -5, floor=1) == approx([26, 0])
+    assert balanced_mw([3, 1], [20, 30], -5, floor=1) == [0, 0]
 
 
 def test_eq20_lifts_negative_offers():
     # −4 and 0 become 2 and 6.
-    assert eq.spread_error_mw([10, 10], [-4, 0], 8, floor=2) == approx([16, 12])
+    assert balanced_mw([10, 10], [-4, 0], 8, floor=2) == approx([16, 12])
 
 
 def test_eq22_moves_the_price_with_the_excess():

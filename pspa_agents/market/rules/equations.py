@@ -1,11 +1,12 @@
 """Eqs. 14–22 of the paper, one function each. docs/method.md says where they differ from print."""
 
-from collections.abc import Sequence
+from typing import Any
 
 
 def price_scale(price: float, floor: float) -> float:
     """Stands in for λ where the paper divides by it, since λ can be zero or negative."""
-    return max(abs(price), floor)
+    size = abs(price)
+    return size if size > floor else floor
 
 
 def spot_price(seller_price: float, loss_mw: float, bought_mw: float) -> float:
@@ -41,32 +42,36 @@ def shortfall_mw(load_mw: float, sales_mw: float, purchases_mw: float) -> float:
     return load_mw + sales_mw - purchases_mw
 
 
-def spread_error_mw(
-    orders_mw: Sequence[float], offers: Sequence[float], error_mw: float, floor: float
-) -> list[float]:
+def spread_error(trades: list[Any], error_mw: float, floor: float) -> None:
     """Eqs. 20 and 21: buy a shortfall mostly where it is cheap, and cut most where it is dear.
 
-    The weights need positive prices, so offers at or below zero are lifted together until the
-    lowest is `floor`. An order stops at zero, and the others take what it could not.
+    Sets each trade's `balanced_mw`. The weights need positive prices, so offers at or below
+    zero are lifted together until the lowest is `floor`. An order stops at zero, and the others
+    take what it could not.
     """
-    lowest = min(offers)
-    if lowest <= 0:
-        offers = [offer - lowest + floor for offer in offers]
-    weights = [1 / offer for offer in offers] if error_mw > 0 else list(offers)
-    while True:
-        per_weight_mw = error_mw / sum(weights)
-        balanced_mw = [
-            order_mw + weight * per_weight_mw if weight else 0.0
-            for order_mw, weight in zip(orders_mw, weights, strict=True)
-        ]
-        most_negative_mw = min(balanced_mw)
-        if most_negative_mw >= 0:
-            return balanced_mw
-        emptied = balanced_mw.index(most_negative_mw)
-        error_mw += orders_mw[emptied]
-        weights[emptied] = 0.0
-        if not any(weights):
-            return [0.0] * len(weights)
+    if len(trades) == 1:  # the usual case, where weights cancel
+        balanced_mw = trades[0].order_mw + error_mw
+        trades[0].balanced_mw = balanced_mw if balanced_mw > 0 else 0.0
+        return
+    lift = 0.0
+    for trade in trades:
+        if trade.offer <= 0:
+            lift = max(lift, floor - trade.offer)
+    power = -1.0 if error_mw > 0 else 1.0  # 1/SP in Eq. 20, and SP in Eq. 21
+    while trades:
+        total = 0.0
+        for trade in trades:
+            total += (trade.offer + lift) ** power
+        emptied = None
+        for trade in trades:
+            trade.balanced_mw = trade.order_mw + error_mw * (trade.offer + lift) ** power / total
+            if trade.balanced_mw < 0:
+                emptied = trade
+        if emptied is None:
+            return
+        emptied.balanced_mw = 0.0
+        error_mw += emptied.order_mw
+        trades = [trade for trade in trades if trade is not emptied]
 
 
 def shifted_price(

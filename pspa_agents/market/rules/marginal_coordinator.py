@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pspa_agents.market.rules.optimal import OptimalCoordinator, bid_table
-from pspa_agents.market.scheduler import lines_across, spread_to_gaps
+from pspa_agents.market.scheduler import lines_across, nearest_outside
 from pspa_agents.market.supply import SupplyCurve
 from pspa_agents.market.trace import Tables, columns
 
@@ -44,7 +44,10 @@ class MarginalCoordinator(OptimalCoordinator):
         self._boldness = self._usual_boldness = min(1.0, self.rounds / _USUAL_ROUNDS) ** 0.5
         self._open_haggling()
         own = [self._opening_price(bus) for bus in self.buses]
-        for bus, price in zip(self.buses, spread_to_gaps(own, network.neighbours), strict=True):
+        gaps = [index for index, price in enumerate(own) if price is None]
+        nearest = nearest_outside(gaps, network.neighbours)
+        for bus in self.buses:
+            price = own[nearest.get(bus.index, bus.index)] or 0.0
             bus.system_price = bus.heard_mean = bus.balancing_price = price
             bus.price = price * bus.delivery
             bus.bids = []

@@ -79,6 +79,12 @@ class PaperBus(BusAgent):
                 break
         return price
 
+    def quote(self, terms: Terms) -> None:
+        """Its turn, which comes after that of all who sell to it."""
+        self.set_price()
+        self.make_offers()
+        self.place_orders(terms)
+
     def set_price(self) -> None:
         """A free unit sets the price; failing that, the purchases do (Eq. 16)."""
         if not self.free:
@@ -117,21 +123,14 @@ class PaperBus(BusAgent):
         sales_mw = purchases_mw = 0.0
         for trade in self.sales:
             sales_mw += eq.sold_mw(trade.balanced_mw, trade.loss_mw)
+        priced = []
         for trade in self.purchases:
             purchases_mw += trade.order_mw
+            if trade.offer is not None:
+                priced.append(trade)
         self.shortfall_mw = eq.shortfall_mw(self.demand_mw, sales_mw, purchases_mw)
-        if self.free:
-            return
-        error_mw = self.shortfall_mw - self.held_mw
-        trades = [trade for trade in self.purchases if trade.offer is not None]
-        if len(trades) == 1:
-            trades[0].balanced_mw = max(trades[0].order_mw + error_mw, 0.0)
-        elif trades:
-            orders_mw = [trade.order_mw for trade in trades]
-            offers: list[Any] = [trade.offer for trade in trades]
-            balanced = eq.spread_error_mw(orders_mw, offers, error_mw, terms.floor)
-            for trade, balanced_mw in zip(trades, balanced, strict=True):
-                trade.balanced_mw = balanced_mw
+        if priced and not self.free:
+            eq.spread_error(priced, self.shortfall_mw - self.held_mw, terms.floor)
 
     def pin_at_broken_limit(self, terms: Terms) -> bool:
         """Hold the units at a limit that the trades would break. True if that is news."""

@@ -1,36 +1,24 @@
 """A step of the paper's rule, and its stopping test (Eqs. 25 and 26)."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
 from pspa_agents.market.rules import equations as eq
-from pspa_agents.market.rules.trade import Terms, Trade
-from pspa_agents.market.scheduler import spread_to_gaps
+from pspa_agents.market.rules.trade import Terms
+from pspa_agents.market.rules.trade_book import TradeBook
+from pspa_agents.market.scheduler import nearest_outside
 from pspa_agents.market.service import Dispatch
-from pspa_agents.market.trace import FROM_NEIGHBOUR, Tables, columns
+from pspa_agents.market.trace import FROM_NEIGHBOUR, Table, Tables, columns
 
 if TYPE_CHECKING:
     from pspa_agents.market.rules.paper import PaperBus
 
-_LEAST_TRADE_MW = 1e-6
 _RELATIVE_TOLERANCE = 1e-7
 # With linear costs there is no curvature to give a floor, so this share of the mean λ does.
 _LEAST_FLOOR = 0.1
-_MOST_TURNS = 500
-_MOST_REPRICINGS = 20
-
-
-def _take_turns(group: list["PaperBus"], act: Callable[["PaperBus"], float]) -> None:
-    """Buses that trade in a circle have no order. They go round until nothing moves."""
-    before = [act(bus) for bus in group]
-    for _ in range(_MOST_TURNS):
-        after = [act(bus) for bus in group]
-        if all(abs(new - old) <= 1e-10 * abs(new) for new, old in zip(after, before, strict=True)):
-            return
-        before = after
+_MOST_REPRICINGS = 19
 
 
 class PaperCoordinator(Coordinator):
@@ -38,36 +26,44 @@ class PaperCoordinator(Coordinator):
     producers: list["PaperBus"]  # type: ignore[assignment]
 
     def open_prices(self) -> None:
-        self._direction = np.zeros(0)
+        self._book = TradeBook(self.buses, self.model.scheduler, len(self.model.case.lines))
+        self._producer_index = np.array([bus.index for bus in self.producers])
         self._posted: Dispatch | None = None
         self._rejected = False
         self._prepare()
-        self._quote()
+        for speaker in self._book.speakers:
+            speaker.quote(self.terms)
         self._fill_prices()
         for bus in self.buses:
             bus.shortfall_mw = sum(unit.p_mw for unit in bus.units)
-        for trade in self._trades:
+        for trade in self._book.trades:
             trade.order_mw = trade.balanced_mw = trade.bought_mw
 
     def trade(self) -> None:
         # Sales that a pinned bus cannot deliver are the usual cause of a rejection. Before
         # the retry, Eq. 22 gets the time to price them away.
-        for _ in range(_MOST_REPRICINGS if self._rejected else 1):
-            self._trade_once()
+        self._trade_once()
+        for _ in range(_MOST_REPRICINGS if self._rejected else 0):
             if not any(bus.is_oversold() for bus in self.producers):
                 break
+            self._trade_once()
         for bus in self.producers:
             bus.plan_output(self.terms)
         self._fill_prices()
 
     def _trade_once(self) -> None:
         self._prepare()
+        terms = self.terms
+        quoting = balancing = self._book.speakers
         while True:
-            self._quote()
-            self._balance()
-            # A list, so that every bus checks its limits in each pass.
-            if not any([bus.pin_at_broken_limit(self.terms) for bus in self.producers]):  # noqa: C419
-                break
+            for speaker in quoting:  # sellers before buyers
+                speaker.quote(terms)
+            for speaker in reversed(balancing):  # imbalances pass back
+                speaker.balance(terms)
+            pinned = [bus for bus in self.producers if bus.pin_at_broken_limit(terms)]
+            if not pinned:
+                return
+            quoting, balancing = self._book.moved_by(pinned)
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         settings, objective = self.model.settings, self.model.objective
@@ -94,7 +90,8 @@ class PaperCoordinator(Coordinator):
     def _prepare(self) -> None:
         settings, standing = self.model.settings, self.standing
         if self._posted is not standing:
-            self._post_flows()
+            self._posted = standing
+            self._book.post(standing.flow)
             self.announce(
                 self.model.objective.signs(standing.cost_per_h, standing.emission_t_per_h)
             )
@@ -105,98 +102,28 @@ class PaperCoordinator(Coordinator):
         for bus in self.producers:
             bus.release(self.terms)
 
-    def _post_flows(self) -> None:
-        """Tell each bus what its lines carry. The end that injects is the seller."""
-        self._posted = self.standing
-        flow = self.standing.flow
-        network, topology = flow.network, flow.network.topology
-        from_mw, to_mw = flow.end_mw
-        traded = (np.minimum(from_mw, to_mw) < -_LEAST_TRADE_MW) & (np.maximum(from_mw, to_mw) > 0)
-        direction = np.sign(from_mw) * traded
-        lines = np.flatnonzero(traded)
-        if len(self._direction) == 0 or not np.array_equal(direction, self._direction):
-            self._direction = direction
-            sellers = np.where(direction > 0, topology.from_bus, topology.to_bus)[lines]
-            buyers = np.where(direction > 0, topology.to_bus, topology.from_bus)[lines]
-            self._pair_up(lines, sellers, buyers)
-
-        bought, lost = -np.minimum(from_mw, to_mw)[lines], (from_mw + to_mw)[lines]
-        for trade, bought_mw, loss_mw in zip(
-            self._trades, bought.tolist(), lost.tolist(), strict=True
-        ):
-            trade.bought_mw, trade.loss_mw = bought_mw, loss_mw
-        # A line that is fed from both ends only consumes, like a load at each.
-        untraded_mw = np.bincount(network.end_bus, (flow.end_mw * ~traded).ravel(), network.n_buses)
-        demands_mw = network.load_mw + flow.shunt_mw + untraded_mw
-        for bus, demand_mw in zip(self.buses, demands_mw.tolist(), strict=True):
-            bus.demand_mw = demand_mw
-
-    def _pair_up(self, lines: np.ndarray, sellers: np.ndarray, buyers: np.ndarray) -> None:
-        buses, scheduler = self.buses, self.model.scheduler
-        for bus in buses:
-            bus.purchases.clear()
-            bus.sales.clear()
-        self._trades = list(map(Trade, lines.tolist(), sellers.tolist(), buyers.tolist()))
-        for trade in self._trades:
-            buses[trade.seller].sales.append(trade)
-            buses[trade.buyer].purchases.append(trade)
-        scheduler.order(len(buses), sellers, buyers)
-        self._groups = [[buses[index] for index in group] for group in scheduler.groups]
-        self._parties = {"line": lines, "seller": sellers, "buyer": buyers}
-        self._order = {
-            "turn": np.argsort([index for group in scheduler.groups for index in group]),
-            "wave": np.array(scheduler.waves),
-        }
-
-    def _quote(self) -> None:
-        """Prices, offers and orders: sellers before buyers."""
-
-        def price_and_offer(bus: "PaperBus") -> float:
-            bus.set_price()
-            bus.make_offers()
-            return bus.price
-
-        for group in self._groups:
-            if len(group) == 1:
-                price_and_offer(group[0])
-            else:
-                for bus in group:
-                    for trade in bus.sales:
-                        trade.offer = None
-                _take_turns(group, price_and_offer)
-            for bus in group:
-                bus.place_orders(self.terms)
-
-    def _balance(self) -> None:
-        """Imbalances pass back: buyers before sellers."""
-
-        def balance(bus: "PaperBus") -> float:
-            bus.balance(self.terms)
-            return abs(bus.shortfall_mw) + 1
-
-        for group in reversed(self._groups):
-            if len(group) == 1:
-                group[0].balance(self.terms)
-            else:
-                _take_turns(group, balance)
-
     def _fill_prices(self) -> None:
         """A bus that neither generates nor buys at a price shows that of its nearest neighbour."""
-        own = [None if bus.price_from == FROM_NEIGHBOUR else bus.price for bus in self.buses]
-        prices = spread_to_gaps(own, self.standing.flow.network.neighbours)
-        for bus, price in zip(self.buses, prices, strict=True):
-            bus.price = price
+        gaps = [bus.index for bus in self.buses if bus.price_from == FROM_NEIGHBOUR]
+        for gap, source in nearest_outside(gaps, self.standing.flow.network.neighbours).items():
+            self.buses[gap].price = self.buses[source].price
 
     def announced(self) -> dict[str, float]:
         return {"floor": self.terms.floor}
 
     def tables(self) -> Tables:
-        trades = columns(self._trades, "bought_mw", "loss_mw", "offer", "order_mw", "balanced_mw")
-        buses = columns(
-            self.buses, "demand_mw", "shortfall_mw", "held_mw", "excess_mw", "limit_price"
-        )
-        codes = columns(self.buses, "price_from", "pinned", "carried", dtype=np.int8)
-        return {
-            "buses": self._order | codes | buses,
-            "trades": self._parties | trades,
-        }
+        scheduler = self.model.scheduler
+        buses = {"turn": scheduler.turns, "wave": scheduler.waves}
+        buses |= columns(self.buses, "price_from", dtype=np.int8)
+        buses |= self._producer_columns("pinned", "carried", dtype=np.int8)
+        buses |= {"demand_mw": self._book.demand_mw} | columns(self.buses, "shortfall_mw")
+        buses |= self._producer_columns("held_mw", "excess_mw", "limit_price")
+        return {"buses": buses, "trades": self._book.table()}
+
+    def _producer_columns(self, *names: str, dtype: type = float) -> Table:
+        """Columns that are zero at every bus without a unit."""
+        table = columns(self.producers, *names, dtype=dtype)
+        for name, values in table.items():
+            table[name] = np.zeros(len(self.buses), dtype)
+            table[name][self._producer_index] = values
+        return table

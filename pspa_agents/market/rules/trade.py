@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 
 @dataclass(slots=True, eq=False)
@@ -19,7 +18,8 @@ class Trade:
     balanced_mw: float = 0.0  # after Eqs. 20 and 21
 
 
-class Terms(NamedTuple):
+@dataclass(slots=True, frozen=True)
+class Terms:
     """What the coordinator announces for a step."""
 
     alpha: float
