@@ -35,7 +35,7 @@ export class Charts {
     const bus = selected?.table === "buses" ? selected.at : null;
     if (this.#drawnFor[0] !== track || this.#drawnFor[1] !== bus) {
       this.#drawnFor = [track, bus];
-      const span = [0, track.rows.at(-1).x];
+      const span = [0, Math.max(track.rows.at(-1).x, track.run.outcome.state === "running" ? 10 : 1)];
       const pictured = track.rows.filter((row) => row.step.facts);
       this.#drawObjective(track, rival, span);
       this.#drawPrices(track.run, pictured, span, bus);

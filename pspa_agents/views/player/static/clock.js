@@ -25,6 +25,10 @@ export class Clock {
     return this.frame === this.timeline.length - 1 && this.phase === LAST_PHASE;
   }
 
+  get isOver() {
+    return this.atEnd && !this.timeline.canExtend;
+  }
+
   /** Stops playing and goes to a frame. */
   seek(frame, phase = LAST_PHASE, animate = false) {
     this.playing = false;
@@ -46,15 +50,17 @@ export class Clock {
     await this.#advance(wholeStep);
   }
 
-  async play() {
-    if (this.atEnd && !this.timeline.canExtend) this.#go(0, LAST_PHASE, false);
+  /** Plays on from here, after `waitMs`. */
+  async play(waitMs = 0) {
     this.playing = true;
-    while (await this.#advance(this.pace !== "phases")) {
+    this.#go(this.frame, this.phase, false);
+    do {
+      if (this.isOver) return this.pause();
       const turn = this.#turn;
-      if (this.atEnd && !this.timeline.canExtend) return this.pause();
-      await new Promise((resolve) => setTimeout(resolve, PACES[this.pace]));
+      await new Promise((resolve) => setTimeout(resolve, waitMs));
       if (turn !== this.#turn) return;
-    }
+      waitMs = PACES[this.pace];
+    } while (await this.#advance(this.pace !== "phases"));
   }
 
   /** To the last step, which in the lab has yet to be traded. */

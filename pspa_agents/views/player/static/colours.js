@@ -23,7 +23,7 @@ const [POSITIVE_SHADES, NEGATIVE_SHADES] = [POSITIVE_RAMP, NEGATIVE_RAMP].map(sh
 /** Warm above zero and blue below it. Prices past `low` and `high` take the colour of that end. */
 export class PriceScale {
   constructor(low, high) {
-    const size = Math.max(Math.abs(low), Math.abs(high)) || 1;
+    const size = (Math.abs(low) + Math.abs(high)) / 2 || 1;
     // Rounding noise must not look like a spread of prices.
     const lack = Math.max(0.004 * size - (high - low), 0) / 2;
     [this.low, this.high, this.size] = [low - lack, high + lack, size];
@@ -40,7 +40,7 @@ export class PriceScale {
   /** With four digits, or as many as fit in `letters`. */
   text(price, letters = 8) {
     let decimals = decimalsFor(this.size, 4);
-    const least = Math.min(decimals, decimalsFor(price, 2));
+    const least = Math.min(decimals, decimalsFor(Math.max(Math.abs(price), this.size / 10), 2));
     while (decimals > least && fixed(price, decimals).length > letters) decimals -= 1;
     return fixed(price, decimals);
   }

@@ -102,9 +102,10 @@ export class Diagram {
 
   #drawLines({ scene, prices, mostFlowMw, selected }) {
     const [geometry, layers] = [this.#geometry, this.#layers];
-    const { courses, widest, isCard, letters } = geometry;
-    const samples = ["▲00.0", prices.text(prices.low, letters), prices.text(prices.high, letters)];
-    geometry.placeLabels(Math.max(...samples.map(textWidth)), this.view);
+    const { courses, widest, isCard } = geometry;
+    // All phases share one size of label, so that none jumps about.
+    const samples = [{ mw: 99 }, { offer: prices.low }, { offer: prices.high }];
+    geometry.placeLabels(Math.max(...samples.map((line) => textWidth(this.#labelText({ ...line, trend: 1 }, prices)))), this.view);
     const [arrows, messages] = [new Batch(), new Batch()];
     const detailed = courses.length <= MOST_WITH_HEADS;
     for (const course of courses) {
@@ -139,11 +140,16 @@ export class Diagram {
     return `M${at(0, half)}L${at(neck, half)} ${at(neck, barb)} ${at(end, 0)} ${at(neck, -barb)} ${at(neck, -half)} ${at(0, -half)}z`;
   }
 
+  #labelText({ off, offer, mw, trend = 0 }, prices) {
+    const { isRoomy } = this.#geometry;
+    if (off) return "out";
+    if (offer != null) return offer === "firm" ? offer : prices.text(offer, isRoomy ? 8 : 6);
+    return mw == null ? "" : `${["▼", "", "▲"][trend + 1]}${megawatts(Math.abs(mw))}${isRoomy ? " MW" : ""}`;
+  }
+
   #drawLabel({ label, at }, line, tone, prices) {
-    const { fontSize, letters } = this.#geometry;
-    let text = line.mw == null ? "" : ["▼", "", "▲"][(line.trend ?? 0) + 1] + megawatts(Math.abs(line.mw));
-    if (line.offer != null) text = line.offer === "firm" ? "firm" : prices.text(line.offer, letters);
-    if (line.off) text = "out";
+    const { fontSize } = this.#geometry;
+    const text = this.#labelText(line, prices);
     if (!text) return;
     const width = Math.min(label.width, textWidth(text) * fontSize + 0.8 * fontSize);
     this.#layers.labels.add("rect", { class: `tag ${tone}`, ...rectOf({ ...label, width }), rx: pixel(label.height / 2) });

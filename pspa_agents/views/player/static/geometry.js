@@ -38,7 +38,7 @@ export class Geometry {
     this.boxes = boxes.filter((box) => view.sees(box));
     this.courses = this.#courses(run.grid.lines, view, boxes);
     this.fontSize = detail.name === "full" ? 12 * scale : Math.max(11 * scale, 10.5);
-    this.letters = detail.name === "full" ? 7 : 5;
+    this.isRoomy = detail.name === "full";
   }
 
   #courses({ from_bus: from, to_bus: to }, view, boxes) {
@@ -69,7 +69,7 @@ export class Geometry {
   placeLabels(widthInEms, view) {
     if (!this.isCard || widthInEms === this.placedFor) return;
     this.placedFor = widthInEms;
-    const size = { width: (widthInEms + (this.letters > 5 ? 0.8 : 0.3)) * this.fontSize, height: this.fontSize + 4 };
+    const size = { width: (widthInEms + (this.isRoomy ? 0.8 : 0.3)) * this.fontSize, height: this.fontSize + 4 };
     const taken = [...this.boxes];
     const inView = ({ x, y }) =>
       Math.abs(x - view.width / 2) < (view.width - size.width) / 2 &&

@@ -6,6 +6,8 @@ import { figure, megawatts } from "./numbers.js";
 import { FLOW_PHASE, LAST_PHASE } from "./run.js";
 import { sceneAt, totalsAt } from "./scene.js";
 
+const HINT = "Press play, or → to walk through a step. Click a bus or a line to see why.";
+
 const swatch = (...shapes) => svg("svg", { viewBox: "0 0 28 12", width: 28, height: 12 }, ...shapes);
 const shape = (look, d) => svg("path", { class: look, d });
 const legendArrow = (tone) => swatch(shape(`arrow ${tone}`, "M0 4h19V1l9 5-9 5V8H0z"));
@@ -102,10 +104,10 @@ export class Pane {
     const [text, tag, formula] = step.captions[walked ? phase : 0];
     const { state, message } = this.run.outcome;
     const title = phase < LAST_PHASE ? this.run.phases[phase] : step.verdict;
-    const ending = atEnd && state === "solved" && `The market has settled. ${message}`;
+    const ending = atEnd && state === "solved" && `The run ends here. ${message}`;
     // The chip already says what a caption's first word would.
     const rest = phase < LAST_PHASE ? text : text.replace(/^\w+[:.] (.)/, (_, first) => first.toUpperCase());
-    const hint = step.step === 0 && step.facts.buses && "Press play, or → to walk through a step. Click a bus or a line to see why.";
+    const hint = step.step === 0 && step.facts.buses && (this.run.hint ?? HINT);
     this.caption.replaceChildren(
       el("span", { class: `chip ${phase < LAST_PHASE ? "" : step.verdict}` }, title),
       el("div", {},

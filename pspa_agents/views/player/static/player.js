@@ -41,7 +41,11 @@ export class Player {
     this.about = el("div", { class: "about" });
     this.panels = { Charts: this.charts.node, Why: this.why.node, Notes: this.about };
     this.tabs = Object.keys(this.panels).map((name) => el("button", { role: "tab", onclick: () => this.openTab(name) }, name));
-    const side = el("aside", { class: "side" }, el("div", { class: "tabs", role: "tablist" }, ...this.tabs), ...Object.values(this.panels));
+    this.rules = timeline.runs.map((run, k) => el("button", { onclick: () => this.#change({ active: k }) }, `Rule ${run.rule}`));
+    const side = el("aside", { class: "side" },
+      el("div", { class: "tabs", role: "tablist" }, ...this.tabs),
+      this.rules.length > 1 && el("div", { class: "phases rules" }, ...this.rules),
+      ...Object.values(this.panels));
     const panes = el("div", { class: this.panes.length > 1 ? "panes two" : "panes" }, ...this.panes.map((pane) => pane.node));
     this.node = el("main", { class: "player" }, panes, side, this.transport.node);
     this.openTab("Charts");
@@ -100,7 +104,7 @@ export class Player {
     const { frame, phase, progress } = this.clock;
     const phaseOf = (k) => (timeline.trades(k, frame) ? phase : LAST_PHASE);
     this.panes.forEach((pane, k) => {
-      pane.node.classList.toggle("active", k === active);
+      this.rules[k].classList.toggle("current", k === active);
       pane.show(timeline.stepOf(k, frame), phaseOf(k), timeline.trades(k, frame) ? progress : 1, { prices, mostFlowMw, perStep, selected });
     });
     this.transport.show(active);

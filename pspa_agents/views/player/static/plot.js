@@ -28,7 +28,7 @@ export class Plot {
     this.svg.setAttribute("aria-label", title);
     this.legend.replaceChildren(...keys.map(([text, colour]) => el("span", { style: `color:${colour}` }, text)));
     const padded = ([low, high], share) => {
-      const pad = Math.max((high - low) * share, Math.abs(high) * 1e-6) || 1;
+      const pad = Math.max((high - low) * share, Math.abs(high) * (high > low ? 1e-6 : 0.01)) || 1;
       return [low - pad, high + pad];
     };
     this.xRange = wholeX ? [x[0], Math.max(x[1], x[0] + 1)] : padded(x, 0.06);

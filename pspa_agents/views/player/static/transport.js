@@ -32,8 +32,9 @@ export class Transport {
   }
 
   toggle() {
-    if (this.clock.playing) this.clock.pause();
-    else this.clock.play();
+    if (this.clock.playing) return this.clock.pause();
+    if (this.clock.isOver) this.clock.seek(0);
+    this.clock.play();
   }
 
   /** A start or a shock has no phases, so there the buttons lead into the next step. */

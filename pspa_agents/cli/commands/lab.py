@@ -1,0 +1,37 @@
+import contextlib
+import threading
+import webbrowser
+from typing import Annotated
+
+import typer
+
+from pspa_agents.cli import options
+
+
+def command(
+    case: options.Case = "ten-bus",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")
+    ] = 0,
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. The default admits this machine only.")
+    ] = "127.0.0.1",
+    browser: Annotated[bool, typer.Option(help="Open the lab in a browser.")] = True,
+) -> None:
+    """Open the live lab: step the market, change loads, trip lines and compare rules."""
+    from pspa_agents.scenario.load import load_scenario
+    from pspa_agents.views.lab.guard import is_loopback
+    from pspa_agents.views.lab.server import LabServer
+    from pspa_agents.views.lab.session import check_fits
+
+    scenario = load_scenario(case)
+    check_fits(scenario)
+    server = LabServer(scenario, host, port)
+    if not is_loopback(host):
+        options.warn(["the lab has no password: whoever can reach this address can use it"])
+    typer.echo(f"The lab is at {server.url}  (Ctrl+C stops it)")
+    if browser:
+        # A browser that runs in the terminal would otherwise hold up the server.
+        threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+    with contextlib.suppress(KeyboardInterrupt):
+        server.serve()

@@ -1,0 +1,204 @@
+"""The lab's web application. Only its own page calls these routes, so they may change."""
+
+import asyncio
+import json
+import secrets
+from collections import OrderedDict
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
+
+from pspa_agents.errors import InputError
+from pspa_agents.market.setup import RULES
+from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.views.lab.downloads import DOWNLOADS
+from pspa_agents.views.lab.guard import Guard
+from pspa_agents.views.lab.session import Choice, Reply, Session
+from pspa_agents.views.player.page import STATIC, page
+
+MOST_TABS = 16
+MOST_UPLOAD_BYTES = 8_000_000
+_MOST_MESSAGE_BYTES = 10_000
+_MOST_FAULTS = 20
+_OWN_STATIC = Path(__file__).with_name("static")
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class _Opening(BaseModel):
+    name: str
+
+
+class _Stepping(BaseModel):
+    many: bool = False
+
+
+@dataclass
+class _Tab:
+    session: Session | None = None
+    # A tab's requests take turns. Other tabs do not wait for it.
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    def begin(self, session: Session) -> Reply:
+        reply = session.opening()
+        self.session = session
+        return reply
+
+    def open(self, scenario: Scenario) -> Reply:
+        return self.begin(Session.of(scenario, self.session))
+
+    @property
+    def live(self) -> Session:
+        if self.session is None:
+            raise InputError("open a scenario first")
+        return self.session
+
+
+class _Lab:
+    def __init__(self, first: Scenario) -> None:
+        self._first = first
+        self._first_name = first.source if first.source in bundled_names() else ""
+        self._tabs: OrderedDict[str, _Tab] = OrderedDict()
+
+    async def page(self, request: Request) -> Response:
+        # The page knows the scenario from the command line as "", and never by its path.
+        own = [] if self._first_name else [["", self._first.name or "Your grid"]]
+        data = {
+            "scenarios": own + [[name, name] for name in bundled_names()],
+            "first": self._first_name,
+            "rules": list(RULES),
+            "most_upload_bytes": MOST_UPLOAD_BYTES,
+        }
+        styles = [STATIC / "player.css", _OWN_STATIC / "lab.css"]
+        return HTMLResponse(page("Market lab", _OWN_STATIC / "lab.js", styles, data, "'self'"))
+
+    async def new_tab(self, request: Request) -> Response:
+        token = secrets.token_urlsafe(16)
+        self._tabs[token] = _Tab()
+        if len(self._tabs) > MOST_TABS:
+            self._tabs.popitem(last=False)
+        return JSONResponse({"tab": token})
+
+    async def close(self, request: Request) -> Response:
+        self._tabs.pop(request.path_params["tab"], None)
+        return Response(status_code=204)
+
+    async def open(self, request: Request) -> Response:
+        name = (await _message(request, _Opening)).name
+        if name and name not in bundled_names():
+            raise InputError(f"there is no bundled scenario {name!r}")
+        return await self._in_turn(
+            request, lambda tab: tab.open(load_scenario(name) if name else self._first)
+        )
+
+    async def upload(self, request: Request) -> Response:
+        name, data = request.query_params.get("name", ""), await _body(request, MOST_UPLOAD_BYTES)
+        return await self._in_turn(request, lambda tab: tab.open(load_upload(name, data)))
+
+    async def restart(self, request: Request) -> Response:
+        choice = await _message(request, Choice)
+        return await self._in_turn(
+            request, lambda tab: tab.begin(Session(tab.live.scenario, choice))
+        )
+
+    async def step(self, request: Request) -> Response:
+        many = (await _message(request, _Stepping)).many
+        return await self._in_turn(request, lambda tab: tab.live.step(many))
+
+    async def shock(self, request: Request) -> Response:
+        event = await _message(request, Event)
+        return await self._in_turn(request, lambda tab: tab.live.shock(event))
+
+    async def download(self, request: Request) -> Response:
+        pane, make = request.path_params["pane"], DOWNLOADS.get(request.path_params["kind"])
+        if make is None:
+            raise HTTPException(404, "there is no such download")
+        return await self._in_turn(request, lambda tab: make(tab.live.result(pane)))
+
+    async def _in_turn(self, request: Request, act: Callable[[_Tab], Reply | bytes]) -> Response:
+        token = request.path_params["tab"]
+        tab = self._tabs.get(token)
+        if tab is None:
+            raise HTTPException(404, "the lab no longer holds this tab's run; reload the page")
+        self._tabs.move_to_end(token)
+
+        def respond() -> Response:
+            reply = act(tab)
+            if isinstance(reply, bytes):
+                return Response(reply, media_type="application/octet-stream")
+            return _json(reply)
+
+        async with tab.turn:
+            return await run_in_threadpool(respond)
+
+
+def _json(reply: Reply, status: int = 200) -> Response:
+    """In ASCII, which holds even a name that is not valid Unicode."""
+    text = json.dumps(reply, separators=(",", ":"), allow_nan=False)
+    return Response(text, status, media_type="application/json")
+
+
+async def _body(request: Request, most_bytes: int) -> bytes:
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > most_bytes:
+                raise HTTPException(413, f"that is above the lab's limit of {most_bytes:,} bytes")
+    except ClientDisconnect:
+        raise HTTPException(400, "the request broke off") from None
+    return bytes(body)
+
+
+async def _message(request: Request, kind: type[_Model]) -> _Model:
+    try:
+        return kind.model_validate_json(await _body(request, _MOST_MESSAGE_BYTES))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem["msg"].removeprefix("Value error, ")
+        raise InputError(": ".join([*map(str, problem["loc"][:1]), cause])) from None
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _json({"error": error.detail}, error.status_code)
+    if isinstance(error, InputError):
+        more = len(error.faults) - _MOST_FAULTS
+        lines = [*map(str, error.faults[:_MOST_FAULTS]), *[f"… and {more} more"] * (more > 0)]
+        return _json({"error": "\n".join(lines)}, 400)
+    return _json({"error": "the lab met a fault of its own; its terminal has the details"}, 500)
+
+
+def make_app(first: Scenario, host: str = "127.0.0.1") -> Starlette:
+    """A lab that opens with the scenario `first`, for a server that listens on `host`."""
+    lab = _Lab(first)
+    actions: list[Callable[[Request], Awaitable[Response]]] = [
+        lab.open,
+        lab.upload,
+        lab.restart,
+        lab.step,
+        lab.shock,
+        lab.close,
+    ]
+    return Starlette(
+        routes=[
+            Route("/", lab.page),
+            Route("/tabs", lab.new_tab, methods=["POST"]),
+            *(Route(f"/tabs/{{tab}}/{act.__name__}", act, methods=["POST"]) for act in actions),
+            Route("/tabs/{tab}/{pane:int}/{kind}", lab.download, methods=["POST"]),
+        ],
+        middleware=[Middleware(Guard, host=host)],
+        exception_handlers=dict.fromkeys((InputError, HTTPException, Exception), _refuse),
+    )

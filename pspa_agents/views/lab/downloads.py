@@ -1,0 +1,41 @@
+"""The files that the lab hands out, by the name of each kind."""
+
+import io
+import tempfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+from pspa_agents.market.result import Result
+from pspa_agents.views.export import write_tables
+from pspa_agents.views.player.page import replay_page
+from pspa_agents.views.saved import SUFFIX, write_run
+
+
+def _replay(result: Result) -> bytes:
+    return replay_page(result).encode()
+
+
+def _tables(result: Result) -> bytes:
+    stream = io.BytesIO()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        write_tables(result, Path(folder))
+        for path in sorted(Path(folder).iterdir()):
+            archive.write(path, path.name)
+    return stream.getvalue()
+
+
+def _saved_run(result: Result) -> bytes:
+    stream = io.BytesIO()
+    write_run(result, stream, "the run")
+    return stream.getvalue()
+
+
+DOWNLOADS: dict[str, Callable[[Result], bytes]] = {
+    "replay.html": _replay,
+    "tables.zip": _tables,
+    f"run{SUFFIX}": _saved_run,
+}
