@@ -20,6 +20,12 @@ if TYPE_CHECKING:
     from pspa_agents.scenario.save import save_scenario
     from pspa_agents.scenario.scenario import Scenario
     from pspa_agents.scenario.settings import Settings
+    from pspa_agents.studies.compare import compare
+    from pspa_agents.studies.settlement import Settlement, settle
+    from pspa_agents.studies.sweep import sweep
+    from pspa_agents.views.explain import explain
+    from pspa_agents.views.player import write_html
+    from pspa_agents.views.saved import load_run, save_run
 
 _HOMES = {
     "errors": ("InputError",),
@@ -35,6 +41,12 @@ _HOMES = {
     "scenario.save": ("save_scenario",),
     "scenario.scenario": ("Scenario",),
     "scenario.settings": ("Settings",),
+    "studies.compare": ("compare",),
+    "studies.settlement": ("Settlement", "settle"),
+    "studies.sweep": ("sweep",),
+    "views.explain": ("explain",),
+    "views.player": ("write_html",),
+    "views.saved": ("load_run", "save_run"),
 }
 
 __all__ = [
@@ -50,10 +62,18 @@ __all__ = [
     "Result",
     "Scenario",
     "Settings",
+    "Settlement",
     "Unit",
+    "compare",
+    "explain",
+    "load_run",
     "load_scenario",
+    "save_run",
     "save_scenario",
+    "settle",
     "solve_flow",
+    "sweep",
+    "write_html",
 ]
 
 

@@ -14,7 +14,6 @@ from pspa_agents.market import setup
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.model import MarketModel
 from pspa_agents.market.objective import Objective
-from pspa_agents.market.outcome import load_cut_off
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical import lossless, lossy
 from pspa_agents.studies.classical.problem import NoSolution, Problem, TooLarge, Weights
@@ -86,7 +85,7 @@ def _timed_row(case: Scenario, objective: Objective, method: str) -> Row:
     try:
         row |= _market(case, method) if method in setup.RULES else _central(case, objective, method)
         if case.settings.line_limits and row.get("overload_mw", 0) > LINE_TOLERANCE_MW:
-            raise NoSolution(f"It overloads a line by {row['overload_mw']:.4g} MW.")
+            raise NoSolution(f"A line is left {row['overload_mw']:.4g} MW above its rating.")
         row |= {"solved": True, "message": ""}
         row["objective"] = objective.value(row["cost_per_h"], row["emission_t_per_h"])
     except NoSolution as reason:
@@ -107,8 +106,6 @@ def _market(case: Scenario, rule: str) -> Row:
 
 def _central(case: Scenario, objective: Objective, method: str) -> Row:
     problem = Problem(case)
-    if cut_off := load_cut_off(case, problem.network):
-        raise NoSolution(cut_off.message)
     row: Row = {"loss_mw": 0.0, "load_flows": 0}
     if method == "fuzzy_lp":
         x = lossless.fuzzy_linear_programming(problem, objective.w)

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from pspa_agents.grid.network import Network
 from pspa_agents.market import shocks
 from pspa_agents.market.model import MarketModel
+from pspa_agents.market.outcome import load_cut_off
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.plan import Case
@@ -26,12 +28,14 @@ MOST_UNIT_COLUMNS = 200
 MISHAPS = ("error", "worker_died")
 
 
-def mishap(stop_reason: str, message: str) -> Row:
+def failure(stop_reason: str, message: str) -> Row:
     return {"solved": False, "stop_reason": stop_reason, "message": message}
 
 
 def worker_died() -> Row:
-    return mishap("worker_died", "Each worker that ran this case died, perhaps for lack of memory.")
+    return failure(
+        "worker_died", "Each worker that ran this case died, perhaps for lack of memory."
+    )
 
 
 def scenario_of(scenario: Scenario, case: Case) -> Scenario:
@@ -52,11 +56,15 @@ def scenario_of(scenario: Scenario, case: Case) -> Scenario:
 
 
 def run_case(scenario: Scenario, case: Case) -> Row:
+    grid = scenario_of(scenario, case)
     try:
-        grid = scenario_of(scenario, case)
         result = MarketModel(grid, case.rule, record="summary", w=case.w, beta=case.beta).run()
     except Exception as error:  # A user's own rule may raise anything.
-        return mishap("error", f"{type(error).__name__}: {error}")
+        # A model refuses a grid with stranded load. After an outage, that is a finding.
+        network = Network(grid.buses, grid.units, grid.lines, grid.base_mva)
+        if stop := load_cut_off(grid, network):
+            return failure(stop.reason, stop.message)
+        return failure("error", f"{type(error).__name__}: {error}")
     keys = ("solved", "stop_reason", "message", "steps", "load_flows", "load_mw")
     row = {key: getattr(result, key) for key in keys}
     row["solved"] = bool(result.solved)

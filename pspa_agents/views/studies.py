@@ -98,10 +98,10 @@ def print_comparison(table: pd.DataFrame, case: Scenario) -> None:
 
 
 def _gap(gap: float) -> str | None:
-    """Below the solvers' tolerance, digits would be noise."""
+    """Below the solvers' tolerance, digits would be noise, so it shows as 0."""
     if pd.isna(gap):
         return None
-    return "0" if gap == 0 else "<1e-09" if abs(gap) < 1e-9 else f"{gap:.1e}"
+    return "0" if abs(gap) < 1e-9 else f"{gap:.1e}"
 
 
 def _case_name(row: dict[str, Any], axes: Sequence[str]) -> str:

@@ -70,7 +70,7 @@ def plot_convergence(
     bottom.yaxis.set_major_formatter("{x:.2g}")
     least = min(result.history.alpha.min() for result in runs.values())
     bottom.set(xlabel="Step", ylabel="α", ylim=(min(least, 0.5) / 1.5, 1.5))
-    bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+    bottom.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=True))
     canvas.tidy(top)
     canvas.tidy(bottom)
     return figure
@@ -91,10 +91,12 @@ def plot_prices(result: Result, *, since: int | None = None, ax: Axes | None = N
         prices, name = prices[:, since:] - prices[:, [since]], f"Change since step {since}"
     figure, ax = canvas.figure_and_axes(ax)
     scale = canvas.price_scale(prices, trim=0.01)
+    low, high = scale.get_clim()
     ax.imshow(
         prices,
         cmap=scale.cmap,
-        norm=scale.norm,
+        vmin=low,
+        vmax=high,
         aspect="auto",
         interpolation="nearest",
         extent=(first - 0.5, steps[-1] + 0.5, len(ids) - 0.5, -0.5),
@@ -104,7 +106,7 @@ def plot_prices(result: Result, *, since: int | None = None, ax: Axes | None = N
         ax.annotate(" shock", (step - 0.5, -0.5), color=ALARM, va="bottom", fontsize=9)
     ax.set(xlabel="Step", ylabel="Bus")
     ax.set_title(text(snapshot.heading(result)), pad=14)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     canvas.name_ticks(ax.yaxis, ids)
     unit = snapshot.price_unit(result, list(range(first, steps[-1] + 1)))
     canvas.add_price_bar(ax, scale, prices, unit, name)

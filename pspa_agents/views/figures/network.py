@@ -17,16 +17,17 @@ from pspa_agents.market.result import Result
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import ALARM, GREY, text
+from pspa_agents.views.figures.labels import GAP, choose_sides, label_size
 from pspa_agents.views.figures.snapshot import Snapshot
 from pspa_agents.views.layout import bus_positions
 
+_MOST_SMALL_BUSES = 14
 _MOST_LABELLED_BUSES = 30
 _MOST_LABELLED_LINES = 15
 _MOST_ARROWS = 300
-# As shares of the diagram's longer side.
-_BOW = 0.035
-_LABEL_REACH = 0.07
-_DIRECTIONS = np.exp(2j * np.pi * np.array([2, 6, 0, 4, 1, 3, 5, 7]) / 8)
+_FULL = "#E69F00"
+_ARROW = np.array([1, -0.8 + 0.7j, -0.4, -0.8 - 0.7j, 1])
+_BOW = 0.035  # as a share of the diagram's longer side
 
 
 class Diagram:
@@ -40,6 +41,7 @@ class Diagram:
         index = {bus.id: position for position, bus in enumerate(scenario.buses)}
         self.unit_bus = np.array([index[unit.bus] for unit in scenario.units], dtype=int)
         self.paths = self._paths([(index[k.from_bus], index[k.to_bus]) for k in scenario.lines])
+        self.small = len(places) <= _MOST_SMALL_BUSES
         self.labelled = len(places) <= _MOST_LABELLED_BUSES
 
     def _paths(self, ends: list[tuple[int, int]]) -> np.ndarray:
@@ -57,31 +59,37 @@ class Diagram:
     @property
     def size(self) -> tuple[float, float]:
         """Inches for a figure that this diagram fills."""
-        width = 7.5 if len(self.places) <= 14 else 10.0
-        shape = (self.places.imag.max() + 0.2) / (self.places.real.max() + 0.3)
-        return width, float(np.clip(0.85 * width * shape + 0.9, 3.0, 0.85 * width))
+        width = 7.5 if self.small else 10.0
+        shape = (self.places.imag.max() + 0.25) / (self.places.real.max() + 0.4)
+        return width, float(np.clip(0.85 * width * shape + 0.7, 2.6, 0.75 * width))
 
     def draw(self, ax: Axes, state: Snapshot, scale: ScalarMappable, widest_mw: float) -> None:
-        margin = 0.15 if self.labelled else 0.03
-        ax.set(
-            xlim=(-margin, self.places.real.max() + margin),
-            ylim=(-0.7 * margin, self.places.imag.max() + 0.7 * margin),
-            aspect="equal",
-        )
+        margin = 0.22 if self.small else 0.08 if self.labelled else 0.03
+        corner = self.places.real.max() + margin, self.places.imag.max() + 0.65 * margin
+        ax.update_datalim([(-margin, -0.65 * margin), corner])
+        ax.margins(0)
+        ax.set_aspect("equal", adjustable="datalim")
         ax.set_axis_off()
         ax.set_title("\n".join(map(text, textwrap.wrap(state.caption, 75, max_lines=2))), size=11)
         self._draw_lines(ax, state, widest_mw)
         generation_mw = self._draw_buses(ax, state, scale)
         if self.labelled:
             self._label_buses(ax, state, scale, generation_mw)
-        _add_legend(ax, state, len(self.paths) <= _MOST_LABELLED_LINES)
+        _add_legend(ax, state, self._colours(state), len(self.paths) <= _MOST_LABELLED_LINES)
+
+    def _colours(self, state: Snapshot) -> np.ndarray:
+        rating_mw = np.array([line.rating_mw or np.inf for line in self.scenario.lines])
+        over_mw = np.abs(state.flow_mw) - rating_mw
+        return np.select(
+            [over_mw > LINE_TOLERANCE_MW, over_mw > -LINE_TOLERANCE_MW], [ALARM, _FULL], GREY
+        )
 
     def _draw_lines(self, ax: Axes, state: Snapshot, widest_mw: float) -> None:
         size_mw = np.abs(np.nan_to_num(state.flow_mw))
         widths = (0.8 + 4.5 * size_mw / (widest_mw or 1.0)) * min(
             1, (150 / len(self.places)) ** 0.3
         )
-        colours = np.where(state.overload_mw > LINE_TOLERANCE_MW, ALARM, GREY)
+        colours = self._colours(state)
         ax.add_collection(
             LineCollection(
                 list(np.stack([self.paths.real, self.paths.imag], axis=-1)),
@@ -96,9 +104,9 @@ class Diagram:
             return
         for line in np.flatnonzero(size_mw > 1e-6):
             start, middle, end = self.paths[line, :: 1 if state.flow_mw[line] > 0 else -1]
-            angle = np.angle(end - start, deg=True)
-            size = (9 if self.labelled else 4) + 1.8 * widths[line]
-            arrow: Any = (3, 0, angle - 90)
+            turned = _ARROW * np.exp(1j * np.angle(end - start))
+            size = (8 if self.labelled else 4) + 2.2 * widths[line]
+            arrow = np.column_stack([turned.real, turned.imag])
             labelled = len(self.paths) <= _MOST_LABELLED_LINES
             head = middle + 0.42 * (end - middle) if labelled else middle
             ax.plot(head.real, head.imag, marker=arrow, ms=size, mew=0, c=colours[line], zorder=1)
@@ -134,60 +142,54 @@ class Diagram:
         low, high = scale.get_clim()
         digits = int(np.clip(2 - math.floor(math.log10(high - low)), 1, 5))
         digits = min(digits, max(1, 3 - math.floor(math.log10(max(abs(low), abs(high))))))
-        for position, (bus, side) in enumerate(
-            zip(self.scenario.buses, self._sides(), strict=True)
+        font_size = 10 if self.small else 8
+        labels = []
+        for bus, place, price, output_mw in zip(
+            self.scenario.buses, self.places, state.price, generation_mw, strict=True
         ):
-            place, price = self.places[position], state.price[position]
             fits = len(str(bus.id)) <= 3
             if fits:
-                dark = scale.norm(price) < 0.6
-                colour = "white" if dark else "black"
+                colour = "white" if price < low + 0.6 * (high - low) else "black"
                 _centred(ax, place, text(bus.id), fontsize=9, color=colour, zorder=4)
-            name = bus.name if fits else bus.id
-            rows = [text(name, 14)] if name and (not fits or len(self.places) <= 14) else []
+            name = (bus.name if self.small else "") if fits else bus.id
+            rows = [text(name, 12)] if name else []
             rows.append("no price" if np.isnan(price) else f"{price:z.{digits}f}")
-            if not np.isnan(generation_mw[position]):
-                output_mw = generation_mw[position]
+            if not np.isnan(output_mw):
                 rows.append(f"{output_mw:z.{int(abs(output_mw) < 200)}f} MW")
+            labels.append(rows)
+        sizes = np.array([label_size(rows, font_size) for rows in labels])
+        for place, rows, side in zip(self.places, labels, self._sides(ax, sizes), strict=True):
             ax.annotate(
                 "\n".join(rows),
                 (place.real, place.imag),
-                (14 * side.real, 14 * side.imag),
+                (GAP * side.real, GAP * side.imag),
                 textcoords="offset points",
                 ha=("right", "center", "left")[round(side.real) + 1],
                 va=("top", "center", "bottom")[round(side.imag) + 1],
-                fontsize=10 if len(self.places) <= 14 else 8,
+                fontsize=font_size,
                 in_layout=False,
                 zorder=4,
             )
 
-    def _sides(self) -> list[complex]:
-        """For each bus, the direction with most room for its label."""
-        along = np.linspace(0, 1, 12)[:, None, None]
+    def _sides(self, ax: Axes, sizes: np.ndarray) -> np.ndarray:
+        points = float(min(ax.bbox.size / ax.dataLim.size)) * 72 / ax.figure.dpi
+        along = np.linspace(0, 1, 25)[:, None, None]
         on_lines = self.paths[:, :2] * (1 - along) + self.paths[:, 1:] * along
-        taken = np.r_[on_lines.ravel(), self.places]
-        reach = _LABEL_REACH if len(self.places) <= 14 else 0.6 * _LABEL_REACH
-        sides = []
-        for place in self.places:
-            spots = place + reach * _DIRECTIONS
-            crowding = np.exp(-((np.abs(spots[:, None] - taken) / (0.7 * reach)) ** 2)).sum(axis=1)
-            best = int(np.round(crowding, 1).argmin())
-            sides.append(_DIRECTIONS[best])
-            taken = np.r_[taken, np.full(12, spots[best])]
-        return sides
+        return choose_sides(self.places * points, sizes, on_lines.ravel() * points)
 
 
 def _centred(ax: Axes, place: complex, words: str, **style: Any) -> None:
     ax.text(place.real, place.imag, words, ha="center", va="center_baseline", **style)
 
 
-def _add_legend(ax: Axes, state: Snapshot, labelled_lines: bool) -> None:
+def _add_legend(ax: Axes, state: Snapshot, colours: np.ndarray, labelled_lines: bool) -> None:
     marks: dict[str, dict[str, Any]] = {
         "bus with a unit": {"marker": "s", "ls": "", "mfc": "white", "c": "#222222", "ms": 8},
         "flow (MW)" if labelled_lines else "width shows flow": {"c": GREY, "lw": 3},
     }
-    if (state.overload_mw > LINE_TOLERANCE_MW).any():
-        marks["overloaded"] = {"c": ALARM, "lw": 3}
+    for label, colour in (("at its rating", _FULL), ("overloaded", ALARM)):
+        if colour in colours:
+            marks[label] = {"c": colour, "lw": 3}
     if not state.line_on.all():
         marks["out of service"] = {"c": GREY, "ls": ":"}
     handles = [Line2D([], [], label=label, **style) for label, style in marks.items()]
@@ -195,7 +197,9 @@ def _add_legend(ax: Axes, state: Snapshot, labelled_lines: bool) -> None:
         handles=handles,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        ncols=4,
+        ncols=5,
+        columnspacing=1.0,
+        handlelength=1.5,
         frameon=False,
         fontsize=9,
     )

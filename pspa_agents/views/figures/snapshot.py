@@ -18,7 +18,6 @@ class Snapshot:
     output_mw: np.ndarray  # of each unit; NaN if it is out of service
     flow_mw: np.ndarray  # entering each line; negative if it enters at the to end
     line_on: np.ndarray
-    overload_mw: np.ndarray
 
 
 def heading(result: Result) -> str:
@@ -48,16 +47,16 @@ def _flow_mw(p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> np.ndarray:
 def at_end(result: Result) -> Snapshot:
     if result.buses.empty:
         raise InputError(f"this run has no load flow to draw. {result.message}")
-    state = "" if result.solved else "NO SOLUTION " if result.stop_reason != "running" else "open "
+    state = "still trading" if result.stop_reason == "running" else "NO SOLUTION"
+    state = "settled" if result.solved else state
     units, lines = result.units, result.lines
     return Snapshot(
-        f"{heading(result)}: {state}after {result.steps} step{'s' * (result.steps != 1)}",
+        f"{heading(result)}: {state} after {result.steps} step{'s' * (result.steps != 1)}",
         price_unit(result, [result.steps]),
         result.buses.price.to_numpy(),
         units.p_mw.where(units.in_service).to_numpy(),
         _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
         lines.in_service.to_numpy(),
-        lines.overload_mw.to_numpy(),
     )
 
 
@@ -74,19 +73,14 @@ def at_step(result: Result, step: int) -> Snapshot:
     remark = summary.event or summary.verdict
     if lines.empty and case.lines:
         remark += ", with no load flow"
-    standing = result.trace.table("lines", max(k for k in _opening_steps(result) if k <= step))
-    lines = lines.reindex(range(len(case.lines)), columns=["p_from_mw", "p_to_mw", "overload_mw"])
+    # A trial with no load flow has the lines in service that the step before it had.
+    known = next(s for s in result.trace.steps[step::-1] if "lines" in s.tables).summary["step"]
+    lines = lines.reindex(range(len(case.lines)), columns=["p_from_mw", "p_to_mw"])
     return Snapshot(
         f"{heading(result)}, step {step}: {remark}",
         price_unit(result, [step]),
         buses.price.to_numpy(),
-        units.reindex(columns=["p_mw"]).p_mw.where(units.in_service).to_numpy(),
+        units.p_mw.fillna(units.planned_mw).where(units.in_service).to_numpy(),
         _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
-        standing.in_service.to_numpy(),
-        lines.overload_mw.to_numpy(),
+        result.trace.table("lines", known).in_service.to_numpy(),
     )
-
-
-def _opening_steps(result: Result) -> list[int]:
-    """Which lines are in service changes only at these, which always have a load flow if drawn."""
-    return list(result.history.step[result.history.verdict.isin(["start", "shock"])])

@@ -47,6 +47,12 @@ def _colours(count: int) -> Iterator[Any]:
     return iter(canvas.price_scale(np.arange(count)).to_rgba(np.arange(count)))
 
 
+def _sizes(position: int, count: int) -> dict[str, Any]:
+    """Earlier series are bolder, so that they still show under one that agrees with them."""
+    bolder = count - 1 - position if count <= 3 else 0
+    return {"ms": 4.5 + 2.5 * bolder, "lw": 1.5 + 1.2 * bolder}
+
+
 def _cost_label(table: pd.DataFrame) -> str:
     currency = table.attrs.get("currency")
     return f"Cost ({text(currency)}/h)" if currency else "Cost per hour"
@@ -67,7 +73,7 @@ def plot_front(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
         listed = k % -(-len(fronts) // _MOST_LEGEND_ROWS) == 0
         if len(weighted):
             label = (name or "weighted sum") if listed else None
-            ax.plot(*_points(weighted), "o-", c=colour, ms=5, label=label)
+            ax.plot(*_points(weighted), "o-", c=colour, label=label, **_sizes(k, len(fronts)))
         if len(conic):
             label = "conic, β > 0" if k == 0 else None
             label = f"{name}, β > 0" if name and weighted.empty and listed else label
@@ -107,13 +113,36 @@ def _label_weights(ax: Axes, rows: pd.DataFrame) -> None:
             ax.annotate(words, tuple(point), (6, 7), textcoords="offset points", fontsize=9)
 
 
-def plot_sweep(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
+def _front_and_weights(table: pd.DataFrame) -> Figure:
+    """The front, and beside it the effect of w on each total."""
+    if table.w.nunique() < 2:
+        return plot_front(table)
+    figure = canvas.new_figure((10.5, 5.0))
+    axes = figure.subplot_mosaic("fc;fe", width_ratios=(5, 3))
+    plot_front(table, ax=axes["f"])
+    fronts = list(_series(table[table.solved], CONDITIONS))
+    for ax, total, label in (
+        (axes["c"], "cost_per_h", _cost_label(table)),
+        (axes["e"], "emission_t_per_h", "Emission (t/h)"),
+    ):
+        for k, ((_, rows), colour) in enumerate(zip(fronts, _colours(len(fronts)), strict=False)):
+            weighted, conic = rows[rows.beta == 0].sort_values("w"), rows[rows.beta > 0]
+            ax.plot(weighted.w, weighted[total], "o-", c=colour, **_sizes(k, len(fronts)))
+            colour = COLOURS[1] if len(fronts) == 1 else colour
+            ax.plot(conic.w, conic[total], "^", c=colour, mfc="none", ms=6, zorder=1.9)
+        ax.set_ylabel(label)
+        canvas.tidy(ax)
+    axes["e"].set_xlabel("Weight of cost, w")
+    return figure
+
+
+def plot_sweep(table: pd.DataFrame) -> Figure:
     """The front where weights vary; otherwise the cost by hour, load scale or outage."""
     _check_solved(table)
     along = next(iter(_varied(table, ["hour", "load_scale", "outage"])), None)
     if along is None or _varied(table, ["w", "beta"]):
-        return plot_front(table, ax=ax)
-    figure, ax = canvas.figure_and_axes(ax)
+        return _front_and_weights(table)
+    figure, ax = canvas.figure_and_axes(None)
     others = [c for c in ("rule", "outage") if c != along]
     series = list(_series(table, others))
     failures = []
@@ -122,11 +151,19 @@ def plot_sweep(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
         x = rows.load_scale.to_numpy() if along == "load_scale" else np.arange(len(rows))
         listed = name and k % -(-len(series) // _MOST_LEGEND_ROWS) == 0
         style = "o" if along == "outage" else "o-" if len(rows) <= 100 else "-"
-        ax.plot(x, rows.cost_per_h, style, c=colour, ms=5, label=name if listed else None)
+        ax.plot(
+            x,
+            rows.cost_per_h,
+            style,
+            c=colour,
+            label=name if listed else None,
+            **_sizes(k, len(series)),
+        )
         if along == "outage" and pd.isna(rows.outage.iloc[0]):
             ax.axhline(rows.cost_per_h.iloc[0], c=colour, lw=1, ls="--")
         failures += list(x[~rows.solved.to_numpy()])
     if failures:
+        ax.margins(y=0.12)
         edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
         ax.plot(failures, np.ones(len(failures)), "x", c=ALARM, label="no solution", **edge)
     canvas.tidy(ax)
@@ -138,5 +175,5 @@ def plot_sweep(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
     ax.set(xlabel=_NAMES[along].capitalize(), ylabel=_cost_label(table))
     ax.set_title(text(table.attrs.get("scenario", "")), pad=10)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(framealpha=0.85, edgecolor="none")
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
