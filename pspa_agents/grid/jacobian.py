@@ -9,10 +9,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, identity
 from scipy.sparse.linalg import splu
 
 from pspa_agents.grid.network import Network
+
+_NUDGE_PU = 1e-6
 
 
 def factorise(matrix: csc_array, pivot_threshold: float = 0.01) -> Any:
@@ -91,7 +93,11 @@ class Jacobian:
 
     @cached_property
     def _factors(self) -> Any:
-        return factorise(self.matrix)
+        try:
+            return factorise(self.matrix)
+        except RuntimeError:
+            # Even a solved flow can be singular, as on an idle line with no reactance.
+            return factorise(csc_array(self.matrix + _NUDGE_PU * identity(self.layout.size)))
 
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
         if not right.size:

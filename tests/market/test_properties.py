@@ -83,6 +83,15 @@ def test_what_has_no_solution_says_why(rule, table, changes, reason, words):
     assert "no solution" in repr(result)
 
 
+@RULES
+def test_a_singular_start_gives_a_true_solution_or_none(rule):
+    case = edited(load_scenario("two-bus"), "lines", 1, x_pu=0.0)
+    result = MarketModel(edited(case, "units", 2, p_start_mw=100.0), rule).run()
+    # With both voltages held and no reactance, the line can only burn power.
+    assert result.feasible
+    assert list(result.units.p_mw) == approx([0, 100], abs=0.01)
+
+
 def test_a_trial_with_no_load_flow_is_a_rejected_step():
     case = edited(load_scenario("two-bus"), "lines", 1, x_pu=2.0)
     case = edited(case, "units", 2, p_start_mw=55.0)

@@ -3,12 +3,13 @@
     min over x   max over y   price·x + ½·x·(slope + H)·x + y·(rows·x − room)
 
 x is what each bid is awarded, and y the price of each row. Both lie in boxes: a cap on y makes
-its row elastic, so an auction has an outcome even if its limits cannot all be met. Mehrotra's
-interior-point method solves it. A general QP solver would need H as a matrix, which a large
-grid cannot afford.
+its row elastic, so an auction has an outcome even if its limits cannot all be met. Guessing which
+bounds hold usually solves it in a few tries; failing that, Mehrotra's interior-point method does.
+A general QP solver would need H as a matrix, which a large grid cannot afford.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,11 @@ from pspa_agents.grid.curvature import LossCurvature
 
 _MOST_ITERATIONS = 60
 _TOLERANCE = 1e-12
+_MOST_GUESSES = 20
+_MOST_SETBACKS = 2
+# As shares of a typical price or output.
+_EXACT = 1e-9
+_HELD = 1e40  # a barrier that nothing moves
 
 
 @dataclass(frozen=True)
@@ -66,24 +72,65 @@ class Auction:
 
 
 def clear(
-    auction: Auction, size_mw: float, price_scale: float
+    auction: Auction, size_mw: float, price_scale: float, last_prices: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The awards x and the row prices y, or None if rounding defeats the method."""
-    n, m = len(auction.bus), len(auction.room)
+    """The awards x and the row prices y, or None if rounding defeats both methods."""
+    n, point = len(auction.bus), None
+    scale = np.repeat([size_mw, price_scale], [n, len(auction.room)])
+    with np.errstate(all="ignore"), suppress(RuntimeError):  # from a singular matrix
+        if last_prices is not None:
+            start = np.r_[np.zeros(n), last_prices]
+            point = _guess_bounds(auction, start, _EXACT * size_mw * price_scale / scale)
+        if point is None:
+            point = _interior_point(auction, scale, size_mw * price_scale)
+    return None if point is None else (point[:n], point[n:])
+
+
+def _guess_bounds(auction: Auction, start: np.ndarray, zero: np.ndarray) -> np.ndarray | None:
+    """The primal–dual active-set method. It is exact if it ends, but it can go in circles."""
     low, high = auction.low, auction.high
-    scale = np.concatenate([np.full(n, size_mw), np.full(m, price_scale)])
+    point = np.clip(start, low, high)
+    gradient = auction.gradient(point)
+    at_low, at_high = (point <= low) & (gradient > 0), (point >= high) & (gradient < 0)
+    fewest_wrong, setbacks = np.inf, 0
+    for _ in range(_MOST_GUESSES):
+        held = at_low | at_high
+        point = point - auction.newton(_HELD * held)(gradient) * ~held
+        gradient = auction.gradient(point)
+        passed = (point < low) | (point > high)
+        released = (at_low & (gradient < -zero)) | (at_high & (gradient > zero))
+        wrong = np.count_nonzero(passed | released)
+        if not wrong:
+            return point if np.all(held | (np.abs(gradient) <= zero)) else None
+        setbacks += wrong >= fewest_wrong
+        if setbacks > _MOST_SETBACKS:
+            return None
+        if setbacks and passed.any():
+            released[:] = False  # one kind of change at a time breaks most circles
+        fewest_wrong = min(wrong, fewest_wrong)
+        at_low = (at_low & ~released) | (point < low)
+        at_high = (at_high & ~released) | (point > high)
+        if passed.any():
+            point = np.clip(point, low, high)
+            gradient = auction.gradient(point)
+    return None
+
+
+def _interior_point(auction: Auction, scale: np.ndarray, money: float) -> np.ndarray | None:
+    """`money` is a typical output times a typical price."""
+    low, high = auction.low, auction.high
     margin = np.minimum((high - low) / 2, scale)
     point = np.clip(0.0, low + margin, high - margin)
     sign = np.array([[1.0], [-1.0]])
     gap = np.stack([point - low, high - point])
-    force = size_mw * price_scale / gap
+    force = money / gap
 
     best: tuple[float, np.ndarray, np.ndarray, np.ndarray] | None = None
     for _ in range(_MOST_ITERATIONS):
         gradient = auction.gradient(point)
         mean = np.vdot(gap, force) / gap.size
         residual = np.abs((gradient - force[0] + force[1]) * scale).max()
-        error = max(mean, 1e-3 * residual) / (size_mw * price_scale)
+        error = max(mean, 1e-3 * residual) / money
         if best is None or error < best[0]:
             best = error, point, gap, force
         if not error > _TOLERANCE:
@@ -107,9 +154,8 @@ def clear(
     if not error < 1e-7:
         return None
     # An interior point never quite touches the bounds that hold it.
-    held = gap * (size_mw * price_scale) < force * scale**2
-    point = np.where(held[0], low, np.where(held[1], high, point))
-    return point[:n], point[n:]
+    held = gap * money < force * scale**2
+    return np.where(held[0], low, np.where(held[1], high, point))
 
 
 def _longest(

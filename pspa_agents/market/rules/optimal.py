@@ -41,6 +41,7 @@ class OptimalCoordinator(Coordinator):
 
     def open(self, dispatch: Dispatch) -> None:
         self._cone = ConeSearch(self.model.objective)
+        self._collapsed = False  # whether a trial has had no load flow
         self.price_error = np.inf
         self.note_progress()
         super().open(dispatch)
@@ -78,6 +79,7 @@ class OptimalCoordinator(Coordinator):
             self._switched |= not np.array_equal(trial.flow.q_limited, self.standing.flow.q_limited)
         assert verdict is not None
         self._idle_steps += 1
+        self._collapsed |= trial is None
         if trial is not None and verdict.accepted:
             if abs(self.gain_per_h(trial)) > _LEAST_PROGRESS * self.price_scale * self.turnover_mw:
                 self.note_progress()
@@ -110,7 +112,10 @@ class OptimalCoordinator(Coordinator):
                 True,
                 "The best dispatch is on the edge of a reactive limit, so prices are one-sided.",
             )
-        return Stop("stalled", False, "No step gains, yet prices have not settled.")
+        message = "No step gains, yet prices have not settled."
+        if self._collapsed:
+            message += " Trials had no load flow: the grid may be at the edge of what it can carry."
+        return Stop("stalled", False, message)
 
     def _come_to_rest(self, stop: Stop) -> None:
         signs = self._cone.next_signs(self.signs, self.standing) if stop.converged else None

@@ -67,7 +67,8 @@ class PoolCoordinator(OptimalCoordinator):
             watched = (self._tolls > 0) | _fullest(flow.end_mw.ravel() / ratings_mw, _WATCH_ABOVE)
         while True:
             auction = self._auction(curvature, np.flatnonzero(watched))
-            outcome = clear(auction, self.size_mw, self.price_scale)
+            last_prices = np.r_[self._energy, self._tolls[watched]]
+            outcome = clear(auction, self.size_mw, self.price_scale, last_prices)
             if outcome is None:
                 return
             changes_mw, row_prices = outcome
