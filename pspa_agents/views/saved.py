@@ -10,7 +10,7 @@ from typing import IO, Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, Field, ValidationError, create_model
+from pydantic import BaseModel, Field, ValidationError
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
@@ -65,7 +65,6 @@ _FRAME_COLUMNS = {
     "units": "p_mw in_service",
     "lines": "p_from_mw p_to_mw overload_mw in_service",
 }
-_TOTALS = ("objective", "cost_per_h", "emission_t_per_h", "loss_mw", "violation_mw", "overload_mw")
 
 
 class _Array(BaseModel):
@@ -75,25 +74,31 @@ class _Array(BaseModel):
     length: Annotated[int, Field(ge=0)]
 
 
-_maybe_totals: dict[str, Any] = {
-    prefix + name: (float | None, ...) for prefix in ("", "trial_") for name in _TOTALS
-}
-_Summary = create_model(
-    "_Summary",
-    step=(int, ...),
-    verdict=(Literal["start", "accepted", "rejected", "shock", "rest"], ...),
-    reason=(str, ...),
-    alpha=(float, ...),
-    **_maybe_totals,
-    w=(float, ...),
-    beta=(float, ...),
-    load_flows=(int, ...),
-    event=(str, ...),
-)
+class _Summary(BaseModel):
+    step: int
+    verdict: Literal["start", "accepted", "rejected", "shock", "rest"]
+    reason: str
+    alpha: float
+    objective: float | None
+    cost_per_h: float | None
+    emission_t_per_h: float | None
+    loss_mw: float | None
+    violation_mw: float | None
+    overload_mw: float | None
+    trial_objective: float | None
+    trial_cost_per_h: float | None
+    trial_emission_t_per_h: float | None
+    trial_loss_mw: float | None
+    trial_violation_mw: float | None
+    trial_overload_mw: float | None
+    w: float
+    beta: float
+    load_flows: int
+    event: str
 
 
 class _Step(BaseModel):
-    summary: _Summary  # type: ignore[valid-type]
+    summary: _Summary
     tables: dict[str, dict[str, _Array]]
 
 
@@ -274,9 +279,7 @@ def _rebuild(index: _Index, data: bytes, file: str) -> Result:
 
     steps = []
     for number, step in enumerate(index.steps):
-        summary = {
-            key: math.nan if value is None else value for key, value in dict(step.summary).items()
-        }
+        summary = {key: math.nan if value is None else value for key, value in step.summary}
         tables = {
             name: {column: fetch(entry) for column, entry in table.items()}
             for name, table in step.tables.items()

@@ -69,7 +69,8 @@ def _paper(step: Step, printed: bool) -> list[Caption]:
         )
     return [
         Caption(
-            f"Prices spread from sellers to buyers in {waves}. Each line adds its loss to the offer.",
+            f"Prices spread from sellers to buyers in {waves}. Each line adds its loss to "
+            "the offer.",
             "Eqs. 14, 16",
             "SP = λ × (1 + loss / TP);   with no unit, λ = Σ TP × SP / Σ TP",
         ),

@@ -12,7 +12,15 @@ import numpy as np
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.plant import EDGE_MW
 from pspa_agents.market.rules import equations as eq
-from pspa_agents.market.trace import FROM_LIMIT, FROM_UNIT, Step, Table, Tables, Trace
+from pspa_agents.market.trace import (
+    FROM_LIMIT,
+    FROM_PURCHASES,
+    FROM_UNIT,
+    Step,
+    Table,
+    Tables,
+    Trace,
+)
 from pspa_agents.scenario.scenario import Scenario
 
 DIGITS = 5
@@ -129,11 +137,13 @@ class GridFacts:
         tables["buses"]["energised"] = ~np.isnan(tables["buses"]["price"])
         self._add_unit_facts(tables, *weights)
         trial = tables.get("lines")
-        tables["lines"] = line_state(standing.tables.get("lines") if standing else trial, trial)
+        before = standing.tables.get("lines") if standing else trial
+        tables["lines"] = line_state(before, trial, self._rule)
         with np.errstate(all="ignore"):
             if self._rule == "paper":
-                self._add_order_facts(tables)
+                self._add_price_facts(tables)
                 self._add_balance_facts(tables)
+                self._note_departures(tables)
             else:
                 self._add_bid_facts(tables)
         if "rounds" in tables:
@@ -152,13 +162,13 @@ class GridFacts:
         units["marks_up"] = ~np.isclose(units["incremental"], true, rtol=1e-6, atol=_NOISE)
         units["movable"] = units["in_service"] & (self._p_max_mw - self._p_min_mw > EDGE_MW)
 
-    def _add_order_facts(self, tables: Tables) -> None:
+    def _add_price_facts(self, tables: Tables) -> None:
         """Eqs. 14 to 16, and 22."""
         terms, buses, units, trades = (tables[n] for n in ("terms", "buses", "units", "trades"))
         floor, price, offer = terms["floor"][0], buses["price"], trades["offer"]
         scale = np.maximum(np.abs(price), floor)
         buses["scale"] = np.where(terms["printed"][0] & (price != 0), price, scale)
-        priced = trades["has_offer"] = ~np.isnan(offer)
+        trades["has_offer"] = ~np.isnan(offer)
 
         movable_bus = self._unit_bus[units["movable"]]
         alone = np.bincount(movable_bus, minlength=len(price)) == 1
@@ -173,8 +183,17 @@ class GridFacts:
         buses["size_mw"] = np.where(at_limit, size_mw, 0.0)
         buses["limit_scale"] = at_limit * np.maximum(np.abs(buses["limit_price"]), floor)
 
-        # A subclass of the bus agent may have replaced an equation, and the reader must know.
+    def _note_departures(self, tables: Tables) -> None:
+        """Where an equation does not give the trace's number, the reader must be told."""
+        terms, buses, trades = tables["terms"], tables["buses"], tables["trades"]
+        price, offer, priced = buses["price"], trades["offer"], trades["has_offer"]
         bought_mw, buyer = trades["bought_mw"], trades["buyer"]
+        scale = np.maximum(np.abs(price), terms["floor"][0])
+        paid_per_h = self._by_bus(buyer[priced], (bought_mw * offer)[priced])
+        average = paid_per_h / self._by_bus(buyer[priced], bought_mw[priced])
+        averages = buses["price_from"] == FROM_PURCHASES
+        buses["off_average"] = averages & ~np.isclose(average, price, rtol=1e-6, atol=_NOISE)
+
         offered = np.vectorize(eq.spot_price, otypes=[float])(
             price[trades["seller"]], trades["loss_mw"], bought_mw
         )
@@ -209,7 +228,7 @@ class GridFacts:
             [taken, weight / self._by_bus(buyer, weight)[buyer]],
             spread[buyer] == ALL_TO_ONE,
         )
-        trades["share"] = np.where(np.isfinite(share), share, 0.0)
+        trades["share"] = np.where(priced & np.isfinite(share), share, 0.0)
 
     def _add_bid_facts(self, tables: Tables) -> None:
         buses, bids = tables["buses"], tables["bids"]
@@ -225,14 +244,21 @@ class GridFacts:
             lines["worth"] = price[self._from_bus] * ratio
 
 
-def line_state(before: Table | None, trial: Table | None) -> Table:
-    """A flow is what comes out at the far end: positive at the to bus, negative at the from bus."""
+def line_state(before: Table | None, trial: Table | None, rule: str) -> Table:
+    """A flow is positive toward the to bus.
+
+    It is what arrives under rule `paper`, which trades in that. Under the others it is what is
+    sent, which a rating bounds.
+    """
     state = dict(trial or {})
     for suffix, lines in (("_before_mw", before), ("_mw", trial)):
         if lines:
-            from_mw, to_mw, over_mw = lines["p_from_mw"], lines["p_to_mw"], lines["overload_mw"]
-            arriving_mw = np.maximum(-np.minimum(from_mw, to_mw), 0.0)
-            state[f"flow{suffix}"] = np.where(from_mw >= to_mw, arriving_mw, -arriving_mw)
+            ends_mw, over_mw = (
+                np.array([lines["p_from_mw"], lines["p_to_mw"]]),
+                lines["overload_mw"],
+            )
+            flow_mw = -ends_mw.min(axis=0) if rule == "paper" else ends_mw.max(axis=0)
+            state[f"flow{suffix}"] = np.maximum(flow_mw, 0.0) * np.sign(ends_mw[0] - ends_mw[1])
             state[f"overload{suffix}"] = np.where(over_mw > LINE_TOLERANCE_MW, over_mw, 0.0)
             state["in_service"] = lines["in_service"]
     return state

@@ -161,7 +161,8 @@ _EQ_22 = (
         otherwise=[
             say(
                 "Its sales would pass its limit of {held_mw} MW by {excess_mw} MW. It is pinned "
-                "there, has no purchase to turn to, and so shifts its price from the λ at that limit."
+                "there, has no purchase to turn to, and so shifts its price from the λ "
+                "at that limit."
             )
         ],
     ),
@@ -194,12 +195,22 @@ _PAPER_PRICE = (
         f"price_from={FROM_PURCHASES}",
         when(
             "pinned",
-            say("The bus is pinned at its limit of {held_mw} MW, and acts as one without a unit."),
+            say(
+                "Its trades would take it past its limit of {held_mw} MW. So it is pinned there, "
+                "and acts as a bus without a unit."
+            ),
             otherwise=[say("No unit is free to move here.")],
         ),
         say("The price λ is the average of the offers SP, each weighted by the MW bought, TP."),
         law("Eq. 16", "λ = Σ TP × SP / Σ TP"),
         work("λ", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", _PRICE),
+        when(
+            "off_average",
+            say(
+                "This does not add up. Either the bus trades in a circle whose prices "
+                "found no rest, or its agent replaces Eq. 16."
+            ),
+        ),
     ),
     when(f"price_from={FROM_LIMIT}", *_EQ_22),
     when(
@@ -212,8 +223,11 @@ _PAPER_PRICE = (
     when(
         "sales",
         head(0, "Offers"),
-        say("Each buyer is offered that price, marked up by the loss on the TP MW that reach it."),
-        _EQ_14,
+        unless(
+            f"price_from={FROM_NEIGHBOUR}",
+            say("Each buyer is offered that price, marked up by the loss on the TP MW it gets."),
+            _EQ_14,
+        ),
         each("sales", _OFFER),
     ),
 )
@@ -271,8 +285,10 @@ _PAPER_LINE = (
     each(
         "trade",
         say(
-            "Bus {seller.id} sells to bus {buyer.id}. In the standing load flow TP = {bought_mw} MW "
-            "arrives and {loss_mw} MW is lost. The offer SP is the seller’s λ, marked up by that loss."
+            "Bus {seller.id} sells to bus {buyer.id}. In the standing load flow TP = "
+            "{bought_mw} MW "
+            "arrives and {loss_mw} MW is lost. The offer SP is the seller’s λ, marked up "
+            "by that loss."
         ),
         _EQ_14,
         _OFFER,
@@ -289,7 +305,8 @@ _PAPER_LINE = (
                 when(
                     "buyer.error_mw",
                     say(
-                        "The buyer has no free unit, so this trade takes a share of its error (Eqs. 19–21)."
+                        "The buyer has no free unit, so this trade takes a share of its "
+                        "error (Eqs. 19–21)."
                     ),
                     *_SPREAD,
                 ),
@@ -328,7 +345,8 @@ _MARGINAL_BUS = (
     when(
         "traded",
         say(
-            "In the last round (number {rounds}) its neighbours told it a π of {heard_mean} on average."
+            "In the last round (number {rounds}) its neighbours told it a π of "
+            "{heard_mean} on average."
         ),
         when(
             "free_units",
@@ -371,7 +389,8 @@ _MARGINAL_LINE = (
     head(1, "Haggle"),
     say(
         "Buses {from_bus.id} and {to_bus.id} tell each other their π over this line. They hold "
-        "{from_bus.system_price} and {to_bus.system_price}, and the market rests only when these agree."
+        "{from_bus.system_price} and {to_bus.system_price}, and the market rests only "
+        "when these agree."
     ),
     law("Eq. 14", "offer = price × far d / own d, with the marginal loss"),
     work(
@@ -422,7 +441,8 @@ _POOL_LINE = (
     each(
         "tolls",
         say(
-            "The line is full. Its toll of {toll} {price_unit} is what one more MW of rating would save."
+            "The line is full. Its toll of {toll} {price_unit} is what one more MW of "
+            "rating would save."
         ),
     ),
     unless(

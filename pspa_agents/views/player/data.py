@@ -131,7 +131,7 @@ def _end_state(result: Result, facts: GridFacts) -> Lists:
             "buses": {"price": buses["price"], "load_mw": buses["load_mw"]},
             "units": dict.fromkeys(("p_mw", "p_before_mw"), units["p_mw"])
             | {"in_service": units["in_service"]},
-            "lines": line_state(lines, lines),
+            "lines": line_state(lines, lines, result.rule),
         }
     )
     unit = facts.price_unit(result.cost_weight, result.emission_weight)

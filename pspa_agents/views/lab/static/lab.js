@@ -1,7 +1,7 @@
 // The page of the lab: a player whose timeline grows as the server trades.
 
 import { el, pageData } from "../../player/static/dom.js";
-import { Player } from "../../player/static/player.js";
+import { Player, listenForKeys } from "../../player/static/player.js";
 import { Run } from "../../player/static/run.js";
 import { Timeline } from "../../player/static/timeline.js";
 import { Connection } from "./connection.js";
@@ -29,7 +29,7 @@ class Lab {
     this.message = el("div", { class: "message-bar", role: "alert", hidden: true }, this.words, dismiss);
     this.seat = el("main", { class: "waiting" }, "Choose a scenario, or open a file.");
     document.body.append(this.toolbar.node, this.message, this.seat);
-    document.addEventListener("keydown", (event) => this.player?.onKey(event));
+    listenForKeys(() => this.player);
   }
 
   say(text) {

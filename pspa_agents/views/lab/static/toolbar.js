@@ -59,10 +59,6 @@ export class Toolbar {
       el("label", { class: "dial", title: "Only rule pool can keep lines within their ratings" }, this.limits, "Line limits"),
       el("div", { class: "group" }, el("button", { class: "push", onclick: onRestart }, "Restart"), download),
       pageTools());
-    // After a pointer's work the keys go back to the player.
-    this.node.addEventListener("pointerdown", () => (this.pointed = true));
-    this.node.addEventListener("keydown", () => (this.pointed = false));
-    this.node.addEventListener("change", (event) => this.pointed && event.target.blur());
   }
 
   get choice() {

@@ -8,7 +8,7 @@ import { Plot } from "./plot.js";
 
 const MOST_CURVES = 40;
 const ALPHA_STRIP = 26;
-const [INK, MUTED, ACCENT, REJECTED, ALPHA, RIVAL] = ["#1b2433", "#a3adbb", "#1769d1", "#cf2e2e", "#8a6a00", "#d98200"];
+const [INK, MUTED, ACCENT, REJECTED, ALPHA, RIVAL, PRICE] = ["#1b2433", "#a3adbb", "#1769d1", "#cf2e2e", "#8a6a00", "#d98200", "#c4565c"];
 
 export class Charts {
   #shown;
@@ -36,7 +36,9 @@ export class Charts {
     if (this.#drawnFor[0] !== track || this.#drawnFor[1] !== bus) {
       this.#drawnFor = [track, bus];
       const span = [0, Math.max(track.rows.at(-1).x, track.run.outcome.state === "running" ? 10 : 1)];
-      const pictured = track.rows.filter((row) => row.step.facts);
+      const pictured = track.rows
+        .map((row) => (row.step.verdict === "rest" && row.step.earlier ? { ...row, step: row.step.earlier } : row))
+        .filter((row) => row.step.facts);
       this.#drawObjective(track, rival, span);
       this.#drawPrices(track.run, pictured, span, bus);
       this.#drawDispatch(track.run, pictured, span);
@@ -80,17 +82,17 @@ export class Charts {
     const plot = this.prices;
     const { id } = run.grid.buses;
     const few = id.length <= MOST_CURVES;
-    const ends = few ? [0, 100] : [1, 99];
+    const ends = few ? [0, 100] : [2, 98];
     const units = new Set(rows.flatMap((row) => row.step.facts.terms?.price_unit ?? []));
-    const keys = [...(few ? [] : [["median, 50%, 98%", MUTED]]), ...(bus == null ? [] : [[`bus ${shortened(id[bus], 10)}`, ACCENT]])];
+    const keys = [...(few ? [] : [["middle 50%, 96%", PRICE]]), ...(bus == null ? [] : [[`bus ${shortened(id[bus], 10)}`, ACCENT]])];
     const of = (i) => rows.map((row) => [row.x, row.step.facts.buses?.price[i]]);
     const percentile = (k) => rows.filter((row) => row.step.percentiles).map((row) => [row.x, row.step.percentiles[k]]);
     const y = extent([...ends.flatMap(percentile), ...(bus == null ? [] : of(bus))].map((point) => point[1]));
     plot.open({ title: `Bus prices, ${units.size === 1 ? [...units][0] : "objective/MWh"}`, keys, x, y });
-    if (few) id.forEach((_, i) => plot.curve(of(i), { class: "curve thin", stroke: bus == null ? "#c4565c" : MUTED }));
+    if (few) id.forEach((_, i) => plot.curve(of(i), { class: "curve thin", stroke: bus == null ? PRICE : MUTED }));
     else {
       for (const [low, high] of [ends, [25, 75]]) plot.curve([...percentile(low), ...percentile(high).reverse()], { class: "band" });
-      plot.curve(percentile(50), { stroke: "#c4565c" });
+      plot.curve(percentile(50), { stroke: PRICE });
     }
     if (bus != null) plot.curve(of(bus), { stroke: ACCENT });
   }

@@ -71,6 +71,7 @@ export class Diagram {
     change();
     this.#geometry = new Geometry(this.run, this.view);
     this.svg.dataset.detail = this.view.detail.name;
+    this.svg.classList.toggle("crowded", this.#geometry.courses.length > MOST_WITH_HEADS);
     this.svg.classList.toggle("zoomed", this.view.zoom > 1);
     this.tip.hidden = true;
     if (this.#drawn) this.draw(this.#drawn);

@@ -6,6 +6,7 @@ import { figure, megawatts } from "./numbers.js";
 import { FLOW_PHASE, LAST_PHASE } from "./run.js";
 import { sceneAt, totalsAt } from "./scene.js";
 
+const UNIT_SLACK_MW = 1e-3;
 const HINT = "Press play, or → to walk through a step. Click a bus or a line to see why.";
 
 const swatch = (...shapes) => svg("svg", { viewBox: "0 0 28 12", width: 28, height: 12 }, ...shapes);
@@ -22,8 +23,7 @@ export class Pane {
     this.diagram = new Diagram(run, onPick);
     this.top = el("div", { class: "totals" });
     this.banner = el("div", { class: "banner", role: "alert", hidden: true });
-    this.note = el("div", { class: "note", hidden: true });
-    this.diagram.node.append(this.note);
+    this.round = el("small");
     this.scale = el("button", { class: "scale", title: "Fit the colours to this step, or to the whole run", onclick: onRescale });
     this.keys = el("span", { class: "keys" });
     this.caption = el("div", { class: "caption" });
@@ -35,8 +35,7 @@ export class Pane {
   show(step, phase, progress, look) {
     const scene = sceneAt(this.run, step, phase, progress);
     this.diagram.draw({ scene, ...look });
-    this.note.hidden = !scene.note;
-    this.note.textContent = scene.note ?? "";
+    this.round.textContent = scene.round ?? "";
     const saying = [step, phase, look.prices, this.run.outcome];
     if (saying.every((part, k) => part === this.#said[k])) return;
     this.#said = saying;
@@ -56,7 +55,14 @@ export class Pane {
         unit && el("span", {}, unit));
     const { state, message, warnings } = run.outcome;
     const last = run.shown.at(-1).step;
-    const status = { solved: atEnd ? "✓ Settled" : `Settles at step ${last}`, running: "Not settled yet", failed: "No solution" };
+    // A run that ends well may still pass through steps that are no solution of anything.
+    const flaw = step.problem || (total("violation_mw") > UNIT_SLACK_MW && "A unit is outside its limits.");
+    const [look, status] =
+      state === "failed" ? [state, "No solution"]
+      : flaw ? ["failed", "Infeasible here"]
+      : state === "running" ? [state, "Not settled yet"]
+      : atEnd ? [state, "✓ Settled"]
+      : ["", `Settles at step ${last}`];
     const beta = step.beta ? `, β = ${step.beta}` : "";
     this.top.replaceChildren(
       el("div", { class: "total step" }, el("small", {}, `Rule ${run.rule}, w = ${step.w}${beta}`), el("b", {}, `Step ${step.step}`)),
@@ -67,10 +73,11 @@ export class Pane {
       el("div", { class: "badges" },
         warnings.length > 0 && el("button", { class: "badge warnings", title: warnings.join("\n"), onclick: this.onWarnings },
           `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`),
-        el("span", { class: `badge status ${state === "solved" && !atEnd ? "" : state}` }, status[state])),
+        el("span", { class: `badge status ${look}`, title: flaw }, status)),
     );
     this.banner.hidden = state !== "failed";
-    this.banner.replaceChildren(el("b", {}, "This run found no solution. "), message);
+    // Written only when it changes, or a screen reader would repeat it at every step.
+    if (this.banner.lastChild?.textContent !== message) this.banner.replaceChildren(el("b", {}, "This run found no solution. "), message);
   }
 
   #showLegend(step, scene, { prices, mostFlowMw, perStep }) {
@@ -87,10 +94,11 @@ export class Pane {
     );
     const gauge = swatch(shape("gauge", "M0 3h28v6H0z"), shape("level", "M0 3h16v6H0z"));
     const pinned = swatch(shape("level", "M0 3h28v6H0z"), shape("pin", "M24 1h4v10h-4z"));
-    const flow = legendKey(legendArrow("plain"), scene.labels);
+    const flow = legendKey(legendArrow("plain"), "MW");
     flow.title = `The widest arrow is ${megawatts(mostFlowMw)} MW`;
     const keys = [
       flow,
+      el("span", { class: "key label" }, scene.labels),
       legendKey(gauge, "output"),
       legendKey(pinned, "at a limit"),
       scene.lines.some((line) => line.overloaded) && legendKey(legendArrow("overloaded"), "overloaded"),
@@ -109,7 +117,7 @@ export class Pane {
     const rest = phase < LAST_PHASE ? text : text.replace(/^\w+[:.] (.)/, (_, first) => first.toUpperCase());
     const hint = step.step === 0 && step.facts.buses && (this.run.hint ?? HINT);
     this.caption.replaceChildren(
-      el("span", { class: `chip ${phase < LAST_PHASE ? "" : step.verdict}` }, title),
+      el("span", { class: `chip ${phase < LAST_PHASE ? "" : step.verdict}` }, title, this.round),
       el("div", {},
         el("p", { class: "text" }, rest),
         ending || !formula

@@ -18,6 +18,19 @@ export function pageTools() {
     document.fullscreenEnabled && iconButton("screen", "Full screen", fullScreen));
 }
 
+/** Sends the page's keys to the player that `current` returns. */
+export function listenForKeys(current) {
+  let pointed = false;
+  document.addEventListener("pointerdown", () => (pointed = true));
+  document.addEventListener("keydown", (event) => {
+    pointed = false;
+    current()?.onKey(event);
+  });
+  // A control that was used with a pointer hands the keys back.
+  document.addEventListener("click", ({ target }) => pointed && target.closest("button")?.blur());
+  document.addEventListener("change", ({ target }) => pointed && target.type !== "number" && target.blur());
+}
+
 export class Player {
   active = 0; // the run that the side panel is about
   selected = null; // {table, at}
@@ -70,13 +83,15 @@ export class Player {
     if (choice) document.body.classList.remove("wide");
     this.onSelect();
     this.openTab(choice ? "Why" : "Charts");
+    // On a phone the panel is below the fold.
+    const below = this.why.node.getBoundingClientRect().top - 0.6 * innerHeight;
+    if (choice && below > 0) scrollBy({ top: below, behavior: "smooth" });
   }
 
   onKey(event) {
     const { target, key } = event;
     const typing = target.matches("select, input:not([aria-label=Step])");
-    // A button that was reached with Tab keeps the space bar.
-    const pressing = key === " " && target.matches(":is(button, summary):focus-visible");
+    const pressing = key === " " && target.matches("button");
     if (typing || pressing || event.ctrlKey || event.metaKey || event.altKey) return;
     const zoom = (notch) => () => this.panes.forEach((pane) => pane.diagram.zoomIn(notch));
     const own = { "+": zoom(1), "=": zoom(1), "-": zoom(-1), 0: zoom(0), Escape: () => this.select(null) };

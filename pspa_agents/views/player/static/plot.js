@@ -35,7 +35,7 @@ export class Plot {
     this.yRange = padded(y, 0.08);
     this.foot = this.area.clientHeight - 17;
     [this.top, this.bottom, this.right] = [4, this.foot - below, this.area.clientWidth - 12];
-    const yTicks = ticks(...this.yRange, clamp((this.bottom - this.top) / 30, 2, 6));
+    const yTicks = y.every((bound) => bound === 0) ? [] : ticks(...this.yRange, clamp((this.bottom - this.top) / 30, 2, 6));
     this.left = Math.max(44, ...yTicks.map(({ text }) => 8 + 6.2 * text.length));
     for (const { value, text } of yTicks) {
       this.marks.add("path", { class: "grid", d: `M${this.left} ${this.y(value)}H${this.right}` });

@@ -1,7 +1,7 @@
 // The page of a replay.
 
 import { el, pageData } from "./dom.js";
-import { Player, pageTools } from "./player.js";
+import { Player, listenForKeys, pageTools } from "./player.js";
 import { Run } from "./run.js";
 import { Timeline } from "./timeline.js";
 
@@ -19,6 +19,6 @@ document.body.append(
     pageTools()),
   player.node,
 );
-document.addEventListener("keydown", (event) => player.onKey(event));
+listenForKeys(() => player);
 player.clock.seek(replay.at_end ? Infinity : 0);
 window.player = player; // for the browser's console

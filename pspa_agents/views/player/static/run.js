@@ -19,9 +19,11 @@ export class Run {
   add(steps, outcome) {
     this.outcome = outcome;
     for (const step of steps) {
+      // What keeps a start or a shock from having a solution holds until the next shock.
+      step.problem = ["start", "shock"].includes(step.verdict) ? step.reason : this.steps.at(-1).problem;
+      step.earlier = this.shown.at(-1);
       this.steps.push(step);
       if (!step.facts) continue;
-      step.earlier = this.shown.at(-1);
       this.shown.push(step);
       const prices = ascending(step.facts.buses?.price ?? []);
       if (!prices.length) continue;

@@ -22,7 +22,7 @@ export function sceneAt(run, step, phase, progress) {
       drawnMw: facts.lines?.flow_before_mw[j] ?? 0,
       overloaded: facts.lines?.overload_before_mw[j] > 0,
     })),
-    labels: "MW",
+    labels: run.rule === "paper" ? "MW received" : "MW sent",
   };
   for (const bus of facts.shocked_buses?.bus ?? []) scene.buses[bus].shocked = true;
   for (const unit of facts.shocked_units?.unit ?? []) scene.buses[run.grid.units.bus[unit]].shocked = true;
@@ -89,7 +89,7 @@ function spreadPrices(scene, progress, step, run) {
 
 function placeOrders(scene, progress, step, run) {
   const { bought_mw: boughtMw, order_mw: orderMw } = step.facts.trades;
-  scene.labels = "MW ordered";
+  scene.labels = "order";
   eachTrade(scene, step, run, (line, k, sign) => {
     glide(line, sign * boughtMw[k], sign * orderMw[k], progress);
     line.trend = Math.sign(orderMw[k] - boughtMw[k]);
@@ -102,7 +102,7 @@ function passBack(scene, progress, step, run) {
   const waves = waveCount(buses);
   const now = progress * waves;
   const turn = (bus) => waves - 1 - buses.wave[bus];
-  scene.labels = "MW after balancing";
+  scene.labels = "final order";
   scene.buses.forEach((bus, i) => (bus.acting = Math.floor(now) === turn(i)));
   eachTrade(scene, step, run, (line, k, sign) => {
     const share = travelled(now, turn(trades.buyer[k]));
@@ -136,7 +136,7 @@ function findPrices(scene, progress, step) {
   const count = terms.rounds?.[0] ?? 1;
   const done = Math.floor(progress * count);
   if (terms.rounds && progress < 1) {
-    scene.note = `Round ${done + 1} of ${count}`;
+    scene.round = `${done + 1} of ${count}`;
     const share = (progress * Math.min(count, 8)) % 1;
     for (const line of scene.lines) if (!line.off) [1, -1].forEach((sign) => send(line, sign, share));
   }
@@ -173,7 +173,6 @@ function runLoadFlow(scene, progress, step, run) {
     line.overloaded = lines.overload_mw[j] > 0;
     if (line.mw) send(line, Math.sign(line.mw), (progress * 2) % 1);
   });
-  if (!solved) scene.note = "No load-flow solution";
 }
 
 function judge(scene, progress, step, run) {

@@ -2,13 +2,13 @@
 
 import { ascending, clamp, extent, quantile } from "./numbers.js";
 
-// Sizes in pixels at scale 1, richest first. A bus takes `air` times its own size, to leave
-// room for the arrows. `tray` is the height of the gauges under a bus with units.
+// Sizes in pixels at scale 1, richest first. `tray` is the height of the gauges under a bus with
+// units. `pitch` is the least distance across and down, which leaves room for arrows and labels.
 const DETAILS = [
-  { name: "full", width: 88, height: 44, tray: 27, air: 1.62, least: 0.88, most: 1.9 },
-  { name: "card", width: 48, height: 30, tray: 10, air: 1.55, least: 0.88, most: 1.3 },
-  { name: "disc", width: 20, height: 20, tray: 6, air: 1.05, least: 0.8, most: 1.3 },
-  { name: "dot", width: 8, height: 8, tray: 3, air: 1.3, least: 0.4, most: 1.6 },
+  { name: "full", width: 88, height: 44, tray: 27, pitch: [168, 112], least: 0.88, most: 1.7 },
+  { name: "card", width: 48, height: 30, tray: 10, pitch: [76, 62], least: 0.88, most: 1.3 },
+  { name: "disc", width: 20, height: 20, tray: 6, pitch: [21, 27], least: 0.8, most: 1.3 },
+  { name: "dot", width: 8, height: 8, tray: 3, pitch: [8.5, 10], least: 0.6, most: 1.7 },
 ];
 const MOST_STRETCH = 2.2;
 const MOST_SAMPLED = 250;
@@ -88,17 +88,17 @@ export class Viewport {
   }
 
   /** The largest scale at which buses of this detail keep their distance. */
-  #room({ width, height, tray, air }) {
+  #room({ pitch: [across, down] }) {
     const every = Math.ceil(this.home.length / MOST_SAMPLED);
     const gaps = [];
     for (let i = 0; i < this.home.length; i += every) {
       let least = Infinity;
       for (const other of this.home) {
-        const gap = Math.max(Math.abs(other.x - this.home[i].x) / width, Math.abs(other.y - this.home[i].y) / (height + tray));
+        const gap = Math.max(Math.abs(other.x - this.home[i].x) / across, Math.abs(other.y - this.home[i].y) / down);
         if (gap > 0 && gap < least) least = gap;
       }
       gaps.push(least);
     }
-    return quantile(ascending(gaps), this.home.length > MOST_STRICT ? 0.3 : 0) / air;
+    return quantile(ascending(gaps), this.home.length > MOST_STRICT ? 0.3 : 0);
   }
 }

@@ -1,0 +1,154 @@
+"""The lab's server. test_lab_browser.py has its page."""
+
+import io
+import zipfile
+
+import httpx
+import pandas as pd
+import pytest
+
+from pspa_agents import MarketModel, load_scenario
+from pspa_agents.scenario.formats.toml import scenario_to_toml
+from pspa_agents.views.lab import app, session
+from pspa_agents.views.saved import load_run
+from tests.views.browser import serving
+from tests.views.runs import eventful, named_grid
+
+CHOICE = {"rules": ["paper"], "w": 1, "beta": 0, "alpha": 1, "line_limits": False}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        serving("three-bus") as url,
+        httpx.Client(base_url=url, trust_env=False, timeout=60) as own,
+    ):
+        yield own
+
+
+class Tab:
+    def __init__(self, client):
+        self.client, self.token = client, client.post("tabs").json()["tab"]
+        self.ask("open", name="three-bus")
+
+    def post(self, action, **options):
+        return self.client.post(f"tabs/{self.token}/{action}", **options)
+
+    def ask(self, action, **message):
+        return self.post(action, json=message).json()
+
+    def upload(self, name, text):
+        return self.post("upload", params={"name": name}, content=text).json()
+
+    def finish(self):
+        frames = []
+        while (reply := self.ask("step", many=True))["frames"]:
+            frames += reply["frames"]
+        return frames
+
+
+@pytest.fixture
+def tab(client):
+    return Tab(client)
+
+
+def test_the_lab_runs_the_real_model(tab, tmp_path):
+    tab.ask("restart", **CHOICE | {"rules": ["paper", "pool"], "w": 0.6, "alpha": 0.5})
+    tab.ask("step")
+    tab.ask("shock", kind="load", bus="3", load_mw=150)
+    tab.finish()
+    for pane, rule in enumerate(("paper", "pool")):
+        model = MarketModel("three-bus", rule, w=0.6, alpha=0.5)
+        model.step()
+        model.set_load(3, 150)
+        (tmp_path / "run.pspa").write_bytes(tab.post(f"{pane}/run.pspa").content)
+        pd.testing.assert_frame_equal(load_run(tmp_path / "run.pspa").history, model.run().history)
+
+
+def test_a_scenario_s_own_events_happen_and_its_rests_are_passed_over(tab):
+    result = eventful("pool")
+    tab.upload("events.toml", scenario_to_toml(result.trace.scenario))
+    history = result.history[1:]
+    assert tab.finish() == [[step] for step in history.step[history.verdict != "rest"]]
+
+
+def test_tabs_keep_apart_and_the_idlest_gives_way(client, tab):
+    other = Tab(client)
+    other.ask("shock", kind="trip_line", line=1)
+    reply = tab.ask("step")
+    assert (reply["frames"], reply["runs"][0]["present"]["lines"]) == ([[1]], [1, 1, 1])
+    for _ in range(app.MOST_TABS - 1):
+        client.post("tabs")
+    assert "reload" in other.ask("step")["error"]
+    assert tab.ask("step")["frames"] == [[2]]
+    tab.post("close")
+    assert tab.post("step", json={}).status_code == 404
+
+
+@pytest.mark.parametrize(
+    ("action", "message", "words"),
+    [
+        ("restart", CHOICE | {"w": 2}, "from 0 to 1"),
+        ("restart", CHOICE | {"beta": 0.2}, "Eq. 6"),
+        ("restart", CHOICE | {"rules": ["paper", "auction"]}, "'auction'"),
+        ("restart", CHOICE | {"rules": ["pool"] * 3}, "rules"),
+        ("shock", {"kind": "load", "bus": 9, "load_mw": 1}, "no bus 9"),
+        ("shock", {"kind": "load", "bus": 1}, "needs load_mw"),
+        ("step", {"many": "lots"}, "many"),
+        ("1/tables.zip", {}, "no run 1"),
+    ],
+)
+def test_bad_input_is_refused_in_words_and_changes_nothing(tab, action, message, words):
+    response = tab.post(action, json=message)
+    assert response.status_code == 400 and words in response.json()["error"]
+    assert tab.ask("step")["frames"] == [[1]]
+
+
+def test_no_path_on_the_server_is_opened(tab, tmp_path):
+    path = tmp_path / "private.toml"
+    path.write_text(scenario_to_toml(load_scenario("two-bus")))
+    assert "no bundled scenario" in tab.ask("open", name=str(path))["error"]
+    assert "another file" in tab.upload("a.toml", f"network = '{path}'")["error"]
+    assert tab.upload(str(path), "")["error"] == "private.toml: is empty"
+
+
+def test_uploads_and_runs_are_bounded(tab, monkeypatch):
+    text = scenario_to_toml(load_scenario("ten-bus"))
+    assert (
+        "limit of 500"
+        in tab.upload("a.toml", text.replace("[settings]", "[settings]\nrounds = 501"))["error"]
+    )
+    monkeypatch.setitem(session.MOST_ROWS, "buses", 9)
+    assert "limit of 9 buses" in tab.upload("a.toml", text)["error"]
+    monkeypatch.setattr(app, "MOST_UPLOAD_BYTES", 1000)
+    assert "limit of 1,000 bytes" in tab.upload("a.toml", iter([text.encode()]))["error"]
+    monkeypatch.setattr(session, "MOST_STEPS", 3)
+    assert tab.finish() == [[1], [2], [3]]
+    assert "limit on length" in tab.ask("shock", kind="trip_line", line=1)["error"]
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"Host": "localhost:9000", "Origin": "http://localhost:9000"}, 200),
+        ({"Host": "[::1]:9000"}, 200),
+        ({"Host": "elsewhere.invalid"}, 403),
+        ({"Host": "localhost.elsewhere.invalid"}, 403),
+        ({"Host": "["}, 403),
+        ({"Origin": "http://elsewhere.invalid"}, 403),
+        ({"Origin": "http://127.0.0.1:1"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Sec-Fetch-Site": "cross-site"}, 403),
+    ],
+)
+def test_other_hosts_and_origins_are_refused(client, headers, status):
+    assert client.post("tabs", headers=headers).status_code == status
+
+
+def test_downloaded_tables_keep_names_as_text(tab):
+    tab.upload("names.toml", scenario_to_toml(named_grid()))
+    tab.finish()
+    with zipfile.ZipFile(io.BytesIO(tab.post("0/tables.zip").content)) as archive:
+        buses = pd.read_csv(archive.open("buses.csv"))
+    assert buses.name[0] == "'=1+1"
+    assert list(buses.price) == pytest.approx(list(MarketModel(named_grid()).run().buses.price))

@@ -1,0 +1,117 @@
+import pytest
+
+from pspa_agents import MarketModel
+from pspa_agents.scenario.formats.toml import scenario_to_toml
+from tests.views.browser import assert_drawn, click_on, launched, serving, watched_page
+from tests.views.runs import MARKUP, finished, named_grid
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture(scope="module")
+def lab():
+    with launched() as browser, serving("three-bus") as url:
+        yield browser, url
+
+
+@pytest.fixture
+def page(lab):
+    with watched_page(*lab) as page:
+        page.goto(lab[1])
+        settle(page)
+        yield page
+
+
+def settle(page):
+    """Until the server has answered, nothing plays, and every diagram is drawn."""
+    page.wait_for_selector(
+        "body[aria-busy=false]:has(.play[title=Play]):not(:has(.diagram:not([data-detail])))"
+    )
+
+
+def use(page, label, value=None):
+    control = page.get_by_label(label, exact=True)
+    if value is None:
+        control.click()
+    elif isinstance(value, str):
+        control.select_option(value)
+    else:
+        control.fill(str(value))
+    settle(page)
+
+
+def upload(page, name, text):
+    file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+    page.locator("[type=file]").set_input_files(file)
+    settle(page)
+
+
+def test_stepping_and_shocks_show_the_model_s_prices(page):
+    use(page, "Pace", "fast")
+    use(page, "Rule", "marginal")
+    use(page, "w", 0.6)
+    use(page, "α", 0.5)
+    use(page, "Next step")
+    model = MarketModel("three-bus", "marginal", w=0.6, alpha=0.5)
+    model.step()
+    assert_drawn(page, "price", model.result().buses.price)
+
+    click_on(page, page.locator("[data-bus='2']"))
+    page.get_by_role("spinbutton").fill("220")
+    page.get_by_role("spinbutton").press("Enter")
+    settle(page)
+    model.set_load(3, 220)
+    assert_drawn(page, "price", model.run().buses.price)
+
+    click_on(page, page.locator("[data-label='0']"))
+    page.get_by_role("button", name="Trip line 1").click()
+    settle(page)
+    model.trip_line(1)
+    assert_drawn(page, "price", model.run().buses.price)
+    assert page.get_by_role("button", name="Restore line 1").is_visible()
+
+    use(page, "β", 0.1)
+    model.set_weight(0.6, 0.1)
+    assert_drawn(page, "price", model.run().buses.price)
+    assert page.inner_text(".step b") == f"Step {model.step_number}"
+
+
+def test_two_rules_side_by_side_and_their_downloads(page):
+    use(page, "Second rule", "pool")
+    use(page, "Line limits")
+    use(page, "Last step")
+    pool = finished("three-bus", "pool", line_limits=True)
+    panes = page.locator(".pane")
+    assert_drawn(panes.first, "price", finished("three-bus", "paper").buses.price)
+    assert_drawn(panes.last, "price", pool.buses.price)
+
+    page.get_by_role("button", name="Rule pool").click()
+    with page.expect_download() as download:
+        page.get_by_label("Download").select_option("replay.html")
+    assert download.value.suggested_filename == "three-bus-pool-replay.html"
+    replay = download.value.path().read_text(encoding="utf-8")
+    page.goto("about:blank")
+    page.set_content(replay)
+    page.wait_for_selector(".diagram[data-detail]")
+    page.keyboard.press("End")
+    assert_drawn(page, "price", pool.buses.price)
+
+
+def test_bad_input_shows_a_message_and_the_lab_goes_on(page):
+    upload(page, "broken.toml", "buses = = 1")
+    assert "broken.toml: line 1: not valid TOML" in page.inner_text(".message-bar")
+    upload(page, "names.toml", scenario_to_toml(named_grid()))
+    assert page.locator(".message-bar").is_hidden()
+    click_on(page, page.locator("[data-bus='0']"))
+    assert page.inner_text(".why h2") == f"Bus {MARKUP} (=1+1)"
+
+    use(page, "w", 0)
+    assert "no unit has an emission curve" in page.inner_text(".message-bar")
+    assert page.get_by_label("w", exact=True).input_value() == "1"
+
+    page.get_by_role("button", name="Trip unit <u>").click()
+    page.locator(".banner").wait_for()
+    assert "no solution" in page.inner_text(".banner")
+    page.get_by_role("button", name="Restore unit <u>").click()
+    page.locator(".status.solved").wait_for()
+    assert page.locator(".banner").is_hidden()
