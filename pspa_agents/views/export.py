@@ -11,8 +11,10 @@ from pspa_agents.files import write_csv
 from pspa_agents.market.powerflow import FlowResult
 from pspa_agents.market.result import Result
 from pspa_agents.market.trace import TABLE_NAMES
+from pspa_agents.studies.settlement import Settlement, settlement_tables
 
 _SOLUTION = ("units", "buses", "lines")
+_BOOKS = ("settlement", "settlement_loads", "settlement_units", "settlement_lines")
 _RUN_KEYS = (
     "rule",
     "converged",
@@ -36,12 +38,13 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return [{key: _plain(value) for key, value in row.items()} for row in table.to_dict("records")]
+
+
 def _rows(result: Result | FlowResult) -> dict[str, Any]:
-    tables = {name: getattr(result, name).reset_index().to_dict("records") for name in _SOLUTION}
-    return {"warnings": list(result.warnings)} | {
-        name: [{key: _plain(value) for key, value in row.items()} for row in rows]
-        for name, rows in tables.items()
-    }
+    tables = {name: json_rows(getattr(result, name).reset_index()) for name in _SOLUTION}
+    return {"warnings": list(result.warnings)} | tables
 
 
 def _totals(result: Result) -> dict[str, Any]:
@@ -51,8 +54,15 @@ def _totals(result: Result) -> dict[str, Any]:
     return head | {key: _plain(getattr(result, key)) for key in _RUN_KEYS} | weights
 
 
-def run_json(result: Result) -> dict[str, Any]:
-    return _totals(result) | _rows(result)
+def run_json(result: Result, books: Settlement | None = None) -> dict[str, Any]:
+    data = _totals(result) | _rows(result)
+    if books:
+        tables = {name: json_rows(table) for name, table in settlement_tables(books).items()}
+        (totals,) = tables.pop("settlement")
+        data["settlement"] = totals | {
+            name.partition("_")[2]: rows for name, rows in tables.items()
+        }
+    return data
 
 
 def flow_json(result: FlowResult) -> dict[str, Any]:
@@ -68,10 +78,10 @@ def result_tables(result: Result) -> dict[str, pd.DataFrame]:
     return tables | {f"trace_{name}": result.trace.table(name) for name in result.trace.names}
 
 
-def write_tables(result: Result, folder: Path) -> None:
+def write_tables(result: Result, folder: Path, books: Settlement | None = None) -> None:
     """Write a CSV file for each table, in place of those of an earlier run."""
-    tables = result_tables(result)
-    earlier = [folder / f"{name}.csv" for name in _SOLUTION]
+    tables = result_tables(result) | (settlement_tables(books) if books else {})
+    earlier = [folder / f"{name}.csv" for name in (*_SOLUTION, *_BOOKS)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if _holds_a_run(folder):

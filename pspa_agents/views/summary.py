@@ -85,6 +85,8 @@ def print_run(result: Result) -> None:
         f"Converged in {result.steps} steps and {result.load_flows} load flows. {result.message}",
         soft_wrap=True,
     )
+    if result.rule == "paper":
+        console.print("This rule can stop short of the optimum; --rule pool finds it.", style="dim")
     emits = any(unit.emission or unit.emission_exp for unit in case.units)
     console.print(f"\nObjective  {result.objective:.4f}")
     console.print(f"Cost       {result.cost_per_h:.4f} {case.currency}/h")

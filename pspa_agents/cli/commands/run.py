@@ -7,6 +7,8 @@ from pspa_agents.cli import options
 
 if TYPE_CHECKING:
     from pspa_agents.market.model import MarketModel
+    from pspa_agents.market.result import Result
+    from pspa_agents.studies.settlement import Settlement
 
 
 def command(
@@ -18,6 +20,9 @@ def command(
     reactive_limits: options.ReactiveLimits = None,
     more: options.MoreSettings = None,
     as_json: options.Json = False,
+    settlement: Annotated[
+        bool, typer.Option("--settle", help="Also show who pays whom, and the profits.")
+    ] = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write the result and its trace as CSV tables."),
@@ -31,7 +36,9 @@ def command(
 ) -> None:
     """Run the market until its prices settle."""
     from pspa_agents.market.model import MarketModel
+    from pspa_agents.studies.settlement import settle
     from pspa_agents.views import export, summary
+    from pspa_agents.views.studies import print_settlement
 
     settings = options.settings_from(
         more, rule=rule, w=w, beta=beta, line_limits=line_limits, reactive_limits=reactive_limits
@@ -40,12 +47,32 @@ def command(
     _trade(model)
     result = model.result()
     options.warn(result.warnings)
-    if as_json:
-        options.print_json(export.run_json(result))
-    elif result.solved:
-        summary.print_run(result)
+    books = settle(result) if settlement and result.solved else None
+    try:
+        if as_json:
+            options.print_json(export.run_json(result, books))
+        elif result.solved:
+            summary.print_run(result)
+            if books:
+                print_settlement(books)
+    finally:
+        # Even if the output is piped to a program that stops reading.
+        _write_files(result, books, out, save, html)
+    if not result.solved:
+        raise options.fail(result.message)
+
+
+def _write_files(
+    result: "Result",
+    books: "Settlement | None",
+    out: Path | None,
+    save: Path | None,
+    html: Path | None,
+) -> None:
     if out:
-        export.write_tables(result, out)
+        from pspa_agents.views.export import write_tables
+
+        write_tables(result, out, books)
         typer.echo(f"Tables written to {out}", err=True)
     if save:
         from pspa_agents.views.saved import save_run
@@ -57,8 +84,6 @@ def command(
 
         write_html(result, html)
         typer.echo(f"Replay written to {html}", err=True)
-    if not result.solved:
-        raise options.fail(result.message)
 
 
 def _trade(model: "MarketModel") -> None:
