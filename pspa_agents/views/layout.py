@@ -12,8 +12,9 @@ from pspa_agents.scenario.scenario import Scenario
 # Places are complex numbers x + iy here, and a line is about 1 long.
 _MOST_ALL_PAIRS = 400  # buses; a larger island measures its distances to a few pivots only
 _PIVOTS = 40
-_MOST_RETRIED = 60  # buses; up to here several starts compete for the tidiest picture
+_MOST_TIDIED = 60  # buses in the grid; up to here several starts compete for the tidiest picture
 _STARTS = 12
+_LEAST_EVENED, _EVENINGS = 8, 15
 _MOST_SWEEPS = 150
 _WORK = 1e7  # pairs × sweeps for one island
 _CLEARANCE = 0.6
@@ -47,7 +48,7 @@ def _fill_in(graph: sparse.csr_array, stated: np.ndarray, known: np.ndarray) -> 
     places = np.zeros(len(stated), dtype=complex)
     for island in islands:
         if len(island) > 1:
-            places[island] = _lay_out(graph[island][:, island])
+            places[island] = _lay_out(graph[island][:, island], len(stated) <= _MOST_TIDIED)
 
     line_length, corner = 1.0, 0j
     if known.any():
@@ -65,7 +66,7 @@ def _fill_in(graph: sparse.csr_array, stated: np.ndarray, known: np.ndarray) -> 
     return places
 
 
-def _lay_out(graph: sparse.csr_array) -> np.ndarray:
+def _lay_out(graph: sparse.csr_array, tidy: bool) -> np.ndarray:
     """One island, with distances on the page close to those in lines (stress majorisation)."""
     n = graph.shape[0]
     pivots, hops = _pivot_hops(graph, n if n <= _MOST_ALL_PAIRS else _PIVOTS)
@@ -73,10 +74,13 @@ def _lay_out(graph: sparse.csr_array) -> np.ndarray:
     rng = np.random.default_rng(0)
     # The jitter parts buses that have the same neighbours.
     starts = [_scaled_by_pivots(hops) + rng.normal(0, 0.05, (n, 2)) @ [1, 1j]]
-    if n <= _MOST_RETRIED:
+    if tidy:
         starts += [rng.normal(0, 1, (n, 2)) @ [1, 1j] for _ in range(_STARTS)]
     tries = [_part(_relax(start, *pairs)) for start in starts]
-    return _level(min(tries, key=lambda z: _clutter(graph, z)) if len(tries) > 1 else tries[0])
+    if not tidy:
+        return _level(tries[0])
+    ends = sparse.triu(graph).nonzero()
+    return _even_out(ends, _level(min(tries, key=lambda places: _clutter(ends, places))))
 
 
 def _pivot_hops(graph: sparse.csr_array, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -145,13 +149,30 @@ def _part(places: np.ndarray) -> np.ndarray:
     return places
 
 
-def _clutter(graph: sparse.csr_array, places: np.ndarray) -> int:
+def _even_out(ends: tuple[np.ndarray, np.ndarray], places: np.ndarray) -> np.ndarray:
+    """Let buses drift into empty corners (Lloyd's method), wherever that adds no clutter."""
+    if len(places) < _LEAST_EVENED:
+        return places
+    xs, ys = (np.linspace(v.min() - 0.4, v.max() + 0.4, 60) for v in (places.real, places.imag))
+    ground = (xs + 1j * ys[:, None]).ravel()
+    clutter = _clutter(ends, places)
+    for _ in range(_EVENINGS):
+        nearest = np.abs(ground[:, None] - places).argmin(axis=1)
+        for bus in np.unique(nearest):
+            moved = places.copy()
+            moved[bus] += 0.7 * (ground[nearest == bus].mean() - places[bus])
+            if (after := _clutter(ends, moved)) <= clutter:
+                places, clutter = moved, after
+    return places
+
+
+def _clutter(ends: tuple[np.ndarray, np.ndarray], places: np.ndarray) -> int:
     """Lines that cross, and lines that graze a bus."""
-    a, b = sparse.triu(graph).nonzero()
+    a, b = ends
     # Each bus as seen from each line, which then runs from 0 to 1.
     seen = (places - places[a, None]) / (places[b] - places[a])[:, None]
     straddles = seen.imag[:, a] * seen.imag[:, b] < -1e-9
-    grazes = (np.abs(seen.imag) < 0.15) & (np.abs(seen.real - 0.5) < 0.45)
+    grazes = (np.abs(seen.imag) < 0.22) & (np.abs(seen.real - 0.5) < 0.45)
     return int((straddles & straddles.T).sum() // 2 + 2 * grazes.sum())
 
 

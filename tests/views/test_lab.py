@@ -6,6 +6,7 @@ import zipfile
 import httpx
 import pandas as pd
 import pytest
+from starlette.testclient import TestClient
 
 from pspa_agents import MarketModel, load_scenario
 from pspa_agents.scenario.formats.toml import scenario_to_toml
@@ -143,6 +144,14 @@ def test_uploads_and_runs_are_bounded(tab, monkeypatch):
 )
 def test_other_hosts_and_origins_are_refused(client, headers, status):
     assert client.post("tabs", headers=headers).status_code == status
+
+
+@pytest.mark.parametrize(("host", "admitted"), [("127.0.0.1", False), ("0.0.0.0", True)])
+def test_only_a_shared_lab_answers_to_another_address(host, admitted):
+    # In this process, with no socket.
+    client = TestClient(app.make_app(load_scenario("two-bus"), host))
+    assert client.post("/tabs", headers={"Host": "192.0.2.1:8765"}).is_success == admitted
+    assert client.post("/tabs", headers={"Host": "elsewhere.invalid"}).status_code == 403
 
 
 def test_downloaded_tables_keep_names_as_text(tab):

@@ -29,7 +29,7 @@ def test_stated_positions_are_kept():
     assert bus_positions(case) == {bus.id: (bus.x, bus.y) for bus in case.buses}
 
 
-@pytest.mark.parametrize("side", [5, 24])
+@pytest.mark.parametrize("side", [8, 24])
 def test_a_lattice_comes_out_flat(side):
     cells = np.arange(side * side).reshape(side, side)
     pairs = [

@@ -55,17 +55,15 @@ def _paper(step: Step, printed: bool) -> list[Caption]:
     limits = f" {_count(pinned, 'bus')} pinned at a limit{shifted}." if pinned else ""
     alpha = _figure(step.summary["alpha"])
     order = Caption(
-        f"Each bus orders more of what is cheaper than its own price, and less of the rest "
-        f"(α = {alpha}).",
+        "Each bus orders more of what is cheaper than its own price, and less of the rest.",
         "Eq. 15",
-        "order = TP × (1 + α × (λ − SP) / scale)",
+        f"order = TP × (1 + α × (λ − SP) / scale);   α = {alpha}",
     )
     if printed:
         order = Caption(
-            f"Each bus rescales its purchases by Eq. 15 as printed, which inflates them "
-            f"(α = {alpha}).",
+            "Each bus rescales its purchases by Eq. 15 as printed, which inflates them.",
             "Eq. 15",
-            "order = TP × (1 + α × (1 + (λ − SP) / λ))",
+            f"order = TP × (1 + α × (1 + (λ − SP) / λ));   α = {alpha}",
         )
     return [
         Caption(

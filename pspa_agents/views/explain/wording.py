@@ -203,7 +203,7 @@ _PAPER_PRICE = (
         ),
         say("The price λ is the average of the offers SP, each weighted by the MW bought, TP."),
         law("Eq. 16", "λ = Σ TP × SP / Σ TP"),
-        work("λ", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", _PRICE),
+        work("Price", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", _PRICE),
         when(
             "off_average",
             say(

@@ -26,13 +26,13 @@ from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.lab.downloads import DOWNLOADS
 from pspa_agents.views.lab.guard import Guard
 from pspa_agents.views.lab.session import Choice, Reply, Session
-from pspa_agents.views.player.page import STATIC, page
+from pspa_agents.views.player.page import STYLES, page
 
 MOST_TABS = 16
 MOST_UPLOAD_BYTES = 8_000_000
 _MOST_MESSAGE_BYTES = 10_000
 _MOST_FAULTS = 20
-_OWN_STATIC = Path(__file__).with_name("static")
+_STATIC = Path(__file__).with_name("static")
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -81,8 +81,8 @@ class _Lab:
             "rules": list(RULES),
             "most_upload_bytes": MOST_UPLOAD_BYTES,
         }
-        styles = [STATIC / "player.css", _OWN_STATIC / "lab.css"]
-        return HTMLResponse(page("Market lab", _OWN_STATIC / "lab.js", styles, data, "'self'"))
+        styles = [*STYLES, _STATIC / "lab.css"]
+        return HTMLResponse(page("Market lab", _STATIC / "lab.js", styles, data, "'self'"))
 
     async def new_tab(self, request: Request) -> Response:
         token = secrets.token_urlsafe(16)

@@ -12,7 +12,8 @@ from typing import Any
 from pspa_agents.market.result import Result
 from pspa_agents.views.player.data import run_data
 
-STATIC = Path(__file__).with_name("static")
+_STATIC = Path(__file__).with_name("static")
+STYLES = [_STATIC / f"{name}.css" for name in ("page", "diagram", "side", "transport", "narrow")]
 MOST_NUMBERS = 4_000_000  # of the trace in one file, which is then about 10 MB
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
@@ -42,7 +43,7 @@ style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src {connect}">
 def replay_page(result: Result, most_numbers: int = MOST_NUMBERS, at_end: bool = False) -> str:
     data = {"run": run_data(result, most_numbers), "at_end": at_end}
     title = f"{result.scenario.name or 'Replay'}, rule {result.rule}"
-    return page(title, STATIC / "replay.js", [STATIC / "player.css"], data)
+    return page(title, _STATIC / "replay.js", STYLES, data)
 
 
 def page(

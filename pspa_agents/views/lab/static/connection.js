@@ -20,7 +20,10 @@ export class Connection {
   /** Sends a file or a message. Throws the server's own words if it refuses. */
   async send(action, content = {}) {
     this.#tab ??= (await (await this.#post("tabs")).json()).tab;
-    return this.#post(`tabs/${this.#tab}/${action}`, content instanceof Blob ? content : JSON.stringify(content));
+    return this.#post(
+      `tabs/${this.#tab}/${action}`,
+      content instanceof Blob ? content : JSON.stringify(content),
+    );
   }
 
   async #post(path, body) {

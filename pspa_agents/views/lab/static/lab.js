@@ -9,7 +9,8 @@ import { shockControls } from "./shocks.js";
 import { Toolbar } from "./toolbar.js";
 
 const SHOCK_LINGER_MS = 1200;
-const LAB_HINT = "Press play to trade. Click a bus or a line to see why, to change its load or to trip it.";
+const LAB_HINT =
+  "Press play to trade. Click a bus or a line to see why, to change its load or to trip it.";
 
 class Lab {
   #connection = new Connection();
@@ -26,7 +27,12 @@ class Lab {
     });
     this.words = el("p");
     const dismiss = el("button", { class: "push", onclick: () => this.say("") }, "Close");
-    this.message = el("div", { class: "message-bar", role: "alert", hidden: true }, this.words, dismiss);
+    this.message = el(
+      "div",
+      { class: "message-bar", role: "alert", hidden: true },
+      this.words,
+      dismiss,
+    );
     this.seat = el("main", { class: "waiting" }, "Choose a scenario, or open a file.");
     document.body.append(this.toolbar.node, this.message, this.seat);
     listenForKeys(() => this.player);
@@ -62,8 +68,12 @@ class Lab {
   open(source) {
     return this.#attempt(async () => {
       const { most_upload_bytes: most } = this.config;
-      if (source.size > most) throw new Error(`${source.name}: is larger than the lab's limit of ${most / 1e6} MB`);
-      const request = source instanceof File ? [`upload?name=${encodeURIComponent(source.name)}`, source] : ["open", { name: source }];
+      if (source.size > most)
+        throw new Error(`${source.name}: is larger than the lab's limit of ${most / 1e6} MB`);
+      const request =
+        source instanceof File
+          ? [`upload?name=${encodeURIComponent(source.name)}`, source]
+          : ["open", { name: source }];
       this.#begin(await this.#ask(...request), null);
       this.toolbar.showScenario((this.source = source));
     });
@@ -71,12 +81,16 @@ class Lab {
 
   restart() {
     const { choice } = this.toolbar;
-    return this.#attempt(async () => this.#begin(await this.#ask("restart", choice), this.player.selected));
+    return this.#attempt(async () =>
+      this.#begin(await this.#ask("restart", choice), this.player.selected),
+    );
   }
 
   weigh() {
     const { w, beta } = this.toolbar.choice;
-    return this.player?.timeline.length > 1 ? this.shock({ kind: "weight", w, beta }) : this.restart();
+    return this.player?.timeline.length > 1
+      ? this.shock({ kind: "weight", w, beta })
+      : this.restart();
   }
 
   shock(event) {
@@ -93,7 +107,9 @@ class Lab {
   download(kind) {
     return this.#attempt(async () => {
       const pane = this.player?.active ?? 0;
-      const href = URL.createObjectURL(await (await this.#connection.send(`${pane}/${kind}`)).blob());
+      const href = URL.createObjectURL(
+        await (await this.#connection.send(`${pane}/${kind}`)).blob(),
+      );
       const { name, rule } = this.player.timeline.runs[pane];
       el("a", { href, download: `${name}-${rule}-${kind}` }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60_000);
@@ -131,15 +147,20 @@ class Lab {
     timeline.add(reply.frames);
     timeline.canExtend = reply.can_step;
     // A control that is being dragged or typed in must not jump at every step.
-    if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice)) this.toolbar.show((this.choice = reply.choice));
-    if (reply.runs.some(({ steps }) => steps.some((step) => step.verdict === "shock"))) this.#offerShocks();
-    if (reply.full) this.say("This run has reached the lab’s limit on length. Restart it, or use `pspa run`.");
+    if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice))
+      this.toolbar.show((this.choice = reply.choice));
+    if (reply.runs.some(({ steps }) => steps.some((step) => step.verdict === "shock")))
+      this.#offerShocks();
+    if (reply.full)
+      this.say("This run has reached the lab’s limit on length. Restart it, or use `pspa run`.");
     this.player.render();
   }
 
   #offerShocks() {
     const { timeline, selected, why } = this.player;
-    why.actions.replaceChildren(...shockControls(timeline.runs[0], selected, (event) => this.shock(event)));
+    why.actions.replaceChildren(
+      ...shockControls(timeline.runs[0], selected, (event) => this.shock(event)),
+    );
   }
 }
 

@@ -2,7 +2,8 @@
 
 import { el } from "../../player/static/dom.js";
 
-const shockButton = (text, onclick) => el("button", { class: "push", type: "button", onclick }, text);
+const shockButton = (text, onclick) =>
+  el("button", { class: "push", type: "button", onclick }, text);
 
 /** `run.present` holds the loads, and what is in service, at the latest step. */
 export function shockControls(run, selected, send) {
@@ -15,13 +16,23 @@ export function shockControls(run, selected, send) {
   };
   if (selected.table === "lines") return [toggle("line", "lines", selected.at)];
 
-  const load = el("input", { type: "number", step: "any", required: true, value: present.load_mw[selected.at] });
+  const load = el("input", {
+    type: "number",
+    step: "any",
+    required: true,
+    value: present.load_mw[selected.at],
+  });
   const onsubmit = (event) => {
     event.preventDefault();
     send({ kind: "load", bus: grid.buses.id[selected.at], load_mw: load.valueAsNumber });
   };
   return [
-    el("form", { onsubmit }, el("label", {}, "Load ", load, " MW"), el("button", { class: "push" }, "Set load")),
+    el(
+      "form",
+      { onsubmit },
+      el("label", {}, "Load ", load, " MW"),
+      el("button", { class: "push" }, "Set load"),
+    ),
     ...run.unitsAt[selected.at].map((unit) => toggle("unit", "units", unit)),
   ];
 }

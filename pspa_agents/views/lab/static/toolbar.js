@@ -5,7 +5,12 @@ import { pageTools } from "../../player/static/player.js";
 
 const NOTCH = 0.01;
 const UPLOADED = "uploaded file"; // no bundled name has a space
-const DOWNLOADS = [["", "Download…"], ["replay.html", "Replay"], ["tables.zip", "Tables"], ["run.pspa", "Saved run"]];
+const DOWNLOADS = [
+  ["", "Download…"],
+  ["replay.html", "Replay"],
+  ["tables.zip", "Tables"],
+  ["run.pspa", "Saved run"],
+];
 
 const options = (pairs) => pairs.map(([value, text]) => el("option", { value }, text));
 
@@ -18,7 +23,14 @@ function menu(label, pairs, onChoose) {
 /** Keeps the exact value it was given, which need not lie on a notch, until it is moved. */
 class Dial {
   constructor(name, title, least, onChange) {
-    this.input = el("input", { type: "range", min: least, max: 1, step: NOTCH, "aria-label": name, onchange: onChange });
+    this.input = el("input", {
+      type: "range",
+      min: least,
+      max: 1,
+      step: NOTCH,
+      "aria-label": name,
+      onchange: onChange,
+    });
     this.input.addEventListener("input", () => this.set(this.input.valueAsNumber));
     this.output = el("output");
     this.node = el("label", { class: "dial", title }, el("b", {}, name), this.input, this.output);
@@ -33,37 +45,91 @@ class Dial {
 export class Toolbar {
   constructor(config, { onOpen, onUpload, onRestart, onWeights, onDownload }) {
     this.scenario = menu("Scenario", config.scenarios, onOpen);
-    this.file = el("input", { type: "file", accept: ".toml,.m,.mat,.xlsx,.xlsm,.zip", hidden: true });
+    this.file = el("input", {
+      type: "file",
+      accept: ".toml,.m,.mat,.xlsx,.xlsm,.zip",
+      hidden: true,
+    });
     this.file.addEventListener("change", () => {
       if (this.file.files.length) onUpload(this.file.files[0]);
       this.file.value = "";
     });
-    this.rule = menu("Rule", config.rules.map((rule) => [rule, `Rule ${rule}`]), onRestart);
-    this.rival = menu("Second rule", [["", "alone"], ...config.rules.map((rule) => [rule, `beside ${rule}`])], onRestart);
+    this.rule = menu(
+      "Rule",
+      config.rules.map((rule) => [rule, `Rule ${rule}`]),
+      onRestart,
+    );
+    this.rival = menu(
+      "Second rule",
+      [["", "alone"], ...config.rules.map((rule) => [rule, `beside ${rule}`])],
+      onRestart,
+    );
     const weigh = () => {
       this.#boundBeta();
       onWeights();
     };
-    this.w = new Dial("w", "The weight of cost against emission. In mid-run, a change is a shock.", 0, weigh);
-    this.beta = new Dial("β", "The conic parameter, below min(w, 1 − w). In mid-run, a change is a shock.", 0, weigh);
-    this.alpha = new Dial("α", "The opening step size. A change restarts the run.", NOTCH, onRestart);
+    this.w = new Dial(
+      "w",
+      "The weight of cost against emission. In mid-run, a change is a shock.",
+      0,
+      weigh,
+    );
+    this.beta = new Dial(
+      "β",
+      "The conic parameter, below min(w, 1 − w). In mid-run, a change is a shock.",
+      0,
+      weigh,
+    );
+    this.alpha = new Dial(
+      "α",
+      "The opening step size. A change restarts the run.",
+      NOTCH,
+      onRestart,
+    );
     this.limits = el("input", { type: "checkbox", onchange: onRestart });
     const download = menu("Download", DOWNLOADS, (kind) => {
       download.value = "";
       if (kind) onDownload(kind);
     });
-    this.node = el("header", { class: "masthead toolbar" },
-      el("div", { class: "group" }, this.scenario, el("button", { class: "push", onclick: () => this.file.click() }, "Open…"), this.file),
+    this.node = el(
+      "header",
+      { class: "masthead toolbar" },
+      el(
+        "div",
+        { class: "group" },
+        this.scenario,
+        el("button", { class: "push", onclick: () => this.file.click() }, "Open…"),
+        this.file,
+      ),
       el("div", { class: "group" }, this.rule, this.rival),
-      this.w.node, this.beta.node, this.alpha.node,
-      el("label", { class: "dial", title: "Only rule pool can keep lines within their ratings" }, this.limits, "Line limits"),
-      el("div", { class: "group" }, el("button", { class: "push", onclick: onRestart }, "Restart"), download),
-      pageTools());
+      this.w.node,
+      this.beta.node,
+      this.alpha.node,
+      el(
+        "label",
+        { class: "dial", title: "Only rule pool can keep lines within their ratings" },
+        this.limits,
+        "Line limits",
+      ),
+      el(
+        "div",
+        { class: "group" },
+        el("button", { class: "push", onclick: onRestart }, "Restart"),
+        download,
+      ),
+      pageTools(),
+    );
   }
 
   get choice() {
     const rules = [this.rule.value, this.rival.value].filter(Boolean);
-    return { rules, w: this.w.value, beta: this.beta.value, alpha: this.alpha.value, line_limits: this.limits.checked };
+    return {
+      rules,
+      w: this.w.value,
+      beta: this.beta.value,
+      alpha: this.alpha.value,
+      line_limits: this.limits.checked,
+    };
   }
 
   show(choice) {
@@ -80,14 +146,17 @@ export class Toolbar {
   showScenario(source) {
     this.uploaded?.remove();
     if (source instanceof File) {
-      this.uploaded = this.scenario.appendChild(el("option", { value: UPLOADED, disabled: true }, source.name));
+      this.uploaded = this.scenario.appendChild(
+        el("option", { value: UPLOADED, disabled: true }, source.name),
+      );
     }
     this.scenario.value = source instanceof File ? UPLOADED : source;
   }
 
   /** Eq. 6 needs β < min(w, 1 − w). */
   #boundBeta(beta = this.beta.value) {
-    const most = Math.max(Math.round(Math.min(this.w.value, 1 - this.w.value) / NOTCH) - 1, 0) / (1 / NOTCH);
+    const most =
+      Math.max(Math.round(Math.min(this.w.value, 1 - this.w.value) / NOTCH) - 1, 0) / (1 / NOTCH);
     this.beta.input.max = most;
     this.beta.input.disabled = most === 0;
     this.beta.set(Math.min(beta, most));

@@ -3,11 +3,31 @@
 import { el } from "./dom.js";
 
 const PICTURE = [
-  ["Bus", "Its colour and large figure are its price. Its load is at the top right. Zoom in for more detail."],
-  ["Gauge", "One unit, from its lower limit to its upper. A red stop marks a unit pinned at a limit."],
+  [
+    "Bus",
+    "Its colour and large figure are its price. Its load is at the top right. Zoom in for more detail.",
+  ],
+  [
+    "Gauge",
+    "One unit, from its lower limit to its upper. A red stop marks a unit pinned at a limit.",
+  ],
   ["Arrow", "Power from seller to buyer. Its width is MW; the legend says what its label is."],
   ["Colours", "They are fixed for the whole run. Click the scale to fit them to each step."],
 ];
+const SYMBOLS = {
+  paper: [
+    ["λ", "A bus’s price: what one more MW there adds to the objective"],
+    ["TP", "The MW that reach the buyer on a line"],
+    ["SP", "The offer on a line: the seller’s λ, marked up by the loss"],
+    ["α, θ", "How far an order, and a pinned bus’s price, move in one step"],
+  ],
+  bidding: [
+    ["λ", "What one more MW from a unit adds to the objective"],
+    ["π", "What power is worth at the slack bus"],
+    ["d", "The MW saved at the slack bus by one MW put in here"],
+    ["α", "The step size; a smaller one steepens every bid"],
+  ],
+};
 const KEYS = [
   ["Space", "Play or pause"],
   ["← →", "Back or on by one phase"],
@@ -17,7 +37,8 @@ const KEYS = [
   ["Esc", "Select nothing"],
 ];
 
-const glossary = (entries) => el("dl", {}, ...entries.flatMap(([term, text]) => [el("dt", {}, term), el("dd", {}, text)]));
+const glossary = (entries) =>
+  el("dl", {}, ...entries.flatMap(([term, text]) => [el("dt", {}, term), el("dd", {}, text)]));
 
 export function aboutNodes(run) {
   const part = (title, ...nodes) => el("section", {}, el("h3", {}, title), ...nodes);
@@ -26,7 +47,9 @@ export function aboutNodes(run) {
   return [
     warnings.length > 0 && part("Warnings", ...paragraphs(warnings)),
     part("The picture", glossary(PICTURE)),
+    part("Symbols", glossary(SYMBOLS[run.rule] ?? SYMBOLS.bidding)),
     part("Keys", glossary(KEYS)),
-    (run.description || run.credit) && part("The scenario", ...paragraphs([run.description, run.credit])),
+    (run.description || run.credit) &&
+      part("The scenario", ...paragraphs([run.description, run.credit])),
   ].filter(Boolean);
 }

@@ -84,7 +84,8 @@ export class Clock {
   }
 
   async #advance(wholeStep) {
-    if (this.phase < LAST_PHASE) return this.#go(this.frame, wholeStep ? LAST_PHASE : this.phase + 1, !wholeStep);
+    if (this.phase < LAST_PHASE)
+      return this.#go(this.frame, wholeStep ? LAST_PHASE : this.phase + 1, !wholeStep);
     if (this.atEnd && !(await this.#extend(false))) return false;
     return this.#go(this.frame + 1, wholeStep ? LAST_PHASE : FIRST_PHASE, !wholeStep);
   }
@@ -99,7 +100,9 @@ export class Clock {
     this.progress = moves ? 0 : 1;
     this.onChange();
     const started = performance.now();
-    const duration = moves && clamp(BEAT_MS * this.timeline.beats(this.frame, phase), LEAST_PHASE_MS, MOST_PHASE_MS);
+    const duration =
+      moves &&
+      clamp(BEAT_MS * this.timeline.beats(this.frame, phase), LEAST_PHASE_MS, MOST_PHASE_MS);
     while (this.progress < 1) {
       await new Promise(requestAnimationFrame);
       if (turn !== this.#turn) return false;

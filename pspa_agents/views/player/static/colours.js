@@ -2,19 +2,45 @@
 
 import { clamp, decimalsFor, fixed, mix } from "./numbers.js";
 
-const POSITIVE_RAMP = [[255, 247, 209], [254, 214, 131], [250, 160, 92], [226, 95, 88], [163, 48, 113], [80, 24, 108]];
-const NEGATIVE_RAMP = [[232, 244, 250], [163, 208, 232], [84, 156, 206], [30, 100, 170], [12, 52, 112]];
+const POSITIVE_RAMP = [
+  [255, 247, 209],
+  [254, 214, 131],
+  [250, 160, 92],
+  [226, 95, 88],
+  [163, 48, 113],
+  [80, 24, 108],
+];
+const NEGATIVE_RAMP = [
+  [232, 244, 250],
+  [163, 208, 232],
+  [84, 156, 206],
+  [30, 100, 170],
+  [12, 52, 112],
+];
 const SHADES = 48; // few enough for a large grid to be drawn as one path of each
 
 // Okabe and Ito's colours, for the curves of units.
-export const SERIES_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#333333"];
+export const SERIES_COLOURS = [
+  "#0072b2",
+  "#e69f00",
+  "#009e73",
+  "#cc79a7",
+  "#56b4e9",
+  "#d55e00",
+  "#333333",
+];
 
 function shadesOf(ramp) {
   return Array.from({ length: SHADES + 1 }, (_, shade) => {
     const along = (shade / SHADES) * (ramp.length - 1);
     const stop = Math.min(Math.floor(along), ramp.length - 2);
-    const [r, g, b] = ramp[stop].map((part, k) => Math.round(mix(part, ramp[stop + 1][k], along - stop)));
-    return { fill: `rgb(${r},${g},${b})`, ink: 0.3 * r + 0.59 * g + 0.11 * b > 142 ? "#1b2433" : "#fff" };
+    const [r, g, b] = ramp[stop].map((part, k) =>
+      Math.round(mix(part, ramp[stop + 1][k], along - stop)),
+    );
+    return {
+      fill: `rgb(${r},${g},${b})`,
+      ink: 0.3 * r + 0.59 * g + 0.11 * b > 142 ? "#1b2433" : "#fff",
+    };
   });
 }
 
@@ -46,7 +72,10 @@ export class PriceScale {
   }
 
   gradient() {
-    const stops = Array.from({ length: 41 }, (_, k) => this.colour(mix(this.low, this.high, k / 40)).fill);
+    const stops = Array.from(
+      { length: 41 },
+      (_, k) => this.colour(mix(this.low, this.high, k / 40)).fill,
+    );
     return `linear-gradient(to right, ${stops.join(",")})`;
   }
 }

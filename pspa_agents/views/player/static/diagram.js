@@ -11,8 +11,10 @@ const ZOOM_STEP = 1.6;
 
 const pixel = (value) => Math.round(value * 10) / 10;
 const pair = ({ x, y }) => `${pixel(x)} ${pixel(y)}`;
-const rectPath = (x, y, width, height) => `M${pair({ x, y })}h${pixel(width)}v${pixel(height)}h${-pixel(width)}z`;
-const discPath = ({ x, y }, r) => `M${pair({ x: x - r, y })}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
+const rectPath = (x, y, width, height) =>
+  `M${pair({ x, y })}h${pixel(width)}v${pixel(height)}h${-pixel(width)}z`;
+const discPath = ({ x, y }, r) =>
+  `M${pair({ x: x - r, y })}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
 const rectOf = ({ x, y, width, height }, grow = 0) => ({
   x: pixel(x - width / 2 - grow),
   y: pixel(y - height / 2 - grow),
@@ -27,7 +29,8 @@ class Batch extends Map {
   }
 
   drawOn(layer, attribute = "class") {
-    for (const look of [...this.keys()].sort()) layer.add("path", { [attribute]: look, d: this.get(look) });
+    for (const look of [...this.keys()].sort())
+      layer.add("path", { [attribute]: look, d: this.get(look) });
   }
 }
 
@@ -39,7 +42,11 @@ export class Diagram {
   constructor(run, onPick) {
     this.run = run;
     this.view = new Viewport(run.grid);
-    this.svg = svg("svg", { class: "diagram", role: "img", "aria-label": "One-line diagram of the grid" });
+    this.svg = svg("svg", {
+      class: "diagram",
+      role: "img",
+      "aria-label": "One-line diagram of the grid",
+    });
     const names = ["halos", "lines", "messages", "buses", "gauges", "labels", "marks"];
     this.#layers = Object.fromEntries(names.map((name) => [name, new Layer(this.svg, name)]));
     this.tip = el("div", { class: "tip", hidden: true });
@@ -84,9 +91,12 @@ export class Diagram {
     if (!found) return;
     const { scene, prices } = this.#drawn;
     const { id, name } = this.run.grid[found.table];
-    const title = `${found.table === "buses" ? "Bus" : "Line"} ${id[found.at]} ${name[found.at]}`.trim();
+    const title =
+      `${found.table === "buses" ? "Bus" : "Line"} ${id[found.at]} ${name[found.at]}`.trim();
     const value =
-      found.table === "buses" ? prices.text(scene.buses[found.at].price) : `${megawatts(Math.abs(scene.lines[found.at].drawnMw))} MW`;
+      found.table === "buses"
+        ? prices.text(scene.buses[found.at].price)
+        : `${megawatts(Math.abs(scene.lines[found.at].drawnMw))} MW`;
     this.tip.textContent = `${title}: ${value}`;
     this.tip.style.left = `${clamp(point.x + 12, 0, this.view.width - this.tip.offsetWidth)}px`;
     this.tip.style.top = `${Math.max(point.y - 34, 0)}px`;
@@ -106,34 +116,58 @@ export class Diagram {
     const { courses, widest, isCard } = geometry;
     // All phases share one size of label, so that none jumps about.
     const samples = [{ mw: 99 }, { offer: prices.low }, { offer: prices.high }];
-    geometry.placeLabels(Math.max(...samples.map((line) => textWidth(this.#labelText({ ...line, trend: 1 }, prices)))), this.view);
+    geometry.placeLabels(
+      Math.max(...samples.map((line) => textWidth(this.#labelText({ ...line, trend: 1 }, prices)))),
+      this.view,
+    );
     const [arrows, messages] = [new Batch(), new Batch()];
     const detailed = courses.length <= MOST_WITH_HEADS;
     for (const course of courses) {
       const line = scene.lines[course.at];
       const tone = line.overloaded ? "overloaded" : line.tolled ? "tolled" : (line.tone ?? "plain");
-      const width = clamp((widest * Math.abs(line.drawnMw)) / (mostFlowMw || 1), isCard ? 1.3 : 0.7, 1.5 * widest);
+      const width = clamp(
+        (widest * Math.abs(line.drawnMw)) / (mostFlowMw || 1),
+        isCard ? 1.3 : 0.7,
+        1.5 * widest,
+      );
       const stroke = () => `M${pair(course)}L${pair(pointOn(course, course.length))}`;
       const chosen = selected?.table === "lines" && selected.at === course.at;
-      for (const look of [line.overloaded && "overloaded", line.shocked && "shocked", chosen && "selected"]) {
-        if (look) layers.halos.add("path", { class: `halo ${look}`, d: stroke(), "stroke-width": pixel(width + 10) });
+      for (const look of [
+        line.overloaded && "overloaded",
+        line.shocked && "shocked",
+        chosen && "selected",
+      ]) {
+        if (look)
+          layers.halos.add("path", {
+            class: `halo ${look}`,
+            d: stroke(),
+            "stroke-width": pixel(width + 10),
+          });
       }
       const look = line.off ? "wire off" : line.drawnMw ? `arrow ${tone}` : "wire";
-      const d = line.drawnMw && !line.off ? this.#arrow(course, Math.sign(line.drawnMw), width, detailed) : stroke();
+      const d =
+        line.drawnMw && !line.off
+          ? this.#arrow(course, Math.sign(line.drawnMw), width, detailed)
+          : stroke();
       if (isCard) layers.lines.add("path", { class: look, d, "data-line": course.at });
       else arrows.put(look, d);
       for (const share of detailed ? (line.messages ?? []) : []) {
-        messages.put("message", discPath(pointOn(course, share * course.length), pixel(1 + widest * 0.36)));
+        messages.put(
+          "message",
+          discPath(pointOn(course, share * course.length), pixel(1 + widest * 0.36)),
+        );
       }
       if (course.label) this.#drawLabel(course, line, tone, prices);
-      if (line.shocked) this.#drawBolt(pointOn(course, course.length * (course.label ? 0.15 : 0.5)));
+      if (line.shocked)
+        this.#drawBolt(pointOn(course, course.length * (course.label ? 0.15 : 0.5)));
     }
     arrows.drawOn(layers.lines);
     messages.drawOn(layers.messages);
   }
 
   #arrow(course, sign, width, withHead) {
-    const at = (along, aside) => pair(pointOn(course, sign > 0 ? along : course.length - along, sign * aside));
+    const at = (along, aside) =>
+      pair(pointOn(course, sign > 0 ? along : course.length - along, sign * aside));
     const [half, end] = [width / 2, course.length];
     if (!withHead) return `M${at(0, half)}L${at(end, half)} ${at(end, -half)} ${at(0, -half)}z`;
     const barb = half + clamp(this.#geometry.widest * 0.42, 1.4, 5);
@@ -145,7 +179,9 @@ export class Diagram {
     const { isRoomy } = this.#geometry;
     if (off) return "out";
     if (offer != null) return offer === "firm" ? offer : prices.text(offer, isRoomy ? 8 : 6);
-    return mw == null ? "" : `${["▼", "", "▲"][trend + 1]}${megawatts(Math.abs(mw))}${isRoomy ? " MW" : ""}`;
+    return mw == null
+      ? ""
+      : `${["▼", "", "▲"][trend + 1]}${megawatts(Math.abs(mw))}${isRoomy ? " MW" : ""}`;
   }
 
   #drawLabel({ label, at }, line, tone, prices) {
@@ -153,19 +189,34 @@ export class Diagram {
     const text = this.#labelText(line, prices);
     if (!text) return;
     const width = Math.min(label.width, textWidth(text) * fontSize + 0.8 * fontSize);
-    this.#layers.labels.add("rect", { class: `tag ${tone}`, ...rectOf({ ...label, width }), rx: pixel(label.height / 2) });
-    this.#write(this.#layers.labels, text, label, fontSize, width - 4, { class: tone, "data-label": at });
+    this.#layers.labels.add("rect", {
+      class: `tag ${tone}`,
+      ...rectOf({ ...label, width }),
+      rx: pixel(label.height / 2),
+    });
+    this.#write(this.#layers.labels, text, label, fontSize, width - 4, {
+      class: tone,
+      "data-label": at,
+    });
   }
 
   /** Centred on `point`, and smaller than `size` if it would not fit in `width`. */
   #write(layer, text, point, size, width, attributes) {
     const fitted = pixel(Math.min(size, width / textWidth(text)));
-    layer.add("text", { x: pixel(point.x), y: pixel(point.y + 0.35 * fitted), "font-size": fitted, ...attributes }, text);
+    layer.add(
+      "text",
+      { x: pixel(point.x), y: pixel(point.y + 0.35 * fitted), "font-size": fitted, ...attributes },
+      text,
+    );
   }
 
   #drawBolt({ x, y }) {
     this.#layers.marks.add("circle", { class: "bolt-disc", cx: pixel(x), cy: pixel(y), r: 11 });
-    this.#layers.marks.add("path", { class: "bolt", d: ICONS.bolt, transform: `translate(${pair({ x: x - 10, y: y - 10 })}) scale(0.83)` });
+    this.#layers.marks.add("path", {
+      class: "bolt",
+      d: ICONS.bolt,
+      transform: `translate(${pair({ x: x - 10, y: y - 10 })}) scale(0.83)`,
+    });
   }
 
   #drawBuses({ scene, prices, selected }) {
@@ -174,18 +225,33 @@ export class Diagram {
     for (const box of this.#geometry.boxes) {
       const bus = scene.buses[box.at];
       const blank = bus.price == null || bus.waiting;
-      const colour = blank ? { fill: bus.waiting ? "#fff" : "#dfe3e9", ink: "#7a8596" } : prices.colour(bus.price);
+      const colour = blank
+        ? { fill: bus.waiting ? "#fff" : "#dfe3e9", ink: "#7a8596" }
+        : prices.colour(bus.price);
       const radius = pixel(this.#geometry.isCard ? 6 * scale : box.width / 2);
       const chosen = selected?.table === "buses" && selected.at === box.at;
-      const ring = chosen ? "selected" : bus.shocked ? "shocked" : bus.acting && detail.name !== "dot" && "acting";
-      if (ring) layers.halos.add("rect", { class: `ring ${ring}`, ...rectOf(box, 4), rx: radius + 4 });
-      if (bus.shocked) this.#drawBolt({ x: box.x + box.width / 2 + 4, y: box.y - box.height / 2 - 3 });
+      const ring = chosen
+        ? "selected"
+        : bus.shocked
+          ? "shocked"
+          : bus.acting && detail.name !== "dot" && "acting";
+      if (ring)
+        layers.halos.add("rect", { class: `ring ${ring}`, ...rectOf(box, 4), rx: radius + 4 });
+      if (bus.shocked)
+        this.#drawBolt({ x: box.x + box.width / 2 + 4, y: box.y - box.height / 2 - 3 });
 
       const head = { ...this.view.points[box.at], width: box.width, height: detail.height * scale };
       if (detail.name === "dot") dots.put(colour.fill, discPath(head, radius));
       else {
-        if (box.height > head.height) layers.buses.add("rect", { class: "tray", ...rectOf(box), rx: radius });
-        layers.buses.add("rect", { class: "bus", ...rectOf(head), rx: radius, fill: colour.fill, "data-bus": box.at });
+        if (box.height > head.height)
+          layers.buses.add("rect", { class: "tray", ...rectOf(box), rx: radius });
+        layers.buses.add("rect", {
+          class: "bus",
+          ...rectOf(head),
+          rx: radius,
+          fill: colour.fill,
+          "data-bus": box.at,
+        });
         this.#writeBus(box.at, bus, head, colour.ink, prices);
       }
       if (this.run.unitsAt[box.at].length) this.#drawUnits(box.at, scene, head, gauges, prices);
@@ -198,17 +264,33 @@ export class Diagram {
     const [layer, { detail, scale }] = [this.#layers.buses, this.view];
     const [id, name] = [this.run.grid.buses.id[at], this.run.grid.buses.name[at]];
     const place = (dx, dy) => ({ x: head.x + dx * scale, y: head.y + dy * scale });
-    const [title, price] = [{ class: "name", fill }, { class: "price", fill, "data-price": at }];
+    const [title, price] = [
+      { class: "name", fill },
+      { class: "price", fill, "data-price": at },
+    ];
     const room = head.width - 7 * scale;
-    if (detail.name === "disc") return this.#write(layer, shortened(id, 5), head, 11 * scale, head.width - 1, title);
+    if (detail.name === "disc")
+      return this.#write(layer, shortened(id, 5), head, 11 * scale, head.width - 1, title);
     if (detail.name === "card") {
       this.#write(layer, shortened(id, 8), place(0, -7.5), 10 * scale, room, title);
-      return this.#write(layer, prices.text(bus.price, 6), place(0, 5.5), 13.5 * scale, room, price);
+      return this.#write(
+        layer,
+        prices.text(bus.price, 6),
+        place(0, 5.5),
+        13.5 * scale,
+        room,
+        price,
+      );
     }
     const load = bus.loadMw ? `${fixed(bus.loadMw, Math.abs(bus.loadMw) < 9.95 ? 1 : 0)} MW` : "";
     const left = 73 - 10 * textWidth(load);
-    const label = [name ? `${id} ${name}` : `Bus ${id}`].find((text) => 10 * textWidth(text) <= left) ?? shortened(id, 8);
-    this.#write(layer, label, place(-38, -11), 11 * scale, left * scale, { ...title, class: "name start" });
+    const label =
+      [name ? `${id} ${name}` : `Bus ${id}`].find((text) => 10 * textWidth(text) <= left) ??
+      shortened(id, 8);
+    this.#write(layer, label, place(-38, -11), 11 * scale, left * scale, {
+      ...title,
+      class: "name start",
+    });
     if (load) this.#write(layer, load, place(38, -11), 10 * scale, room, { class: "load", fill });
     this.#write(layer, prices.text(bus.price), place(0, 8), 18 * scale, room, price);
   }
@@ -219,29 +301,50 @@ export class Diagram {
     const { p_min_mw: lows, p_max_mw: highs } = this.run.grid.units;
     const members = this.run.unitsAt[at];
     const width = head.width - (this.#geometry.isCard ? 10 * scale : 0);
-    const [drop, height] = { full: [4, 7], card: [2.5, 5], disc: [1.5, 4], dot: [0.8, 2.4] }[detail.name].map((size) => size * scale);
+    const [drop, height] = { full: [4, 7], card: [2.5, 5], disc: [1.5, 4], dot: [0.8, 2.4] }[
+      detail.name
+    ].map((size) => size * scale);
     const gap = Math.min(1.5 * scale, width / members.length / 4);
     const each = (width + gap) / members.length;
     const y = head.y + head.height / 2 + drop;
     const ends = members.map((u, k) => {
       const { on, mw, drawnMw } = scene.units[u];
-      const [low, high] = [lows[u] ?? -2 * this.run.mostOutputMw, highs[u] ?? 2 * this.run.mostOutputMw];
+      const [low, high] = [
+        lows[u] ?? -2 * this.run.mostOutputMw,
+        highs[u] ?? 2 * this.run.mostOutputMw,
+      ];
       const end = !on || low === high ? "" : mw >= high ? "max" : mw <= low ? "min" : "";
       const [x, length] = [head.x - width / 2 + k * each, each - gap];
       gauges.put(on ? "gauge" : "gauge off", rectPath(x, y, length, height));
       const share = high > low ? clamp((drawnMw - low) / (high - low), 0, 1) : Number(mw !== 0);
-      if (on) gauges.put(high > low ? "level" : "level firm", rectPath(x, y, length * share, height));
+      if (on)
+        gauges.put(high > low ? "level" : "level firm", rectPath(x, y, length * share, height));
       const pin = Math.min(3.5 * scale, length / 3);
-      if (end) gauges.put("pin", rectPath(end === "max" ? x + length - pin : x, y - height * 0.2, pin, height * 1.4));
+      if (end)
+        gauges.put(
+          "pin",
+          rectPath(end === "max" ? x + length - pin : x, y - height * 0.2, pin, height * 1.4),
+        );
       return end;
     });
     if (detail.name !== "full") return;
     const running = members.filter((u) => scene.units[u].on);
     const totalMw = running.reduce((sum, u) => sum + scene.units[u].mw, 0);
     const end = ends.every((other) => other === ends[0]) ? ends[0] : "";
-    let text = running.length ? `${megawatts(totalMw)} MW ${end}`.trim() : scene.units[members[0]].mw == null ? "–" : "off";
+    let text = running.length
+      ? `${megawatts(totalMw)} MW ${end}`.trim()
+      : scene.units[members[0]].mw == null
+        ? "–"
+        : "off";
     if (scene.buses[at].ask != null) text = `λ ${prices.text(scene.buses[at].ask)}`;
     const attributes = { class: end ? "output pinned" : "output", "data-output": at };
-    this.#write(this.#layers.buses, text, { x: head.x, y: y + 14.5 * scale }, 11.5 * scale, head.width - 4, attributes);
+    this.#write(
+      this.#layers.buses,
+      text,
+      { x: head.x, y: y + 14.5 * scale },
+      11.5 * scale,
+      head.width - 4,
+      attributes,
+    );
   }
 }

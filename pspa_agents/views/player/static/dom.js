@@ -35,7 +35,11 @@ export const ICONS = {
 };
 
 export const icon = (name) =>
-  svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: ICONS[name] }));
+  svg(
+    "svg",
+    { class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true" },
+    svg("path", { d: ICONS[name] }),
+  );
 
 export const iconButton = (name, label, onclick) =>
   el("button", { class: `tool ${name}`, title: label, "aria-label": label, onclick }, icon(name));
@@ -74,7 +78,8 @@ export class Layer {
     }
     for (const name in slot.attributes) if (!(name in attributes)) slot.node.removeAttribute(name);
     for (const name in attributes) {
-      if (attributes[name] !== slot.attributes[name]) slot.node.setAttribute(name, attributes[name]);
+      if (attributes[name] !== slot.attributes[name])
+        slot.node.setAttribute(name, attributes[name]);
     }
     if (text !== slot.text) slot.node.textContent = text;
     Object.assign(slot, { attributes, text });

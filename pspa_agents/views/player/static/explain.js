@@ -13,7 +13,9 @@ class Row {
     const values = column(this.table, name);
     if (values) {
       const value = values[this.at];
-      return rest.length ? new Row(this.context, wording.references[name], value).find(rest.join(".")) : value;
+      return rest.length
+        ? new Row(this.context, wording.references[name], value).find(rest.join("."))
+        : value;
     }
     const link = wording.links[this.table]?.[name];
     if (!link) return this.outer?.find(path);
@@ -46,7 +48,8 @@ class Row {
 function* perform(nodes, row) {
   for (const [kind, ...parts] of nodes) {
     if (kind === "when") yield* perform(row.holds(parts[0]) ? parts[1] : parts[2], row);
-    else if (kind === "each") for (const linked of row.find(parts[0])) yield* perform(parts[1], linked);
+    else if (kind === "each")
+      for (const linked of row.find(parts[0])) yield* perform(parts[1], linked);
     else yield [kind, ...parts.map((part, i) => row.fill(part, kind === "work" && i === 1))];
   }
 }

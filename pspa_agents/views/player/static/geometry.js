@@ -5,7 +5,8 @@ import { clamp } from "./numbers.js";
 const LABEL_SPOTS = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8];
 
 const overlap = (a, b, gap) =>
-  Math.abs(a.x - b.x) < (a.width + b.width) / 2 + gap && Math.abs(a.y - b.y) < (a.height + b.height) / 2 + gap;
+  Math.abs(a.x - b.x) < (a.width + b.width) / 2 + gap &&
+  Math.abs(a.y - b.y) < (a.height + b.height) / 2 + gap;
 
 /** How far a point is from the visible part of a line. */
 function distanceTo(course, { x, y }) {
@@ -21,8 +22,12 @@ export const pointOn = ({ x, y, dx, dy }, along, aside = 0) => ({
 
 /** How far it is from `point`, in the direction (dx, dy), to the edge of `box`. */
 function wayOut(box, point, dx, dy) {
-  const reach = (half, offset, step) => (step ? (half - Math.sign(step) * offset) / Math.abs(step) : Infinity);
-  return Math.max(Math.min(reach(box.width / 2, point.x - box.x, dx), reach(box.height / 2, point.y - box.y, dy)), 0);
+  const reach = (half, offset, step) =>
+    step ? (half - Math.sign(step) * offset) / Math.abs(step) : Infinity;
+  return Math.max(
+    Math.min(reach(box.width / 2, point.x - box.x, dx), reach(box.height / 2, point.y - box.y, dy)),
+    0,
+  );
 }
 
 export class Geometry {
@@ -33,7 +38,13 @@ export class Geometry {
     this.widest = { full: 13, card: 8, disc: 6, dot: 3.6 }[detail.name] * scale;
     const boxes = points.map(({ x, y }, at) => {
       const tray = this.isCard && run.unitsAt[at].length ? detail.tray * scale : 0;
-      return { at, x, y: y + tray / 2, width: detail.width * scale, height: detail.height * scale + tray };
+      return {
+        at,
+        x,
+        y: y + tray / 2,
+        width: detail.width * scale,
+        height: detail.height * scale + tray,
+      };
     });
     this.boxes = boxes.filter((box) => view.sees(box));
     this.courses = this.#courses(run.grid.lines, view, boxes);
@@ -60,7 +71,13 @@ export class Geometry {
             ? wayOut(boxes[bus], pointOn(axis, along, aside), sign * axis.dx, sign * axis.dy) + 3
             : boxes[bus].width / 2;
         const [start, end] = [trim(from[at], 0, 1), trim(to[at], span, -1)];
-        return { ...axis, ...pointOn(axis, start, aside), at, aside, length: Math.max(span - start - end, 0) };
+        return {
+          ...axis,
+          ...pointOn(axis, start, aside),
+          at,
+          aside,
+          length: Math.max(span - start - end, 0),
+        };
       }),
     );
   }
@@ -69,15 +86,21 @@ export class Geometry {
   placeLabels(widthInEms, view) {
     if (!this.isCard || widthInEms === this.placedFor) return;
     this.placedFor = widthInEms;
-    const size = { width: (widthInEms + (this.isRoomy ? 0.8 : 0.3)) * this.fontSize, height: this.fontSize + 4 };
+    const size = {
+      width: (widthInEms + (this.isRoomy ? 0.8 : 0.3)) * this.fontSize,
+      height: this.fontSize + 4,
+    };
     const taken = [...this.boxes];
     const inView = ({ x, y }) =>
       Math.abs(x - view.width / 2) < (view.width - size.width) / 2 &&
       Math.abs(y - view.height / 2) < (view.height - size.height) / 2;
     for (const course of [...this.courses].sort((a, b) => a.length - b.length)) {
-      const across = (Math.abs(course.dy) * size.width + Math.abs(course.dx) * size.height + this.widest) / 2;
+      const across =
+        (Math.abs(course.dy) * size.width + Math.abs(course.dx) * size.height + this.widest) / 2;
       const lengthwise = Math.abs(course.dx) * size.width + Math.abs(course.dy) * size.height;
-      const others = this.courses.filter((other) => other !== course && this.#isNear(course, other));
+      const others = this.courses.filter(
+        (other) => other !== course && this.#isNear(course, other),
+      );
       let least = Infinity;
       course.label = null;
       for (const side of [0, -1, 1]) {
@@ -87,7 +110,8 @@ export class Geometry {
           // A label should hide neither its own arrowhead nor another line.
           const spare = Math.min(spot, 1 - spot) * course.length - lengthwise / 2;
           const hidden = others.filter((other) => this.#crosses(other, box)).length;
-          const cost = Math.abs(spot - 0.5) + 2 * hidden + (side ? 0.6 : spare < 1.5 * this.widest ? 1.5 : 0);
+          const cost =
+            Math.abs(spot - 0.5) + 2 * hidden + (side ? 0.6 : spare < 1.5 * this.widest ? 1.5 : 0);
           if (cost < least) [least, course.label] = [cost, box];
         }
       }
@@ -100,16 +124,25 @@ export class Geometry {
   }
 
   #crosses(course, box) {
-    return distanceTo(course, box) < (Math.abs(course.dy) * box.width + Math.abs(course.dx) * box.height) / 2;
+    return (
+      distanceTo(course, box) <
+      (Math.abs(course.dy) * box.width + Math.abs(course.dx) * box.height) / 2
+    );
   }
 
   /** The bus or the line under a point of the screen, or null. */
   pick(point) {
     const spot = { ...point, width: 0, height: 0 };
-    const nearest = (items, distance) => items.reduce((best, item) => (distance(item) < distance(best) ? item : best));
+    const nearest = (items, distance) =>
+      items.reduce((best, item) => (distance(item) < distance(best) ? item : best));
     const boxes = this.boxes.filter((box) => overlap(box, spot, 4));
-    if (boxes.length) return { table: "buses", at: nearest(boxes, (box) => Math.hypot(box.x - point.x, box.y - point.y)).at };
-    const distance = (course) => (course.label && overlap(course.label, spot, 0) ? -1 : distanceTo(course, point));
+    if (boxes.length)
+      return {
+        table: "buses",
+        at: nearest(boxes, (box) => Math.hypot(box.x - point.x, box.y - point.y)).at,
+      };
+    const distance = (course) =>
+      course.label && overlap(course.label, spot, 0) ? -1 : distanceTo(course, point);
     const courses = this.courses.filter((course) => distance(course) < 10);
     return courses.length ? { table: "lines", at: nearest(courses, distance).at } : null;
   }

@@ -13,7 +13,8 @@ export function extent(values) {
   return low <= high ? [low, high] : [0, 0];
 }
 
-export const ascending = (values) => Float64Array.from(values.filter((value) => value != null)).sort();
+export const ascending = (values) =>
+  Float64Array.from(values.filter((value) => value != null)).sort();
 export const quantile = (sorted, share) => sorted[Math.round(share * (sorted.length - 1))];
 
 /** The decimals that give a number of this size so many significant digits. */
@@ -28,7 +29,8 @@ export function fixed(value, decimals) {
 
 export const figure = (value, digits) => fixed(value, decimalsFor(value, digits));
 export const megawatts = (value) => fixed(value, Math.abs(value) < 99.95 ? 1 : 0);
-export const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+export const shortened = (text, most) =>
+  text.length > most ? `${text.slice(0, most - 1)}…` : text;
 
 /** About `count` round values between two bounds, each with its text. */
 export function ticks(low, high, count) {
@@ -36,7 +38,11 @@ export function ticks(low, high, count) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const gap = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.75);
   const found = [];
-  for (let k = Math.ceil(low / gap - 1e-9); k * gap <= high + gap * 1e-9 && found.length < 20; k++) {
+  for (
+    let k = Math.ceil(low / gap - 1e-9);
+    k * gap <= high + gap * 1e-9 && found.length < 20;
+    k++
+  ) {
     found.push({ value: k * gap, text: fixed(k * gap, decimalsFor(gap * 1.001, 1)) });
   }
   return found;

@@ -9,7 +9,8 @@ import { sceneAt, totalsAt } from "./scene.js";
 const UNIT_SLACK_MW = 1e-3;
 const HINT = "Press play, or → to walk through a step. Click a bus or a line to see why.";
 
-const swatch = (...shapes) => svg("svg", { viewBox: "0 0 28 12", width: 28, height: 12 }, ...shapes);
+const swatch = (...shapes) =>
+  svg("svg", { viewBox: "0 0 28 12", width: 28, height: 12 }, ...shapes);
 const shape = (look, d) => svg("path", { class: look, d });
 const legendArrow = (tone) => swatch(shape(`arrow ${tone}`, "M0 4h19V1l9 5-9 5V8H0z"));
 const legendKey = (picture, text) => el("span", { class: "key" }, picture, text);
@@ -24,11 +25,23 @@ export class Pane {
     this.top = el("div", { class: "totals" });
     this.banner = el("div", { class: "banner", role: "alert", hidden: true });
     this.round = el("small");
-    this.scale = el("button", { class: "scale", title: "Fit the colours to this step, or to the whole run", onclick: onRescale });
+    this.scale = el("button", {
+      class: "scale",
+      title: "Fit the colours to this step, or to the whole run",
+      onclick: onRescale,
+    });
     this.keys = el("span", { class: "keys" });
     this.caption = el("div", { class: "caption" });
     const legend = el("div", { class: "legend" }, this.scale, this.keys, this.diagram.tools);
-    this.node = el("section", { class: "pane", onpointerdown: onFocus }, this.top, this.banner, this.diagram.node, legend, this.caption);
+    this.node = el(
+      "section",
+      { class: "pane", onpointerdown: onFocus },
+      this.top,
+      this.banner,
+      this.diagram.node,
+      legend,
+      this.caption,
+    );
   }
 
   /** `look` holds what all panes share: the scales and the selection. */
@@ -49,35 +62,56 @@ export class Pane {
     const { run } = this;
     const total = totalsAt(run, step, phase);
     const entry = (name, label, digits, unit) =>
-      el("div", { class: `total ${name}` },
+      el(
+        "div",
+        { class: `total ${name}` },
         el("small", {}, phase === FLOW_PHASE ? `Trial ${label.toLowerCase()}` : label),
         el("b", { "data-total": name }, figure(total(name), digits)),
-        unit && el("span", {}, unit));
+        unit && el("span", {}, unit),
+      );
     const { state, message, warnings } = run.outcome;
     const last = run.shown.at(-1).step;
     // A run that ends well may still pass through steps that are no solution of anything.
-    const flaw = step.problem || (total("violation_mw") > UNIT_SLACK_MW && "A unit is outside its limits.");
+    const flaw =
+      step.problem || (total("violation_mw") > UNIT_SLACK_MW && "A unit is outside its limits.");
     const [look, status] =
-      state === "failed" ? [state, "No solution"]
-      : flaw ? ["failed", "Infeasible here"]
-      : state === "running" ? [state, "Not settled yet"]
-      : atEnd ? [state, "✓ Settled"]
-      : ["", `Settles at step ${last}`];
+      state === "failed"
+        ? [state, "No solution"]
+        : flaw
+          ? ["failed", "Infeasible here"]
+          : state === "running"
+            ? [state, "Not settled yet"]
+            : atEnd
+              ? [state, "✓ Settled"]
+              : ["", `Settles at step ${last}`];
     const beta = step.beta ? `, β = ${step.beta}` : "";
     this.top.replaceChildren(
-      el("div", { class: "total step" }, el("small", {}, `Rule ${run.rule}, w = ${step.w}${beta}`), el("b", {}, `Step ${step.step}`)),
+      el(
+        "div",
+        { class: "total step" },
+        el("small", {}, `Rule ${run.rule}, w = ${step.w}${beta}`),
+        el("b", {}, `Step ${step.step}`),
+      ),
       ...(step.w < 1 ? [entry("objective", "Objective", 6)] : []),
       entry("cost_per_h", "Cost", 6, `${run.currency}/h`),
       ...(run.emits ? [entry("emission_t_per_h", "Emission", 4, "t/h")] : []),
       entry("loss_mw", "Loss", 4, "MW"),
-      el("div", { class: "badges" },
-        warnings.length > 0 && el("button", { class: "badge warnings", title: warnings.join("\n"), onclick: this.onWarnings },
-          `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`),
-        el("span", { class: `badge status ${look}`, title: flaw }, status)),
+      el(
+        "div",
+        { class: "badges" },
+        warnings.length > 0 &&
+          el(
+            "button",
+            { class: "badge warnings", title: warnings.join("\n"), onclick: this.onWarnings },
+            `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`,
+          ),
+        el("span", { class: `badge status ${look}`, title: flaw }, status),
+      ),
     );
     this.banner.hidden = state !== "failed";
     // Written only when it changes, or a screen reader would repeat it at every step.
-    if (this.banner.lastChild?.textContent !== message) this.banner.replaceChildren(el("b", {}, "This run found no solution. "), message);
+    if (this.banner.lastChild?.textContent !== message)
+      this.banner.replaceChildren(el("b", {}, "This run found no solution. "), message);
   }
 
   #showLegend(step, scene, { prices, mostFlowMw, perStep }) {
@@ -101,7 +135,8 @@ export class Pane {
       el("span", { class: "key label" }, scene.labels),
       legendKey(gauge, "output"),
       legendKey(pinned, "at a limit"),
-      scene.lines.some((line) => line.overloaded) && legendKey(legendArrow("overloaded"), "overloaded"),
+      scene.lines.some((line) => line.overloaded) &&
+        legendKey(legendArrow("overloaded"), "overloaded"),
       scene.lines.some((line) => line.tolled) && legendKey(legendArrow("tolled"), "toll"),
     ];
     this.keys.replaceChildren(...keys.filter(Boolean));
@@ -114,15 +149,24 @@ export class Pane {
     const title = phase < LAST_PHASE ? this.run.phases[phase] : step.verdict;
     const ending = atEnd && state === "solved" && `The run ends here. ${message}`;
     // The chip already says what a caption's first word would.
-    const rest = phase < LAST_PHASE ? text : text.replace(/^\w+[:.] (.)/, (_, first) => first.toUpperCase());
+    const rest =
+      phase < LAST_PHASE ? text : text.replace(/^\w+[:.] (.)/, (_, first) => first.toUpperCase());
     const hint = step.step === 0 && step.facts.buses && (this.run.hint ?? HINT);
     this.caption.replaceChildren(
       el("span", { class: `chip ${phase < LAST_PHASE ? "" : step.verdict}` }, title, this.round),
-      el("div", {},
+      el(
+        "div",
+        {},
         el("p", { class: "text" }, rest),
         ending || !formula
           ? el("p", { class: "aside" }, ending || hint)
-          : el("p", { class: "aside" }, el("b", {}, tag), el("span", { class: "formula" }, formula))),
+          : el(
+              "p",
+              { class: "aside" },
+              el("b", {}, tag),
+              el("span", { class: "formula" }, formula),
+            ),
+      ),
     );
   }
 }

@@ -12,10 +12,18 @@ import { Why } from "./why.js";
 
 /** The buttons at the top right of a page. */
 export function pageTools() {
-  const fullScreen = () => (document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen());
-  return el("div", { class: "tools" },
-    iconButton("panel", "Show or hide the side panel", () => document.body.classList.toggle("wide")),
-    document.fullscreenEnabled && iconButton("screen", "Full screen", fullScreen));
+  const fullScreen = () =>
+    document.fullscreenElement
+      ? document.exitFullscreen()
+      : document.documentElement.requestFullscreen();
+  return el(
+    "div",
+    { class: "tools" },
+    iconButton("panel", "Show or hide the side panel", () =>
+      document.body.classList.toggle("wide"),
+    ),
+    document.fullscreenEnabled && iconButton("screen", "Full screen", fullScreen),
+  );
 }
 
 /** Sends the page's keys to the player that `current` returns. */
@@ -28,7 +36,10 @@ export function listenForKeys(current) {
   });
   // A control that was used with a pointer hands the keys back.
   document.addEventListener("click", ({ target }) => pointed && target.closest("button")?.blur());
-  document.addEventListener("change", ({ target }) => pointed && target.type !== "number" && target.blur());
+  document.addEventListener(
+    "change",
+    ({ target }) => pointed && target.type !== "number" && target.blur(),
+  );
 }
 
 export class Player {
@@ -45,21 +56,35 @@ export class Player {
     this.transport = new Transport(this.clock);
     this.charts = new Charts((x) => this.clock.seek(timeline.frameNear(x)));
     this.why = new Why(timeline.runs[0].grid, (choice) => this.select(choice));
-    this.panes = timeline.runs.map((run, k) => new Pane(run, {
-      onPick: (choice) => this.select(choice),
-      onFocus: () => this.#change({ active: k }),
-      onRescale: () => this.#change({ perStep: !this.perStep }),
-      onWarnings: () => this.openTab("Notes"),
-    }));
+    this.panes = timeline.runs.map(
+      (run, k) =>
+        new Pane(run, {
+          onPick: (choice) => this.select(choice),
+          onFocus: () => this.#change({ active: k }),
+          onRescale: () => this.#change({ perStep: !this.perStep }),
+          onWarnings: () => this.openTab("Notes"),
+        }),
+    );
     this.about = el("div", { class: "about" });
     this.panels = { Charts: this.charts.node, Why: this.why.node, Notes: this.about };
-    this.tabs = Object.keys(this.panels).map((name) => el("button", { role: "tab", onclick: () => this.openTab(name) }, name));
-    this.rules = timeline.runs.map((run, k) => el("button", { onclick: () => this.#change({ active: k }) }, `Rule ${run.rule}`));
-    const side = el("aside", { class: "side" },
+    this.tabs = Object.keys(this.panels).map((name) =>
+      el("button", { role: "tab", onclick: () => this.openTab(name) }, name),
+    );
+    this.rules = timeline.runs.map((run, k) =>
+      el("button", { onclick: () => this.#change({ active: k }) }, `Rule ${run.rule}`),
+    );
+    const side = el(
+      "aside",
+      { class: "side" },
       el("div", { class: "tabs", role: "tablist" }, ...this.tabs),
       this.rules.length > 1 && el("div", { class: "phases rules" }, ...this.rules),
-      ...Object.values(this.panels));
-    const panes = el("div", { class: this.panes.length > 1 ? "panes two" : "panes" }, ...this.panes.map((pane) => pane.node));
+      ...Object.values(this.panels),
+    );
+    const panes = el(
+      "div",
+      { class: this.panes.length > 1 ? "panes two" : "panes" },
+      ...this.panes.map((pane) => pane.node),
+    );
     this.node = el("main", { class: "player" }, panes, side, this.transport.node);
     this.openTab("Charts");
   }
@@ -94,7 +119,13 @@ export class Player {
     const pressing = key === " " && target.matches("button");
     if (typing || pressing || event.ctrlKey || event.metaKey || event.altKey) return;
     const zoom = (notch) => () => this.panes.forEach((pane) => pane.diagram.zoomIn(notch));
-    const own = { "+": zoom(1), "=": zoom(1), "-": zoom(-1), 0: zoom(0), Escape: () => this.select(null) };
+    const own = {
+      "+": zoom(1),
+      "=": zoom(1),
+      "-": zoom(-1),
+      0: zoom(0),
+      Escape: () => this.select(null),
+    };
     const action = own[key] ?? this.transport.actionFor(event);
     if (!action) return;
     event.preventDefault();
@@ -107,7 +138,9 @@ export class Player {
     const key = `${timeline.length} ${perStep && clock.frame}`;
     if (key === this.#scaledFor) return;
     this.#scaledFor = key;
-    const ranges = timeline.runs.map((run, k) => priceRange(perStep ? [timeline.stepOf(k, clock.frame)] : run.shown));
+    const ranges = timeline.runs.map((run, k) =>
+      priceRange(perStep ? [timeline.stepOf(k, clock.frame)] : run.shown),
+    );
     this.prices = new PriceScale(Math.min(...ranges.flat()), Math.max(...ranges.flat()));
     this.mostFlowMw = Math.max(...timeline.runs.map((run) => run.mostFlowMw));
   }
@@ -120,12 +153,21 @@ export class Player {
     const phaseOf = (k) => (timeline.trades(k, frame) ? phase : LAST_PHASE);
     this.panes.forEach((pane, k) => {
       this.rules[k].classList.toggle("current", k === active);
-      pane.show(timeline.stepOf(k, frame), phaseOf(k), timeline.trades(k, frame) ? progress : 1, { prices, mostFlowMw, perStep, selected });
+      pane.show(timeline.stepOf(k, frame), phaseOf(k), timeline.trades(k, frame) ? progress : 1, {
+        prices,
+        mostFlowMw,
+        perStep,
+        selected,
+      });
     });
     this.transport.show(active);
     this.node.setAttribute("aria-busy", progress < 1);
 
-    const [run, step, track] = [timeline.runs[active], timeline.stepOf(active, frame), timeline.tracks[active]];
+    const [run, step, track] = [
+      timeline.runs[active],
+      timeline.stepOf(active, frame),
+      timeline.tracks[active],
+    ];
     const charted = [this.tab, track, frame, phase, selected];
     if (charted.every((part, k) => part === this.#charted[k])) return;
     this.#charted = charted;

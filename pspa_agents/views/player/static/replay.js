@@ -7,16 +7,25 @@ import { Timeline } from "./timeline.js";
 
 const replay = await pageData();
 const replayed = new Run(replay.run);
-const player = new Player(new Timeline([replayed], replayed.shown.map((step) => [step.step])));
+const player = new Player(
+  new Timeline(
+    [replayed],
+    replayed.shown.map((step) => [step.step]),
+  ),
+);
 const traded = replayed.steps.filter((step) => step.verdict !== "rest").length;
 
 document.body.append(
-  el("header", { class: "masthead" },
+  el(
+    "header",
+    { class: "masthead" },
     el("h1", {}, replayed.name || "Replay"),
     el("p", {}, replayed.description),
     replayed.line_limits && el("span", { class: "badge" }, "Line limits on"),
-    replayed.shown.length < traded && el("span", { class: "badge" }, `Shows ${replayed.shown.length} of ${traded} steps`),
-    pageTools()),
+    replayed.shown.length < traded &&
+      el("span", { class: "badge" }, `Shows ${replayed.shown.length} of ${traded} steps`),
+    pageTools(),
+  ),
   player.node,
 );
 listenForKeys(() => player);

@@ -20,7 +20,9 @@ export class Run {
     this.outcome = outcome;
     for (const step of steps) {
       // What keeps a start or a shock from having a solution holds until the next shock.
-      step.problem = ["start", "shock"].includes(step.verdict) ? step.reason : this.steps.at(-1).problem;
+      step.problem = ["start", "shock"].includes(step.verdict)
+        ? step.reason
+        : this.steps.at(-1).problem;
       step.earlier = this.shown.at(-1);
       this.steps.push(step);
       if (!step.facts) continue;
@@ -44,5 +46,12 @@ export function priceRange(steps) {
   if (!priced.length) return [0, 1];
   const pooled = ascending(priced.flatMap((step) => step.percentiles));
   const [first, last] = [priced[0].percentiles, priced.at(-1).percentiles];
-  return extent([quantile(pooled, 0.03), quantile(pooled, 0.97), first[15], first[85], last[2], last[98]]);
+  return extent([
+    quantile(pooled, 0.03),
+    quantile(pooled, 0.97),
+    first[15],
+    first[85],
+    last[2],
+    last[98],
+  ]);
 }

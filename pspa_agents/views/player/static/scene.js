@@ -25,10 +25,13 @@ export function sceneAt(run, step, phase, progress) {
     labels: run.rule === "paper" ? "MW received" : "MW sent",
   };
   for (const bus of facts.shocked_buses?.bus ?? []) scene.buses[bus].shocked = true;
-  for (const unit of facts.shocked_units?.unit ?? []) scene.buses[run.grid.units.bus[unit]].shocked = true;
+  for (const unit of facts.shocked_units?.unit ?? [])
+    scene.buses[run.grid.units.bus[unit]].shocked = true;
   for (const line of facts.shocked_lines?.line ?? []) scene.lines[line].shocked = true;
   if (!facts.buses) return scene;
-  const trading = facts.trades ? [spreadPrices, placeOrders, passBack] : [bid, findPrices, moveUnits];
+  const trading = facts.trades
+    ? [spreadPrices, placeOrders, passBack]
+    : [bid, findPrices, moveUnits];
   [...trading, runLoadFlow, judge][phase](scene, progress, step, run);
   return scene;
 }
@@ -61,12 +64,15 @@ function keepOldPrice(bus, i, step) {
 /** Calls `draw` with each trade's line, its row, and +1 if the seller is the line's from bus. */
 function eachTrade(scene, step, run, draw) {
   const { trades } = step.facts;
-  trades.line.forEach((j, k) => draw(scene.lines[j], k, run.grid.lines.from_bus[j] === trades.seller[k] ? 1 : -1));
+  trades.line.forEach((j, k) =>
+    draw(scene.lines[j], k, run.grid.lines.from_bus[j] === trades.seller[k] ? 1 : -1),
+  );
 }
 
 /** A message `share` of the way along a line, in the direction `sign`. */
 function send(line, sign, share) {
-  if (share > 0 && share < 1) line.messages = [...(line.messages ?? []), sign > 0 ? share : 1 - share];
+  if (share > 0 && share < 1)
+    line.messages = [...(line.messages ?? []), sign > 0 ? share : 1 - share];
 }
 
 const travelled = (now, wave) => clamp((now - wave - BUS_TURN) / (1 - BUS_TURN), 0, 1);
@@ -111,7 +117,12 @@ function passBack(scene, progress, step, run) {
     send(line, -sign, share);
   });
   scene.units.forEach((unit, u) => {
-    glide(unit, units.p_before_mw[u], units.planned_mw[u], clamp(now - turn(run.grid.units.bus[u]), 0, 1));
+    glide(
+      unit,
+      units.p_before_mw[u],
+      units.planned_mw[u],
+      clamp(now - turn(run.grid.units.bus[u]), 0, 1),
+    );
   });
 }
 
@@ -138,10 +149,12 @@ function findPrices(scene, progress, step) {
   if (terms.rounds && progress < 1) {
     scene.round = `${done + 1} of ${count}`;
     const share = (progress * Math.min(count, 8)) % 1;
-    for (const line of scene.lines) if (!line.off) [1, -1].forEach((sign) => send(line, sign, share));
+    for (const line of scene.lines)
+      if (!line.off) [1, -1].forEach((sign) => send(line, sign, share));
   }
   scene.buses.forEach((bus, i) => {
-    if (rounds && done > 0 && bus.price != null) bus.price = rounds.price[(done - 1) * scene.buses.length + i];
+    if (rounds && done > 0 && bus.price != null)
+      bus.price = rounds.price[(done - 1) * scene.buses.length + i];
     else if (progress < (rounds ? 1 : 0.4)) keepOldPrice(bus, i, step);
   });
   markTolls(scene, tolls);
@@ -157,7 +170,8 @@ function moveUnits(scene, progress, step, run) {
   markTolls(scene, tolls);
   scene.units.forEach((unit, u) => {
     glide(unit, units.p_before_mw[u], units.planned_mw[u], progress);
-    if (units.planned_mw[u] !== units.p_before_mw[u]) scene.buses[run.grid.units.bus[u]].acting = true;
+    if (units.planned_mw[u] !== units.p_before_mw[u])
+      scene.buses[run.grid.units.bus[u]].acting = true;
   });
 }
 
@@ -165,8 +179,11 @@ function runLoadFlow(scene, progress, step, run) {
   const { lines, terms, tolls, trades, units } = step.facts;
   const solved = terms.flow_solved[0];
   markTolls(scene, tolls);
-  if (trades) eachTrade(scene, step, run, (line, k, sign) => (line.drawnMw = sign * trades.balanced_mw[k]));
-  scene.units.forEach((unit, u) => glide(unit, units.planned_mw[u], units.p_mw[u] ?? units.planned_mw[u], progress));
+  if (trades)
+    eachTrade(scene, step, run, (line, k, sign) => (line.drawnMw = sign * trades.balanced_mw[k]));
+  scene.units.forEach((unit, u) =>
+    glide(unit, units.planned_mw[u], units.p_mw[u] ?? units.planned_mw[u], progress),
+  );
   scene.lines.forEach((line, j) => {
     if (!solved) return Object.assign(line, { drawnMw: 0, overloaded: false });
     glide(line, line.drawnMw, lines.flow_mw[j], progress);
@@ -180,7 +197,9 @@ function judge(scene, progress, step, run) {
   const undone = step.verdict === "rejected";
   const flowsMw = undone ? lines.flow_before_mw : lines.flow_mw;
   markTolls(scene, tolls);
-  scene.units.forEach((unit, u) => glide(unit, units.p_mw[u] ?? unit.mw, step.outputsMw[u], progress));
+  scene.units.forEach((unit, u) =>
+    glide(unit, units.p_mw[u] ?? unit.mw, step.outputsMw[u], progress),
+  );
   scene.lines.forEach((line, j) => {
     glide(line, lines.flow_mw?.[j] ?? 0, flowsMw[j], progress);
     if (!undone) line.overloaded = lines.overload_mw[j] > 0;

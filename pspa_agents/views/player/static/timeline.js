@@ -33,7 +33,10 @@ export class Timeline {
 
   /** Whether run `k` trades in this frame. One that has settled waits for the other. */
   trades(k, frame) {
-    return this.stepOf(k, frame).captions.length > 1 && this.frames[frame - 1]?.[k] !== this.frames[frame][k];
+    return (
+      this.stepOf(k, frame).captions.length > 1 &&
+      this.frames[frame - 1]?.[k] !== this.frames[frame][k]
+    );
   }
 
   isWalked(frame) {
@@ -41,7 +44,11 @@ export class Timeline {
   }
 
   beats(frame, phase) {
-    return Math.max(...this.runs.map((_, k) => (this.trades(k, frame) ? beatsOf(this.stepOf(k, frame), phase) : 1)));
+    return Math.max(
+      ...this.runs.map((_, k) =>
+        this.trades(k, frame) ? beatsOf(this.stepOf(k, frame), phase) : 1,
+      ),
+    );
   }
 
   xOf(frame) {

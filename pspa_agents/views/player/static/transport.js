@@ -11,24 +11,45 @@ export class Transport {
   constructor(clock) {
     this.clock = clock;
     this.play = iconButton("play", "Play", () => this.toggle());
-    this.phases = Array.from({ length: LAST_PHASE + 1 }, (_, phase) => el("button", { onclick: () => this.#showPhase(phase) }));
-    this.slider = el("input", { type: "range", min: 0, "aria-label": "Step", oninput: () => clock.seek(this.slider.valueAsNumber) });
+    this.phases = Array.from({ length: LAST_PHASE + 1 }, (_, phase) =>
+      el("button", { onclick: () => this.#showPhase(phase) }),
+    );
+    this.slider = el("input", {
+      type: "range",
+      min: 0,
+      "aria-label": "Step",
+      oninput: () => clock.seek(this.slider.valueAsNumber),
+    });
     this.marks = el("div", { class: "events" });
     this.count = el("span", { class: "count" });
-    this.pace = el("select", { "aria-label": "Pace", onchange: () => (clock.pace = this.pace.value) },
-      ...Object.entries(PACE_NAMES).map(([value, name]) => el("option", { value }, name)));
-    this.node = el("footer", { class: "transport" },
-      el("div", { class: "buttons" },
+    this.pace = el(
+      "select",
+      { "aria-label": "Pace", onchange: () => (clock.pace = this.pace.value) },
+      ...Object.entries(PACE_NAMES).map(([value, name]) => el("option", { value }, name)),
+    );
+    this.node = el(
+      "footer",
+      { class: "transport" },
+      el(
+        "div",
+        { class: "buttons" },
         iconButton("first", "First step", () => clock.seek(0)),
         iconButton("stepBack", "Previous step", () => clock.back(true)),
         iconButton("back", "Previous phase", () => clock.back(false)),
         this.play,
         iconButton("on", "Next phase", () => clock.forward(false)),
         iconButton("stepOn", "Next step", () => clock.forward(true)),
-        iconButton("last", "Last step", () => clock.finish())),
+        iconButton("last", "Last step", () => clock.finish()),
+      ),
       el("div", { class: "phases" }, ...this.phases),
-      el("div", { class: "scrub" }, el("div", { class: "rail" }, this.marks, this.slider), this.count),
-      this.pace);
+      el(
+        "div",
+        { class: "scrub" },
+        el("div", { class: "rail" }, this.marks, this.slider),
+        this.count,
+      ),
+      this.pace,
+    );
   }
 
   toggle() {
@@ -72,7 +93,8 @@ export class Transport {
     }
     this.phases.forEach((button, n) => {
       button.textContent = run.phases[n];
-      button.className = !timeline.isWalked(frame) || n > phase ? "" : n < phase ? "done" : "current";
+      button.className =
+        !timeline.isWalked(frame) || n > phase ? "" : n < phase ? "done" : "current";
     });
     this.pace.value = pace;
     if (this.marked !== `${k} ${timeline.length}`) this.#markEvents(k);
@@ -88,7 +110,14 @@ export class Transport {
     const marks = timeline.frames.flatMap((_, frame) => {
       const { verdict } = timeline.stepOf(k, frame);
       const marked = verdict === "shock" || (verdict === "rejected" && timeline.trades(k, frame));
-      return marked ? [el("i", { class: verdict, style: `left:${(100 * frame) / (timeline.length - 1 || 1)}%` })] : [];
+      return marked
+        ? [
+            el("i", {
+              class: verdict,
+              style: `left:${(100 * frame) / (timeline.length - 1 || 1)}%`,
+            }),
+          ]
+        : [];
     });
     this.marks.replaceChildren(...marks);
   }

@@ -61,8 +61,10 @@ export class Viewport {
   sees(a, b = a) {
     const [near, { width, height }] = [60, this];
     return (
-      Math.max(a.x, b.x) > -near && Math.min(a.x, b.x) < width + near &&
-      Math.max(a.y, b.y) > -near && Math.min(a.y, b.y) < height + near
+      Math.max(a.x, b.x) > -near &&
+      Math.min(a.x, b.x) < width + near &&
+      Math.max(a.y, b.y) > -near &&
+      Math.min(a.y, b.y) < height + near
     );
   }
 
@@ -70,7 +72,10 @@ export class Viewport {
     const level = DETAILS.findIndex((detail, k) => this.rooms[k] * this.zoom >= detail.least);
     this.detail = DETAILS.at(level);
     this.scale = scaleFor(this.detail, this.rooms.at(level) * this.zoom);
-    this.points = this.home.map(({ x, y }) => ({ x: this.left + x * this.zoom, y: this.top + y * this.zoom }));
+    this.points = this.home.map(({ x, y }) => ({
+      x: this.left + x * this.zoom,
+      y: this.top + y * this.zoom,
+    }));
   }
 
   /** Fills the screen: a one-line diagram is no map, so it may stretch, or stand on end. */
@@ -79,12 +84,19 @@ export class Viewport {
     const width = Math.max(this.width - detail.width * scale - 2 * EDGE, 1);
     const height = Math.max(this.height - (detail.height + detail.tray) * scale - 2 * EDGE, 1);
     let [wide, tall] = [extent(xs)[1], extent(ys)[1]];
-    if (wide > 1.2 * tall && height > 1.15 * width) [xs, ys, wide, tall] = [ys, xs.map((x) => wide - x), tall, wide];
+    if (wide > 1.2 * tall && height > 1.15 * width)
+      [xs, ys, wide, tall] = [ys, xs.map((x) => wide - x), tall, wide];
     const even = Math.min(width / wide, height / tall, 1e6);
     const stretch = xs.length > 10 * MOST_STRICT ? 1.3 : MOST_STRETCH;
-    const [perX, perY] = [Math.min(width / wide, even * stretch), Math.min(height / tall, even * stretch)];
+    const [perX, perY] = [
+      Math.min(width / wide, even * stretch),
+      Math.min(height / tall, even * stretch),
+    ];
     const middleY = (this.height - detail.tray * scale) / 2;
-    this.home = xs.map((x, i) => ({ x: this.width / 2 + (x - wide / 2) * perX, y: middleY - (ys[i] - tall / 2) * perY }));
+    this.home = xs.map((x, i) => ({
+      x: this.width / 2 + (x - wide / 2) * perX,
+      y: middleY - (ys[i] - tall / 2) * perY,
+    }));
   }
 
   /** The largest scale at which buses of this detail keep their distance. */
@@ -94,7 +106,10 @@ export class Viewport {
     for (let i = 0; i < this.home.length; i += every) {
       let least = Infinity;
       for (const other of this.home) {
-        const gap = Math.max(Math.abs(other.x - this.home[i].x) / across, Math.abs(other.y - this.home[i].y) / down);
+        const gap = Math.max(
+          Math.abs(other.x - this.home[i].x) / across,
+          Math.abs(other.y - this.home[i].y) / down,
+        );
         if (gap > 0 && gap < least) least = gap;
       }
       gaps.push(least);

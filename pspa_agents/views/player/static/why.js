@@ -6,10 +6,25 @@ import { LAST_PHASE } from "./run.js";
 
 function blockNode([kind, ...parts]) {
   if (kind === "say") return el("p", {}, parts[0]);
-  if (kind === "law") return el("p", { class: "law" }, el("b", {}, parts[0]), " ", el("span", { class: "formula" }, parts[1]));
+  if (kind === "law")
+    return el(
+      "p",
+      { class: "law" },
+      el("b", {}, parts[0]),
+      " ",
+      el("span", { class: "formula" }, parts[1]),
+    );
   const [label, expression, value, unit] = parts;
   const result = el("span", { class: "result" }, "= ", el("b", {}, value), ` ${unit}`);
-  return el("p", { class: "work" }, el("small", {}, label), " ", el("span", {}, expression), " ", result);
+  return el(
+    "p",
+    { class: "work" },
+    el("small", {}, label),
+    " ",
+    el("span", {}, expression),
+    " ",
+    result,
+  );
 }
 
 export class Why {
@@ -18,19 +33,34 @@ export class Why {
   constructor(grid, onSelect) {
     const group = (table, label, noun) => {
       const node = el("optgroup", { label });
-      grid[table].id.forEach((id, at) => node.append(el("option", { value: `${table} ${at}` }, `${noun} ${id} ${grid[table].name[at]}`)));
+      grid[table].id.forEach((id, at) =>
+        node.append(
+          el("option", { value: `${table} ${at}` }, `${noun} ${id} ${grid[table].name[at]}`),
+        ),
+      );
       return node;
     };
     const onchange = () => {
       const [table, at] = this.chooser.value.split(" ");
       onSelect(table ? { table, at: Number(at) } : null);
     };
-    this.chooser = el("select", { "aria-label": "Bus or line", onchange },
-      el("option", { value: "" }, "Choose…"), group("buses", "Buses", "Bus"), group("lines", "Lines", "Line"));
+    this.chooser = el(
+      "select",
+      { "aria-label": "Bus or line", onchange },
+      el("option", { value: "" }, "Choose…"),
+      group("buses", "Buses", "Bus"),
+      group("lines", "Lines", "Line"),
+    );
     this.title = el("h2");
     this.actions = el("div", { class: "actions" }); // the lab puts its shocks here
     this.body = el("div", { class: "reasons" });
-    this.node = el("div", { class: "why" }, el("header", {}, this.title, this.chooser), this.actions, this.body);
+    this.node = el(
+      "div",
+      { class: "why" },
+      el("header", {}, this.title, this.chooser),
+      this.actions,
+      this.body,
+    );
   }
 
   show(run, step, phase, selected) {
@@ -41,19 +71,39 @@ export class Why {
     this.chooser.value = selected ? `${selected.table} ${selected.at}` : "";
     if (!selected) {
       this.title.textContent = "Why?";
-      this.body.replaceChildren(el("p", { class: "empty" }, "Click a bus or a line to see its equations, with this step’s numbers in them."));
+      this.body.replaceChildren(
+        el(
+          "p",
+          { class: "empty" },
+          "Click a bus or a line to see its equations, with this step’s numbers in them.",
+        ),
+      );
       return;
     }
     const { title, blocks } = explain(run, step, selected);
     const [text, tag, formula] = step.captions.at(-1);
-    blocks.push(["head", LAST_PHASE, step.captions.length > 1 ? run.phases[LAST_PHASE] : "Step"], ["say", text]);
+    blocks.push(
+      ["head", LAST_PHASE, step.captions.length > 1 ? run.phases[LAST_PHASE] : "Step"],
+      ["say", text],
+    );
     if (formula) blocks.push(["law", tag, formula]);
-    if (step.totals_only) blocks.push(["say", 'This run kept only its totals. Run it with record="full" to see the equations.']);
+    if (step.totals_only)
+      blocks.push([
+        "say",
+        'This run kept only its totals. Run it with record="full" to see the equations.',
+      ]);
 
     const nodes = [el("section")];
     for (const block of blocks) {
       if (block[0] !== "head") nodes.at(-1).append(blockNode(block));
-      else nodes.push(el("section", { class: Number(block[1]) === phase && phase < LAST_PHASE && "current" }, el("h3", {}, block[2])));
+      else
+        nodes.push(
+          el(
+            "section",
+            { class: Number(block[1]) === phase && phase < LAST_PHASE && "current" },
+            el("h3", {}, block[2]),
+          ),
+        );
     }
     this.title.textContent = title;
     this.body.replaceChildren(...nodes.filter((node) => node.hasChildNodes()));
