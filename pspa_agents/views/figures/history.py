@@ -62,12 +62,14 @@ def plot_convergence(
             rule = top.axvline(step, c=GREY, ls="--", lw=1)
             if " shock" not in labels:
                 handles, labels = [*handles, rule], [*labels, " shock"]
-    top.set(ylim=(low, high), ylabel="Objective" if optimum is None else "Gap to the optimum")
+    top.set(
+        ylim=(low, high), ylabel="Objective" if optimum is None else "Relative gap to the optimum"
+    )
     top.legend(handles, labels, framealpha=0.85, edgecolor="none")
     if isinstance(results, Result):
         top.set_title(text(snapshot.heading(results)))
     bottom.set_yscale("log", base=2)
-    bottom.yaxis.set_major_formatter("{x:.2g}")
+    bottom.yaxis.set_major_formatter(lambda x, _: f"1/{1 / x:.0f}" if x < 1 else f"{x:g}")
     least = min(result.history.alpha.min() for result in runs.values())
     bottom.set(xlabel="Step", ylabel="α", ylim=(min(least, 0.5) / 1.5, 1.5))
     bottom.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=True))

@@ -93,7 +93,7 @@ class Diagram:
         ax.add_collection(
             LineCollection(
                 list(np.stack([self.paths.real, self.paths.imag], axis=-1)),
-                linewidths=widths,
+                linewidths=np.where(state.line_on, widths, 2 * widths),
                 colors=list(colours),
                 linestyles=["-" if on else ":" for on in state.line_on] or "-",
                 gid="lines",
@@ -147,7 +147,7 @@ class Diagram:
         for bus, place, price, output_mw in zip(
             self.scenario.buses, self.places, state.price, generation_mw, strict=True
         ):
-            fits = len(str(bus.id)) <= 3
+            fits = len(str(bus.id)) <= (3 if isinstance(bus.id, int) else 2)
             if fits:
                 colour = "white" if price < low + 0.6 * (high - low) else "black"
                 _centred(ax, place, text(bus.id), fontsize=9, color=colour, zorder=4)
@@ -172,7 +172,7 @@ class Diagram:
             )
 
     def _sides(self, ax: Axes, sizes: np.ndarray) -> np.ndarray:
-        points = float(min(ax.bbox.size / ax.dataLim.size)) * 72 / ax.figure.dpi
+        points = float(np.divide(ax.bbox.size, ax.dataLim.size).min()) * 72 / ax.figure.dpi
         along = np.linspace(0, 1, 25)[:, None, None]
         on_lines = self.paths[:, :2] * (1 - along) + self.paths[:, 1:] * along
         return choose_sides(self.places * points, sizes, on_lines.ravel() * points)

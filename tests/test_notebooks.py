@@ -1,0 +1,121 @@
+"""Runs each lesson, and then checks what its prose claims against its own variables."""
+
+from pathlib import Path
+
+import nbformat
+import pytest
+from jupyter_client import KernelManager
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parent.parent / "notebooks"
+LESSONS = sorted(FOLDER.glob("*.ipynb"))
+
+CLAIMS = {
+    "1": """
+trade = result.trace.table("trades", 1).iloc[0]
+assert (offer, order, new_coal) == approx((trade.offer, trade.order_mw, planned))
+assert new_gas == approx(result.trace.table("units", 1).planned_mw[1])
+objective = result.history.objective
+assert objective[0] - objective[1] > (objective[0] - result.objective) / 2
+assert "rejected" in set(result.history.verdict)
+assert (round(made - planned, 2), round(result.units.p_mw[1], 1)) == (0.23, 68.7)
+assert dear.solved and dear.units.p_mw[1] < 0.05
+""",
+    "2": """
+assert spread.iloc[-1] < spread.iloc[0] / 10
+ripple = after.trace.buses.pivot(index="step", columns="bus", values="price").loc[settled:]
+order = list((ripple - ripple.iloc[0] > 0.002).idxmax().sort_values().index)
+assert (order[0], set(order[1:4]), set(order[-3:])) == (10, {5, 8, 9}, {2, 3, 7})
+assert by_hand == approx(prices.loc[1, 1])
+assert after.solved and (rise.idxmax(), rise.idxmin()) == (3, 10)
+assert change[3] > 0 > change[7]
+""",
+    "3": """
+table = summary(damped, optimum)
+assert table.steps.pct_change().dropna().between(0.7, 1).all()
+assert table.above_optimum.max() < 0.001 and table.rejected.sum() == 0
+assert small.stop_reason == "alpha_min" and set(small.history.verdict[4:]) == {"rejected"}
+assert small.units.p_mw[1] > MarketModel("two-bus", "pool").run().units.p_mw[1]
+corrected, printed = summary(forms, optimum).itertuples()
+assert (printed.steps, printed.rejected, printed.stop_reason) == (5, 3, "alpha_min")
+assert forms["printed"].converged and printed.above_optimum > 50 * corrected.above_optimum
+assert printed_mw > 100
+tight, loose = summary(tolerances, optimum).itertuples()
+assert loose.steps < tight.steps / 2 and loose.above_optimum > 3 * tight.above_optimum
+assert starts["α = 0.5"].objective < starts["α = 1"].objective
+""",
+    "4": """
+assert (len(table4), len(table5)) == (11, 59)
+assert max(t.query("w <= 0.7").apart_mw.max() for t in (table4, table5)) < 0.6
+assert (table4.cost_per_h_paper - table4.cost_per_h)[1.0, 0.0] == approx(1, abs=0.1)
+cost, emission = table6.cost_per_h[1].round(4), table6.emission_t_per_h[0]
+assert set(cost[["lambda", "nlp"]]) == {163.5695}
+assert set(cost[["central", "marginal", "pool"]]) == {164.0175}
+assert round(per_tonne[1.0]) == 34 and per_tonne[0.1] > 2000
+assert emission.iloc[4:].max() < emission.iloc[:4].min()
+assert weighted.highest_price[0] < 0 and round(weighted.loss_mw[0]) == 2
+assert list(benchmark.w[benchmark.best_compromise]) == [0.4]
+""",
+    "5": """
+assert losses.pool["markup (%)"] == approx(2 * losses.paper["markup (%)"], rel=0.05)
+assert abs(losses.paper["loss surplus ($/h)"]) < 0.005 < losses.pool["loss surplus ($/h)"]
+assert free.lines.overload_mw[2] > 1 and limited.buses.price.idxmax() == 3
+assert list(model.result().units.p_mw - limited.units.p_mw) == approx([-0.1, 0.2], abs=0.02)
+assert list(bill.iloc[0]) == approx(list(bill.iloc[1:].sum()), abs=1e-3)
+paid, fuel, coal, gas, _, rent = bill.change
+assert paid > 20 * fuel and rent > paid / 2 and gas > 0 > coal
+assert round(per_mw, 1) == round(limited.buses.price[3], 1)
+assert 0.85 < saved / limited.lines.toll[2] < 1
+assert list(outages.outage[outages.cost_per_h < outages.cost_per_h[0]]) == [4, 5]
+""",
+    "6": """
+assert list(effect.greedy > effect.honest) == [False, True, True, True, True]
+assert list(pd.Series(profits).nlargest(2).index) == [60, 70]
+assert list(outages.outage[~outages.solved]) == ["spur"]
+assert list((effect.cartel / effect.honest).iloc[[0, 3, 4]]) == approx([1, 1.2, 1], rel=1e-3)
+""",
+}
+
+
+@pytest.fixture(scope="module")
+def kernel():
+    """One for all lessons, since starting it takes longer than most of them."""
+    manager = KernelManager(client_class="jupyter_client.asynchronous.AsyncKernelClient")
+    manager.start_kernel(cwd=str(FOLDER))
+    yield manager
+    manager.shutdown_kernel(now=True)
+
+
+@pytest.mark.lessons
+@pytest.mark.parametrize("number", CLAIMS)
+def test_a_lesson_runs_and_its_claims_hold(number, kernel):
+    (path,) = FOLDER.glob(f"{number}-*.ipynb")
+    notebook = nbformat.read(path, as_version=4)
+    notebook.cells = [
+        nbformat.v4.new_code_cell("%reset -f"),
+        *notebook.cells,
+        nbformat.v4.new_code_cell("from pytest import approx" + CLAIMS[number]),
+    ]
+    client = NotebookClient(notebook, km=kernel, timeout=300)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
+    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", ())]
+    assert sum("image/png" in data for data in shown) >= 2
+    # A display that fails leaves a traceback, but does not fail its cell.
+    outputs = [out for cell in notebook.cells for out in cell.get("outputs", ())]
+    assert not [out for out in outputs if out.output_type == "error"]
+
+
+def test_every_lesson_is_checked_and_stays_small():
+    assert [path.name[0] for path in LESSONS] == list(CLAIMS)
+    for path in LESSONS:
+        assert path.stat().st_size < 200_000
+        assert "<iframe" not in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["table4.csv", "table5.csv"])
+def test_the_lessons_have_the_same_printed_tables_as_the_tests(name):
+    ours = Path(__file__).parent / "data" / name
+    assert (FOLDER / "data" / name).read_bytes() == ours.read_bytes()
