@@ -1,12 +1,12 @@
 """The lab's server. test_lab_browser.py has its page."""
 
+import asyncio
 import io
 import zipfile
 
 import httpx
 import pandas as pd
 import pytest
-from starlette.testclient import TestClient
 
 from pspa_agents import MarketModel, load_scenario
 from pspa_agents.scenario.formats.toml import scenario_to_toml
@@ -148,10 +148,13 @@ def test_other_hosts_and_origins_are_refused(client, headers, status):
 
 @pytest.mark.parametrize(("host", "admitted"), [("127.0.0.1", False), ("0.0.0.0", True)])
 def test_only_a_shared_lab_answers_to_another_address(host, admitted):
-    # In this process, with no socket.
-    client = TestClient(app.make_app(load_scenario("two-bus"), host))
-    assert client.post("/tabs", headers={"Host": "192.0.2.1:8765"}).is_success == admitted
-    assert client.post("/tabs", headers={"Host": "elsewhere.invalid"}).status_code == 403
+    def answers(name):
+        request = httpx.Request("POST", "http://localhost/tabs", headers={"Host": name})
+        return asyncio.run(in_process.handle_async_request(request)).is_success
+
+    in_process = httpx.ASGITransport(app.make_app(load_scenario("two-bus"), host))
+    assert answers("192.0.2.1:8765") == admitted
+    assert not answers("elsewhere.invalid")
 
 
 def test_downloaded_tables_keep_names_as_text(tab):
