@@ -16,7 +16,7 @@ from pspa_agents.market.model import MarketModel
 from pspa_agents.market.objective import Objective
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical import lossless, lossy
-from pspa_agents.studies.classical.problem import NoSolution, Problem, TooLarge, Weights
+from pspa_agents.studies.classical.problem import NoSolution, Problem, Weights
 from pspa_agents.studies.inputs import Source, emits, steady_case
 
 Row = dict[str, Any]
@@ -29,8 +29,8 @@ _LOSSLESS = {
 _LOSSY = {"gradient": lossy.first_order_gradient, "central": lossy.ac_optimum}
 _METHODS = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, *setup.RULES)
 _FIGURES = ["objective", "cost_per_h", "emission_t_per_h", "loss_mw", "overload_mw"]
-# The gradient method needs thousands of load flows on a larger grid.
-_MOST_GRADIENT_BUSES = 1500
+# On a larger grid these take many minutes, and would hold up the rest.
+_SLOW, _MOST_BUSES_IF_SLOW = ("gradient", "marginal"), 1000
 
 
 def compare(
@@ -83,6 +83,8 @@ def _timed_row(case: Scenario, objective: Objective, method: str) -> Row:
     started = perf_counter()
     row: Row = {"with_losses": method in _LOSSY or method in setup.RULES}
     try:
+        if method in _SLOW and len(case.buses) > _MOST_BUSES_IF_SLOW:
+            raise NoSolution(f"Not run on more than {_MOST_BUSES_IF_SLOW} buses.")
         row |= _market(case, method) if method in setup.RULES else _central(case, objective, method)
         if case.settings.line_limits and row.get("overload_mw", 0) > LINE_TOLERANCE_MW:
             raise NoSolution(f"A line is left {row['overload_mw']:.4g} MW above its rating.")
@@ -112,8 +114,6 @@ def _central(case: Scenario, objective: Objective, method: str) -> Row:
     elif method in _LOSSLESS:
         x = _least(problem, objective, partial(_LOSSLESS[method], problem))
     else:
-        if method == "gradient" and len(case.buses) > _MOST_GRADIENT_BUSES:
-            raise TooLarge(f"Not run on more than {_MOST_GRADIENT_BUSES} buses.")
         flows = lossy.Flows(problem)
         x = _least(problem, objective, partial(_LOSSY[method], flows))
         flow = flows.solved_at(x)

@@ -20,7 +20,7 @@ from pspa_agents.scenario.wording import raise_any, show
 _SCALES = ("load_scale", "scale", "factor")
 _TOTALS = ("load_mw", "demand_mw")
 _LABELS = ("hour", "hours", "time", "timestamp", "period")
-_SUMMARIES = ("total", "totals", "sum", "average", "mean", "min", "max", "peak")
+_SUMMARIES = ("total", "totals", "sum", "average", "mean")
 _HEADING_HINT = (
     "name one column load_scale, where 1 is the scenario's load, or load_mw, for the total load"
 )
@@ -55,7 +55,7 @@ def read_profile(path: str | PathLike[str], load_mw: float) -> tuple[list[Level]
     per_scale = load_mw if headings[column] in _TOTALS else 1.0
     label = next((k for k, heading in enumerate(headings) if heading in _LABELS), None)
 
-    # A spreadsheet repeats nothing, but files that were joined repeat their heading.
+    # Files that were joined repeat their heading.
     rows = [(n, row + [None] * (len(cells) - len(row))) for n, row in rows if row != cells]
     if not rows:
         raise InputError(Fault("has no rows under its heading", file))
@@ -103,7 +103,7 @@ def _check_row(row: list[str | None], width: int, label: int | None) -> None:
     if label is not None and row[label] is None:
         raise BadCell("the hour is missing", "fill it in, or remove the row")
     name = row[label or 0]
-    if plain(name) in _SUMMARIES and (label is None or plain(name) not in ("min", "max", "peak")):
+    if plain(name) in _SUMMARIES:
         raise BadCell(f"{show(name)} sums up the hours, and is not one", "remove the row")
 
 

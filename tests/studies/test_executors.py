@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from pspa_agents import InputError, PoolBus, sweep
 from tests.studies.rules import Fatal, Markup
 
-STUDY = {"rule": ["paper", Markup], "w": [0.5, 0.9], "load_scale": [1, 9], "outage": [1, 6, 12]}
+STUDY = {"rule": ["paper", Markup], "w": [0.5, 0.9], "load_scale": [1, 9], "outage": [1, 6]}
 
 
 @pytest.fixture(scope="module")

@@ -22,10 +22,6 @@ class NoSolution(Exception):
     """A method found no feasible dispatch. The text says why."""
 
 
-class TooLarge(NoSolution):
-    """A method was not tried, since it would take too long."""
-
-
 def _cost_terms(unit: Unit, low_mw: float, high_mw: float) -> Sequence[float]:
     if not unit.cost_points:
         return unit.cost or ()

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from pspa_agents.studies.classical.problem import NoSolution, Problem, TooLarge, Weights
+from pspa_agents.studies.classical.problem import NoSolution, Problem, Weights
 
 # The solver is dense, so its work grows with the cube of this.
 MOST_BLOCKS = 300
@@ -24,7 +24,7 @@ class Constraint(NamedTuple):
 
 def check_size(problem: Problem) -> None:
     if len(problem) > MOST_BLOCKS:
-        raise TooLarge(f"Not run on more than {MOST_BLOCKS} units or pieces of cost curves.")
+        raise NoSolution(f"Not run on more than {MOST_BLOCKS} units or pieces of cost curves.")
 
 
 def least_objective(
