@@ -238,9 +238,9 @@ def reason_holds(result: Result, case: Case) -> bool:
 def examine(file: Path, *, octave: bool, run: bool = True) -> Report:
     report = Report(file.stem)
     try:
-        start_s = time.perf_counter()
+        start_s = time.process_time()
         scenario = load_scenario(file)
-        report.read_s, report.n_buses = time.perf_counter() - start_s, len(scenario.buses)
+        report.read_s, report.n_buses = time.process_time() - start_s, len(scenario.buses)
         if octave:
             case = run_in_octave(file)
         else:
@@ -284,7 +284,7 @@ def summary(reports: list[Report]) -> str:
 
 
 def write_docs(reports: list[Report]) -> None:
-    heading = ["Case", "Buses", "Read (s)", "Reading", "Load flow (pu)", "Run (cost per hour)"]
+    heading = ["Case", "Buses", "Read (CPU s)", "Reading", "Load flow (pu)", "Run (cost per hour)"]
     rows = [report.cells() for report in sorted(reports, key=lambda r: (r.n_buses, r.name))]
     kept = DOCS.read_text(encoding="utf-8").partition(MARKER)[0]
     results = f"## Result\n\n{summary(reports)}\n\n## Every case\n\n{_table(heading, rows)}\n"

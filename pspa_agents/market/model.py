@@ -129,6 +129,7 @@ class MarketModel(mesa.Model):
         self.stop = self.coordinator.stop
         if not self.stop and self.step_number - self._opened_at >= self.settings.max_steps:
             message = f"The market had not settled after {self.settings.max_steps} steps."
+            message += " The setting max_steps allows more."
             self.stop = Stop("max_steps", False, message)
         self._record(
             "accepted" if verdict.accepted else "rejected", verdict.reason, alpha, proposal, trial

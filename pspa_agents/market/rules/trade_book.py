@@ -1,6 +1,6 @@
 """The trades of the paper's rule: who sells to whom, and whose turn it is to speak."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -109,17 +109,18 @@ class TradeBook:
         scheduler.order(len(self._buses), sellers, buyers)
         self.trades = [self._on_line[line] for line in lines.tolist()]
         self._parties = {"line": lines, "seller": sellers, "buyer": buyers}
-        self._speaker_of: list[PaperBus | Circle] = list(self._buses)
+        # A circle speaks as one, at the turn of its first bus.
+        by_bus: list[PaperBus | Circle] = list(self._buses)
+        turns = scheduler.turns.copy()
         for members in scheduler.circles:
-            circle = Circle([self._buses[index] for index in members])
-            for index in members:
-                self._speaker_of[index] = circle
-        self.speakers = self._in_turn(range(len(self._buses)))
+            by_bus[members[0]] = Circle([self._buses[index] for index in members])
+            turns[members] = turns[members[0]]
+        _, first, self._place = np.unique(turns, return_index=True, return_inverse=True)
+        self.speakers = [by_bus[index] for index in first.tolist()]
 
-    def _in_turn(self, indices: Iterable[int]) -> list["PaperBus | Circle"]:
-        chosen = np.fromiter(indices, dtype=np.intp)
-        ordered = chosen[np.argsort(self._scheduler.turns[chosen])].tolist()
-        return list(dict.fromkeys(map(self._speaker_of.__getitem__, ordered)))
+    def _in_turn(self, indices: list[int]) -> list["PaperBus | Circle"]:
+        places = np.flatnonzero(np.bincount(self._place[indices]))
+        return [self.speakers[place] for place in places.tolist()]
 
     def moved_by(self, pinned: list["PaperBus"]) -> tuple[list, list]:
         """Who must quote again once these buses are pinned, and who must balance again.
