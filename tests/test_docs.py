@@ -1,0 +1,50 @@
+"""The examples in the docs run, and their links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from pspa_agents import MarketModel
+
+ROOT = Path(__file__).parents[1]
+PAGES = pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    pages = [page for page in PAGES.args[1] if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@pages_with("python")
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(blocks(page, "python")), page, "exec"), {"__name__": "__main__"})
+
+
+@pages_with("toml")
+def test_scenario_examples_are_solved(page, tmp_path):
+    for text in blocks(page, "toml"):
+        (tmp_path / "example.toml").write_text(text, "utf-8")
+        assert MarketModel(tmp_path / "example.toml").run().solved
+
+
+def test_the_agent_in_the_docs_raises_its_price_and_sells_less():
+    names = {}
+    exec(next(b for b in blocks(ROOT / "docs" / "rules.md", "python") if "class " in b), names)
+    honest, greedy = names["honest"], names["greedy"]
+    assert greedy.solved
+    assert greedy.units.p_mw[1] < honest.units.p_mw[1] - 1
+    assert greedy.buses.price[1] > honest.buses.price[1]
+
+
+@PAGES
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
