@@ -20,6 +20,7 @@ const [INK, MUTED, ACCENT, REJECTED, ALPHA, RIVAL, PRICE] = [
 
 export class Charts {
   #shown;
+  #visible = false;
   #drawnFor = [];
 
   constructor(onSeek) {
@@ -29,7 +30,8 @@ export class Charts {
     this.front = new Plot("front");
     this.plots = [this.objective, this.prices, this.dispatch, this.front];
     this.node = el("div", { class: "charts" }, ...this.plots.map((plot) => plot.node));
-    new ResizeObserver(() => {
+    new ResizeObserver(([{ contentRect }]) => {
+      this.#visible = contentRect.width > 0;
       this.#drawnFor = [];
       if (this.#shown) this.show(this.#shown);
     }).observe(this.node);
@@ -38,7 +40,7 @@ export class Charts {
   /** Takes {track, rival, x, step, selected}. */
   show(shown) {
     this.#shown = shown;
-    if (!this.node.clientWidth) return;
+    if (!this.#visible || this.node.hidden) return;
     const { track, rival, x, step, selected } = shown;
     const bus = selected?.table === "buses" ? selected.at : null;
     if (this.#drawnFor[0] !== track || this.#drawnFor[1] !== bus) {

@@ -130,7 +130,7 @@ export class Diagram {
         isCard ? 1.3 : 0.7,
         1.5 * widest,
       );
-      const stroke = () => `M${pair(course)}L${pair(pointOn(course, course.length))}`;
+      const stroke = (course.stroke ??= `M${pair(course)}L${pair(pointOn(course, course.length))}`);
       const chosen = selected?.table === "lines" && selected.at === course.at;
       for (const look of [
         line.overloaded && "overloaded",
@@ -140,15 +140,18 @@ export class Diagram {
         if (look)
           layers.halos.add("path", {
             class: `halo ${look}`,
-            d: stroke(),
+            d: stroke,
             "stroke-width": pixel(width + 10),
           });
       }
-      const look = line.off ? "wire off" : line.drawnMw ? `arrow ${tone}` : "wire";
-      const d =
-        line.drawnMw && !line.off
-          ? this.#arrow(course, Math.sign(line.drawnMw), width, detailed)
-          : stroke();
+      // Hairlines are by far the quickest to paint, so a crowd has arrows for large flows only.
+      const hairline = line.off || !line.drawnMw || (!detailed && width < 1);
+      const look = line.off
+        ? "wire off"
+        : !line.drawnMw
+          ? "wire"
+          : `${hairline ? "wire" : "arrow"} ${tone}`;
+      const d = hairline ? stroke : this.#arrow(course, Math.sign(line.drawnMw), width);
       if (isCard) layers.lines.add("path", { class: look, d, "data-line": course.at });
       else arrows.put(look, d);
       for (const share of detailed ? (line.messages ?? []) : []) {
@@ -165,11 +168,10 @@ export class Diagram {
     messages.drawOn(layers.messages);
   }
 
-  #arrow(course, sign, width, withHead) {
+  #arrow(course, sign, width) {
     const at = (along, aside) =>
       pair(pointOn(course, sign > 0 ? along : course.length - along, sign * aside));
     const [half, end] = [width / 2, course.length];
-    if (!withHead) return `M${at(0, half)}L${at(end, half)} ${at(end, -half)} ${at(0, -half)}z`;
     const barb = half + clamp(this.#geometry.widest * 0.42, 1.4, 5);
     const neck = end - Math.min(1.7 * barb, end * 0.6);
     return `M${at(0, half)}L${at(neck, half)} ${at(neck, barb)} ${at(end, 0)} ${at(neck, -barb)} ${at(neck, -half)} ${at(0, -half)}z`;
@@ -241,7 +243,7 @@ export class Diagram {
         this.#drawBolt({ x: box.x + box.width / 2 + 4, y: box.y - box.height / 2 - 3 });
 
       const head = { ...this.view.points[box.at], width: box.width, height: detail.height * scale };
-      if (detail.name === "dot") dots.put(colour.fill, discPath(head, radius));
+      if (detail.name === "dot") dots.put(colour.fill, (box.dot ??= discPath(head, radius)));
       else {
         if (box.height > head.height)
           layers.buses.add("rect", { class: "tray", ...rectOf(box), rx: radius });
