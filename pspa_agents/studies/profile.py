@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, as_id, decimal_marks
-from pspa_agents.scenario.formats.sheets.columns import plain
+from pspa_agents.scenario.formats.sheets.columns import SUMMARIES, plain
 from pspa_agents.scenario.formats.sheets.tables import Sheet
 from pspa_agents.scenario.limits import MAX_TITLE_ROWS
 from pspa_agents.scenario.text import decode, read_bytes
@@ -20,7 +20,6 @@ from pspa_agents.scenario.wording import raise_any, show
 _SCALES = ("load_scale", "scale", "factor")
 _TOTALS = ("load_mw", "demand_mw")
 _LABELS = ("hour", "hours", "time", "timestamp", "period")
-_SUMMARIES = ("total", "totals", "sum", "average", "mean")
 _HEADING_HINT = (
     "name one column load_scale, where 1 is the scenario's load, or load_mw, for the total load"
 )
@@ -103,7 +102,7 @@ def _check_row(row: list[str | None], width: int, label: int | None) -> None:
     if label is not None and row[label] is None:
         raise BadCell("the hour is missing", "fill it in, or remove the row")
     name = row[label or 0]
-    if plain(name) in _SUMMARIES:
+    if plain(name) in SUMMARIES:
         raise BadCell(f"{show(name)} sums up the hours, and is not one", "remove the row")
 
 

@@ -34,11 +34,6 @@ _AXES = {
 }
 
 
-def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """JSON has no NaN, so what is missing becomes null."""
-    return table.astype(object).where(table.notna(), None).to_dict("records")
-
-
 def _cell(value: Any, form: str = "") -> Text:
     text = "–" if pd.isna(value) else format(value, form)
     return Text("".join(letter if letter.isprintable() else " " for letter in text))

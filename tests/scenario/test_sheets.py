@@ -69,6 +69,13 @@ def test_a_fault_names_file_and_row(tmp_path, sheet, old, new, row, words):
     assert words in str(fault)
 
 
+def test_a_row_of_totals_is_no_unit(tmp_path):
+    units = "name,bus,p_max_mw\nCoal,1,200\nGas,1,80\nTotal,2,{}\n"
+    (fault,) = faults(csv_folder(tmp_path, units=units.format(280)))
+    assert fault.place.startswith("row 4") and "sum" in fault.cause
+    assert load_scenario(csv_folder(tmp_path, units=units.format(50))).units[2].name == "Total"
+
+
 def test_a_point_among_decimal_commas_is_read_only_if_it_is_unambiguous(tmp_path):
     sheets = {name: european(text) for name, text in CSV.items()}
 

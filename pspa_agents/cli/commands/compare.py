@@ -27,7 +27,7 @@ def command(
     from pspa_agents.files import write_csv
     from pspa_agents.studies.compare import compare, compared_case
     from pspa_agents.studies.inputs import check_output
-    from pspa_agents.views import studies
+    from pspa_agents.views import export, studies
 
     settings = options.settings_from(
         more, w=w, beta=beta, line_limits=line_limits, reactive_limits=reactive_limits
@@ -39,7 +39,7 @@ def command(
     with Console(stderr=True).status("Comparing") as status:
         table = compare(scenario, progress=lambda method: status.update(f"Running {method}"))
     if as_json:
-        options.print_json(studies.json_rows(table.reset_index()))
+        options.print_json(export.json_rows(table.reset_index()))
     else:
         studies.print_comparison(table, scenario)
     if out:

@@ -60,7 +60,7 @@ def command(
     from pspa_agents.studies.journal import Journal
     from pspa_agents.studies.plan import make_plan
     from pspa_agents.studies.sweep import run_plan
-    from pspa_agents.views import studies
+    from pspa_agents.views import export, studies
 
     settings = options.settings_from(more, line_limits=line_limits, reactive_limits=reactive_limits)
     if clash := [key for key in ("rule", "w", "beta") if key in settings]:
@@ -97,7 +97,7 @@ def command(
         raise typer.Exit(_INTERRUPTED) from None
 
     if as_json:
-        options.print_json(studies.json_rows(table))
+        options.print_json(export.json_rows(table))
     else:
         studies.print_sweep(table, scenario)
     if out:

@@ -12,6 +12,7 @@ from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.wording import SINGULAR
 
 SHEETS = (*TABLES, "settings")
+SUMMARIES = ("total", "totals", "sum", "average", "mean")
 _SHEET_NAMES = {
     **{name: name for name in SHEETS},
     **{singular: name for name, singular in SINGULAR.items()},

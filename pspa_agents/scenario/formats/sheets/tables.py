@@ -1,5 +1,6 @@
 """From the cells of each sheet to a draft."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -30,6 +31,7 @@ from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.scenario.wording import raise_any, show, suggest
 
+_SIZES = {"buses": "load_mw", "units": "p_max_mw", "lines": "x_pu"}
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _CURVE_HINT = "cost_0 + cost_1·P + cost_2·P², with P in MW; emission_0 and so on likewise"
 
@@ -116,7 +118,22 @@ def read_sheets(sheets: list[Sheet], draft: Draft) -> Draft:
             _read_settings(sheet, numbers, draft)
         elif sheet.rows:
             draft.tables[sheet.name] = list(_read_table(sheet, numbers, draft))
+            _refuse_totals(sheet.name, draft)
     return draft
+
+
+def _refuse_totals(table: str, draft: Draft) -> None:
+    """A row of totals could pass for one more element. A firm that is named Total may stay."""
+    rows, key = draft.tables[table], _SIZES.get(table)
+    if len(rows) < 2 or key is None:
+        return
+    labels = {columns.plain(rows[-1].values.get(label)) for label in ("id", "name")}
+    if labels.isdisjoint(columns.SUMMARIES):
+        return
+    *sizes, last = (row.values.get(key, 0.0) for row in rows)
+    if any(math.isclose(last, sum(sizes) / count, rel_tol=1e-3) for count in (1, len(sizes))):
+        cause = "is a sum or an average of the rows above"
+        draft.add_fault(fault_at(rows[-1], table, key, cause, "delete this row"))
 
 
 def _numbers(sheet: Sheet, sheets: list[Sheet]) -> Numbers:
