@@ -6,7 +6,7 @@ from pytest import approx
 
 from pspa_agents import Bus, Line, MarketModel, Scenario, Unit
 from pspa_agents.market.objective import Objective
-from tests.grids import published, reference
+from tests.grids import published, random_grid, reference
 
 
 def misfit_mw(result, row):
@@ -104,6 +104,13 @@ def test_buses_that_trade_in_a_circle_are_solved_together():
     assert set(zip(trades.seller, trades.buyer, strict=True)) == {(0, 1), (1, 2), (2, 3), (3, 1)}
     # Average prices pass on the whole cost, losses and all.
     assert result.buses.price @ result.buses.load_mw == approx(result.cost_per_h)
+
+
+@pytest.mark.parametrize("seed", [8, 12, 144, 172, 422, 561])
+def test_prices_do_not_run_away_in_circles_or_by_eq22(seed):
+    trace = MarketModel(random_grid(seed)).run().trace
+    assert trace.buses.price.abs().max() < 3 * trace.units.incremental.abs().max()
+    assert trace.trades.balanced_mw.max() < 10 * trace.trades.bought_mw.max()
 
 
 def test_units_on_one_bus_share_at_equal_incremental_cost():

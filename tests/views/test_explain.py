@@ -66,7 +66,7 @@ def test_the_equations_of_the_paper_add_up():
         *all_texts(finished("pjm-5", "paper"), (1, 2, 6)),
         *all_texts(eventful("paper"), (19, 20, 22, 25, 26, 29)),
     ]
-    for seed in (2, 7, 9, 19):
+    for seed in (2, 7, 8, 9, 12, 19):
         texts += all_texts(MarketModel(random_grid(seed), max_steps=3).run(), (1, -1))
     said = check(texts)
     for number in range(12, 23):

@@ -99,7 +99,7 @@ def _guess_bounds(auction: Auction, start: np.ndarray, zero: np.ndarray) -> np.n
         gradient = auction.gradient(point)
         passed = (point < low) | (point > high)
         released = (at_low & (gradient < -zero)) | (at_high & (gradient > zero))
-        wrong = np.count_nonzero(passed | released)
+        wrong = int(np.count_nonzero(passed | released))
         if not wrong:
             return point if np.all(held | (np.abs(gradient) <= zero)) else None
         setbacks += wrong >= fewest_wrong

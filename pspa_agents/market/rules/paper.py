@@ -55,7 +55,8 @@ class PaperBus(BusAgent):
         if self.carried:
             # One shift is too small to fit its sales to its limit, so Eq. 22 goes on from the last.
             self.shift_price(self.own_price, (self.shortfall_mw - self.held_mw) / self.alpha, terms)
-            self.carried = (self.own_price - incremental) * self.pinned > 0
+            has_moved = (self.own_price - incremental) * self.pinned > 0
+            self.carried = has_moved and abs(self.own_price) <= terms.ceiling
         if not self.carried:
             self.free, self.pinned, self.own_price = True, 0, incremental
             self.held_mw = self.excess_mw = self.limit_price = 0.0
@@ -144,9 +145,9 @@ class PaperBus(BusAgent):
         return True
 
     def shift_price(self, limit_price: float, excess_mw: float, terms: Terms) -> None:
-        """Eq. 22, which counts only if the bus buys nothing. A limit of 0 MW cannot divide."""
+        """Eq. 22, which counts only if the bus buys nothing. The size keeps a shift in bounds."""
         self.limit_price, self.excess_mw = limit_price, excess_mw
-        size_mw = abs(self.held_mw) or self.p_max_mw - self.p_min_mw
+        size_mw = max(abs(self.held_mw) or self.p_max_mw - self.p_min_mw, abs(excess_mw))
         scale = eq.price_scale(limit_price, terms.floor)
         self.own_price = eq.shifted_price(limit_price, excess_mw, size_mw, terms.theta, scale)
 

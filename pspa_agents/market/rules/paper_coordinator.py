@@ -19,6 +19,8 @@ _RELATIVE_TOLERANCE = 1e-7
 # With linear costs there is no curvature to give a floor, so this share of the mean λ does.
 _LEAST_FLOOR = 0.1
 _MOST_REPRICINGS = 19
+# Buyers that still buy at this multiple of the dearest unit's price have no other seller.
+_CEILING = 2.0
 
 
 class PaperCoordinator(Coordinator):
@@ -97,8 +99,12 @@ class PaperCoordinator(Coordinator):
             )
             mean_price, bend = self.typical_prices()
             self._floor = max(bend, _LEAST_FLOOR * mean_price) or 1.0
+            asked = (
+                bus.unit_price(u, u.p_mw) for bus in self.producers for u in bus.flexible_units
+            )
+            self._ceiling = _CEILING * max(self._floor, *map(abs, asked), 0.0)
         order = eq.printed_order_mw if settings.eq15 == "printed" else eq.new_order_mw
-        self.terms = Terms(self.alpha, self._floor, settings.theta, order)
+        self.terms = Terms(self.alpha, self._floor, self._ceiling, settings.theta, order)
         for bus in self.producers:
             bus.release(self.terms)
 

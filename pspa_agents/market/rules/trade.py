@@ -24,5 +24,6 @@ class Terms:
 
     alpha: float
     floor: float  # the least price scale
+    ceiling: float  # Eq. 22 is not carried on past this size of price
     theta: float
     order: Callable[[float, float, float, float, float], float]  # Eq. 15

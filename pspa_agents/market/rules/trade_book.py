@@ -1,12 +1,12 @@
 """The trades of the paper's rule: who sells to whom, and whose turn it is to speak."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.rules.trade import Terms, Trade
+from pspa_agents.market.rules.circle import Circle
+from pspa_agents.market.rules.trade import Trade
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.market.trace import Table, columns
 
@@ -14,42 +14,6 @@ if TYPE_CHECKING:
     from pspa_agents.market.rules.paper import PaperBus
 
 _LEAST_TRADE_MW = 1e-6
-_MOST_TURNS = 500
-
-
-class Circle:
-    """Buses that trade in a circle have no order. They go round until nothing moves."""
-
-    def __init__(self, buses: list["PaperBus"]) -> None:
-        self.buses = buses
-
-    def quote(self, terms: Terms) -> None:
-        def price_and_offer(bus: "PaperBus") -> float:
-            bus.set_price()
-            bus.make_offers()
-            return bus.price
-
-        for bus in self.buses:
-            for trade in bus.sales:
-                trade.offer = None
-        self._go_round(price_and_offer)
-        for bus in self.buses:
-            bus.place_orders(terms)
-
-    def balance(self, terms: Terms) -> None:
-        def balance(bus: "PaperBus") -> float:
-            bus.balance(terms)
-            return abs(bus.shortfall_mw) + 1
-
-        self._go_round(balance)
-
-    def _go_round(self, act: Callable[["PaperBus"], float]) -> None:
-        before = list(map(act, self.buses))
-        for _ in range(_MOST_TURNS):
-            after = list(map(act, self.buses))
-            if all(abs(b - a) <= 1e-10 * abs(b) for a, b in zip(before, after, strict=True)):
-                return
-            before = after
 
 
 class TradeBook:

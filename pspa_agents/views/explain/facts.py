@@ -180,7 +180,7 @@ class GridFacts:
         size_mw = np.where(
             buses["held_mw"], np.abs(buses["held_mw"]), self._by_bus(self._unit_bus, ranges_mw)
         )
-        buses["size_mw"] = np.where(at_limit, size_mw, 0.0)
+        buses["size_mw"] = np.where(at_limit, np.maximum(size_mw, np.abs(buses["excess_mw"])), 0.0)
         buses["limit_scale"] = at_limit * np.maximum(np.abs(buses["limit_price"]), floor)
 
     def _note_departures(self, tables: Tables) -> None:

@@ -82,7 +82,12 @@ _EQ_14 = law("Eq. 14", "SP = λ × (1 + loss / TP)")
 _OFFER = when(
     "has_offer",
     work("To bus {buyer.id}", "{seller.price} × (1 + {loss_mw} / {bought_mw})", "offer", _PRICE),
-    otherwise=[say("Bus {buyer.id} gets a firm {bought_mw} MW, since the seller has no price.")],
+    otherwise=[
+        say(
+            "Bus {buyer.id} gets a firm {bought_mw} MW: the seller has no price, "
+            "or the sale closes a circle."
+        )
+    ],
 )
 _EQ_15 = when(
     "printed",
@@ -174,7 +179,8 @@ _EQ_22 = (
         _PRICE,
     ),
     say(
-        "The scale is |λ|, but at least {floor}. The size is the limit, or the range if that is 0."
+        "The scale is |λ|, but at least {floor}. The size is the limit (the range, if that is 0), "
+        "or the excess where that is larger."
     ),
 )
 
@@ -206,10 +212,7 @@ _PAPER_PRICE = (
         work("Price", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", _PRICE),
         when(
             "off_average",
-            say(
-                "This does not add up. Either the bus trades in a circle whose prices "
-                "found no rest, or its agent replaces Eq. 16."
-            ),
+            say("This does not add up, since this run’s bus agent replaces Eq. 16."),
         ),
     ),
     when(f"price_from={FROM_LIMIT}", *_EQ_22),
