@@ -20,7 +20,7 @@ from pspa_agents.files import atomic_path
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#D55E00")
 ALARM = "#D55E00"
 GREY = "#8A9199"
-PRICE_COLOURS = "viridis"
+PRICE_COLOURS = "viridis_r"  # light is cheap, as in the player
 _FORMATS = (".png", ".pdf", ".svg")
 _MOST_NAMED_TICKS = 25
 

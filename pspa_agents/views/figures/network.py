@@ -149,7 +149,7 @@ class Diagram:
         ):
             fits = len(str(bus.id)) <= (3 if isinstance(bus.id, int) else 2)
             if fits:
-                colour = "white" if price < low + 0.6 * (high - low) else "black"
+                colour = "white" if price > low + 0.4 * (high - low) else "black"
                 _centred(ax, place, text(bus.id), fontsize=9, color=colour, zorder=4)
             name = (bus.name if self.small else "") if fits else bus.id
             rows = [text(name, 12)] if name else []
