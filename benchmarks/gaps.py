@@ -20,7 +20,7 @@ def _rows() -> Iterator[list[str]]:
             limits = bool(row.line_limits)
             result = MarketModel(case, rule, record="summary", line_limits=limits).run()
             gap = (
-                f"{result.cost_per_h / row.cost_per_h - 1:.0e}"
+                f"{result.cost_per_h / row.cost_per_h - 1:.1e}"
                 if result.solved
                 else result.stop_reason
             )

@@ -54,7 +54,7 @@ def _rows() -> Iterator[list[str]]:
     for name in ("case30", "case118", "case300"):
         ours = median_seconds(partial(_pool, load_scenario(getattr(pypower, name)())))
         yield [f"`pool`, {name}", ms(ours), "`runopf`", *beside(ours, _runopf_seconds(name))]
-    optima = reference("optima").query("not line_limits").set_index("case").cost_per_h
+    optima = reference("optima").query("line_limits == 0").set_index("case").cost_per_h
     for name in SIZES[3:]:
         case = published(name)
         ours = median_seconds(partial(_pool_to_gap, case, optima[name]))

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from benchmarks.timing import print_table
 from pspa_agents import MarketModel
 from pspa_agents.views.player import write_html
 
@@ -61,7 +62,7 @@ def main() -> None:
         raise SystemExit("this benchmark needs Chromium on the PATH")
     heads = ["Case", "Rule", "Steps shown", "File (MB)", "Write (s)", "Open (s)"]
     heads += [f"{move.title()} (ms)" for move in MOVES]
-    print(f"| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
+    print_table("The player", heads, [])
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update"]
         browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
@@ -87,7 +88,3 @@ def main() -> None:
             print(f"| {' | '.join(cells)} |", flush=True)
             page.close()
         browser.close()
-
-
-if __name__ == "__main__":
-    main()

@@ -1,14 +1,21 @@
 """Time and memory per step and per bus as the grid grows, each run in a fresh process."""
 
 import multiprocessing
-import resource
+import re
 import statistics
-import sys
 from collections.abc import Iterator
+from pathlib import Path
 
 from benchmarks.timing import SIZES, ms, print_table, seconds
 from pspa_agents import MarketModel
 from tests.grids import published
+
+
+def _peak_memory() -> str:
+    # Linux only. getrusage would report the peak of the parent process.
+    status = Path("/proc/self/status")
+    found = status.exists() and re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
+    return f"{int(found[1]) * 1024 / 1e6:.0f} MB" if found else "unknown"
 
 
 def _measure(name: str, rule: str, most_steps: int) -> list[str]:
@@ -19,12 +26,10 @@ def _measure(name: str, rule: str, most_steps: int) -> list[str]:
     result, n_buses = model.result(), len(model.buses)
     tables = result.trace.steps[1].tables.values()
     step_bytes = sum(column.nbytes for table in tables for column in table.values())
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_mb = peak / 1e6 if sys.platform == "darwin" else peak / 1e3
     step_s = statistics.mean(times)
     per_bus = [f"{1e6 * step_s / n_buses:.0f} µs", f"{step_bytes / n_buses:.0f} B"]
     steps = f"{'first' if result.stop_reason == 'max_steps' else 'all'} {result.steps}"
-    return [f"`{rule}`, {name}", steps, ms(step_s), *per_bus, f"{peak_mb:.0f} MB"]
+    return [f"`{rule}`, {name}", steps, ms(step_s), *per_bus, _peak_memory()]
 
 
 def _rows() -> Iterator[list[str]]:

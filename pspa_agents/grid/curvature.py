@@ -51,7 +51,11 @@ class LossCurvature:
         self._dense: np.ndarray | None = None
         if len(buses) > _MOST_DENSE_BUSES:
             # Without eigenvalues to clip, keep the part that is convex by nature: the losses.
-            self._w = _voltage_hessian(flow, np.abs(energy), 0 * tolls)
+            # A toll of −2·price on both its ends makes a negative resistance count as positive.
+            network, price = flow.network, np.abs(energy)
+            negative = np.tile(network.impedance_pu.real < 0, 2)
+            flips = -2 * price[network.island[network.end_bus]] * negative
+            self._w = _voltage_hessian(flow, price, flips)
             return
         self._w = _voltage_hessian(flow, energy, tolls)
         z = self._jacobian.solve(self._scatter(np.eye(len(buses))))

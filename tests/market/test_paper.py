@@ -65,7 +65,7 @@ def test_matpower_cases_end_feasible_and_near_the_optimum(name):
     units = result.units
     assert result.solved
     assert units.p_mw.between(units.p_min_mw - 1e-6, units.p_max_mw + 1e-6).all()
-    optimum = reference("optima").query("case == @name and not line_limits").cost_per_h.item()
+    optimum = reference("optima").query("case == @name and line_limits == 0").cost_per_h.item()
     assert result.cost_per_h >= optimum - 1e-3
     if name not in ("case5", "case39", "case300"):
         assert result.cost_per_h <= 1.005 * optimum
