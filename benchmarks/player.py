@@ -1,6 +1,6 @@
 """The player's file sizes and frame times, at 10, 300 and about 3,000 buses.
 
-Needs the `test` extra and Chromium on the PATH. A frame time runs from one screen refresh to the
+Needs Chromium on the PATH. A frame time runs from one screen refresh to the
 next, painting included, so it cannot fall below the 16.7 ms of a 60 Hz screen.
 """
 
