@@ -18,6 +18,11 @@ _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
 _NUMBER = re.compile(r"[+-](?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 
 
+def printable(text: str) -> str:
+    """Blank out control codes, which a name could otherwise send to a terminal or a picture."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def guard_text(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would take for a formula."""
     return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

@@ -59,6 +59,10 @@ def cost_curve(unit: Unit) -> Curve:
     return PiecewiseCurve(unit.cost_points) if unit.cost_points else SmoothCurve(unit.cost or ())
 
 
+def has_emission(unit: Unit) -> bool:
+    return bool(unit.emission or unit.emission_exp)
+
+
 def emission_curve(unit: Unit) -> SmoothCurve:
     """Eq. 2, in t/h. A unit without one emits nothing."""
     return SmoothCurve(unit.emission or (), unit.emission_exp)

@@ -198,9 +198,7 @@ class MarketModel(mesa.Model):
         for axis, w in enumerate((1.0, 0.0)):
             if self.settings.beta > 0 and self._reference[axis] is None:
                 case = self.case.model_copy(update={"events": ()})
-                if w == 0 and not any(
-                    u.in_service and (u.emission or u.emission_exp) for u in case.units
-                ):
+                if w == 0 and not setup.emits(case):
                     continue
                 end = MarketModel(case, self._bus_class, record="summary", w=w, beta=0.0).run()
                 self._reference[axis] = (end.cost_per_h, end.emission_t_per_h)[axis]

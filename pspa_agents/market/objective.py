@@ -14,6 +14,10 @@ class Weights(NamedTuple):
         """Eq. 5 for totals; Eqs. 12 and 13 for their derivatives."""
         return self.cost * cost + self.emission * emission
 
+    def unit(self, currency: str) -> str:
+        """What the objective is counted in. It is money only while cost is all that counts."""
+        return currency if self == (1, 0) else "objective"
+
 
 Signs = tuple[float, float]
 

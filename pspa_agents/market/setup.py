@@ -4,6 +4,7 @@ from os import PathLike
 from typing import Any
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.grid.curves import has_emission
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.objective import Objective
@@ -39,6 +40,10 @@ def prepare(
     return case.model_copy(update={"settings": settings}), bus_class
 
 
+def emits(case: Scenario) -> bool:
+    return any(unit.in_service and has_emission(unit) for unit in case.units)
+
+
 def check_curves(case: Scenario) -> list[str]:
     """Refuse a case that lacks the curves which its weights need. Returns warnings."""
     units = [unit for unit in case.units if unit.in_service]
@@ -52,7 +57,7 @@ def check_curves(case: Scenario) -> list[str]:
                 "the load flow alone needs none",
             )
         )
-    clean = [unit.id for unit in units if not unit.emission and not unit.emission_exp]
+    clean = [unit.id for unit in units if not has_emission(unit)]
     if case.settings.w == 0 and units and len(clean) == len(units):
         cause = "w = 0 weighs emission alone, and no unit has an emission curve"
         raise InputError(Fault(cause, case.source, hint="add emission curves, or raise w"))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pspa_agents.grid.curves import cost_curve
+from pspa_agents.grid.curves import cost_curve, has_emission
 from pspa_agents.grid.elements import Unit
 from pspa_agents.grid.topology import Topology, find_topology, name_some
 from pspa_agents.scenario.scenario import Scenario
@@ -34,7 +34,7 @@ class Review:
     def summary(self) -> dict[str, str]:
         scenario, units = self._scenario, self._units
         n_priced = sum(bool(unit.cost or unit.cost_points) for unit in units)
-        n_emitting = sum(bool(unit.emission or unit.emission_exp) for unit in units)
+        n_emitting = sum(map(has_emission, units))
         n_rated = sum(line.rating_mw is not None for line in scenario.lines)
         return {
             "Buses": _counted(self._live),

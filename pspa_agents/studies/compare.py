@@ -17,7 +17,7 @@ from pspa_agents.market.objective import Objective
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical import lossless, lossy
 from pspa_agents.studies.classical.problem import NoSolution, Problem, Weights
-from pspa_agents.studies.inputs import Source, emits, steady_case
+from pspa_agents.studies.inputs import Source, steady_case
 
 Row = dict[str, Any]
 
@@ -67,7 +67,7 @@ def _with_reference_point(case: Scenario) -> Scenario:
     settings = case.settings
     if settings.beta > 0:
         for w, total in ((1.0, "cost_per_h"), (0.0, "emission_t_per_h")):
-            if getattr(settings, f"reference_{total}") is None and (w or emits(case)):
+            if getattr(settings, f"reference_{total}") is None and (w or setup.emits(case)):
                 end = MarketModel(case, "pool", record="summary", w=w, beta=0.0).run()
                 settings = settings.changed(**{f"reference_{total}": getattr(end, total) or 0.0})
     return case.model_copy(update={"settings": settings})

@@ -22,10 +22,6 @@ def steady_case(scenario: Source) -> Scenario:
     return case.model_copy(update={"events": (), "notes": (*case.notes, note)})
 
 
-def emits(case: Scenario) -> bool:
-    return any(unit.in_service and (unit.emission or unit.emission_exp) for unit in case.units)
-
-
 def check_output(path: Path, overwrite: bool) -> None:
     """Find out now, and not after the runs, that a file cannot be written."""
     if os.path.exists(path) and not os.path.isfile(path):

@@ -14,7 +14,6 @@ from pspa_agents.market import setup
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
-from pspa_agents.studies.inputs import emits
 from pspa_agents.studies.profile import Level, read_profile
 
 Rule = str | type[BusAgent]
@@ -66,7 +65,13 @@ def make_plan(
 ) -> Plan:
     """Whatever would make every case fail is refused here, before the first one runs."""
     own = scenario.settings
-    if w is None and load_scale is None and profile is None and outage is None and emits(scenario):
+    if (
+        w is None
+        and load_scale is None
+        and profile is None
+        and outage is None
+        and setup.emits(scenario)
+    ):
         w = _FRONT
     shared = own.changed(w=1.0, beta=0.0, **settings)
     weights, notes = _weights(shared, _axis("w", w, own.w), _axis("beta", beta, own.beta))

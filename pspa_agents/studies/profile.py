@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, as_id, decimal_marks
 from pspa_agents.scenario.formats.sheets.columns import SUMMARIES, plain
+from pspa_agents.scenario.formats.sheets.csv_folder import stated_delimiter
 from pspa_agents.scenario.formats.sheets.tables import Sheet
 from pspa_agents.scenario.limits import MAX_TITLE_ROWS
 from pspa_agents.scenario.text import decode, read_bytes
@@ -76,11 +76,9 @@ def read_profile(path: str | PathLike[str], load_mw: float) -> tuple[list[Level]
 
 def _sheet(text: str, file: str) -> tuple[Sheet, int]:
     """The cells under the delimiter that shows a load column, and which row is the heading."""
-    delimiters = ";,\t|"
-    if stated := re.match(r'"?sep=([,;\t|])"?.*', text):
-        delimiters, text = stated[1], text[stated.end() :]
+    stated, text = stated_delimiter(text)
     candidates = []
-    for delimiter in delimiters:
+    for delimiter in stated or ";,\t|":
         sheet = Sheet("profile", file, delimiter=delimiter)
         try:
             sheet.fill(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))

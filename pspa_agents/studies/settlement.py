@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pspa_agents.errors import InputError
+from pspa_agents.market.objective import Weights
 from pspa_agents.market.result import Result
 
 
@@ -45,9 +46,9 @@ def settle(result: Result) -> Settlement:
     shunts_per_h = (result.buses.price * result.buses.shunt_mw).sum()
     surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h
     rent_per_h = lines.congestion_rent_per_h.sum()
-    is_money = (result.cost_weight, result.emission_weight) == (1, 0)
+    weights = Weights(result.cost_weight, result.emission_weight)
     return Settlement(
-        amount_unit=f"{result.scenario.currency if is_money else 'objective'}/h",
+        amount_unit=f"{weights.unit(result.scenario.currency)}/h",
         currency=result.scenario.currency,
         cost_weight=result.cost_weight,
         emission_weight=result.emission_weight,

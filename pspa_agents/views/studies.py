@@ -8,9 +8,10 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from pspa_agents.files import printable
+from pspa_agents.market.setup import emits
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical.lossless import SEGMENTS
-from pspa_agents.studies.inputs import emits
 from pspa_agents.studies.settlement import Settlement
 from pspa_agents.views.summary import plain_console, print_table
 
@@ -36,7 +37,7 @@ _AXES = {
 
 def _cell(value: Any, form: str = "") -> Text:
     text = "–" if pd.isna(value) else format(value, form)
-    return Text("".join(letter if letter.isprintable() else " " for letter in text))
+    return Text(printable(text))
 
 
 def _grid(headings: Sequence[str], left: int) -> Table:

@@ -10,6 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pspa_agents.files import printable
+from pspa_agents.grid.curves import has_emission
+from pspa_agents.market.objective import Weights
 from pspa_agents.market.plant import EDGE_MW
 from pspa_agents.market.powerflow import FlowResult
 from pspa_agents.market.result import Result
@@ -28,7 +31,7 @@ def _cell(value: Any, form: str) -> Text:
     text = format(value, form)
     if isinstance(value, float) and float(text) == 0:
         text = text.lstrip("-")
-    return Text("".join(letter if letter.isprintable() else " " for letter in text))
+    return Text(printable(text))
 
 
 def print_table(frame: pd.DataFrame, noun: str, columns: Mapping[str, tuple[str, str]]) -> None:
@@ -48,9 +51,8 @@ def print_table(frame: pd.DataFrame, noun: str, columns: Mapping[str, tuple[str,
 
 
 def price_unit(result: Result) -> str:
-    """Prices are money only while cost is all that counts."""
-    is_money = (result.cost_weight, result.emission_weight) == (1, 0)
-    return f"{result.scenario.currency}/MWh" if is_money else "objective/MWh"
+    weights = Weights(result.cost_weight, result.emission_weight)
+    return f"{weights.unit(result.scenario.currency)}/MWh"
 
 
 def _unit_states(units: pd.DataFrame) -> pd.Series:
@@ -87,7 +89,7 @@ def print_run(result: Result) -> None:
     )
     if result.rule == "paper":
         console.print("This rule can stop short of the optimum; --rule pool finds it.", style="dim")
-    emits = any(unit.emission or unit.emission_exp for unit in case.units)
+    emits = any(map(has_emission, case.units))
     console.print(f"\nObjective  {result.objective:.4f}")
     console.print(f"Cost       {result.cost_per_h:.4f} {case.currency}/h")
     console.print(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.files import printable
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.result import Result
@@ -80,5 +81,4 @@ def _text(title: str, blocks: list[Block]) -> str:
         else:
             label, expression, value, unit = parts
             lines.append(f"    {label}:  {expression} = {value} {unit}".rstrip())
-    # A name could hold a terminal's control codes.
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
+    return "\n".join(map(printable, lines))

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from pspa_agents.grid.curves import has_emission
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
+from pspa_agents.market.objective import Weights
 from pspa_agents.market.plant import EDGE_MW
 from pspa_agents.market.rules import equations as eq
 from pspa_agents.market.trace import (
@@ -89,7 +91,7 @@ class GridFacts:
         self._p_max_mw = np.array([unit.p_max_mw for unit in units], dtype=float)
         self._from_bus = np.array([index[str(line.from_bus)] for line in lines], dtype=int)
         self._to_bus = np.array([index[str(line.to_bus)] for line in lines], dtype=int)
-        self.emits = any(unit.emission or unit.emission_exp for unit in units)
+        self.emits = any(map(has_emission, units))
 
     def fixed(self) -> Lists:
         ratings_mw = np.array([line.rating_mw for line in self._scenario.lines], dtype=float)
@@ -115,8 +117,7 @@ class GridFacts:
         return tables
 
     def price_unit(self, cost_weight: float, emission_weight: float) -> str:
-        is_money = (cost_weight, emission_weight) == (1, 0)
-        return f"{self._scenario.currency if is_money else 'objective'}/MWh"
+        return f"{Weights(cost_weight, emission_weight).unit(self._scenario.currency)}/MWh"
 
     def of_step(self, step: Step, standing: Step | None) -> Lists:
         tables = {name: dict(table) for name, table in step.tables.items()}

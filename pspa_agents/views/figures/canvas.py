@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.files import atomic_path
+from pspa_agents.files import atomic_path, printable
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#D55E00")
@@ -47,7 +47,7 @@ def figure_and_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 4.6)) -> 
 
 def text(value: object, longest: int = 80) -> str:
     """Users' words as they are: between two `$`, matplotlib would look for mathematics."""
-    words = "".join(letter if letter.isprintable() else " " for letter in str(value))
+    words = printable(str(value))
     return (words if len(words) <= longest else words[: longest - 1] + "…").replace("$", r"\$")
 
 

@@ -66,11 +66,15 @@ def _sheets(names: Iterable[str], read: Callable[[str], bytes], draft: Draft) ->
     return sheets
 
 
+def stated_delimiter(text: str) -> tuple[str, str]:
+    """The delimiter that Excel's `sep=` line names, if there is one, and the rest of the text."""
+    stated = re.match(r'"?sep=([,;\t|])"?.*', text)
+    return (stated[1], text[stated.end() :]) if stated else ("", text)
+
+
 def _parse(table: str, text: str, file: str) -> Sheet:
-    if stated := re.match(r'"?sep=([,;\t|])"?.*', text):
-        delimiter, text = stated[1], text[stated.end() :]
-    else:
-        delimiter = _delimiter(table, text)
+    stated, text = stated_delimiter(text)
+    delimiter = stated or _delimiter(table, text)
     sheet = Sheet(table, file, delimiter=delimiter)
     # Blanks after a closing quote are harmless, but the strict reader refuses them.
     text = re.sub(rf'(?<![^{delimiter}\n]) *+("(?:[^"]++|"")*+") *+', r"\1", text)
