@@ -14,7 +14,7 @@ from pspa_agents.views.player import write_html
 from pspa_agents.views.saved import load_run, save_run
 from tests.views.runs import RULES, eventful, named_grid, overloaded_grid
 
-FORMAT_1 = Path(__file__).with_name("format1.pspa")
+FORMAT_1 = Path(__file__).parents[1] / "stored" / "1" / "eventful.pspa"
 
 
 def assert_equal(loaded, result):
