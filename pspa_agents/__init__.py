@@ -10,17 +10,17 @@ if TYPE_CHECKING:
     from pspa_agents.errors import InputError
     from pspa_agents.grid.elements import Bus, Line, Unit
     from pspa_agents.market.model import MarketModel
-    from pspa_agents.market.powerflow import FlowResult, solve_flow
-    from pspa_agents.market.result import Result
-    from pspa_agents.market.rules.marginal import MarginalBus
-    from pspa_agents.market.rules.paper import PaperBus
-    from pspa_agents.market.rules.pool import PoolBus
+    from pspa_agents.market.record.result import Result
+    from pspa_agents.rules.marginal.bus import MarginalBus
+    from pspa_agents.rules.paper.bus import PaperBus
+    from pspa_agents.rules.pool.bus import PoolBus
     from pspa_agents.scenario.events import Event
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.scenario.save import save_scenario
     from pspa_agents.scenario.scenario import Scenario
     from pspa_agents.scenario.settings import Settings
     from pspa_agents.studies.compare import compare
+    from pspa_agents.studies.flow_alone import FlowResult, solve_flow
     from pspa_agents.studies.settlement import Settlement, settle
     from pspa_agents.studies.sweep import sweep
     from pspa_agents.views.explain import explain
@@ -31,11 +31,11 @@ _HOMES = {
     "errors": ("InputError",),
     "grid.elements": ("Bus", "Line", "Unit"),
     "market.model": ("MarketModel",),
-    "market.powerflow": ("FlowResult", "solve_flow"),
-    "market.result": ("Result",),
-    "market.rules.marginal": ("MarginalBus",),
-    "market.rules.paper": ("PaperBus",),
-    "market.rules.pool": ("PoolBus",),
+    "studies.flow_alone": ("FlowResult", "solve_flow"),
+    "market.record.result": ("Result",),
+    "rules.marginal.bus": ("MarginalBus",),
+    "rules.paper.bus": ("PaperBus",),
+    "rules.pool.bus": ("PoolBus",),
     "scenario.events": ("Event",),
     "scenario.load": ("load_scenario",),
     "scenario.save": ("save_scenario",),

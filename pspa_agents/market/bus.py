@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.agent import MarketAgent
-from pspa_agents.market.objective import Weights
-from pspa_agents.market.plant import Plant
-from pspa_agents.market.supply import Bid
+from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.economics.supply import Bid
 
 if TYPE_CHECKING:
     from pspa_agents.market.coordinator import Coordinator

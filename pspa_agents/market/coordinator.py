@@ -6,9 +6,9 @@ import numpy as np
 
 from pspa_agents.market.agent import MarketAgent
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.objective import Signs
-from pspa_agents.market.service import Dispatch
-from pspa_agents.market.trace import Tables
+from pspa_agents.market.economics.objective import Signs
+from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.record.trace import Tables
 
 if TYPE_CHECKING:
     from pspa_agents.market.model import MarketModel

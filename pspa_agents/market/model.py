@@ -11,16 +11,17 @@ import numpy as np
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.network import Network
-from pspa_agents.market import outcome, setup, shocks
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Stop
-from pspa_agents.market.plant import Plant
-from pspa_agents.market.recorder import Recorder
-from pspa_agents.market.result import Result
+from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
+from pspa_agents.market.opening import setup, shocks
+from pspa_agents.market.opening.start import find_start, stated_dispatch_mw
+from pspa_agents.market.record import outcome
+from pspa_agents.market.record.recorder import Recorder
+from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.trace import Tables, Trace
 from pspa_agents.market.scheduler import Scheduler
-from pspa_agents.market.service import Dispatch, LoadFlowService
-from pspa_agents.market.start import find_start, stated_dispatch_mw
-from pspa_agents.market.trace import Tables, Trace
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings

@@ -14,7 +14,9 @@ from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.text import decode, read_bytes
 from pspa_agents.scenario.wording import suggest
 
-_BUNDLED = Path(__file__).with_name("bundled")
+# A wheel holds the repository's scenarios/ folder inside the package.
+_IN_WHEEL = Path(__file__).with_name("bundled")
+_BUNDLED = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "scenarios"
 _SUFFIXES = (".toml", ".m", ".mat", ".xlsx", ".xlsm", ".zip")
 _FORMAT_HINTS = {
     ".csv": "give the folder that holds buses.csv, units.csv and lines.csv, or a zip of it",

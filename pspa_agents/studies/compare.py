@@ -10,10 +10,11 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from pspa_agents.errors import InputError
-from pspa_agents.market import setup
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
+from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.model import MarketModel
-from pspa_agents.market.objective import Objective
+from pspa_agents.market.opening import setup
+from pspa_agents.registry import RULES
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical import lossless, lossy
 from pspa_agents.studies.classical.problem import NoSolution, Problem, Weights
@@ -27,7 +28,7 @@ _LOSSLESS = {
     "lp": lossless.linear_programming,
 }
 _LOSSY = {"gradient": lossy.first_order_gradient, "central": lossy.ac_optimum}
-_METHODS = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, *setup.RULES)
+_METHODS = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, *RULES)
 _FIGURES = ["objective", "cost_per_h", "emission_t_per_h", "loss_mw", "overload_mw"]
 # On a larger grid these take many minutes, and would hold up the rest.
 _SLOW, _MOST_BUSES_IF_SLOW = ("gradient", "marginal"), 1000
@@ -81,11 +82,11 @@ def _objective(case: Scenario) -> Objective:
 
 def _timed_row(case: Scenario, objective: Objective, method: str) -> Row:
     started = perf_counter()
-    row: Row = {"with_losses": method in _LOSSY or method in setup.RULES}
+    row: Row = {"with_losses": method in _LOSSY or method in RULES}
     try:
         if method in _SLOW and len(case.buses) > _MOST_BUSES_IF_SLOW:
             raise NoSolution(f"Not run on more than {_MOST_BUSES_IF_SLOW} buses.")
-        row |= _market(case, method) if method in setup.RULES else _central(case, objective, method)
+        row |= _market(case, method) if method in RULES else _central(case, objective, method)
         if case.settings.line_limits and row.get("overload_mw", 0) > LINE_TOLERANCE_MW:
             raise NoSolution(f"A line is left {row['overload_mw']:.4g} MW above its rating.")
         row |= {"solved": True, "message": ""}

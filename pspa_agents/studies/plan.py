@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
-from pspa_agents.market import setup
 from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.opening import setup
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.studies.profile import Level, read_profile

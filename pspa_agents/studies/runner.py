@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from pspa_agents.grid.network import Network
-from pspa_agents.market import shocks
 from pspa_agents.market.model import MarketModel
-from pspa_agents.market.outcome import load_cut_off
+from pspa_agents.market.opening import shocks
+from pspa_agents.market.record.outcome import load_cut_off
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.plan import Case
@@ -79,7 +81,7 @@ def run_case(scenario: Scenario, case: Case) -> Row:
         result.buses.price.min(),
         result.buses.price.max(),
     )
-    row |= dict(zip(FIGURES, map(float, figures), strict=True))
+    row |= dict(zip(FIGURES, np.array(figures, dtype=float).tolist(), strict=True))
     if len(scenario.units) <= MOST_UNIT_COLUMNS:
         row["p_mw"] = result.units.p_mw.tolist()
     return row

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pspa_agents.errors import InputError
-from pspa_agents.market.objective import Weights
-from pspa_agents.market.result import Result
+from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.record.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import write_csv
-from pspa_agents.market.powerflow import FlowResult
-from pspa_agents.market.result import Result
-from pspa_agents.market.trace import TABLE_NAMES
+from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.trace import TABLE_NAMES
+from pspa_agents.studies.flow_alone import FlowResult
 from pspa_agents.studies.settlement import Settlement, settlement_tables
 
 _SOLUTION = ("units", "buses", "lines")

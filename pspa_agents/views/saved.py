@@ -15,8 +15,8 @@ from pydantic import BaseModel, Field, ValidationError
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
 from pspa_agents.grid.elements import Id
-from pspa_agents.market.result import Result
-from pspa_agents.market.trace import PRICE_SOURCES, Step, Tables, Trace
+from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.trace import PRICE_SOURCES, Step, Tables, Trace
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
 

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pspa_agents.files import printable
-from pspa_agents.market.setup import emits
+from pspa_agents.market.opening.setup import emits
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical.lossless import SEGMENTS
 from pspa_agents.studies.settlement import Settlement

@@ -12,10 +12,10 @@ from rich.text import Text
 
 from pspa_agents.files import printable
 from pspa_agents.grid.curves import has_emission
-from pspa_agents.market.objective import Weights
-from pspa_agents.market.plant import EDGE_MW
-from pspa_agents.market.powerflow import FlowResult
-from pspa_agents.market.result import Result
+from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.economics.plant import EDGE_MW
+from pspa_agents.market.record.result import Result
+from pspa_agents.studies.flow_alone import FlowResult
 
 _MOST_ROWS = 40
 

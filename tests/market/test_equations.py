@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from pspa_agents import Bus, Line, MarketModel, Scenario, Unit
-from pspa_agents.market.rules import equations as eq
-from pspa_agents.market.rules.trade import Trade
+from pspa_agents.rules.paper import equations as eq
+from pspa_agents.rules.paper.trade import Trade
 from tests.grids import edited
 
 

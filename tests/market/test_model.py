@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 from pspa_agents import InputError, MarginalBus, MarketModel, PaperBus, PoolBus, load_scenario
-from pspa_agents.market import recorder
+from pspa_agents.market.record import recorder
 from tests.grids import edited, published
 
 RULES = pytest.mark.parametrize("rule", ["paper", "marginal", "pool"])

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from pspa_agents import Bus, Line, MarketModel, Scenario, Unit
-from pspa_agents.market.objective import Objective
+from pspa_agents.market.economics.objective import Objective
 from tests.grids import published, random_grid, reference
 
 

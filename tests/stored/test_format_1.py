@@ -42,7 +42,7 @@ def test_a_saved_run_opens_plays_explains_and_saves_again(rule, tmp_path):
     for step in range(result.steps + 1):
         for bus in (1, 2, 3):
             assert "n/a" not in explain(result, step, bus=bus)
-    assert len(settle(result).units) == 3
+    assert settle(result).units.p_mw.tolist() == expected["p_mw"][:2]
     write_html(result, tmp_path / "replay.html")
     assert "stored" in (tmp_path / "replay.html").read_text("utf-8")
 

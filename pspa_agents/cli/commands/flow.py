@@ -7,8 +7,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Solve the AC load flow alone, at the scenario's starting dispatch."""
-    from pspa_agents.market.powerflow import solve_flow
     from pspa_agents.scenario.load import load_scenario
+    from pspa_agents.studies.flow_alone import solve_flow
     from pspa_agents.views import export, summary
 
     result = solve_flow(load_scenario(case), reactive_limits=reactive_limits)

@@ -7,7 +7,7 @@ from pspa_agents.cli import options
 
 if TYPE_CHECKING:
     from pspa_agents.market.model import MarketModel
-    from pspa_agents.market.result import Result
+    from pspa_agents.market.record.result import Result
     from pspa_agents.studies.settlement import Settlement
 
 

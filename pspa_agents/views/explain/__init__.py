@@ -9,7 +9,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import printable
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.topology import name_some
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 from pspa_agents.views.explain.captions import PHASES, Caption, captions
 from pspa_agents.views.explain.facts import GridFacts, with_standing
 from pspa_agents.views.explain.script import Block, Row, perform

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pspa_agents.market.trace import FROM_LIMIT, Step
+from pspa_agents.market.record.trace import FROM_LIMIT, Step
 from pspa_agents.views.explain.facts import TRADED
 
 PHASES = {

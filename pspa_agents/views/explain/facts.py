@@ -11,10 +11,9 @@ import numpy as np
 
 from pspa_agents.grid.curves import has_emission
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
-from pspa_agents.market.objective import Weights
-from pspa_agents.market.plant import EDGE_MW
-from pspa_agents.market.rules import equations as eq
-from pspa_agents.market.trace import (
+from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.economics.plant import EDGE_MW
+from pspa_agents.market.record.trace import (
     FROM_LIMIT,
     FROM_PURCHASES,
     FROM_UNIT,
@@ -23,6 +22,7 @@ from pspa_agents.market.trace import (
     Tables,
     Trace,
 )
+from pspa_agents.rules.paper import equations as eq
 from pspa_agents.scenario.scenario import Scenario
 
 DIGITS = 5

@@ -1,6 +1,6 @@
 """What is said about a bus and about a line, under each rule. script.py has the notation."""
 
-from pspa_agents.market.trace import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
+from pspa_agents.market.record.trace import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
 from pspa_agents.views.explain.facts import ALL_TO_ONE, BOUNDED, BY_EQ_20, BY_EQ_21, NOWHERE
 from pspa_agents.views.explain.script import Node, each, head, law, say, unless, when, work
 

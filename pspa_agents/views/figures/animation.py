@@ -8,7 +8,7 @@ from PIL import Image
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.network import Diagram
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pspa_agents.errors import InputError
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import ALARM, COLOURS, GREY, text
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import ALARM, GREY, text

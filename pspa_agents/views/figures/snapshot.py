@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 
 
 @dataclass(frozen=True)

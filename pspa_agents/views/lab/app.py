@@ -19,7 +19,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from pspa_agents.errors import InputError
-from pspa_agents.market.setup import RULES
+from pspa_agents.market.opening.setup import RULES
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
 from pspa_agents.scenario.scenario import Scenario

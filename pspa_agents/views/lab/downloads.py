@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 from pspa_agents.views.export import write_tables
 from pspa_agents.views.player.page import replay_page
 from pspa_agents.views.saved import SUFFIX, write_run

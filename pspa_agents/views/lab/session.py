@@ -9,7 +9,7 @@ from pydantic import Field
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Record
 from pspa_agents.market.model import MarketModel
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.explain.facts import with_standing

@@ -4,7 +4,7 @@ import html
 import os
 
 from pspa_agents.files import atomic_path
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 from pspa_agents.views.player.page import replay_page
 
 __all__ = ["notebook_html", "write_html"]

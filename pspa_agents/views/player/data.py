@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pspa_agents.market.result import Result
-from pspa_agents.market.trace import Step
+from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.trace import Step
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.explain import script, wording
 from pspa_agents.views.explain.captions import PHASES, captions

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pspa_agents.market.result import Result
+from pspa_agents.market.record.result import Result
 from pspa_agents.views.player.data import run_data
 
 _STATIC = Path(__file__).with_name("static")

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from pspa_agents.market.rules.trade import Terms
+from pspa_agents.rules.paper.trade import Terms
 
 if TYPE_CHECKING:
-    from pspa_agents.market.rules.paper import PaperBus
+    from pspa_agents.rules.paper.bus import PaperBus
 
 _MOST_TURNS = 500
 

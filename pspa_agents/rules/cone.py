@@ -7,8 +7,8 @@ each has its optimum on the Pareto front, and the search along the front has one
 
 from dataclasses import dataclass
 
-from pspa_agents.market.objective import Objective, Signs
-from pspa_agents.market.service import Dispatch
+from pspa_agents.market.economics.objective import Objective, Signs
+from pspa_agents.market.load_flow_service import Dispatch
 
 # The search ends when it is provably this close, as a share of the weighted totals.
 _GAP = 1e-8

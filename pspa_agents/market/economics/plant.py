@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from pspa_agents.grid.curves import cost_curve, emission_curve
 from pspa_agents.grid.elements import Unit
-from pspa_agents.market.objective import Weights
+from pspa_agents.market.economics.objective import Weights
 
 # Stands in for an infinite limit. No grid has a load flow this far out.
 _REACH_MW = 1e6

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pspa_agents.market.rules.optimal import OptimalCoordinator, bid_table
+from pspa_agents.market.economics.supply import SupplyCurve
+from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import lines_across, nearest_outside
-from pspa_agents.market.supply import SupplyCurve
-from pspa_agents.market.trace import Tables, columns
+from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
 
 if TYPE_CHECKING:
     from pspa_agents.market.model import MarketModel
-    from pspa_agents.market.rules.marginal import MarginalBus
+    from pspa_agents.rules.marginal.bus import MarginalBus
 
 _USUAL_ROUNDS = 20
 _ROUNDS_PER_LINE = 3  # of the way across the grid

@@ -9,7 +9,7 @@ from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.loadflow import LoadFlow
 from pspa_agents.grid.network import Network
 from pspa_agents.grid.sensitivity import delivery_factors
-from pspa_agents.market.rules.auction import Auction, clear
+from pspa_agents.market.economics.auction import Auction, clear
 
 _LONGEST_STRIDE = 1 / 8
 _SHORTEST_STRIDE = 1 / 128

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from pspa_agents.errors import InputError
 from pspa_agents.grid.elements import Bus, Id, Line, Unit
-from pspa_agents.market.trace import Tables
+from pspa_agents.market.record.trace import Tables
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 

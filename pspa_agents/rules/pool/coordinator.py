@@ -7,14 +7,14 @@ import numpy as np
 from pspa_agents.grid.curvature import LossCurvature
 from pspa_agents.grid.sensitivity import complex_prices, end_changes_mw, end_sensitivities
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, Verdict
-from pspa_agents.market.rules.auction import Auction, clear
-from pspa_agents.market.rules.optimal import OptimalCoordinator, bid_table
-from pspa_agents.market.service import Dispatch
-from pspa_agents.market.supply import Bid, SupplyCurve
-from pspa_agents.market.trace import Tables, columns
+from pspa_agents.market.economics.auction import Auction, clear
+from pspa_agents.market.economics.supply import Bid, SupplyCurve
+from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.record.trace import Tables, columns
+from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
 
 if TYPE_CHECKING:
-    from pspa_agents.market.rules.pool import PoolBus
+    from pspa_agents.rules.pool.bus import PoolBus
 
 # In typical prices. A toll that reaches its cap cannot relieve its line. The balance comes first.
 _TOLL_CAP = 1e3

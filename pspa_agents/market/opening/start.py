@@ -7,8 +7,8 @@ import numpy as np
 from pspa_agents.grid.elements import Unit
 from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.network import Network
-from pspa_agents.market.continuation import raise_load
-from pspa_agents.market.service import Dispatch, LoadFlowService
+from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
+from pspa_agents.market.opening.continuation import raise_load
 
 _TYPICAL_LOSS = 0.02
 

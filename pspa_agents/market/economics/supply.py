@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from pspa_agents.market.plant import Plant
+from pspa_agents.market.economics.plant import Plant
 
 
 class Bid(NamedTuple):

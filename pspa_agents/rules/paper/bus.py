@@ -4,12 +4,12 @@ from typing import Any
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.plant import EDGE_MW, Plant
-from pspa_agents.market.rules import equations as eq
-from pspa_agents.market.rules.paper_coordinator import PaperCoordinator
-from pspa_agents.market.rules.trade import Terms, Trade
-from pspa_agents.market.supply import SupplyCurve
-from pspa_agents.market.trace import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
+from pspa_agents.market.economics.plant import EDGE_MW, Plant
+from pspa_agents.market.economics.supply import SupplyCurve
+from pspa_agents.market.record.trace import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
+from pspa_agents.rules.paper import equations as eq
+from pspa_agents.rules.paper.coordinator import PaperCoordinator
+from pspa_agents.rules.paper.trade import Terms, Trade
 
 # Units with flat costs still need a slope if they are to share an output. As a share of the floor.
 _SHARING_DAMPING = 1e-6

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from pspa_agents.market.trace import Trace
+from pspa_agents.market.record.trace import Trace
 from pspa_agents.scenario.scenario import Scenario
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pspa_agents.grid.elements import Bus, Line, Unit
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.trace import id_array
+from pspa_agents.market.record.trace import id_array
 from pspa_agents.scenario.scenario import Scenario
 
 

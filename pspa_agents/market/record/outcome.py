@@ -6,11 +6,11 @@ import numpy as np
 
 from pspa_agents.grid.network import Network
 from pspa_agents.grid.topology import name_some
-from pspa_agents.market import frames
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Stop
-from pspa_agents.market.result import Result
-from pspa_agents.market.service import Dispatch
-from pspa_agents.market.trace import Trace
+from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.record import frames
+from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.trace import Trace
 from pspa_agents.scenario.scenario import Scenario
 
 if TYPE_CHECKING:

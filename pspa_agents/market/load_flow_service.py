@@ -9,7 +9,7 @@ from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.loadflow import LoadFlow
 from pspa_agents.grid.network import Network
 from pspa_agents.market.agent import MarketAgent
-from pspa_agents.market.plant import EDGE_MW, Plant
+from pspa_agents.market.economics.plant import EDGE_MW, Plant
 
 _MOST_PASSES = 8
 _SETTLED_MW = 1e-8

@@ -5,8 +5,8 @@ from typing import Any
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.rules.pool_coordinator import PoolCoordinator
-from pspa_agents.market.supply import Bid
+from pspa_agents.market.economics.supply import Bid
+from pspa_agents.rules.pool.coordinator import PoolCoordinator
 
 
 class PoolBus(BusAgent):

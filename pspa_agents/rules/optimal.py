@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pspa_agents.grid.sensitivity import delivery_factors
-from pspa_agents.market.cone import ConeSearch
 from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
-from pspa_agents.market.service import Dispatch
-from pspa_agents.market.supply import Bid
-from pspa_agents.market.trace import Table, columns
+from pspa_agents.market.economics.supply import Bid
+from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.record.trace import Table, columns
+from pspa_agents.rules.cone import ConeSearch
 
 if TYPE_CHECKING:
     from pspa_agents.market.model import MarketModel

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pspa_agents.market.plant import EDGE_MW
-from pspa_agents.market.service import Dispatch
-from pspa_agents.market.trace import Step, Table, Tables, Trace, columns
+from pspa_agents.market.economics.plant import EDGE_MW
+from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.record.trace import Step, Table, Tables, Trace, columns
 
 if TYPE_CHECKING:
     from pspa_agents.market.model import MarketModel

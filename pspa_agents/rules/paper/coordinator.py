@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
-from pspa_agents.market.rules import equations as eq
-from pspa_agents.market.rules.trade import Terms
-from pspa_agents.market.rules.trade_book import TradeBook
+from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.record.trace import FROM_NEIGHBOUR, Table, Tables, columns
 from pspa_agents.market.scheduler import nearest_outside
-from pspa_agents.market.service import Dispatch
-from pspa_agents.market.trace import FROM_NEIGHBOUR, Table, Tables, columns
+from pspa_agents.rules.paper import equations as eq
+from pspa_agents.rules.paper.trade import Terms
+from pspa_agents.rules.paper.trade_book import TradeBook
 
 if TYPE_CHECKING:
-    from pspa_agents.market.rules.paper import PaperBus
+    from pspa_agents.rules.paper.bus import PaperBus
 
 _RELATIVE_TOLERANCE = 1e-7
 # With linear costs there is no curvature to give a floor, so this share of the mean λ does.

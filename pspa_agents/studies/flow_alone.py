@@ -8,9 +8,9 @@ import pandas as pd
 from pspa_agents.grid.loadflow import LoadFlow
 from pspa_agents.grid.network import Network
 from pspa_agents.grid.topology import name_some
-from pspa_agents.market import frames
 from pspa_agents.market.coordinator import UNIT_TOLERANCE_MW
-from pspa_agents.market.start import stated_dispatch_mw
+from pspa_agents.market.opening.start import stated_dispatch_mw
+from pspa_agents.market.record import frames
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
 

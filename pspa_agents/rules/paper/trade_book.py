@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.rules.circle import Circle
-from pspa_agents.market.rules.trade import Trade
+from pspa_agents.market.record.trace import Table, columns
 from pspa_agents.market.scheduler import Scheduler
-from pspa_agents.market.trace import Table, columns
+from pspa_agents.rules.paper.circle import Circle
+from pspa_agents.rules.paper.trade import Trade
 
 if TYPE_CHECKING:
-    from pspa_agents.market.rules.paper import PaperBus
+    from pspa_agents.rules.paper.bus import PaperBus
 
 _LEAST_TRADE_MW = 1e-6
 

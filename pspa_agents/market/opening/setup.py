@@ -7,16 +7,13 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.curves import has_emission
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.objective import Objective
-from pspa_agents.market.rules.marginal import MarginalBus
-from pspa_agents.market.rules.paper import PaperBus
-from pspa_agents.market.rules.pool import PoolBus
+from pspa_agents.market.economics.objective import Objective
+from pspa_agents.market.rule import find_rule
+from pspa_agents.registry import RULES
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.load import load_scenario
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
-
-RULES: dict[str, type[BusAgent]] = {cls.rule: cls for cls in (PaperBus, MarginalBus, PoolBus)}
 
 
 def prepare(
@@ -26,10 +23,10 @@ def prepare(
     case = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     check_scenario(case)
     own_class = rule if isinstance(rule, type) else None
-    if own_class and not issubclass(own_class, tuple(RULES.values())):
+    if own_class and not issubclass(own_class, tuple(find_rule(name).bus for name in RULES)):
         raise InputError(f"{own_class.__name__} must extend PaperBus, MarginalBus or PoolBus")
     settings = case.settings.changed(rule=own_class.rule if own_class else rule, **changes)
-    bus_class = own_class or RULES[settings.rule]
+    bus_class = own_class or find_rule(settings.rule).bus
     if settings.line_limits and not bus_class.coordinator_class.keeps_line_limits:
         raise InputError(
             Fault(

@@ -8,8 +8,8 @@ from typing import Any
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.rules.marginal_coordinator import MarginalCoordinator
-from pspa_agents.market.supply import Bid, SupplyCurve
+from pspa_agents.market.economics.supply import Bid, SupplyCurve
+from pspa_agents.rules.marginal.coordinator import MarginalCoordinator
 
 # All buses move at once. Were each to go the whole way, neighbours would swap prices for ever.
 STRIDE = 0.6

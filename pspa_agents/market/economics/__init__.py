@@ -1,0 +1,1 @@
+"""What the agents reckon with: the objective, units, bids and auctions."""

@@ -1,0 +1,1 @@
+"""From a scenario, or a shock to it, to a market that is ready to trade."""

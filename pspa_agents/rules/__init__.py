@@ -1,0 +1,1 @@
+"""The market rules, a folder for each. `pspa_agents.registry` lists them."""
