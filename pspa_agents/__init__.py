@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pspa_agents.errors import InputError
-    from pspa_agents.grid.elements import Bus, Line, Unit
+    from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Unit
     from pspa_agents.market.model import MarketModel
     from pspa_agents.market.record.result import Result
     from pspa_agents.rules.marginal.bus import MarginalBus
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "errors": ("InputError",),
-    "grid.elements": ("Bus", "Line", "Unit"),
+    "grid.elements": ("Bus", "Demand", "Line", "Losses", "Unit"),
     "market.model": ("MarketModel",),
     "studies.flow_alone": ("FlowResult", "solve_flow"),
     "market.record.result": ("Result",),
@@ -51,10 +51,12 @@ _HOMES = {
 
 __all__ = [
     "Bus",
+    "Demand",
     "Event",
     "FlowResult",
     "InputError",
     "Line",
+    "Losses",
     "MarginalBus",
     "MarketModel",
     "PaperBus",

@@ -28,6 +28,8 @@ class Bus(Record):
     shunt_mvar: Finite = 0.0  # injected at 1 pu
     vm_pu: Positive = 1.0  # the set-point, or at a PQ bus the first guess
     va_deg: Finite = 0.0
+    vm_min_pu: Positive | None = None  # not kept, but a result outside them draws a warning
+    vm_max_pu: Positive | None = None
     base_kv: Finite = 0.0
     x: Finite | None = None
     y: Finite | None = None  # grows upward
@@ -46,11 +48,33 @@ class Unit(Record):
     q_min_mvar: float = -math.inf
     q_max_mvar: float = math.inf
     q_mvar: Finite = 0.0  # used only at a PQ bus
+    mvar_per_mw: Finite | None = None  # a constant power factor, in place of holding a voltage
     cost: tuple[Finite, ...] | None = None  # per hour
     cost_points: tuple[tuple[Finite, Finite], ...] | None = None  # (MW, cost per hour)
     emission: tuple[Finite, ...] | None = None  # t/h
     emission_exp: tuple[Finite, Finite] | None = None  # (ζ, κ) of ζ·exp(κP)
     in_service: bool = True
+
+
+class Demand(Record):
+    """A buyer. `value` is what its consumption is worth per hour, in the form of a unit's cost."""
+
+    id: Id
+    name: str = ""
+    bus: Id
+    p_max_mw: Positive
+    value: tuple[Finite, ...] | None = None
+    value_points: tuple[tuple[Finite, Finite], ...] | None = None  # (MW, value per hour)
+    mvar_per_mw: Finite = 0.0
+    in_service: bool = True
+
+
+class Losses(Record):
+    """The loss formula of a copper plate: P·b·P + b0·P + b00_mw, over the units in order."""
+
+    b: tuple[tuple[Finite, ...], ...]
+    b0: tuple[Finite, ...] | None = None
+    b00_mw: Finite = 0.0
 
 
 class Line(Record):

@@ -1,6 +1,6 @@
 """A grid with its settings and events: the one input of a run."""
 
-from pspa_agents.grid.elements import Bus, Line, Positive, Record, Unit
+from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Positive, Record, Unit
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.settings import Settings
 
@@ -17,6 +17,8 @@ class Scenario(Record):
     buses: tuple[Bus, ...]
     units: tuple[Unit, ...]
     lines: tuple[Line, ...] = ()
+    demands: tuple[Demand, ...] = ()
+    losses: Losses | None = None
     events: tuple[Event, ...] = ()
 
     # Set by the reader, and not written back.

@@ -14,6 +14,7 @@ class Settings(Record):
     """What a scenario's `[settings]` table and `MarketModel`'s keywords may set."""
 
     rule: Literal["paper", "marginal", "pool"] = "paper"
+    flow: Literal["ac", "dc", "copper"] = "ac"
 
     w: Annotated[float, Field(ge=0, le=1)] = 1.0
     beta: Annotated[Finite, Field(ge=0)] = 0.0
@@ -21,21 +22,28 @@ class Settings(Record):
     reference_cost_per_h: Finite | None = None
     reference_emission_t_per_h: Finite | None = None
     conic_form: Literal["printed", "table5"] = "printed"
+    emission_price: Annotated[Finite, Field(ge=0)] = 0.0  # money per tonne
+    emission_cap_t_per_h: Finite | None = None
 
     line_limits: bool = False
     reactive_limits: bool = False
 
     alpha: Fraction = 1.0
     max_steps: Annotated[int, Field(ge=1)] = 2000
+    seed: Annotated[int, Field(ge=0)] = 0
 
     # Rule `paper` only.
     alpha_min: Fraction = 1e-3
     tolerance: Positive | None = None  # of Eq. 25; by default relative to the objective
     theta: Fraction = 0.5
     eq15: Literal["corrected", "printed"] = "corrected"
+    mend: bool = True  # go on where the paper's own steps would stop with prices still wrong
 
-    # Rule `marginal` only. By default it grows with the width of the grid.
+    # Rule `marginal` only. By default the rounds grow with the width of the grid.
     rounds: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    message_loss: Annotated[float, Field(ge=0, le=1)] = 0.0
+    message_delay: Annotated[int, Field(ge=0, le=100)] = 0  # in rounds
+    activation: Literal["together", "random"] = "together"
 
     @model_validator(mode="after")
     def _check_cone(self) -> Self:
