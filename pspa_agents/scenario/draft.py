@@ -1,33 +1,50 @@
 """What a reader found, and where. Every format becomes a Scenario by way of a Draft."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from pspa_agents.errors import Fault
-from pspa_agents.grid.elements import Bus, Line, Record, Unit
+from pspa_agents.grid.elements import Bus, Demand, Finite, Line, Losses, Record, Unit
 from pspa_agents.scenario.checks import find_flaws
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.limits import MAX_FAULTS, check_rows
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
+from pspa_agents.scenario.versions import FORMAT_1
 from pspa_agents.scenario.wording import SINGULAR, raise_any, show, suggest
 
-TABLES: dict[str, type[Record]] = {"buses": Bus, "units": Unit, "lines": Line, "events": Event}
+TABLES: dict[str, type[Record]] = {
+    "buses": Bus,
+    "units": Unit,
+    "lines": Line,
+    "demands": Demand,
+    "events": Event,
+}
 HEADER_KEYS = ("name", "description", "credit", "currency", "base_mva")
+NUMBERED = ("units", "lines", "demands")  # their rows need no id
+# A load flow needs none of these.
+COST_KEYS = ("cost", "cost_points", "emission", "emission_exp", "value", "value_points")
 
 _R = TypeVar("_R", bound=Record)
 
 # For a required key that is at fault, so that the rest of its row can still be checked.
-_STAND_INS = {"id": "?", "bus": "?", "from_bus": "?", "to_bus": "?", "p_max_mw": 0.0, "x_pu": 1.0}
+_STAND_INS = {
+    **dict.fromkeys(("id", "bus", "from_bus", "to_bus"), "?"),
+    **{"p_max_mw": 0.0, "x_pu": 1.0, "b": ()},
+}
 _ID_KEYS = ("id", "bus", "from_bus", "to_bus", "unit", "line")
 _SHAPES = {
-    "cost": "a list of finite numbers, from the constant upward",
-    "emission": "a list of finite numbers, from the constant upward",
+    **dict.fromkeys(
+        ("cost", "emission", "value"), "a list of finite numbers, from the constant upward"
+    ),
     "emission_exp": "two finite numbers, [zeta, kappa]",
     "cost_points": "a list of [MW, cost per hour] pairs of finite numbers",
+    "value_points": "a list of [MW, value per hour] pairs of finite numbers",
+    "b": "a list of rows of finite numbers, one row for each unit",
+    "b0": "a list of finite numbers, one for each unit",
     **dict.fromkeys(_ID_KEYS, "a whole number or text"),
 }
 
@@ -52,46 +69,110 @@ class Draft:
     header: Row = field(default_factory=lambda: Row({}))
     settings: Row = field(default_factory=lambda: Row({}))
     tables: dict[str, list[Row]] = field(default_factory=lambda: {name: [] for name in TABLES})
+    losses: Row | None = None
+    stated: set[tuple[str, str]] = field(default_factory=set)  # table and key, if in our own words
     faults: list[Fault] = field(default_factory=list)
+    cost_faults: list[Fault] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def add_fault(self, fault: Fault) -> None:
-        self.faults.append(fault)
+    def add_fault(self, fault: Fault, key: str = "") -> None:
+        """Give the key at fault if it may be one of COST_KEYS."""
+        (self.cost_faults if key in COST_KEYS else self.faults).append(fault)
         if len(self.faults) > MAX_FAULTS:
             raise_any(self.faults)
 
 
-def build(draft: Draft) -> Scenario:
-    """The checked scenario, or an InputError with all the faults."""
+class _Plate(Record):
+    """What stands in for the buses beside a bare table of units."""
+
+    load_mw: Finite = 0.0
+
+
+def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scenario:
+    """The checked scenario, or an InputError with all the faults.
+
+    `flow` replaces the file's setting. With `costs` off, a fault in them only draws a note.
+    """
     for table, rows in draft.tables.items():
         check_rows(table, len(rows), draft.source)
+    _lay_plate(draft)
     settings = _record(Settings, draft.settings, draft, "settings")
-    records = {
+    if flow is not None and not draft.settings.reported:
+        settings = settings.changed(flow=flow)
+    records: dict[str, Any] = {
         table: tuple(_record(TABLES[table], row, draft, table) for row in rows)
         for table, rows in draft.tables.items()
     }
-    empty = {"buses": (), "units": ()}
-    draft.header.values.update(empty)
+    records["losses"] = draft.losses and _record(Losses, draft.losses, draft, "losses")
+    draft.header.values.update(buses=(), units=())
     scenario = _record(Scenario, draft.header, draft, "").model_copy(
-        update={**records, "settings": settings, "source": draft.source, "notes": (*draft.notes,)}
+        update={**records, "settings": settings, "source": draft.source}
     )
-    for fault in _cross_faults(scenario, draft):
-        draft.add_fault(fault)
-    raise_any(draft.faults)
-    return scenario
+    _add_cross_faults(scenario, draft)
+    raise_any(draft.faults + draft.cost_faults if costs else draft.faults)
+    if draft.cost_faults:
+        draft.notes.append(f"the costs are left out, having a fault: {draft.cost_faults[0]}")
+        scenario = _without_costs(scenario)
+    return scenario.model_copy(
+        update={"notes": tuple(draft.notes), "inferred": _inferred(scenario, draft)}
+    )
 
 
-def _cross_faults(scenario: Scenario, draft: Draft) -> Iterator[Fault]:
+def _lay_plate(draft: Draft) -> None:
+    """A bare table of units with a total load is one bus on a copper plate."""
+    header, tables = draft.header, draft.tables
+    total = {key: header.values.pop(key) for key in _Plate.model_fields if key in header.values}
+    if tables["buses"] and total:
+        cause = "load_mw is the total load of a bare table of units, and here there are buses"
+        draft.add_fault(Fault(cause, *header.where("load_mw"), "give each bus its own load_mw"))
+    if tables["buses"] or tables["lines"] or not (total or tables["demands"]):
+        return
+    plate = _record(_Plate, Row(total, *header.where("load_mw")), draft, "")
+    tables["buses"] = [Row({"id": 1, "kind": "slack", **dict(plate)}, draft.source)]
+    draft.settings.values.setdefault("flow", "copper")
+    placed = [
+        row
+        for table in TABLES.keys() - {"events"}
+        if "bus" in TABLES[table].model_fields
+        for row in tables[table]
+    ]
+    if any(row.values.get("bus", 1) != 1 for row in placed):
+        draft.notes.append("there are no buses, so everything is at bus 1, whatever its bus says")
+    for row in placed:
+        row.values["bus"] = 1
+
+
+def _add_cross_faults(scenario: Scenario, draft: Draft) -> None:
     # A fault that hides a connection would bring a false one about supply in its train.
     reported = {key for rows in draft.tables.values() for row in rows for key in row.reported}
     wired = reported.isdisjoint(_ID_KEYS) and bool(scenario.lines and scenario.units)
     for flaw in find_flaws(scenario, supply=wired or not draft.faults):
-        if flaw.row is None:
-            yield Fault(flaw.cause, draft.source, hint=flaw.hint)
-            continue
-        row = draft.tables[flaw.table][flaw.row]
-        if set(flaw.keys).isdisjoint(row.reported):
-            yield fault_at(row, flaw.table, flaw.keys[0], flaw.cause, flaw.hint)
+        row = draft.losses if flaw.table == "losses" else None
+        if flaw.row is not None:
+            row = draft.tables[flaw.table][flaw.row]
+        if row is None:
+            draft.add_fault(Fault(flaw.cause, draft.source, hint=flaw.hint))
+        elif set(flaw.keys).isdisjoint(row.reported):
+            key = flaw.keys[0]
+            draft.add_fault(fault_at(row, flaw.table, key, flaw.cause, flaw.hint), key)
+
+
+def _without_costs(scenario: Scenario) -> Scenario:
+    blank = {key: None for key in COST_KEYS if key in Unit.model_fields}
+    worthless = {"value": (0.0,), "value_points": None}
+    units = tuple(unit.model_copy(update=blank) for unit in scenario.units)
+    demands = tuple(demand.model_copy(update=worthless) for demand in scenario.demands)
+    return scenario.model_copy(update={"units": units, "demands": demands})
+
+
+def _inferred(scenario: Scenario, draft: Draft) -> tuple[tuple[str, str, tuple[Any, ...]], ...]:
+    return tuple(
+        (table, key, tuple(getattr(record, key) for record in getattr(scenario, table)))
+        for table in TABLES
+        if table in FORMAT_1
+        for key in sorted({key for row in draft.tables[table] for key in row.values})
+        if key not in FORMAT_1[table] and (table, key) not in draft.stated
+    )
 
 
 def fault_at(row: Row, table: str, key: str, cause: str, hint: str = "") -> Fault:
@@ -111,7 +192,7 @@ def _record(kind: type[_R], row: Row, draft: Draft, table: str) -> _R:
     for problem in problems:
         key = str(problem["loc"][0]) if problem["loc"] else ""
         if key not in row.reported and (key or not row.reported):
-            draft.add_fault(fault_at(row, table, key, *_explain(problem, key, kind, row)))
+            draft.add_fault(fault_at(row, table, key, *_explain(problem, key, kind, row)), key)
             row.reported += (key,)
     sound = {key: value for key, value in row.values.items() if key not in row.reported}
     required = {key for key, info in kind.model_fields.items() if info.is_required()}
@@ -124,11 +205,12 @@ def _explain(problem: Any, key: str, kind: type[Record], row: Row) -> tuple[str,
     if not key:
         return problem["msg"].removeprefix("Value error, "), ""
     if problem["type"] == "extra_forbidden":
-        if key in (*TABLES, *HEADER_KEYS, "network") and kind is not Scenario:
+        if key in (*TABLES, *HEADER_KEYS, "network", "load_mw") and kind is not Scenario:
             return f"{key} is out of place", "in TOML it goes above the first [heading]"
         return f"unknown key {show(key)}", suggest(key, kind.model_fields)
     if key not in row.values:
-        return f"{key} is missing", f"every {kind.__name__.lower()} needs it"
+        needy = "a loss formula" if kind is Losses else f"every {kind.__name__.lower()}"
+        return f"{key} is missing", f"{needy} needs it"
     value = row.values[key]
     wanted = problem["msg"].removeprefix("Input should be ").replace("a valid ", "a ")
     wanted = {"a boolean": "true or false", "a string": "text", "a integer": "a whole number"}.get(

@@ -2,11 +2,17 @@
 
 from pspa_agents.errors import Fault, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that is read
 
 MAX_FILE_BYTES = 64_000_000
 MAX_UNPACKED_BYTES = 256_000_000
-MAX_ROWS = {"buses": 200_000, "units": 200_000, "lines": 400_000, "events": 10_000}
+MAX_ROWS = {
+    "buses": 200_000,
+    "units": 200_000,
+    "lines": 400_000,
+    "demands": 200_000,
+    "events": 10_000,
+}
 MAX_CELLS = 10_000_000  # of one sheet
 MAX_TITLE_ROWS = 30
 MAX_CURVE_TERMS = 100

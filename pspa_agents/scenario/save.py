@@ -71,6 +71,8 @@ def _header_losses(scenario: Scenario, copy: Scenario) -> Iterator[str]:
         yield f"not kept: the scenario's {', '.join(lost)}"
     if lost := [key for key, value in scenario.settings if value != getattr(copy.settings, key)]:
         yield f"not kept: the settings {', '.join(lost)}"
+    if scenario.losses != copy.losses:
+        yield "not kept: the loss formula"
 
 
 def _row_losses(scenario: Scenario, copy: Scenario) -> Iterator[str]:

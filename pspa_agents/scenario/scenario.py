@@ -1,5 +1,9 @@
 """A grid with its settings and events: the one input of a run."""
 
+from typing import Any
+
+from pydantic import Field
+
 from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Positive, Record, Unit
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.settings import Settings
@@ -24,6 +28,8 @@ class Scenario(Record):
     # Set by the reader, and not written back.
     source: str = ""  # the file, for messages
     notes: tuple[str, ...] = ()  # what the reader moved or ignored
+    # A table, a key and its column, where a reader worked it out from another program's format.
+    inferred: tuple[tuple[str, str, tuple[Any, ...]], ...] = Field((), exclude=True)
 
     def __repr__(self) -> str:
         return (

@@ -8,7 +8,13 @@ from itertools import islice
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.limits import MAX_FAULTS
 
-SINGULAR = {"buses": "bus", "units": "unit", "lines": "line", "events": "event"}
+SINGULAR = {
+    "buses": "bus",
+    "units": "unit",
+    "lines": "line",
+    "demands": "demand",
+    "events": "event",
+}
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 60

@@ -10,15 +10,19 @@ import tomli_w
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Record
 from pspa_agents.grid.topology import name_some
-from pspa_agents.scenario.draft import HEADER_KEYS, TABLES, Draft, Row, build, fault_at
+from pspa_agents.scenario.draft import HEADER_KEYS, NUMBERED, TABLES, Draft, Row, build, fault_at
 from pspa_agents.scenario.formats.toml_outline import Section, outline
 from pspa_agents.scenario.limits import FORMAT_VERSION, check_size, check_version
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
+from pspa_agents.scenario.versions import lowest_version, stated_settings
 from pspa_agents.scenario.wording import SINGULAR, show, suggest
 
-_TOP_KEYS = ("format_version", "network", *HEADER_KEYS, "settings", *TABLES)
-_OTHER_COST = {"cost": "cost_points", "cost_points": "cost"}
+_TOP_KEYS = ("format_version", "network", *HEADER_KEYS, "load_mw", "settings", *TABLES, "losses")
+# Each of these takes the place of the other.
+_TWINS = {"cost": "cost_points", "value": "value_points"}
+_TWINS |= {points: smooth for smooth, points in _TWINS.items()}
+_INLINE = ("buses", "lines")
 _SYNTAX_HINTS = {
     r"[“”‘’„]": 'use straight quotes: "',
     r"\u00a0": "it has a no-break space: retype the spaces",
@@ -49,15 +53,18 @@ def read_toml(text: str, file: str, open_network: OpenNetwork | None = None) -> 
     for key, value in top.values.items():
         if key in TABLES:
             rows = _rows(draft, top, key, sections[key])
-            if "network" in top.values and key != "events":
+            draft.stated |= {(key, name) for row in rows for name in row.values}
+            if key != "events" and draft.tables[key]:
                 _amend(draft, key, rows)
             else:
-                draft.tables[key] += _numbered(rows) if key in ("units", "lines") else rows
-        elif key == "settings" and isinstance(value, dict):
-            _update(draft.settings, _row(value, file, sections[key], 0))
+                draft.tables[key] += _numbered(rows) if key in NUMBERED else rows
+        elif key in ("settings", "losses") and not isinstance(value, dict):
+            draft.add_fault(Fault(f"{key} must be a table", *top.where(key), f"write [{key}]"))
         elif key == "settings":
-            draft.add_fault(Fault("settings must be a table", *top.where(key), "write [settings]"))
-        elif key in HEADER_KEYS:
+            _update(draft.settings, _row(value, file, sections[key], 0))
+        elif key == "losses":
+            draft.losses = _row(value, file, sections[key], 0)
+        elif key in (*HEADER_KEYS, "load_mw"):
             _update(draft.header, Row({key: value}, *top.where(key)))
         elif key not in _TOP_KEYS:
             draft.add_fault(Fault(f"unknown key {show(key)}", *top.where(key), _top_hint(key)))
@@ -150,8 +157,8 @@ def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
             draft.add_fault(fault_at(change, table, "id", "id is missing", hint))
         # Taken out once changed, so that a second change is reported as a duplicate.
         elif row := rows.pop(str(change.values["id"]), None):
-            for key in change.values.keys() & _OTHER_COST.keys():
-                row.values.pop(_OTHER_COST[key], None)
+            for key in change.values.keys() & _TWINS.keys():
+                row.values.pop(_TWINS[key], None)
             del change.values["id"]
             _update(row, change)
         else:
@@ -170,21 +177,21 @@ def _update(row: Row, change: Row) -> None:
 def scenario_to_toml(scenario: Scenario) -> str:
     """The whole scenario as text. Keys at their defaults are left out."""
     header = scenario.model_dump(include=set(HEADER_KEYS), exclude_defaults=True)
-    parts = [_pairs({"format_version": FORMAT_VERSION, **header}, "\n")]
-    for table in ("buses", "lines"):
+    version = lowest_version(scenario)
+    parts = [_pairs({"format_version": version, **header}, "\n")]
+    for table in _INLINE:
         if records := getattr(scenario, table):
             rows = "".join(f"  {{ {_pairs(_stated(record), ', ')} }},\n" for record in records)
             parts.append(f"{table} = [\n{rows}]")
-    if settings := stated_settings(scenario):
+    if settings := stated_settings(scenario, version):
         parts.append("[settings]\n" + _pairs(settings, "\n"))
-    for table in ("units", "events"):
+    for table in (table for table in TABLES if table not in _INLINE):
         parts += [f"[[{table}]]\n" + _pairs(_stated(row), "\n") for row in getattr(scenario, table)]
+    if scenario.losses:
+        parts.append(
+            "[losses]\n" + _pairs(_stated(scenario.losses), "\n").replace("], [", "],\n     [")
+        )
     return "\n\n".join(parts) + "\n"
-
-
-def stated_settings(scenario: Scenario) -> dict[str, Any]:
-    """A setting that was given stays, even at its default, which a later release may change."""
-    return scenario.settings.model_dump(exclude_unset=True, exclude_none=True)
 
 
 def _stated(record: Record) -> dict[str, Any]:

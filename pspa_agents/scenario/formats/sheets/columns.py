@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from pspa_agents.scenario.draft import HEADER_KEYS, TABLES
-from pspa_agents.scenario.formats.toml import stated_settings
-from pspa_agents.scenario.limits import FORMAT_VERSION, MAX_CURVE_TERMS
+from pspa_agents.scenario.limits import MAX_CURVE_TERMS
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.versions import lowest_version, stated_settings
 from pspa_agents.scenario.wording import SINGULAR
 
 SHEETS = (*TABLES, "settings")
@@ -24,6 +24,8 @@ _TERMS = range(MAX_CURVE_TERMS)
 CURVES = {
     "cost": [f"cost_{k}" for k in _TERMS],
     "cost_points": [f"cost_point_{k + 1}_{part}" for k in _TERMS for part in ("mw", "per_h")],
+    "value": [f"value_{k}" for k in _TERMS],
+    "value_points": [f"value_point_{k + 1}_{part}" for k in _TERMS for part in ("mw", "per_h")],
     "emission": [f"emission_{k}" for k in _TERMS],
     "emission_exp": ["emission_zeta", "emission_kappa"],
 }
@@ -72,8 +74,9 @@ def sheet_rows(scenario: Scenario, sheet: str) -> Iterator[list[Any]]:
     """The heading and then the rows of one sheet. None is an empty cell."""
     if sheet == "settings":
         header = scenario.model_dump(include=set(HEADER_KEYS))
-        pairs = {"key": "value", "format_version": FORMAT_VERSION, **header}
-        yield from map(list, (pairs | stated_settings(scenario)).items())
+        version = lowest_version(scenario)
+        pairs = {"key": "value", "format_version": version, **header}
+        yield from map(list, (pairs | stated_settings(scenario, version)).items())
         return
     records, fields = getattr(scenario, sheet), TABLES[sheet].model_fields
     columns: dict[str, list[Any]] = {}
