@@ -1,0 +1,51 @@
+"""Line flows read as trades, for the rules whose agents do not trade along lines."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pspa_agents.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from pspa_agents.market.record.trace import Step, Table
+
+LEAST_FLOW_MW = 1e-6
+
+
+def line_ends(scenario: Scenario) -> np.ndarray:
+    """Two rows of positions among the buses: each line's from bus, and its to bus."""
+    index = {bus.id: position for position, bus in enumerate(scenario.buses)}
+    ends = [(index[line.from_bus], index[line.to_bus]) for line in scenario.lines]
+    return np.array(ends, dtype=np.intp).reshape(-1, 2).T
+
+
+def as_trades(ends: np.ndarray, p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> "Table":
+    """The end that injects sells what arrives. A line fed from both ends only consumes."""
+    arriving_mw = -np.minimum(p_from_mw, p_to_mw)
+    line = np.flatnonzero((arriving_mw > LEAST_FLOW_MW) & (np.maximum(p_from_mw, p_to_mw) > 0))
+    seller, buyer = np.where(p_from_mw > 0, ends, ends[::-1])[:, line]
+    return {
+        "line": line,
+        "seller": seller,
+        "buyer": buyer,
+        "bought_mw": arriving_mw[line],
+        "loss_mw": (p_from_mw + p_to_mw)[line],
+    }
+
+
+def standing_trades(
+    scenario: Scenario, steps: Sequence["Step"], only: int | None = None
+) -> Iterator["Step"]:
+    """Each step, or `only` one, with the trades of the load flow from which it traded."""
+    ends, standing = line_ends(scenario), None
+    for step in steps:
+        verdict, lines = step.summary["verdict"], step.tables.get("lines")
+        if verdict in ("start", "shock"):
+            standing = lines
+        if standing and "buses" in step.tables and only in (None, step.summary["step"]):
+            trades = as_trades(ends, standing["p_from_mw"], standing["p_to_mw"])
+            yield replace(step, tables={"trades": trades})
+        if verdict == "accepted":
+            standing = lines
