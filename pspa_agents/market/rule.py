@@ -4,13 +4,30 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.record.layout import Layout
+from pspa_agents.market.story.story import Story
 from pspa_agents.registry import RULES
 
 
 @dataclass(frozen=True)
 class Rule:
-    bus: type[BusAgent]
+    bus: type[BusAgent]  # which names its coordinator
+    layout: Layout  # what the coordinator adds to the trace
+    story: Story
 
 
 def find_rule(name: str) -> Rule:
     return import_module(RULES[name]).RULE
+
+
+def overrides(bus_class: type[BusAgent]) -> tuple[str, ...]:
+    """What a user's own agent has put in place of the methods of its rule's agent."""
+    base = find_rule(bus_class.rule).bus
+    own = {name for kind in bus_class.__mro__ if kind not in base.__mro__ for name in vars(kind)}
+    return tuple(
+        name
+        for name in sorted(own)
+        if not name.startswith("__")
+        and callable(getattr(base, name, None))
+        and getattr(bus_class, name) is not getattr(base, name)
+    )

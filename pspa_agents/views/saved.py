@@ -15,8 +15,9 @@ from pydantic import BaseModel, Field, ValidationError
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
 from pspa_agents.grid.elements import Id
+from pspa_agents.market.record.layout import COMMON, layout_of, positions_of
 from pspa_agents.market.record.result import Result
-from pspa_agents.market.record.trace import PRICE_SOURCES, Step, Tables, Trace
+from pspa_agents.market.record.trace import Step, Tables, Trace
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
 
@@ -25,41 +26,6 @@ _FORMAT, _VERSION = "pspa-run", 1
 _INDEX, _ARRAYS = "run.json", "arrays.bin"
 _MOST_BYTES = {_INDEX: 100_000_000, _ARRAYS: 1_000_000_000}
 _FRAMES = ("buses", "units", "lines")
-_POSITIONS = {"bus": "buses", "seller": "buses", "buyer": "buses", "unit": "units", "line": "lines"}
-
-# What a step with prices holds at the least, under every rule and under each.
-_COLUMNS = {
-    "": {
-        "terms": "cost_weight emission_weight",
-        "buses": "price load_mw",
-        "units": "p_before_mw planned_mw p_mw cost_slope emission_slope incremental pinned "
-        "in_service",
-    },
-    "paper": {
-        "terms": "floor",
-        "buses": "turn wave price_from pinned carried demand_mw shortfall_mw held_mw excess_mw "
-        "limit_price",
-        "trades": "line seller buyer bought_mw loss_mw offer order_mw balanced_mw",
-    },
-    "marginal": {
-        "terms": "damping stiffness rounds",
-        "buses": "delivery system_price heard_mean balancing_price",
-        "bids": "unit price slope down_mw up_mw change_mw",
-    },
-    "pool": {
-        "terms": "damping",
-        "buses": "delivery energy_price loss_price congestion_price",
-        "bids": "unit price slope down_mw up_mw change_mw",
-        "tolls": "line toll",
-    },
-}
-_OPTIONAL_COLUMNS = {
-    "lines": "p_from_mw p_to_mw loss_mw overload_mw in_service",
-    "rounds": "round bus price",
-    "shocked_buses": "bus",
-    "shocked_units": "unit",
-    "shocked_lines": "line",
-}
 _FRAME_COLUMNS = {
     "buses": "price load_mw",
     "units": "p_mw in_service",
@@ -103,7 +69,7 @@ class _Step(BaseModel):
 
 
 class _Outcome(BaseModel):
-    rule: Literal["paper", "marginal", "pool"]
+    rule: str
     converged: bool
     feasible: bool
     stop_reason: str
@@ -264,6 +230,8 @@ def _rebuild(index: _Index, data: bytes, file: str) -> Result:
 
     scenario = index.first_scenario
     check_scenario(scenario.model_copy(update={"source": file}))
+    if index.outcome.rule != scenario.settings.rule:
+        raise ValueError("its outcome and its settings name different rules")
     frames = {}
     for name in _FRAMES:
         columns = {column: fetch(entry) for column, entry in getattr(index, name).items()}
@@ -286,7 +254,7 @@ def _rebuild(index: _Index, data: bytes, file: str) -> Result:
         }
         if summary["step"] != number:
             raise ValueError(f"step {number} is missing")
-        if flaw := _flaw(tables, scenario, index.outcome.rule):
+        if flaw := _flaw(tables, scenario):
             raise InputError(Fault(f"is damaged: {flaw}", file, f"step {number}"))
         steps.append(Step(summary, tables))
     if offset != len(data) or len(steps) != index.outcome.steps + 1:
@@ -295,17 +263,21 @@ def _rebuild(index: _Index, data: bytes, file: str) -> Result:
     return Result(**dict(index.outcome), **frames, scenario=index.last_scenario, trace=trace)
 
 
-def _flaw(tables: Tables, scenario: Scenario, rule: str) -> str:
+def _flaw(tables: Tables, scenario: Scenario) -> str:
     """What would trip up a view of this step, if anything."""
-    needed = [item for item in _OPTIONAL_COLUMNS.items() if item[0] in tables]
+    rule = scenario.settings.rule
+    own = layout_of(rule)
+    needed = [
+        item for item in (*COMMON.optional.items(), *own.optional.items()) if item[0] in tables
+    ]
     if any(not name.startswith("shocked_") for name in tables):
-        needed += [*_COLUMNS[""].items(), *_COLUMNS[rule].items()]
+        needed += [*COMMON.columns.items(), *own.columns.items()]
     for name, columns in needed:
         if missing := set(columns.split()) - set(tables.get(name, ())):
             return f"the table {name} lacks {', '.join(sorted(missing))}"
     sizes = {name: len(getattr(scenario, name)) for name in _FRAMES}
-    bounds = {column: sizes[name] for column, name in _POSITIONS.items()}
-    bounds |= {"price_from": len(PRICE_SOURCES), "wave": sizes["buses"]}
+    bounds = {column: sizes[name] for column, name in {**positions_of(rule), **own.ranks}.items()}
+    bounds |= {column: len(words) for column, words in own.labels.items()}
     for name, table in tables.items():
         lengths = {len(values) for values in table.values()}
         if len(lengths) != 1 or lengths != {(sizes | {"terms": 1}).get(name, max(lengths))}:

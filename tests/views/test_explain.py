@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from pspa_agents import InputError, MarketModel, PaperBus
+from pspa_agents.market.story.script import MISSING, show_number
 from pspa_agents.views.explain import explain
 from pspa_agents.views.explain.facts import rounded
-from pspa_agents.views.explain.script import MISSING, show_number
 from tests.grids import random_grid
 from tests.views.runs import MARKUP, RULES, eventful, finished, named_grid
 

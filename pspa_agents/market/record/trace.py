@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pspa_agents.grid.elements import Id
+from pspa_agents.market.record.layout import layout_of, positions_of
 from pspa_agents.scenario.scenario import Scenario
 
 Table = dict[str, np.ndarray]
 Tables = dict[str, Table]
 
-# Columns that are stored as positions in one of the scenario's lists.
-_POSITIONS = {"bus": "buses", "seller": "buses", "buyer": "buses", "unit": "units", "line": "lines"}
 # Tables with a row for each element, whose key is left implicit.
 _KEYS = {"buses": "bus", "units": "unit", "lines": "line"}
 TABLE_NAMES = (
@@ -31,7 +30,6 @@ TABLE_NAMES = (
     "shocked_units",
     "shocked_lines",
 )
-PRICE_SOURCES = ("unit", "purchases", "limit", "neighbour")
 FROM_UNIT, FROM_PURCHASES, FROM_LIMIT, FROM_NEIGHBOUR = range(4)
 
 
@@ -57,12 +55,19 @@ class Step:
 class Trace:
     """Every step of a run, rejected ones too. docs/results.md lists the tables."""
 
-    def __init__(self, scenario: Scenario, steps: Sequence[Step] = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, steps: Sequence[Step] = (), overrides: Sequence[str] = ()
+    ) -> None:
         self.scenario = scenario
+        self.overrides = tuple(overrides)  # the methods in which a user's agent left its rule
         self.steps = list(steps)
 
     def __repr__(self) -> str:
         return f"<Trace: {len(self.steps)} steps; tables {', '.join(self.names) or 'not recorded'}>"
+
+    @property
+    def rule(self) -> str:
+        return self.scenario.settings.rule
 
     @property
     def names(self) -> list[str]:
@@ -93,14 +98,10 @@ class Trace:
         return pd.DataFrame({key: self._readable(key, values) for key, values in data.items()})
 
     def _readable(self, column: str, values: np.ndarray) -> Any:
-        if column in _POSITIONS:
-            return id_array([item.id for item in getattr(self.scenario, _POSITIONS[column])])[
-                values
-            ]
-        if column == "price_from":
-            return pd.Categorical.from_codes(
-                np.nan_to_num(values, nan=-1).astype(int), PRICE_SOURCES
-            )
+        if listed := positions_of(self.rule).get(column):
+            return id_array([item.id for item in getattr(self.scenario, listed)])[values]
+        if words := layout_of(self.rule).labels.get(column):
+            return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), words)
         return values
 
     @property

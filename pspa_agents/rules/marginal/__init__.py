@@ -2,5 +2,7 @@
 
 from pspa_agents.market.rule import Rule
 from pspa_agents.rules.marginal.bus import MarginalBus
+from pspa_agents.rules.marginal.columns import LAYOUT
+from pspa_agents.rules.marginal.story import STORY
 
-RULE = Rule(bus=MarginalBus)
+RULE = Rule(MarginalBus, LAYOUT, STORY)

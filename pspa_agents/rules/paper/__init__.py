@@ -2,5 +2,7 @@
 
 from pspa_agents.market.rule import Rule
 from pspa_agents.rules.paper.bus import PaperBus
+from pspa_agents.rules.paper.columns import LAYOUT
+from pspa_agents.rules.paper.story import STORY
 
-RULE = Rule(bus=PaperBus)
+RULE = Rule(PaperBus, LAYOUT, STORY)

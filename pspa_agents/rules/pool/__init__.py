@@ -2,5 +2,7 @@
 
 from pspa_agents.market.rule import Rule
 from pspa_agents.rules.pool.bus import PoolBus
+from pspa_agents.rules.pool.columns import LAYOUT
+from pspa_agents.rules.pool.story import STORY
 
-RULE = Rule(bus=PoolBus)
+RULE = Rule(PoolBus, LAYOUT, STORY)

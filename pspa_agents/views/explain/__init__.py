@@ -10,10 +10,12 @@ from pspa_agents.files import printable
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.record.result import Result
-from pspa_agents.views.explain.captions import PHASES, Caption, captions
+from pspa_agents.market.rule import find_rule
+from pspa_agents.market.story.script import Block, Row, perform
+from pspa_agents.market.story.story import Caption
+from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import GridFacts, with_standing
-from pspa_agents.views.explain.script import Block, Row, perform
-from pspa_agents.views.explain.wording import SCRIPTS, TITLES
+from pspa_agents.views.explain.wording import wording_of
 
 __all__ = ["explain"]
 
@@ -29,14 +31,14 @@ def explain(result: Result, step: int, bus: Id | None = None, line: Id | None = 
         hint = f"this run has steps 0 to {len(trace.steps) - 1}"
         raise InputError(Fault(f"there is no step {step!r}", scenario.source, hint=hint))
     now, standing = next(islice(with_standing(trace), int(step), None))
-    lines = captions(now, standing, result.rule, scenario.settings.eq15 == "printed")
-    names = PHASES[result.rule] if len(lines) > 1 else ("Step",)
+    lines = captions(trace, now, standing)
+    names = phase_names(find_rule(result.rule).story) if len(lines) > 1 else ["Step"]
     phases = [list(_phase(name, caption)) for name, caption in zip(names, lines, strict=True)]
     where = f"{scenario.name or 'scenario'}, rule {result.rule}, step {step}"
     if bus is None and line is None:
         return _text(where, [block for phase in phases for block in phase])
 
-    grid = GridFacts(scenario, result.rule)
+    grid = GridFacts(trace)
     table, noun, id = ("buses", "bus", bus) if line is None else ("lines", "line", line)
     fixed = grid.fixed()
     ids = fixed[table]["id"]
@@ -50,9 +52,10 @@ def explain(result: Result, step: int, bus: Id | None = None, line: Id | None = 
 
     facts = grid.of_step(now, standing)
     facts |= {name: columns | facts.get(name, {}) for name, columns in fixed.items()}
-    row = Row(facts, table, ids.index(str(id)), Row(facts, "terms", 0))
-    blocks = [] if quiet else list(perform(SCRIPTS[result.rule][table], row))
-    title = row.fill(TITLES[table] + (" ({name})" if row.holds("name") else ""))
+    wording = wording_of(result.rule)
+    row = Row(facts, wording, table, ids.index(str(id)), Row(facts, wording, "terms", 0))
+    blocks = [] if quiet else list(perform(wording["scripts"][table], row))
+    title = row.fill(wording["titles"][table] + (" ({name})" if row.holds("name") else ""))
     return _text(f"{title}: {where}", blocks + phases[-1])
 
 

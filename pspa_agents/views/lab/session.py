@@ -10,6 +10,8 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Record
 from pspa_agents.market.model import MarketModel
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.rule import find_rule
+from pspa_agents.registry import RULES
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.explain.facts import with_standing
@@ -32,7 +34,11 @@ class Choice(Record):
     w: float
     beta: float
     alpha: float
-    line_limits: bool  # for rule pool; the others cannot keep them
+    line_limits: bool  # for the rules that can keep them
+
+
+def rules_with_limits() -> list[str]:
+    return [name for name in RULES if find_rule(name).bus.coordinator_class.keeps_line_limits]
 
 
 def check_fits(scenario: Scenario) -> None:
@@ -58,12 +64,12 @@ class Session:
                 w=choice.w,
                 beta=choice.beta,
                 alpha=choice.alpha,
-                line_limits=choice.line_limits and rule == "pool",
+                line_limits=choice.line_limits and rule in rules_with_limits(),
                 max_steps=min(scenario.settings.max_steps, MOST_STEPS),
             )
             for rule in choice.rules
         ]
-        self._writers = [RunWriter(model.trace.scenario, model.rule) for model in self.models]
+        self._writers = [RunWriter(model.trace) for model in self.models]
         self._sent = [0] * len(self.models)
         self._frame = [0] * len(self.models)  # the step that each run shows
         self._numbers = 0

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.market.record.result import Result
-from pspa_agents.market.record.trace import Step
-from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.explain import script, wording
-from pspa_agents.views.explain.captions import PHASES, captions
+from pspa_agents.market.record.trace import Step, Trace
+from pspa_agents.market.rule import find_rule
+from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import (
     GridFacts,
     Lists,
@@ -19,6 +18,7 @@ from pspa_agents.views.explain.facts import (
     rounded,
     with_standing,
 )
+from pspa_agents.views.explain.wording import wording_of
 from pspa_agents.views.layout import bus_positions
 
 _TOTAL_DIGITS = 10
@@ -27,30 +27,27 @@ _TOTAL_DIGITS = 10
 class RunWriter:
     """Gives a run in pieces, so that the lab can send its steps as they come."""
 
-    def __init__(self, scenario: Scenario, rule: str) -> None:
-        self._scenario, self._rule = scenario, rule
-        self.facts = GridFacts(scenario, rule)
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
+        self.facts = GridFacts(trace)
 
     def head(self) -> dict[str, Any]:
-        scenario, grid = self._scenario, self.facts.fixed()
+        scenario, rule, grid = self._trace.scenario, self._trace.rule, self.facts.fixed()
+        story = find_rule(rule).story
         places = np.array(list(bus_positions(scenario).values()))
         places -= places.min(axis=0)
         x, y = np.round(places / (places.max() or 1.0), 5).T.tolist()
         grid["buses"] |= {"x": x, "y": y}
         return {
             **scenario.model_dump(include={"name", "description", "credit", "currency"}),
-            "rule": self._rule,
+            "rule": rule,
             "line_limits": scenario.settings.line_limits,
             "emits": self.facts.emits,
-            "phases": PHASES[self._rule],
+            "phases": phase_names(story),
+            "scenes": [phase.scene for phase in story.phases],
+            "symbols": list(story.symbols.items()),
             "grid": grid,
-            "wording": {
-                "scripts": wording.SCRIPTS[self._rule],
-                "titles": wording.TITLES,
-                "links": script.LINKS,
-                "references": script.REFERENCES,
-                "missing": script.MISSING,
-            },
+            "wording": wording_of(rule),
         }
 
     def step(self, step: Step, standing: Step | None, shown: bool = True) -> dict[str, Any]:
@@ -60,8 +57,7 @@ class RunWriter:
             for key, value in step.summary.items()
         }
         if shown:
-            printed = self._scenario.settings.eq15 == "printed"
-            data["captions"] = captions(step, standing, self._rule, printed)
+            data["captions"] = captions(self._trace, step, standing)
             data["facts"] = self.facts.of_step(step, standing)
         return data
 
@@ -76,7 +72,7 @@ def outcome_data(result: Result) -> dict[str, Any]:
 
 
 def run_data(result: Result, most_numbers: int) -> dict[str, Any]:
-    writer = RunWriter(result.trace.scenario, result.rule)
+    writer = RunWriter(result.trace)
     steps = result.trace.steps
     pictured = [n for n, step in enumerate(steps) if _has_picture(step)]
     shown = _choose(steps, pictured, most_numbers)
@@ -131,7 +127,7 @@ def _end_state(result: Result, facts: GridFacts) -> Lists:
             "buses": {"price": buses["price"], "load_mw": buses["load_mw"]},
             "units": dict.fromkeys(("p_mw", "p_before_mw"), units["p_mw"])
             | {"in_service": units["in_service"]},
-            "lines": line_state(lines, lines, result.rule),
+            "lines": line_state(lines, lines),
         }
     )
     unit = facts.price_unit(result.cost_weight, result.emission_weight)

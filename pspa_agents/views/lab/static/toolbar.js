@@ -44,10 +44,11 @@ class Dial {
 
 export class Toolbar {
   constructor(config, { onOpen, onUpload, onRestart, onWeights, onDownload }) {
+    this.config = config;
     this.scenario = menu("Scenario", config.scenarios, onOpen);
     this.file = el("input", {
       type: "file",
-      accept: ".toml,.m,.mat,.xlsx,.xlsm,.zip",
+      accept: ".toml,.m,.mat,.xlsx,.xlsm,.zip,.json",
       hidden: true,
     });
     this.file.addEventListener("change", () => {
@@ -107,7 +108,7 @@ export class Toolbar {
       this.alpha.node,
       el(
         "label",
-        { class: "dial", title: "Only rule pool can keep lines within their ratings" },
+        { class: "dial", title: `Keep lines within their ratings, under rule ${config.rules_with_limits.join(" or ")}` },
         this.limits,
         "Line limits",
       ),
@@ -139,7 +140,7 @@ export class Toolbar {
       this[name].set(choice[name]);
     }
     this.limits.checked = choice.line_limits;
-    this.limits.disabled = !choice.rules.includes("pool");
+    this.limits.disabled = !choice.rules.some((rule) => this.config.rules_with_limits.includes(rule));
   }
 
   /** `source` is the name of a listed scenario, or an uploaded file. */

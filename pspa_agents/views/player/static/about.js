@@ -14,20 +14,6 @@ const PICTURE = [
   ["Arrow", "Power from seller to buyer. Its width is MW; the legend says what its label is."],
   ["Colours", "They are fixed for the whole run. Click the scale to fit them to each step."],
 ];
-const SYMBOLS = {
-  paper: [
-    ["λ", "A bus’s price: what one more MW there adds to the objective"],
-    ["TP", "The MW that reach the buyer on a line"],
-    ["SP", "The offer on a line: the seller’s λ, marked up by the loss"],
-    ["α, θ", "How far an order, and a pinned bus’s price, move in one step"],
-  ],
-  bidding: [
-    ["λ", "What one more MW from a unit adds to the objective"],
-    ["π", "What power is worth at the slack bus"],
-    ["d", "The MW saved at the slack bus by one MW put in here"],
-    ["α", "The step size; a smaller one steepens every bid"],
-  ],
-};
 const KEYS = [
   ["Space", "Play or pause"],
   ["← →", "Back or on by one phase"],
@@ -47,7 +33,7 @@ export function aboutNodes(run) {
   return [
     warnings.length > 0 && part("Warnings", ...paragraphs(warnings)),
     part("The picture", glossary(PICTURE)),
-    part("Symbols", glossary(SYMBOLS[run.rule] ?? SYMBOLS.bidding)),
+    run.symbols.length > 0 && part("Symbols", glossary(run.symbols)),
     part("Keys", glossary(KEYS)),
     (run.description || run.credit) &&
       part("The scenario", ...paragraphs([run.description, run.credit])),

@@ -1,4 +1,4 @@
-// Fills in the scripts of explain/wording.py, just as explain/script.py does for the terminal.
+// Fills in a rule's scripts, just as market/story/script.py does for the terminal.
 
 const FIELD = /\[([\w.]+): ([^\]]*)\]|\{([\w.]+)\}/g;
 

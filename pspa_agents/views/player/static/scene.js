@@ -5,6 +5,15 @@ import { clamp, mix } from "./numbers.js";
 import { FLOW_PHASE } from "./run.js";
 
 const BUS_TURN = 0.3; // the part of a wave in which a bus acts, before its messages travel
+// A rule picks one of these for each of its phases.
+const SCENES = {
+  offers: spreadPrices,
+  orders: placeOrders,
+  balance: passBack,
+  bids: bid,
+  prices: findPrices,
+  moves: moveUnits,
+};
 
 export function sceneAt(run, step, phase, progress) {
   const { facts } = step;
@@ -22,25 +31,24 @@ export function sceneAt(run, step, phase, progress) {
       drawnMw: facts.lines?.flow_before_mw[j] ?? 0,
       overloaded: facts.lines?.overload_before_mw[j] > 0,
     })),
-    labels: run.rule === "paper" ? "MW received" : "MW sent",
+    labels: "MW sent",
   };
   for (const bus of facts.shocked_buses?.bus ?? []) scene.buses[bus].shocked = true;
   for (const unit of facts.shocked_units?.unit ?? [])
     scene.buses[run.grid.units.bus[unit]].shocked = true;
   for (const line of facts.shocked_lines?.line ?? []) scene.lines[line].shocked = true;
   if (!facts.buses) return scene;
-  const trading = facts.trades
-    ? [spreadPrices, placeOrders, passBack]
-    : [bid, findPrices, moveUnits];
+  const trading = run.scenes.map((name) => SCENES[name]);
   [...trading, runLoadFlow, judge][phase](scene, progress, step, run);
   return scene;
 }
 
 /** How many beats a phase has: waves of buses, or rounds of haggling. */
-export function beatsOf(step, phase) {
-  const { trades, buses, terms } = step.facts;
-  if (trades && (phase === 0 || phase === 2)) return waveCount(buses);
-  return phase === 1 && terms?.rounds ? terms.rounds[0] : 1;
+export function beatsOf(run, step, phase) {
+  const { buses, terms } = step.facts;
+  const name = run.scenes[phase];
+  if (name === "offers" || name === "balance") return waveCount(buses);
+  return name === "prices" && terms?.rounds ? terms.rounds[0] : 1;
 }
 
 /** The totals that hold at this phase: the old ones, the trial's, then those after the verdict. */

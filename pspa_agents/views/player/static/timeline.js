@@ -45,8 +45,8 @@ export class Timeline {
 
   beats(frame, phase) {
     return Math.max(
-      ...this.runs.map((_, k) =>
-        this.trades(k, frame) ? beatsOf(this.stepOf(k, frame), phase) : 1,
+      ...this.runs.map((run, k) =>
+        this.trades(k, frame) ? beatsOf(run, this.stepOf(k, frame), phase) : 1,
       ),
     );
   }

@@ -15,28 +15,9 @@ from typing import Any, NamedTuple
 Node = tuple[Any, ...]
 Block = tuple[str, ...]
 Facts = Mapping[str, Mapping[str, Sequence[Any]]]
-
-# Columns that hold a row of another table.
-REFERENCES = {
-    "seller": "buses",
-    "buyer": "buses",
-    "from_bus": "buses",
-    "to_bus": "buses",
-    "bus": "buses",
-    "line": "lines",
-}
 # For a table, the rows that point at one of its own: their table, by which column, and a test.
-LINKS: dict[str, dict[str, tuple[str, str, str]]] = {
-    "buses": {
-        "units": ("units", "bus", ""),
-        "free_units": ("units", "bus", "movable"),
-        "sales": ("trades", "seller", ""),
-        "purchases": ("trades", "buyer", ""),
-        "priced": ("trades", "buyer", "has_offer"),
-    },
-    "units": {"bids": ("bids", "unit", "")},
-    "lines": {"trade": ("trades", "line", ""), "tolls": ("tolls", "line", "")},
-}
+Links = Mapping[str, Mapping[str, tuple[str, str, str]]]
+
 MISSING = "n/a"
 
 _FIELD = re.compile(r"\[([\w.]+): ([^\]]*)\]|\{([\w.]+)\}")
@@ -83,6 +64,7 @@ def show_number(value: float) -> str:
 
 class Row(NamedTuple):
     facts: Facts
+    wording: Mapping[str, Any]  # its links, and the columns that refer to another table
     table: str
     at: int
     outer: "Row | None" = None
@@ -93,11 +75,17 @@ class Row(NamedTuple):
         columns = self.facts.get(self.table, {})
         if name in columns:
             value = columns[name][self.at]
-            return Row(self.facts, REFERENCES[name], value).find(rest) if rest else value
-        if link := LINKS.get(self.table, {}).get(name):
+            if not rest:
+                return value
+            return Row(self.facts, self.wording, self.wording["references"][name], value).find(rest)
+        if link := self.wording["links"].get(self.table, {}).get(name):
             table, key, test = link
             keys = self.facts.get(table, {}).get(key, ())
-            rows = [Row(self.facts, table, i, self) for i, at in enumerate(keys) if at == self.at]
+            rows = [
+                Row(self.facts, self.wording, table, i, self)
+                for i, at in enumerate(keys)
+                if at == self.at
+            ]
             return [row for row in rows if not test or row.find(test)]
         return self.outer.find(path) if self.outer else None
 

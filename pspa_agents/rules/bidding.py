@@ -1,0 +1,48 @@
+"""What the explanations of the two rules with bids share."""
+
+from pspa_agents.market.record.trace import Step, Tables
+from pspa_agents.market.story.grid import Grid
+from pspa_agents.market.story.script import Links, head, say, when
+from pspa_agents.market.story.story import Caption, figure
+from pspa_agents.market.story.wording import UNIT_PRICES
+
+BID_COLUMNS = "unit price slope down_mw up_mw change_mw"
+LINKS: Links = {"units": {"bids": ("bids", "unit", "")}, "lines": {"tolls": ("tolls", "line", "")}}
+SYMBOLS = {
+    "λ": "What one more MW from a unit adds to the objective",
+    "d": "The MW saved at the slack bus by one MW put in here",
+    "α": "The step size; a smaller one steepens every bid",
+}
+METHODS = {"ask": (), "markup_per_h": (), "unit_price": ("bids",), "make_bids": ("bids",)}
+
+BID_CAPTION = Caption(
+    "Each unit bids a supply curve around its present output, starting from its λ.",
+    "Bid",
+    "ask = λ + slope × ΔP",
+)
+BIDS = when(
+    "free_units",
+    head(0, "Bid"),
+    say("A unit’s bid starts from λ, which is what one more MW adds to the objective."),
+    *UNIT_PRICES,
+    when(
+        "traded",
+        say("The bid’s slope is how fast λ rises with output, plus a damping ρ = {damping}."),
+    ),
+)
+
+
+def moved_mw(step: Step) -> str:
+    units = step.tables["units"]
+    return figure(abs(units["planned_mw"] - units["p_before_mw"]).sum())
+
+
+def add_bid_facts(tables: Tables, grid: Grid) -> None:
+    buses, bids = tables["buses"], tables["bids"]
+    change_mw = bids["change_mw"]
+    bids["gap"] = buses["price"][grid.unit_bus[bids["unit"]]] - bids["price"]
+    bids["ask_after"] = bids["price"] + bids["slope"] * change_mw
+    at_top, at_foot = change_mw >= bids["up_mw"], change_mw <= bids["down_mw"]
+    bids["end"] = at_top.astype(int) - at_foot
+    lines, price = tables["lines"], buses["price"]
+    lines["price_gap"] = price[grid.to_bus] - price[grid.from_bus]

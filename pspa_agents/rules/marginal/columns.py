@@ -1,0 +1,14 @@
+"""What rule `marginal` adds to the trace. docs/results.md says what each column means."""
+
+from pspa_agents.market.record.layout import Layout
+from pspa_agents.rules.bidding import BID_COLUMNS
+
+LAYOUT = Layout(
+    columns={
+        "terms": "damping stiffness rounds",
+        "buses": "delivery system_price heard_mean balancing_price",
+        "bids": BID_COLUMNS,
+    },
+    optional={"rounds": "round bus price"},
+    untold=("rounds.round", "rounds.bus", "rounds.system_price"),
+)

@@ -1,0 +1,72 @@
+"""What is said about a bus and about a line under rule `marginal`."""
+
+from pspa_agents.market.story.script import each, head, law, say, unless, when, work
+from pspa_agents.market.story.wording import PRICE
+from pspa_agents.rules.bidding import BIDS
+
+BUS = (
+    BIDS,
+    head(1, "Haggle"),
+    say(
+        "π is this bus’s idea of what power is worth at the slack bus. "
+        "One MW put in here saves d = {delivery} MW there."
+    ),
+    when(
+        "traded",
+        say(
+            "In the last round (number {rounds}) its neighbours told it a π of "
+            "{heard_mean} on average."
+        ),
+        when(
+            "free_units",
+            law("Haggle", "d × ΔP = κ × Σ (neighbour’s π − π)"),
+            say(
+                "With κ = {stiffness}, its extra supply meets its extra sales at π = "
+                "{balancing_price}. It moves part of the way there, to {system_price}."
+            ),
+            otherwise=[
+                say("With nothing to bid, it moves part of the way there, to {system_price}.")
+            ],
+        ),
+    ),
+    law("Price", "price = π × d"),
+    work("Price", "{system_price} × {delivery}", "price", PRICE),
+    when(
+        "traded",
+        when(
+            "free_units",
+            head(2, "Move"),
+            law("Supply", "ΔP = (price − ask) / slope, within the limits"),
+            each(
+                "free_units",
+                say("Unit {id}:"),
+                each(
+                    "bids",
+                    work("Price − ask", "{bus.price} − {price}", "gap", PRICE),
+                    when("end=1", work("ΔP", "min({gap} / {slope}, {up_mw})", "change_mw", "MW")),
+                    when(
+                        "end=-1", work("ΔP", "max({gap} / {slope}, {down_mw})", "change_mw", "MW")
+                    ),
+                    unless("end", work("ΔP", "{gap} / {slope}", "change_mw", "MW")),
+                ),
+            ),
+        ),
+    ),
+)
+
+LINE = (
+    head(1, "Haggle"),
+    say(
+        "Buses {from_bus.id} and {to_bus.id} tell each other their π over this line. They hold "
+        "{from_bus.system_price} and {to_bus.system_price}, and the market rests only "
+        "when these agree."
+    ),
+    law("Eq. 14", "offer = price × far d / own d, with the marginal loss"),
+    work(
+        "Power from bus {from_bus.id}, at bus {to_bus.id}",
+        "{from_bus.price} × {to_bus.delivery} / {from_bus.delivery}",
+        "worth",
+        PRICE,
+    ),
+    say("The price at bus {to_bus.id} is {to_bus.price}."),
+)

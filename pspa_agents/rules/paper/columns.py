@@ -1,0 +1,19 @@
+"""What rule `paper` adds to the trace. docs/results.md says what each column means."""
+
+from pspa_agents.market.record.layout import Layout
+
+PRICE_SOURCES = ("unit", "purchases", "limit", "neighbour")
+FROM_UNIT, FROM_PURCHASES, FROM_LIMIT, FROM_NEIGHBOUR = range(len(PRICE_SOURCES))
+
+LAYOUT = Layout(
+    columns={
+        "terms": "floor",
+        "buses": "turn wave price_from pinned carried demand_mw shortfall_mw held_mw excess_mw "
+        "limit_price",
+        "trades": "line seller buyer bought_mw loss_mw offer order_mw balanced_mw",
+    },
+    positions={"seller": "buses", "buyer": "buses"},
+    ranks={"wave": "buses"},
+    labels={"price_from": PRICE_SOURCES},
+    untold=("buses.turn",),
+)

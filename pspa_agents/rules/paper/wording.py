@@ -1,0 +1,256 @@
+"""What is said about a bus and about a line under rule `paper`."""
+
+from pspa_agents.market.story.script import Node, each, head, law, say, unless, when, work
+from pspa_agents.market.story.wording import PRICE, UNIT_PRICES
+from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
+from pspa_agents.rules.paper.facts import ALL_TO_ONE, BOUNDED, BY_EQ_20, BY_EQ_21, NOWHERE
+
+_FROM = "From bus {seller.id}"
+_DEPARTS = when(
+    "departs",
+    say("This run’s bus agent replaces Eq. 14 or 15. The results are its own, so not all add up."),
+)
+_EQ_14 = law("Eq. 14", "SP = λ × (1 + loss / TP)")
+_OFFER = when(
+    "has_offer",
+    work("To bus {buyer.id}", "{seller.price} × (1 + {loss_mw} / {bought_mw})", "offer", PRICE),
+    otherwise=[
+        say(
+            "Bus {buyer.id} gets a firm {bought_mw} MW: the seller has no price, "
+            "or the sale closes a circle."
+        )
+    ],
+)
+_EQ_15 = when(
+    "printed",
+    law("Eq. 15", "order = TP × (1 + α × (1 + (λ − SP) / λ)), as printed"),
+    otherwise=[law("Eq. 15", "order = TP × (1 + α × (λ − SP) / scale)")],
+)
+_SCALE = unless(
+    "printed",
+    say("The scale is the buyer’s |λ|, but at least {floor}, so that a λ near 0 does no harm."),
+)
+
+
+def _order(factor: str) -> Node:
+    order = "{bought_mw} × " + factor
+    floored = work(_FROM, f"max(0, {order})", "order_mw", "MW")
+    return when("order_mw", work(_FROM, order, "order_mw", "MW"), otherwise=[floored])
+
+
+_ORDER = when(
+    "has_offer",
+    when(
+        "printed",
+        _order("(1 + {alpha} × (1 + ({buyer.price} − {offer}) / {buyer.scale}))"),
+        otherwise=[_order("(1 + {alpha} × ({buyer.price} − {offer}) / {buyer.scale})")],
+    ),
+    otherwise=[say("The {bought_mw} MW from bus {seller.id} is firm: there is no offer to weigh.")],
+)
+_EQ_17 = law("Eq. 17", "sold = the buyer’s final order + the old loss")
+_SOLD = work("To bus {buyer.id}", "{balanced_mw} + {loss_mw}", "sold_mw", "MW")
+_CORRECTED = work(
+    "Final order from bus {seller.id}",
+    "{order_mw} + {share} × {buyer.error_mw}",
+    "balanced_mw",
+    "MW",
+)
+_SHARE = "Share of bus {seller.id}"
+_SPREAD_LAW = (
+    when(
+        f"spread={BY_EQ_20}",
+        say("It is short, and buys the rest mostly where that is cheap."),
+        law("Eq. 20", "share = (1 / SP) / Σ (1 / SP)"),
+    ),
+    when(
+        f"spread={BY_EQ_21}",
+        say("It has ordered too much, and cuts most where that is dear."),
+        law("Eq. 21", "share = SP / Σ SP"),
+    ),
+    when(f"spread={ALL_TO_ONE}", say("Its only seller with an offer takes the whole error.")),
+    when(
+        f"spread={BOUNDED}",
+        say(
+            "Eqs. 20 and 21 share the error out, with two guards: no order goes below zero, and "
+            "offers at or below zero are first lifted together."
+        ),
+    ),
+    when(
+        f"spread={NOWHERE}", say("It has no order to correct, so the load flow must settle this.")
+    ),
+)
+_SPREAD = (
+    when(
+        f"buyer.spread={BY_EQ_20}",
+        work(_SHARE, "(1 / {offer}) / [buyer.priced: 1 / {offer}]", "share"),
+    ),
+    when(f"buyer.spread={BY_EQ_21}", work(_SHARE, "{offer} / [buyer.priced: {offer}]", "share")),
+    unless(f"buyer.spread={NOWHERE}", _CORRECTED),
+)
+
+_EQ_22 = (
+    when(
+        "carried",
+        say(
+            "It was pinned at {held_mw} MW in the last step too, and its sales still do not fit. "
+            "So it shifts its last price again, by the last excess over the last α."
+        ),
+        otherwise=[
+            say(
+                "Its sales would pass its limit of {held_mw} MW by {excess_mw} MW. It is pinned "
+                "there, has no purchase to turn to, and so shifts its price from the λ "
+                "at that limit."
+            )
+        ],
+    ),
+    law("Eq. 22", "new λ = λ + θ × scale × excess / size"),
+    work(
+        "New λ",
+        "{limit_price} + {theta} × {limit_scale} × {excess_mw} / {size_mw}",
+        "price",
+        PRICE,
+    ),
+    say(
+        "The scale is |λ|, but at least {floor}. The size is the limit (the range, if that is 0), "
+        "or the excess where that is larger."
+    ),
+)
+
+_OWN_PRICE = (
+    head(0, "Price"),
+    when(
+        f"price_from={FROM_UNIT}",
+        say(
+            "A unit is free to move here, so the price λ is what one more MW adds to the objective."
+        ),
+        *UNIT_PRICES,
+        unless(
+            "one_ask",
+            say("Shared at equal λ within the limits, the output has a price of {price}."),
+        ),
+    ),
+    when(
+        f"price_from={FROM_PURCHASES}",
+        when(
+            "pinned",
+            say(
+                "Its trades would take it past its limit of {held_mw} MW. So it is pinned there, "
+                "and acts as a bus without a unit."
+            ),
+            otherwise=[say("No unit is free to move here.")],
+        ),
+        say("The price λ is the average of the offers SP, each weighted by the MW bought, TP."),
+        law("Eq. 16", "λ = Σ TP × SP / Σ TP"),
+        work("Price", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", PRICE),
+        when(
+            "off_average",
+            say("This does not add up, since this run’s bus agent replaces Eq. 16."),
+        ),
+    ),
+    when(f"price_from={FROM_LIMIT}", *_EQ_22),
+    when(
+        f"price_from={FROM_NEIGHBOUR}",
+        say(
+            "The bus has no free unit and buys nothing at a price, so it sets none. "
+            "It shows that of its nearest neighbour, {price}."
+        ),
+    ),
+    when(
+        "sales",
+        head(0, "Offers"),
+        unless(
+            f"price_from={FROM_NEIGHBOUR}",
+            say("Each buyer is offered that price, marked up by the loss on the TP MW it gets."),
+            _EQ_14,
+        ),
+        each("sales", _OFFER),
+    ),
+)
+
+_NEED = "{demand_mw} + [sales: {sold_mw}] − [purchases: {order_mw}]"
+_TRADING = (
+    when(
+        "purchases",
+        head(1, "Orders"),
+        say("It orders more where the offer SP is below its own λ, and less where it is above."),
+        _EQ_15,
+        each("purchases", _ORDER),
+        _SCALE,
+    ),
+    head(2, "Balance"),
+    when("sales", say("Its buyers have settled their orders."), _EQ_17, each("sales", _SOLD)),
+    when(
+        "other_demand_mw",
+        work(
+            "Load, with shunt and lines that only consume",
+            "{load_mw} + {other_demand_mw}",
+            "demand_mw",
+            "MW",
+        ),
+    ),
+    when(
+        f"price_from={FROM_UNIT}",
+        say("Its own output covers whatever is left."),
+        law("Eq. 18", "output = load + Σ sold − Σ ordered"),
+        work("Output", _NEED, "shortfall_mw", "MW"),
+        otherwise=[
+            when(
+                "held_mw",
+                law("Eq. 19", "error = load + Σ sold − Σ ordered − held output"),
+                work("Error", _NEED + " − {held_mw}", "error_mw", "MW"),
+                otherwise=[
+                    law("Eq. 19", "error = load + Σ sold − Σ ordered"),
+                    work("Error", _NEED, "error_mw", "MW"),
+                ],
+            ),
+            when(
+                "error_mw",
+                *_SPREAD_LAW,
+                each("priced", *_SPREAD),
+                otherwise=[say("There is nothing to correct.")],
+            ),
+        ],
+    ),
+)
+
+BUS = (_DEPARTS, *_OWN_PRICE, when("traded", *_TRADING))
+
+LINE = (
+    _DEPARTS,
+    head(0, "Offer"),
+    unless("trade", say("No power gets through this line, so it carries no trade.")),
+    each(
+        "trade",
+        say(
+            "Bus {seller.id} sells to bus {buyer.id}. In the standing load flow TP = "
+            "{bought_mw} MW "
+            "arrives and {loss_mw} MW is lost. The offer SP is the seller’s λ, marked up "
+            "by that loss."
+        ),
+        _EQ_14,
+        _OFFER,
+        when(
+            "traded",
+            head(1, "Order"),
+            say("Bus {buyer.id} weighs the offer against its own λ of {buyer.price}."),
+            _EQ_15,
+            _ORDER,
+            _SCALE,
+            head(2, "Balance"),
+            when(
+                "share",
+                when(
+                    "buyer.error_mw",
+                    say(
+                        "The buyer has no free unit, so this trade takes a share of its "
+                        "error (Eqs. 19–21)."
+                    ),
+                    *_SPREAD,
+                ),
+                otherwise=[say("The buyer leaves this order as it is.")],
+            ),
+            _EQ_17,
+            _SOLD,
+        ),
+    ),
+)

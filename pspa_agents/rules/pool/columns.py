@@ -1,0 +1,13 @@
+"""What rule `pool` adds to the trace. docs/results.md says what each column means."""
+
+from pspa_agents.market.record.layout import Layout
+from pspa_agents.rules.bidding import BID_COLUMNS
+
+LAYOUT = Layout(
+    columns={
+        "terms": "damping",
+        "buses": "delivery energy_price loss_price congestion_price",
+        "bids": BID_COLUMNS,
+        "tolls": "line toll",
+    },
+)
