@@ -1,10 +1,25 @@
 """What all our agents share."""
 
 from itertools import count
-from typing import Any
+from random import Random
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 import mesa
+import numpy as np
+
+from pspa_agents.scenario.settings import Settings
+
+
+class MarketView(Protocol):
+    """All that a bus, the scheduler or the load-flow service may read of the model."""
+
+    step_number: int
+    random: Random  # both follow the setting `seed`
+    rng: np.random.Generator
+
+    @property
+    def settings(self) -> Settings: ...
 
 
 class _Counters(WeakKeyDictionary[Any, Any]):
@@ -13,5 +28,6 @@ class _Counters(WeakKeyDictionary[Any, Any]):
 
 
 class MarketAgent(mesa.Agent):
+    model: MarketView
     # Mesa 3.3 counts agents in a dict keyed by model, which keeps every model alive for ever.
     _ids = _Counters()

@@ -1,15 +1,14 @@
 """The bus agent, which each market rule extends."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from math import isfinite
+from typing import ClassVar
 
+from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
-from pspa_agents.market.agent import MarketAgent
+from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.economics.supply import Bid
-
-if TYPE_CHECKING:
-    from pspa_agents.market.coordinator import Coordinator
 
 # A price is read this far inside a block, so that a kink counts on the right side.
 _INSIDE_MW = 1e-9
@@ -19,9 +18,9 @@ class BusAgent(MarketAgent):
     """One bus, with its units in service and its price."""
 
     rule: ClassVar[str]
-    coordinator_class: ClassVar[type["Coordinator"]]
+    coordinator_class: ClassVar[type[MarketAgent]]  # the rule's `Coordinator`
 
-    def __init__(self, model: Any, index: int, id: Id) -> None:
+    def __init__(self, model: MarketView, index: int, id: Id) -> None:
         super().__init__(model)
         self.index = index
         self.id = id
@@ -40,8 +39,20 @@ class BusAgent(MarketAgent):
         """What `unit` asks when its true λ is `incremental`. Override this to bid otherwise."""
         return incremental
 
+    def asked(self, unit: Plant, incremental: float) -> float:
+        """What `ask` returns, once it is known to be a number."""
+        price = self.ask(unit, incremental)
+        try:
+            if isfinite(price) or not isfinite(incremental):
+                return float(price)
+        except TypeError:
+            pass
+        cause = f"returned {price!r} for unit {unit.id} at bus {self.id}, not a finite number"
+        hint = "every path through it must return a price, such as `incremental`"
+        raise InputError(Fault(cause, place=f"{type(self).__name__}.ask", hint=hint))
+
     def unit_price(self, unit: Plant, p_mw: float) -> float:
-        return self.ask(unit, unit.incremental(p_mw, self.weights))
+        return self.asked(unit, unit.incremental(p_mw, self.weights))
 
     def make_bids(self, damping: float) -> list[Bid]:
         """A bid for each block of each unit, around its plan, made steeper by `damping` (ρ)."""
@@ -67,5 +78,5 @@ class BusAgent(MarketAgent):
         for low_mw, high_mw in unit.blocks:
             start_mw, end_mw = (min(max(p, low_mw), high_mw) for p in (unit.p_mw, new_mw))
             incremental = unit.incremental((start_mw + end_mw) / 2, self.weights)
-            total += (self.ask(unit, incremental) - incremental) * (end_mw - start_mw)
+            total += (self.asked(unit, incremental) - incremental) * (end_mw - start_mw)
         return total

@@ -1,17 +1,18 @@
 """The coordinator: calls the phases of a step, judges its outcome, and sets α."""
 
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from pspa_agents.market.agent import MarketAgent
+from pspa_agents.grid.elements import Id
+from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.economics.objective import Signs
+from pspa_agents.market.economics.objective import Objective, Signs
+from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Tables
-
-if TYPE_CHECKING:
-    from pspa_agents.market.model import MarketModel
+from pspa_agents.market.scheduler import Scheduler
+from pspa_agents.scenario.scenario import Scenario
 
 # A unit may be this far outside its limits, and a line this far above its rating.
 UNIT_TOLERANCE_MW = 1e-6
@@ -29,14 +30,26 @@ class Verdict(NamedTuple):
     reason: str
 
 
+class CoordinatorView(MarketView, Protocol):
+    """All that a coordinator may read of the model."""
+
+    case: Scenario  # as the shocks have left it
+    objective: Objective
+    buses: dict[Id, BusAgent]
+    plants: list[Plant]  # the units in service
+    scheduler: Scheduler
+
+
 class Coordinator(MarketAgent):
     """What the coordinators of all rules share. `standing` is the last accepted dispatch."""
 
-    model: "MarketModel"
+    model: CoordinatorView
+    own_settings: ClassVar[tuple[str, ...]] = ()  # those that not every rule reads
+    most_buses_compared: ClassVar[int | None] = None  # above this it would hold up `compare`
     keeps_line_limits: ClassVar[bool] = False
     spreads_losses: ClassVar[bool] = False  # over all free units, not onto the slack bus
 
-    def __init__(self, model: "MarketModel") -> None:
+    def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
         self.alpha = model.settings.alpha
         self.stop: Stop | None = None

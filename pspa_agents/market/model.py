@@ -8,20 +8,23 @@ from typing import Any, Literal
 import mesa
 import numpy as np
 
-from pspa_agents.errors import Fault, InputError
+from pspa_agents.errors import InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.network import Network
+from pspa_agents.market import optimum
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.coordinator import Stop
+from pspa_agents.market.coordinator import Coordinator, Stop
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.opening import setup, shocks
 from pspa_agents.market.opening.start import find_start, stated_dispatch_mw
 from pspa_agents.market.record import outcome
 from pspa_agents.market.record.recorder import Recorder
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Tables, Trace
+from pspa_agents.market.rule import find_rule
 from pspa_agents.market.scheduler import Scheduler
+from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
@@ -34,7 +37,7 @@ _MOST_COLLECTED_BUSES = 500
 class MarketModel(mesa.Model):
     """A market on one scenario.
 
-    `rule` is "paper", "marginal", "pool", or a subclass of one of their bus agents. Further
+    `rule` is a rule's name (docs/rules.md), or a subclass of a rule's bus agent. Further
     keywords, such as `w` and `beta`, override the scenario's settings (docs/settings.md).
     `record="summary"` keeps only the history, for large runs.
     """
@@ -42,25 +45,23 @@ class MarketModel(mesa.Model):
     def __init__(
         self,
         scenario: Scenario | str | PathLike[str],
-        rule: str | type[BusAgent] | None = None,
+        rule: setup.RuleChoice | None = None,
         *,
         record: Literal["auto", "full", "summary"] = "auto",
-        rng: Any = 0,
+        rng: Any = None,
         **settings: Any,
     ) -> None:
-        super().__init__(rng=rng)
         if record not in ("auto", "full", "summary"):
             raise InputError(f"record = {record!r} should be 'auto', 'full' or 'summary'")
-        # Not `scenario`, which Mesa 3.5 keeps for itself.
-        self.case, self._bus_class = setup.prepare(scenario, rule, **settings)
+        stated = setup.opened(scenario)
+        case, self._bus_class = setup.prepare(stated, rule, **settings)
+        super().__init__(rng=case.settings.seed if rng is None else rng)
+        self.case = case  # Not `scenario`, which Mesa 3.5 keeps for itself.
         self.rule = self._bus_class.rule
-        self.warnings = [*self.case.notes, *setup.check_curves(self.case)]
-        self._events = sorted(self.case.events, key=lambda event: event.step)
-        self._rehearse_events()
-        self._reference: list[float | None] = [
-            self.settings.reference_cost_per_h,
-            self.settings.reference_emission_t_per_h,
-        ]
+        self.warnings = [*case.notes, *setup.check_curves(case)]
+        self.warnings += setup.ignored_settings(stated.settings, settings, [self.rule])
+        self._events = sorted(case.events, key=lambda event: event.step)
+        shocks.rehearse(case, self._events)
 
         self.buses: dict[Id, BusAgent] = {
             bus.id: self._bus_class(self, index, bus.id)
@@ -68,7 +69,7 @@ class MarketModel(mesa.Model):
         }
         self.scheduler = Scheduler(self)
         self.load_flow = LoadFlowService(self)
-        self.coordinator = self._bus_class.coordinator_class(self)
+        self.coordinator: Coordinator = self._bus_class.coordinator_class(self)
 
         self.step_number = 0
         self.running: bool = True
@@ -143,7 +144,8 @@ class MarketModel(mesa.Model):
 
     def result(self) -> Result:
         """The market as it stands now."""
-        return outcome.build_result(self)
+        is_optimum = self._bus_class is find_rule(OPTIMAL_RULE).bus and self._is_solved()
+        return outcome.build_result(self, Gaps(0.0, 0.0) if is_optimum else find_gaps)
 
     def shock(self, *events: Event) -> None:
         """Apply events now, as a step of their own. The market then trades on from there."""
@@ -181,40 +183,19 @@ class MarketModel(mesa.Model):
             return None
         return self.objective.value(dispatch.cost_per_h, dispatch.emission_t_per_h)
 
-    def _rehearse_events(self) -> None:
-        """Find a bad event now, not in mid-run."""
-        case = self.case
-        for event in self._events:
-            try:
-                case = shocks.after(case, event)
-                setup.check_curves(case)
-            except InputError as error:
-                place = f"the event at step {event.step}"
-                raise InputError(
-                    *(Fault(f.cause, case.source, place, f.hint) for f in error.faults)
-                ) from None
-
-    def _reference_point(self) -> tuple[float, float]:
-        """The user's, or else the least cost and the least emission (Eqs. 29 and 30)."""
-        for axis, w in enumerate((1.0, 0.0)):
-            if self.settings.beta > 0 and self._reference[axis] is None:
-                case = self.case.model_copy(update={"events": ()})
-                if w == 0 and not setup.emits(case):
-                    continue
-                end = MarketModel(case, self._bus_class, record="summary", w=w, beta=0.0).run()
-                self._reference[axis] = (end.cost_per_h, end.emission_t_per_h)[axis]
-                self.load_flow.load_flows += end.load_flows
-                if not end.solved:
-                    self.warnings.append(
-                        f"the reference point is from an unsolved run: {end.message}"
-                    )
-        return self._reference[0] or 0.0, self._reference[1] or 0.0
+    def _set_objective(self) -> None:
+        self.case, ends = optimum.with_reference_point(run_steady, self.case, self._bus_class)
+        for end in ends:
+            self.load_flow.load_flows += end.load_flows
+            if not end.solved:
+                self.warnings.append(f"the reference point is from an unsolved run: {end.message}")
+        self.objective = setup.make_objective(self.settings)
 
     def _open(self, verdict: str, text: str, events: Sequence[Event] = ()) -> None:
         """Build the grid of the present case, find a load flow on it, and open the market."""
+        self._set_objective()
         case = self.case
         network = Network(case.buses, case.units, case.lines, case.base_mva)
-        self.objective = setup.make_objective(self.settings, *self._reference_point())
         self.plants = [
             Plant(i, case.units[i]) for i in np.flatnonzero(network.topology.unit_on).tolist()
         ]
@@ -278,3 +259,13 @@ class MarketModel(mesa.Model):
 
     def _latest(self, name: str) -> Any:
         return self.trace.steps[-1].summary[name]
+
+
+def run_steady(case: Scenario, rule: setup.RuleChoice, **settings: Any) -> Result:
+    """A run without the scenario's events, and with no trace but the history."""
+    case = case.model_copy(update={"events": ()})
+    return MarketModel(case, rule, record="summary", **settings).run()
+
+
+def find_gaps(result: Result) -> Gaps:
+    return optimum.measure_gaps(run_steady, result)

@@ -1,13 +1,12 @@
 """The scheduler: who speaks when, and who hears it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from pspa_agents.market.agent import MarketAgent
+from pspa_agents.market.agent import MarketAgent, MarketView
 
 
 class Scheduler(MarketAgent):
@@ -17,7 +16,7 @@ class Scheduler(MarketAgent):
     are ordered too, since a limit can turn any of them into a bus without one.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: MarketView) -> None:
         super().__init__(model)
         self.turns = np.zeros(0, dtype=int)  # of each bus: its place in the order
         self.waves = np.zeros(0, dtype=int)  # of each bus: the longest chain of sellers behind it

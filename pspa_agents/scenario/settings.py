@@ -2,18 +2,28 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic_core import PydanticKnownError
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Finite, Positive, Record
+from pspa_agents.registry import DEFAULT_RULE, RULES, one_of
 
+
+def _registered(name: Any) -> str:
+    if not isinstance(name, str) or name not in RULES:
+        raise PydanticKnownError("literal_error", {"expected": one_of([*map(repr, RULES)])})
+    return name
+
+
+RuleName = Annotated[str, BeforeValidator(_registered)]
 Fraction = Annotated[float, Field(gt=0, le=1)]
 
 
 class Settings(Record):
     """What a scenario's `[settings]` table and `MarketModel`'s keywords may set."""
 
-    rule: Literal["paper", "marginal", "pool"] = "paper"
+    rule: RuleName = DEFAULT_RULE
     flow: Literal["ac", "dc", "copper"] = "ac"
 
     w: Annotated[float, Field(ge=0, le=1)] = 1.0

@@ -1,4 +1,4 @@
-"""The three market rules beside the classical methods, on one scenario."""
+"""The market rules beside the classical methods, on one scenario."""
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -12,9 +12,11 @@ from scipy.optimize import minimize_scalar
 from pspa_agents.errors import InputError
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.economics.objective import Objective
-from pspa_agents.market.model import MarketModel
+from pspa_agents.market.model import run_steady
 from pspa_agents.market.opening import setup
-from pspa_agents.registry import RULES
+from pspa_agents.market.optimum import with_reference_point
+from pspa_agents.market.rule import find_rule
+from pspa_agents.registry import OPTIMAL_RULE, RULES
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical import lossless, lossy
 from pspa_agents.studies.classical.problem import NoSolution, Problem, Weights
@@ -28,10 +30,9 @@ _LOSSLESS = {
     "lp": lossless.linear_programming,
 }
 _LOSSY = {"gradient": lossy.first_order_gradient, "central": lossy.ac_optimum}
-_METHODS = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, *RULES)
 _FIGURES = ["objective", "cost_per_h", "emission_t_per_h", "loss_mw", "overload_mw"]
-# On a larger grid these take many minutes, and would hold up the rest.
-_SLOW, _MOST_BUSES_IF_SLOW = ("gradient", "marginal"), 1000
+# On a larger grid it takes many minutes, and would hold up the rest.
+_MOST_BUSES = {"gradient": 1000}
 
 
 def compare(
@@ -41,15 +42,17 @@ def compare(
 
     `progress` is called with each method's name before it runs. docs/compare.md has the columns.
     """
-    case = _with_reference_point(compared_case(scenario, settings))
-    objective = _objective(case)
+    # Found once, since each rule would find a point of its own, and so differ in objective.
+    case, _ = with_reference_point(run_steady, compared_case(scenario, settings), OPTIMAL_RULE)
+    objective = setup.make_objective(case.settings)
+    methods = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, *RULES)
     rows = []
-    for method in _METHODS:
+    for method in methods:
         if progress:
             progress(method)
         rows.append(_timed_row(case, objective, method))
     columns = ["with_losses", "solved", *_FIGURES, "gap", "load_flows", "time_s", "message"]
-    table = pd.DataFrame(rows, pd.Index(_METHODS, name="method"), columns)
+    table = pd.DataFrame(rows, pd.Index(methods, name="method"), columns)
     for _, group in table[table.solved].groupby("with_losses"):
         table.loc[group.index, "gap"] = _gaps(group, objective)
     return table
@@ -59,33 +62,14 @@ def compared_case(scenario: Source, settings: Mapping[str, Any]) -> Scenario:
     """The checked scenario, with the settings in it and any warnings among its notes."""
     if "rule" in settings:
         raise InputError("a comparison runs every rule, so it takes no rule")
-    case, _ = setup.prepare(steady_case(scenario), "pool", **settings)
+    case, _ = setup.prepare(steady_case(scenario), OPTIMAL_RULE, **settings)
     return case.model_copy(update={"notes": (*case.notes, *setup.check_curves(case))})
-
-
-def _with_reference_point(case: Scenario) -> Scenario:
-    """Eqs. 29 and 30, found once, since each rule would find its own and so differ in objective."""
-    settings = case.settings
-    if settings.beta > 0:
-        for w, total in ((1.0, "cost_per_h"), (0.0, "emission_t_per_h")):
-            if getattr(settings, f"reference_{total}") is None and (w or setup.emits(case)):
-                end = MarketModel(case, "pool", record="summary", w=w, beta=0.0).run()
-                settings = settings.changed(**{f"reference_{total}": getattr(end, total) or 0.0})
-    return case.model_copy(update={"settings": settings})
-
-
-def _objective(case: Scenario) -> Objective:
-    settings = case.settings
-    reference = settings.reference_cost_per_h or 0.0, settings.reference_emission_t_per_h or 0.0
-    return setup.make_objective(settings, *reference)
 
 
 def _timed_row(case: Scenario, objective: Objective, method: str) -> Row:
     started = perf_counter()
     row: Row = {"with_losses": method in _LOSSY or method in RULES}
     try:
-        if method in _SLOW and len(case.buses) > _MOST_BUSES_IF_SLOW:
-            raise NoSolution(f"Not run on more than {_MOST_BUSES_IF_SLOW} buses.")
         row |= _market(case, method) if method in RULES else _central(case, objective, method)
         if case.settings.line_limits and row.get("overload_mw", 0) > LINE_TOLERANCE_MW:
             raise NoSolution(f"A line is left {row['overload_mw']:.4g} MW above its rating.")
@@ -97,9 +81,16 @@ def _timed_row(case: Scenario, objective: Objective, method: str) -> Row:
     return row | {"gap": np.nan, "time_s": perf_counter() - started}
 
 
+def _check_size(case: Scenario, most_buses: int | None) -> None:
+    if most_buses and len(case.buses) > most_buses:
+        raise NoSolution(f"Not run on more than {most_buses} buses.")
+
+
 def _market(case: Scenario, rule: str) -> Row:
-    line_limits = case.settings.line_limits and rule == "pool"
-    result = MarketModel(case, rule, record="summary", line_limits=line_limits).run()
+    coordinator = find_rule(rule).bus.coordinator_class
+    _check_size(case, coordinator.most_buses_compared)
+    line_limits = case.settings.line_limits and coordinator.keeps_line_limits
+    result = run_steady(case, rule, line_limits=line_limits)
     if not result.solved:
         raise NoSolution(result.message)
     keys = ("cost_per_h", "emission_t_per_h", "loss_mw", "load_flows")
@@ -108,6 +99,7 @@ def _market(case: Scenario, rule: str) -> Row:
 
 
 def _central(case: Scenario, objective: Objective, method: str) -> Row:
+    _check_size(case, _MOST_BUSES.get(method))
     problem = Problem(case)
     row: Row = {"loss_mw": 0.0, "load_flows": 0}
     if method == "fuzzy_lp":
@@ -151,9 +143,8 @@ def _least(
     return min([along_front(found.x), *map(solve, corners)], key=value)
 
 
-def _gaps(solved: pd.DataFrame, objective: Objective) -> pd.Series:
-    """Above the central optimum, or without it the best found, as a share of its totals."""
-    best = solved.loc["central" if "central" in solved.index else solved.objective.idxmin()]
-    # Not the objective itself, which in the conic form is near zero.
-    size = objective.weights().of(abs(best.cost_per_h), abs(best.emission_t_per_h))
-    return (solved.objective - best.objective) / (size or 1.0)
+def _gaps(solved: pd.DataFrame, objective: Objective) -> list[float]:
+    """Above the central optimum, or without it the best found."""
+    totals = solved[["cost_per_h", "emission_t_per_h"]]
+    best = totals.loc["central" if "central" in solved.index else solved.objective.idxmin()]
+    return [objective.gap(row, tuple(best)) for row in totals.itertuples(index=False)]

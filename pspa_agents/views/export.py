@@ -51,7 +51,8 @@ def _totals(result: Result) -> dict[str, Any]:
     case = result.scenario
     head = {"scenario": case.name, "currency": case.currency}
     weights = {"w": case.settings.w, "beta": case.settings.beta}
-    return head | {key: _plain(getattr(result, key)) for key in _RUN_KEYS} | weights
+    gaps = {"gap": result.gap, "price_gap": result.price_gap}
+    return head | {key: _plain(getattr(result, key)) for key in _RUN_KEYS} | weights | gaps
 
 
 def run_json(result: Result, books: Settlement | None = None) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """Results for people, in a terminal."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -15,9 +15,14 @@ from pspa_agents.grid.curves import has_emission
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.record.result import Result
+from pspa_agents.registry import OPTIMAL_RULE
+from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.flow_alone import FlowResult
 
+Columns = dict[str, tuple[str, str]]  # each with its heading and format
+
 _MOST_ROWS = 40
+_FLOWS = {"ac": "", "dc": ", DC flow", "copper": ", copper plate"}
 
 
 def plain_console() -> Console:
@@ -34,8 +39,8 @@ def _cell(value: Any, form: str) -> Text:
     return Text(printable(text))
 
 
-def print_table(frame: pd.DataFrame, noun: str, columns: Mapping[str, tuple[str, str]]) -> None:
-    """Print the columns that `frame` has, each with its (heading, format)."""
+def print_table(frame: pd.DataFrame, noun: str, columns: Columns) -> None:
+    """Print the columns that `frame` has."""
     shown = {"id": (noun, "")} | ({"name": ("Name", "")} if frame["name"].any() else {})
     shown |= {key: value for key, value in columns.items() if key in frame}
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
@@ -62,13 +67,17 @@ def _unit_states(units: pd.DataFrame) -> pd.Series:
     return states.mask(at_min & at_max, "fixed").mask(~units.in_service, "off")
 
 
-_UNITS = {
-    "bus": ("Bus", ""),
-    "p_mw": ("P (MW)", ".3f"),
-    "q_mvar": ("Q (MVAr)", ".3f"),
-    "state": ("", ""),
-}
-_VOLTAGES = {"vm_pu": ("V (pu)", ".4f"), "va_deg": ("Angle (°)", ".3f")}
+def _unit_columns(case: Scenario) -> Columns:
+    reactive = {"q_mvar": ("Q (MVAr)", ".3f")} if case.settings.flow == "ac" else {}
+    return {"bus": ("Bus", ""), "p_mw": ("P (MW)", ".3f"), **reactive, "state": ("", "")}
+
+
+def _voltage_columns(case: Scenario) -> Columns:
+    """A DC flow has angles only, and a copper plate not even those."""
+    angle = {"va_deg": ("Angle (°)", ".3f")}
+    return {"ac": {"vm_pu": ("V (pu)", ".4f")} | angle, "dc": angle}.get(case.settings.flow, {})
+
+
 _LINES = {
     "from_bus": ("From", ""),
     "to_bus": ("To", ""),
@@ -78,26 +87,56 @@ _LINES = {
 }
 
 
+def percent(share: float) -> str:
+    """To three digits, and down to a millionth."""
+    digits = np.format_float_positional(round(100 * share, 4) + 0.0, 3, fractional=False, trim="-")
+    return f"{digits}%"
+
+
+def shortfall(result: Result) -> str:
+    """What keeps a market that has come to rest from being a success, if anything."""
+    parts = []
+    if result.fell_short:
+        parts.append(f"{percent(result.gap or 0.0)} above the optimum")
+    if result.prices_off:
+        parts.append(f"with prices {percent(result.price_gap or 0.0)} off")
+    return ", ".join(parts)
+
+
+def _print_ending(result: Result) -> None:
+    console = plain_console()
+    work = f"{result.steps} steps and {result.load_flows} load flows. {result.message}"
+    if missed := shortfall(result):
+        console.print(f"Stopped {missed}, after {work}", style="yellow", soft_wrap=True)
+        console.print(f"--rule {OPTIMAL_RULE} finds the optimum and its prices.")
+    else:
+        console.print(f"Converged in {work}", soft_wrap=True)
+
+
+def _gaps(result: Result) -> str:
+    if result.gap is None:
+        return f"unknown: rule {OPTIMAL_RULE} finds no optimum"
+    prices = "" if result.price_gap is None else f", {percent(result.price_gap)} in price (median)"
+    return f"{percent(result.gap)} to the optimum{prices}"
+
+
 def print_run(result: Result) -> None:
     case, console = result.scenario, plain_console()
     settings = case.settings
     beta = f", β = {settings.beta:g}" if settings.beta else ""
-    console.print(f"{case.name}: rule {result.rule}, w = {settings.w:g}{beta}", style="bold")
-    console.print(
-        f"Converged in {result.steps} steps and {result.load_flows} load flows. {result.message}",
-        soft_wrap=True,
-    )
-    if result.rule == "paper":
-        console.print("This rule can stop short of the optimum; --rule pool finds it.", style="dim")
+    title = f"{case.name}: rule {result.rule}, w = {settings.w:g}{beta}{_FLOWS[settings.flow]}"
+    console.print(title, style="bold")
+    _print_ending(result)
     emits = any(map(has_emission, case.units))
     console.print(f"\nObjective  {result.objective:.4f}")
+    console.print(f"Gap        {_gaps(result)}")
     console.print(f"Cost       {result.cost_per_h:.4f} {case.currency}/h")
     console.print(
         f"Emission   {f'{result.emission_t_per_h:.6f} t/h' if emits else 'no curves given'}"
     )
     console.print(f"Load       {result.load_mw:.3f} MW")
     console.print(f"Loss       {result.loss_mw:.3f} MW")
-    print_table(result.units.assign(state=_unit_states(result.units)), "Unit", _UNITS)
+    print_table(result.units.assign(state=_unit_states(result.units)), "Unit", _unit_columns(case))
 
     form = ".3f" if result.buses.price.abs().max() >= 10 else ".5f"
     prices = {"price": (f"Price ({price_unit(result)})", form)}
@@ -106,7 +145,7 @@ def print_run(result: Result) -> None:
     print_table(
         result.buses,
         "Bus",
-        prices | parts | load | ({} if "energy_price" in result.buses else _VOLTAGES),
+        prices | parts | load | ({} if "energy_price" in result.buses else _voltage_columns(case)),
     )
     congested = result.lines[result.lines.toll > 0]
     if len(congested):
@@ -119,9 +158,10 @@ def print_run(result: Result) -> None:
 
 
 def print_flow(result: FlowResult) -> None:
-    console = plain_console()
-    console.print(f"{result.scenario.name}: load flow", style="bold")
+    case, console = result.scenario, plain_console()
+    console.print(f"{case.name}: load flow{_FLOWS[case.settings.flow]}", style="bold")
     console.print(f"Load {result.load_mw:.3f} MW, loss {result.loss_mw:.3f} MW")
-    print_table(result.units, "Unit", _UNITS)
-    print_table(result.buses, "Bus", _VOLTAGES | {"load_mw": ("Load (MW)", ".2f")})
-    print_table(result.lines, "Line", _LINES)
+    print_table(result.units, "Unit", _unit_columns(case))
+    print_table(result.buses, "Bus", _voltage_columns(case) | {"load_mw": ("Load (MW)", ".2f")})
+    if case.settings.flow != "copper":
+        print_table(result.lines, "Line", _LINES)

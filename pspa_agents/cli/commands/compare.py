@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from pspa_agents.cli import options
+from pspa_agents.registry import OPTIMAL_RULE
 
 
 def command(
@@ -21,7 +22,7 @@ def command(
         bool, typer.Option("--overwrite", help="Replace an existing file.")
     ] = False,
 ) -> None:
-    """Set the three rules beside the classical dispatch methods."""
+    """Set the market rules beside the classical dispatch methods."""
     from rich.console import Console
 
     from pspa_agents.files import write_csv
@@ -46,4 +47,4 @@ def command(
         write_csv(table, out, overwrite=overwrite)
         typer.echo(f"Table written to {out}", err=True)
     if not (table.solved & table.with_losses).any():
-        raise options.fail(table.message["pool"])
+        raise options.fail(table.message[OPTIMAL_RULE])

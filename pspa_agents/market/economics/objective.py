@@ -21,6 +21,9 @@ class Weights(NamedTuple):
 
 Signs = tuple[float, float]
 
+# An objective this small is rounding, as where wind covers all the load.
+_NOTHING = 1e-6
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -55,3 +58,9 @@ class Objective:
         """Eq. 8, where |x| = sign(x)·x. With β = 0 and no reference point it is Eq. 5."""
         weights = self.weights(self.signs(cost_per_h, emission_t_per_h))
         return weights.of(*self.net(cost_per_h, emission_t_per_h))
+
+    def gap(self, totals: tuple[float, float], best: tuple[float, float]) -> float:
+        """How far one pair of cost and emission is above the best, as a share of its totals."""
+        # Not of the objective itself, which in the conic form is near zero.
+        size = self.weights().of(*map(abs, best))
+        return (self.value(*totals) - self.value(*best)) / (size if size > _NOTHING else 1.0)

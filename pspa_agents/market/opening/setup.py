@@ -1,5 +1,6 @@
 """From what a caller passes to a checked scenario, a kind of bus agent and an objective."""
 
+from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
@@ -9,32 +10,73 @@ from pspa_agents.grid.topology import name_some
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.rule import find_rule
-from pspa_agents.registry import RULES
+from pspa_agents.registry import OPTIMAL_RULE, RULES, one_of
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.load import load_scenario
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
+RuleChoice = str | type[BusAgent]
+
 
 def prepare(
-    scenario: Scenario | str | PathLike[str], rule: str | type[BusAgent] | None, **changes: Any
+    scenario: Scenario | str | PathLike[str], rule: RuleChoice | None, **changes: Any
 ) -> tuple[Scenario, type[BusAgent]]:
     """The scenario with the run's settings in it, and the class of its buses."""
-    case = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    case = opened(scenario)
     check_scenario(case)
-    own_class = rule if isinstance(rule, type) else None
-    if own_class and not issubclass(own_class, tuple(find_rule(name).bus for name in RULES)):
-        raise InputError(f"{own_class.__name__} must extend PaperBus, MarginalBus or PoolBus")
+    own_class = _checked_class(rule) if isinstance(rule, type) else None
     settings = case.settings.changed(rule=own_class.rule if own_class else rule, **changes)
     bus_class = own_class or find_rule(settings.rule).bus
     if settings.line_limits and not bus_class.coordinator_class.keeps_line_limits:
         raise InputError(
             Fault(
                 f"rule {settings.rule} cannot keep line limits; it only reports overloads",
-                hint="use rule pool, or turn line limits off",
+                hint=f"use rule {rules_with_line_limits()}, or turn line limits off",
             )
         )
     return case.model_copy(update={"settings": settings}), bus_class
+
+
+def rules_with_line_limits() -> str:
+    names = [name for name in RULES if find_rule(name).bus.coordinator_class.keeps_line_limits]
+    return one_of(sorted(names, key=lambda name: name != OPTIMAL_RULE))
+
+
+def opened(scenario: Scenario | str | PathLike[str]) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def _checked_class(own_class: type[BusAgent]) -> type[BusAgent]:
+    bases = tuple(find_rule(name).bus for name in RULES)
+    if not issubclass(own_class, bases):
+        names = one_of([base.__name__ for base in bases])
+        raise InputError(f"{own_class.__name__} must extend {names}")
+    return own_class
+
+
+def ignored_settings(
+    stated: Settings, changes: dict[str, Any], rules: Iterable[RuleChoice]
+) -> list[str]:
+    """A warning for each setting that only other rules than `rules` read.
+
+    A scenario may state settings for its own rule, and still be run under another.
+    """
+    owned = {name: find_rule(name).bus.coordinator_class.own_settings for name in RULES}
+    usual = Settings()
+    given = {key for key, value in changes.items() if value is not None}
+    given |= {
+        key
+        for key, value in stated
+        if value != getattr(usual, key) and key not in owned[stated.rule]
+    }
+    running = [rule if isinstance(rule, str) else rule.rule for rule in rules]
+    return [
+        f"the setting {key} is ignored: it is for rule {one_of(readers)}, not {one_of(running)}"
+        for key in sorted(given)
+        if (readers := [name for name in RULES if key in owned[name]])
+        and set(readers).isdisjoint(running)
+    ]
 
 
 def emits(case: Scenario) -> bool:
@@ -63,11 +105,14 @@ def check_curves(case: Scenario) -> list[str]:
     return []
 
 
-def make_objective(settings: Settings, cost_per_h: float, emission_t_per_h: float) -> Objective:
-    """The objective for a reference point, which only the conic form has."""
-    if settings.beta == 0:
+def make_objective(settings: Settings) -> Objective:
+    if settings.beta == 0:  # Only the conic form has a reference point.
         return Objective(settings.w, settings.gamma)
-    printed = settings.conic_form == "printed"
     return Objective(
-        settings.w, settings.gamma, settings.beta, printed, cost_per_h, emission_t_per_h
+        settings.w,
+        settings.gamma,
+        settings.beta,
+        settings.conic_form == "printed",
+        settings.reference_cost_per_h or 0.0,
+        settings.reference_emission_t_per_h or 0.0,
     )

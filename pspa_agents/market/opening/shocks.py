@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from pspa_agents.errors import InputError
+from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Bus, Id, Line, Unit
+from pspa_agents.market.opening.setup import check_curves
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
@@ -46,6 +47,19 @@ def targets(case: Scenario, events: Sequence[Event]) -> Tables:
             touched = [str(element.id) in ids for element in getattr(case, name)]
             tables[f"shocked_{name}"] = {key: np.flatnonzero(touched)}
     return tables
+
+
+def rehearse(case: Scenario, events: Sequence[Event]) -> None:
+    """Find a bad event now, not in mid-run."""
+    for event in events:
+        try:
+            case = after(case, event)
+            check_curves(case)
+        except InputError as error:
+            place = f"the event at step {event.step}"
+            raise InputError(
+                *(Fault(f.cause, case.source, place, f.hint) for f in error.faults)
+            ) from None
 
 
 def after(case: Scenario, event: Event) -> Scenario:

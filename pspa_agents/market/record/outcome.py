@@ -1,6 +1,6 @@
 """Decides whether a model's state is a solution, says why not, and builds its `Result`."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,13 +8,13 @@ from pspa_agents.grid.network import Network
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Stop
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.opening.setup import rules_with_line_limits
 from pspa_agents.market.record import frames
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.recorder import RecordView
+from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Trace
+from pspa_agents.market.record.voltages import voltage_warnings
 from pspa_agents.scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from pspa_agents.market.model import MarketModel
 
 NO_LOAD_FLOW = Stop(
     "no_load_flow",
@@ -66,7 +66,7 @@ def _broken_unit_limit(case: Scenario, dispatch: Dispatch) -> Stop | None:
     )
 
 
-def _overloads(model: "MarketModel") -> str:
+def _overloads(model: RecordView) -> str:
     if model.dispatch is None:
         return ""
     case, overload_mw = model.case, model.dispatch.flow.overload_mw
@@ -75,7 +75,7 @@ def _overloads(model: "MarketModel") -> str:
     return name_some([f"line {k.id} ({k.from_bus}–{k.to_bus}) by {mw:.4g} MW" for k, mw in lines])
 
 
-def _fault(model: "MarketModel") -> Stop | None:
+def _fault(model: RecordView) -> Stop | None:
     """What, apart from the lines, keeps the standing dispatch from being feasible."""
     cut_off = load_cut_off(model.case, model.load_flow.network)
     if cut_off or model.dispatch is None:
@@ -83,7 +83,7 @@ def _fault(model: "MarketModel") -> Stop | None:
     return _broken_unit_limit(model.case, model.dispatch)
 
 
-def ending(model: "MarketModel") -> Stop:
+def ending(model: RecordView) -> Stop:
     """Why the market stands where it does. Only a feasible end counts as converged."""
     if fault := _fault(model):
         return fault
@@ -96,7 +96,7 @@ def ending(model: "MarketModel") -> Stop:
     return stop._replace(message=f"{stop.message} Overloaded: {overloads}.")
 
 
-def build_result(model: "MarketModel") -> Result:
+def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Result:
     case, network, dispatch = model.case, model.load_flow.network, model.dispatch
     stop, overloads = ending(model), _overloads(model)
     feasible = bool(
@@ -104,10 +104,12 @@ def build_result(model: "MarketModel") -> Result:
     )
     warnings = list(model.warnings)
     if overloads and not case.settings.line_limits:
-        warnings.append(f"overloaded: {overloads}; rule pool with line limits on avoids this")
+        remedy = f"rule {rules_with_line_limits()} with line limits on avoids this"
+        warnings.append(f"overloaded: {overloads}; {remedy}")
     units, buses, lines = (
         _frames(model, dispatch) if dispatch else (frames.no_rows() for _ in range(3))
     )
+    warnings += voltage_warnings(case, buses)
     weights = model.coordinator.weights if dispatch else model.objective.weights()
     return Result(
         rule=model.rule,
@@ -130,10 +132,11 @@ def build_result(model: "MarketModel") -> Result:
         lines=lines,
         scenario=case,
         trace=Trace(model.trace.scenario, model.trace.steps),
+        gaps=gaps,
     )
 
 
-def _frames(model: "MarketModel", dispatch: Dispatch) -> tuple:
+def _frames(model: RecordView, dispatch: Dispatch) -> tuple:
     case, flow, p_mw = model.case, dispatch.flow, dispatch.p_mw
     cost_per_h, emission_t_per_h = np.zeros((2, len(p_mw)))
     for plant in model.plants:

@@ -1,22 +1,36 @@
 """Takes down each step of a model for its trace."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from pspa_agents.market.coordinator import Coordinator, CoordinatorView, Stop
 from pspa_agents.market.economics.plant import EDGE_MW
-from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.record.trace import Step, Table, Tables, Trace, columns
-
-if TYPE_CHECKING:
-    from pspa_agents.market.model import MarketModel
 
 # What `record="auto"` keeps in full. Later steps keep only their row of the history.
 AUTO_BYTES = 300_000_000
 
 
+class RecordView(CoordinatorView, Protocol):
+    """What the trace and the result are made from."""
+
+    rule: str
+    coordinator: Coordinator
+    load_flow: LoadFlowService
+    dispatch: Dispatch | None
+    stop: Stop | None
+    warnings: list[str]
+
+    @property
+    def trace(self) -> Trace: ...
+
+    def objective_of(self, dispatch: Dispatch | None) -> float | None: ...
+
+
 class Recorder:
-    def __init__(self, model: "MarketModel", level: str) -> None:
+    def __init__(self, model: RecordView, level: str) -> None:
         self._model = model
         self.trace = Trace(model.case)
         self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[level]
@@ -49,7 +63,7 @@ class Recorder:
         for bus in model.coordinator.producers:
             for unit in bus.units:
                 slopes = unit.slopes(unit.p_mw)
-                asked = bus.ask(unit, bus.weights.of(*slopes))
+                asked = bus.asked(unit, bus.weights.of(*slopes))
                 values[unit.index] = (unit.p_mw, unit.planned_mw, *slopes, asked)
         table = dict(zip(names, values.T, strict=True))
         at_max = table["planned_mw"] >= service.p_max_mw - EDGE_MW

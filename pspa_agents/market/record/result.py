@@ -1,12 +1,30 @@
 """What a run gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pkgutil import resolve_name
+from typing import NamedTuple
 
 import pandas as pd
 
 from pspa_agents.market.record.trace import Trace
+from pspa_agents.registry import NOTEBOOK_VIEW
 from pspa_agents.scenario.scenario import Scenario
+
+# Beyond these shares, a run that has come to rest is not shown as a success.
+FAIR_GAP = 0.01
+FAIR_PRICE_GAP = 0.1
+
+
+class Gaps(NamedTuple):
+    """How far a result is from the optimum, as shares. None is unknown."""
+
+    objective: float | None = None
+    price: float | None = None
+
+
+_UNKNOWN = Gaps()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,10 +55,36 @@ class Result:
     lines: pd.DataFrame
     scenario: Scenario  # as the shocks left it, with the settings of the run
     trace: Trace  # its own `scenario` is the one at step 0
+    # The figures, or the function that works them out when they are first asked for.
+    gaps: "Gaps | Callable[[Result], Gaps]" = _UNKNOWN
 
     @property
     def solved(self) -> bool:
         return self.converged and self.feasible
+
+    @property
+    def gap(self) -> float | None:
+        """The objective above the optimum, as a share of the optimum's weighted totals."""
+        return self._measured.objective
+
+    @property
+    def price_gap(self) -> float | None:
+        """How far a bus's price is from its price at the optimum, as a share: the median."""
+        return self._measured.price
+
+    @property
+    def fell_short(self) -> bool:
+        """Whether the market came to rest over 1% above the optimum."""
+        return self.solved and (self.gap or 0.0) > FAIR_GAP
+
+    @property
+    def prices_off(self) -> bool:
+        """Whether it came to rest with most prices over 10% from those of the optimum."""
+        return self.solved and (self.price_gap or 0.0) > FAIR_PRICE_GAP
+
+    @cached_property
+    def _measured(self) -> Gaps:
+        return self.gaps(self) if callable(self.gaps) else self.gaps
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -57,7 +101,4 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        # Imported late, since views are built on this module.
-        from pspa_agents.views.player import notebook_html
-
-        return notebook_html(self)
+        return resolve_name(NOTEBOOK_VIEW)(self)
