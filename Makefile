@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench pictures
 
 demo: $(VENV)/.has-core
 	$(BIN)/pspa run ten-bus --w 0.7 --html replay.html
@@ -18,6 +18,9 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
+
+pictures: $(VENV)/.has-test
+	$(BIN)/python scripts/pictures.py $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

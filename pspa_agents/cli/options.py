@@ -2,9 +2,14 @@
 
 import json
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from pspa_agents.registry import RULES
+
+if TYPE_CHECKING:
+    from pspa_agents.market.opening.setup import RuleChoice
 
 NO_SOLUTION = 1
 
@@ -15,7 +20,15 @@ Case = Annotated[
         help="A bundled name (see `pspa scenarios`), a file, or a folder of CSV files.",
     ),
 ]
-Rule = Annotated[str | None, typer.Option(help="The market rule: paper, marginal or pool.")]
+Rule = Annotated[
+    str | None,
+    typer.Option(help=f"The market rule: {', '.join(RULES)}, or your own agent as FILE.py:CLASS."),
+]
+Flow = Annotated[
+    str | None,
+    typer.Option(metavar="ac|dc|copper", help="The model of the grid; copper ignores the lines."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of all that is random.")]
 W = Annotated[
     float | None, typer.Option("--w", help="The weight of cost against emission, from 0 to 1.")
 ]
@@ -23,7 +36,7 @@ Beta = Annotated[float | None, typer.Option(help="The conic parameter β, below 
 LineLimits = Annotated[
     bool | None,
     typer.Option(
-        "--line-limits/--no-line-limits", help="Keep lines within their rating (rule pool)."
+        "--line-limits/--no-line-limits", help="Keep lines within their rating, if the rule can."
     ),
 ]
 ReactiveLimits = Annotated[
@@ -56,7 +69,20 @@ def settings_from(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
                 f"--set: unknown setting {key!r} (known: {', '.join(Settings.model_fields)})"
             )
         settings[key] = value
-    return settings | {key: value for key, value in flags.items() if value is not None}
+    settings |= {key: value for key, value in flags.items() if value is not None}
+    if "rule" in settings:
+        settings["rule"] = rule_from(settings["rule"])
+    return settings
+
+
+def rule_from(text: str) -> "RuleChoice":
+    """A rule's name as it is, or the class that FILE.py:CLASS names."""
+    file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
+    if not file.endswith(".py"):
+        return text
+    from pspa_agents.cli.own_agent import load_agent
+
+    return load_agent(file, name)
 
 
 def warn(warnings: Iterable[str]) -> None:

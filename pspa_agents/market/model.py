@@ -22,7 +22,7 @@ from pspa_agents.market.record import outcome
 from pspa_agents.market.record.recorder import Recorder
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Tables, Trace
-from pspa_agents.market.rule import find_rule
+from pspa_agents.market.rule import find_rule, overrides
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.events import Event
@@ -76,7 +76,7 @@ class MarketModel(mesa.Model):
         self.stop: Stop | None = None
         self.dispatch: Dispatch | None = None  # the last accepted one
         self._last_solved: Dispatch | None = None
-        self._recorder = Recorder(self, record)
+        self._recorder = Recorder(self, record, overrides(self._bus_class))
         follows_prices = record != "summary" and len(self.buses) <= _MOST_COLLECTED_BUSES
         # Mesa turns a reporter that is a string into a closure, which cannot be pickled.
         prices = {"bus": attrgetter("id"), "price": attrgetter("price")}

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import write_csv
+from pspa_agents.market.record.layout import table_names
 from pspa_agents.market.record.result import Result
-from pspa_agents.market.record.trace import TABLE_NAMES
 from pspa_agents.studies.flow_alone import FlowResult
 from pspa_agents.studies.settlement import Settlement, settlement_tables
 
@@ -87,7 +87,7 @@ def write_tables(result: Result, folder: Path, books: Settlement | None = None) 
         folder.mkdir(parents=True, exist_ok=True)
         if _holds_a_run(folder):
             # Tables that this run lacks must not pass for its own.
-            traces = [folder / f"trace_{name}.csv" for name in TABLE_NAMES]
+            traces = [folder / f"trace_{name}.csv" for name in table_names()]
             for path in (*earlier, *traces):
                 if path.stem not in tables:
                     path.unlink(missing_ok=True)

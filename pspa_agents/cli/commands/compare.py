@@ -13,6 +13,8 @@ def command(
     beta: options.Beta = None,
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
+    flow: options.Flow = None,
+    seed: options.Seed = None,
     more: options.MoreSettings = None,
     as_json: options.Json = False,
     out: Annotated[
@@ -31,7 +33,13 @@ def command(
     from pspa_agents.views import export, studies
 
     settings = options.settings_from(
-        more, w=w, beta=beta, line_limits=line_limits, reactive_limits=reactive_limits
+        more,
+        w=w,
+        beta=beta,
+        line_limits=line_limits,
+        reactive_limits=reactive_limits,
+        flow=flow,
+        seed=seed,
     )
     scenario = compared_case(case, settings)
     if out:

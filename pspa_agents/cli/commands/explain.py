@@ -18,6 +18,8 @@ def command(
     beta: options.Beta = None,
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
+    flow: options.Flow = None,
+    seed: options.Seed = None,
     more: options.MoreSettings = None,
 ) -> None:
     """Show why a bus or a line did what it did: the equations, with one step's numbers."""
@@ -27,7 +29,14 @@ def command(
     from pspa_agents.views.saved import is_saved_run, load_run
 
     settings = options.settings_from(
-        more, rule=rule, w=w, beta=beta, line_limits=line_limits, reactive_limits=reactive_limits
+        more,
+        rule=rule,
+        w=w,
+        beta=beta,
+        line_limits=line_limits,
+        reactive_limits=reactive_limits,
+        flow=flow,
+        seed=seed,
     )
     if case in bundled_names() or not is_saved_run(case):
         result = MarketModel(case, **settings).run()

@@ -18,6 +18,8 @@ def command(
     beta: options.Beta = None,
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
+    flow: options.Flow = None,
+    seed: options.Seed = None,
     more: options.MoreSettings = None,
     as_json: options.Json = False,
     settlement: Annotated[
@@ -41,7 +43,14 @@ def command(
     from pspa_agents.views.studies import print_settlement
 
     settings = options.settings_from(
-        more, rule=rule, w=w, beta=beta, line_limits=line_limits, reactive_limits=reactive_limits
+        more,
+        rule=rule,
+        w=w,
+        beta=beta,
+        line_limits=line_limits,
+        reactive_limits=reactive_limits,
+        flow=flow,
+        seed=seed,
     )
     model = MarketModel(case, record="auto" if out or html or save else "summary", **settings)
     _trade(model)

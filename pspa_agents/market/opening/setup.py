@@ -24,7 +24,6 @@ def prepare(
 ) -> tuple[Scenario, type[BusAgent]]:
     """The scenario with the run's settings in it, and the class of its buses."""
     case = opened(scenario)
-    check_scenario(case)
     own_class = _checked_class(rule) if isinstance(rule, type) else None
     settings = case.settings.changed(rule=own_class.rule if own_class else rule, **changes)
     bus_class = own_class or find_rule(settings.rule).bus
@@ -35,7 +34,9 @@ def prepare(
                 hint=f"use rule {rules_with_line_limits()}, or turn line limits off",
             )
         )
-    return case.model_copy(update={"settings": settings}), bus_class
+    case = case.model_copy(update={"settings": settings})
+    check_scenario(case)  # only now, since what is allowed depends on the flow
+    return case, bus_class
 
 
 def rules_with_line_limits() -> str:

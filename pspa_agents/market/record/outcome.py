@@ -131,7 +131,7 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
         buses=buses,
         lines=lines,
         scenario=case,
-        trace=Trace(model.trace.scenario, model.trace.steps),
+        trace=Trace(model.trace.scenario, model.trace.steps, model.trace.overrides),
         gaps=gaps,
     )
 

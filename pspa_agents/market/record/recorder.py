@@ -30,9 +30,9 @@ class RecordView(CoordinatorView, Protocol):
 
 
 class Recorder:
-    def __init__(self, model: RecordView, level: str) -> None:
+    def __init__(self, model: RecordView, level: str, overrides: tuple[str, ...]) -> None:
         self._model = model
-        self.trace = Trace(model.case)
+        self.trace = Trace(model.case, overrides=overrides)
         self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[level]
 
     @property
@@ -115,6 +115,9 @@ class Recorder:
             "event": event,
         }
         if "units" in tables:
+            tables["terms"]["settled"] = np.array(
+                [float(bool(model.stop and model.stop.converged))]
+            )
             units = tables["units"]
             units["p_mw"] = trial.p_mw if trial else np.full(len(units["planned_mw"]), np.nan)
         if "units" in tables and trial:

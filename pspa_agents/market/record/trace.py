@@ -17,19 +17,6 @@ Tables = dict[str, Table]
 
 # Tables with a row for each element, whose key is left implicit.
 _KEYS = {"buses": "bus", "units": "unit", "lines": "line"}
-TABLE_NAMES = (
-    "terms",
-    "buses",
-    "units",
-    "lines",
-    "trades",
-    "bids",
-    "rounds",
-    "tolls",
-    "shocked_buses",
-    "shocked_units",
-    "shocked_lines",
-)
 FROM_UNIT, FROM_PURCHASES, FROM_LIMIT, FROM_NEIGHBOUR = range(4)
 
 

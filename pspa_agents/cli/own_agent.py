@@ -1,0 +1,47 @@
+"""`--rule FILE.py:CLASS`. Only the command line reads this form, since it runs the file."""
+
+import importlib
+import sys
+import traceback
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.market.bus import BusAgent
+
+
+def load_agent(file: str, name: str) -> type[BusAgent]:
+    module = _import(file)
+    agents = {
+        key: value
+        for key, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, BusAgent)
+    }
+    if name in agents:
+        return agents[name]
+    own = [key for key, value in agents.items() if value.__module__ == module.__name__]
+    cause = f"has no bus agent {name!r}" if name else "--rule needs a class after the file"
+    hint = f"try --rule {file}:{own[0]}" if own else "a bus agent extends one such as PaperBus"
+    raise InputError(Fault(cause, file, hint=hint))
+
+
+def _import(file: str) -> ModuleType:
+    """By name, from its folder, which is how the workers of a sweep will find it too."""
+    path = Path(file).expanduser().absolute()
+    if not path.is_file():
+        raise InputError(Fault("no such file", file, hint="--rule takes FILE.py:CLASS"))
+    # Last, so that no file beside it takes the place of a library.
+    sys.path.append(str(path.parent))
+    importlib.invalidate_caches()
+    spec = None if "." in path.stem or path.stem == "__main__" else find_spec(path.stem)
+    if not (spec and spec.origin and Path(spec.origin).resolve() == path.resolve()):
+        cause = f"the name {path.stem!r} is that of another module, or has a dot in it"
+        raise InputError(Fault(cause, file, hint="rename the file"))
+    try:
+        return importlib.import_module(path.stem)
+    except Exception as error:  # The user's file may raise anything.
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == spec.origin]
+        place = f"line {lines[-1]}" if lines else ""  # A SyntaxError names its own line.
+        raise InputError(Fault(f"{type(error).__name__}: {error}", file, place)) from None
