@@ -1,1 +1,1 @@
-"""The network, its units and the AC load flow. No Mesa and no I/O."""
+"""The network, its units and its flow models. No Mesa and no I/O."""

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, identity
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pspa_agents.grid.network import Network
@@ -55,6 +56,15 @@ class Layout:
         starts = np.searchsorted(columns[self._gather], np.arange(self.size + 1))
         self._starts = starts.astype(np.int32)
 
+    def injections(self, units: np.ndarray) -> csc_array:
+        """A column for each unit: what a MW from it adds to each equation."""
+        network = self.network
+        rows = self.row_of[2 * network.topology.unit_bus[units, None] + [0, 1]]
+        values = np.column_stack([np.ones(len(units)), network.mvar_per_mw[units]])
+        kept = (rows >= 0) & (values != 0)
+        starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
+        return csc_array((values[kept], rows[kept], starts), shape=(self.size, len(units)))
+
     def matrix(self, by_angle: np.ndarray, by_magnitude: np.ndarray) -> csc_array:
         """Assemble complex values on the pattern of Ybus: real parts in P rows, the rest in Q."""
         values = np.column_stack([by_angle, by_magnitude]).view(float).ravel()[self._gather]
@@ -98,6 +108,17 @@ class Jacobian:
         except RuntimeError:
             # Even a solved flow can be singular, as on an idle line with no reactance.
             return factorise(csc_array(self.matrix + _NUDGE_PU * identity(self.layout.size)))
+
+    @property
+    def is_positive(self) -> bool:
+        """The sign of the determinant: that of the pivots, and of the swaps that chose them."""
+        size = self.layout.size
+        if not size:
+            return True
+        factors = self._factors
+        swaps = csc_array((np.ones(size), (factors.perm_r, factors.perm_c)), shape=(size, size))
+        n_swaps = size - connected_components(swaps, directed=False, return_labels=False)
+        return (np.count_nonzero(factors.U.diagonal() < 0) + n_swaps) % 2 == 0
 
     def solve(self, right: np.ndarray, transposed: bool = False) -> np.ndarray:
         if not right.size:

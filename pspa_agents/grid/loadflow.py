@@ -1,10 +1,10 @@
 """A sparse Newton–Raphson AC load flow that keeps its factors while they still work."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.linalg import splu
 
-from pspa_agents.grid.flow import Flow
+from pspa_agents.grid.ac_flow import AcFlow
+from pspa_agents.grid.branch import NormalBranch
+from pspa_agents.grid.flow import Flow, FlowModel, Start
 from pspa_agents.grid.jacobian import Jacobian, Layout
 from pspa_agents.grid.network import Network
 
@@ -16,9 +16,7 @@ _SHORTEST_STEP = 1 / 32
 _MOST_RELEASES = 4
 
 
-class LoadFlow:
-    """Solves one network for any dispatch."""
-
+class LoadFlow(FlowModel):
     def __init__(
         self, network: Network, reactive_limits: bool = False, tolerance_pu: float = 1e-10
     ) -> None:
@@ -29,96 +27,103 @@ class LoadFlow:
         rounding = 8 * np.finfo(float).eps * np.abs(network.ybus.data[network.diagonal])
         self._per_tolerance = np.repeat(1 / (tolerance_pu + rounding), 2)
         self._log_setpoint = np.log(network.vm_pu)
+        self._branch = NormalBranch(network)
+
+    def flow_of(
+        self, p_mw: np.ndarray, start: Start = None, share: np.ndarray | None = None
+    ) -> AcFlow | None:
+        network = self.network
+        if share is None or not share[~network.at_slack].any():
+            return self.solve(network.bus_mva(p_mw), start)
+        return self.solve(network.bus_mva(p_mw), start, network.bus_mva(share))
 
     def solve(
-        self,
-        bus_mw: np.ndarray,
-        start: Flow | np.ndarray | None = None,
-        share: np.ndarray | None = None,
-    ) -> Flow | None:
-        """The flow for the generation `bus_mw`, or None if Newton's method finds none.
-
-        `start` is an earlier flow or a guess of ln V. The slack buses make up the balance,
-        unless `share` gives each bus a part of it; the parts of an island sum to 1.
-        """
+        self, bus_mva: np.ndarray, start: Start = None, share: np.ndarray | None = None
+    ) -> AcFlow | None:
+        """`flow_of`, with outputs and shares by bus. A start that is no flow is a guess of ln V."""
+        if isinstance(start, AcFlow):
+            return self._solve_from(bus_mva, start.log_v, start.limited, start.kept, share)
         network = self.network
-        if isinstance(start, Flow):
-            log_v, limited, kept = start.log_v, start.q_limited, start.kept
-        else:
-            log_v = self._log_setpoint + 1j * network.va_rad if start is None else start
-            limited, kept = np.zeros(network.n_buses, dtype=np.int8), None
-        releases = np.zeros(network.n_buses, dtype=int)
+        stated = self._log_setpoint + 1j * network.va_rad
+        starts = [start if isinstance(start, np.ndarray) else stated]
+        if not self._branch.is_usual(starts[0]):
+            # Its angles may ignore a phase shift, or it may lie near another solution.
+            starts.insert(0, self._guess_for(bus_mva.real))
+        unlimited = np.zeros(network.n_buses, dtype=np.int8)
+        flows = (self._solve_from(bus_mva, log_v, unlimited, None, share) for log_v in starts)
+        return next(filter(None, flows), None)
+
+    def _solve_from(
+        self,
+        bus_mva: np.ndarray,
+        log_v: np.ndarray,
+        limited: np.ndarray,
+        kept: Jacobian | None,
+        share: np.ndarray | None,
+    ) -> AcFlow | None:
+        releases = np.zeros(self.network.n_buses, dtype=int)
         while True:
             with np.errstate(all="ignore"):
-                flow = self._newton(bus_mw, log_v, limited, kept, share)
-            if flow is None or not self.reactive_limits:
-                return flow
-            switched = self._limits_after(flow, releases < _MOST_RELEASES)
+                flow = self._newton(bus_mva, log_v, limited, kept, share)
+            if flow is None:
+                return None
+            if not self.reactive_limits:
+                break
+            switched = self._limits_after(flow, bus_mva, share, releases < _MOST_RELEASES)
             if np.array_equal(switched, limited):
-                return flow
+                break
             releases += (limited != 0) & (switched == 0)
             log_v, limited, kept = flow.log_v, switched, None
+        # Factors from the normal branch converge to no other.
+        return flow if flow.kept is kept or self._branch.holds(flow) else None
 
-    def solve_cold(self, bus_mw: np.ndarray, share: np.ndarray | None = None) -> Flow | None:
-        """Start from the scenario's voltages, and failing that from a DC load flow."""
-        return self.solve(bus_mw, None, share) or self.solve(bus_mw, self.dc_guess(bus_mw), share)
+    def guess(self, p_mw: np.ndarray) -> np.ndarray:
+        return self._guess_for(self.network.by_bus(p_mw))
+
+    def _guess_for(self, bus_mw: np.ndarray) -> np.ndarray:
+        return self._branch.guess(bus_mw - self.network.load_mw - self.network.shunt_mw)
 
     def carried_over(self, flow: Flow) -> np.ndarray:
-        """ln V from a flow of this grid as it was before a change, which may have moved a slack."""
+        """The change may have moved a slack bus."""
+        assert isinstance(flow, AcFlow)
         network, slack = self.network, self.network.topology.slack
         turn = (network.va_rad - flow.log_v.imag)[slack][network.island]
         log_v = flow.log_v + 1j * turn
         log_v.real[slack] = self._log_setpoint[slack]
         return log_v
 
-    def dc_guess(self, bus_mw: np.ndarray) -> np.ndarray:
-        """ln V from a lossless linear flow, with any imbalance spread over the loads."""
-        network = self.network
-        n, near, far = network.n_buses, network.end_bus, network.far_bus
-        weight = np.abs(network.y_far)
-        ground = np.where(network.live, 0.0, 1.0)
-        ground[network.topology.slack] = 1e9
-        rows, columns = np.r_[near, near, :n], np.r_[near, far, :n]
-        laplacian = coo_array((np.r_[weight, -weight, ground], (rows, columns)), shape=(n, n))
-        net_mw = bus_mw - network.load_mw - network.shunt_mw
-        size_mw = (np.abs(network.load_mw) + 1e-9) * network.live
-        surplus = np.bincount(network.island, net_mw) / np.bincount(network.island, size_mw)
-        injection = (net_mw - size_mw * surplus[network.island]) / network.base_mva
-        injection += np.bincount(near, weight * np.r_[network.shift_rad, -network.shift_rad], n)
-        angle = splu(laplacian.tocsc()).solve(injection)
-        angle += network.va_rad[network.topology.slack][network.island]
-        angle[network.topology.slack] = network.va_rad[network.topology.slack]
-        held = network.topology.pv.copy()
-        held[network.topology.slack] = True
-        return np.where(held, self._log_setpoint, self._log_setpoint[held].mean()) + 1j * angle
-
-    def _limits_after(self, flow: Flow, may_release: np.ndarray) -> np.ndarray:
+    def _limits_after(
+        self, flow: AcFlow, bus_mva: np.ndarray, share: np.ndarray | None, may_release: np.ndarray
+    ) -> np.ndarray:
         """Hold PV buses at a broken reactive limit, and free those whose voltage has crossed."""
         network = self.network
+        held_mvar = flow.bus_q_mvar - bus_mva.imag
+        if share is not None:
+            held_mvar -= share.imag * flow.extra_mw[network.island]
         limited = flow.q_limited.copy()
         free = network.topology.pv & (limited == 0)
-        limited[free & (flow.bus_q_mvar > network.by_bus(network.q_max_mvar) + 1e-7)] = 1
-        limited[free & (flow.bus_q_mvar < network.by_bus(network.q_min_mvar) - 1e-7)] = -1
+        limited[free & (held_mvar > network.by_bus(network.q_max_mvar) + 1e-7)] = 1
+        limited[free & (held_mvar < network.by_bus(network.q_min_mvar) - 1e-7)] = -1
         crossed = flow.q_limited * (flow.log_v.real - self._log_setpoint) > 1e-10
         limited[crossed & may_release] = 0
         return limited
 
-    def _scheduled_pu(self, bus_mw: np.ndarray, limited: np.ndarray) -> np.ndarray:
+    def _scheduled_pu(self, bus_mva: np.ndarray, limited: np.ndarray) -> np.ndarray:
         network = self.network
         q_mvar = network.bus_q_fixed_mvar
         if self.reactive_limits:
             q_mvar = np.where(limited > 0, network.by_bus(network.q_max_mvar), q_mvar)
             q_mvar = np.where(limited < 0, network.by_bus(network.q_min_mvar), q_mvar)
-        return (bus_mw - network.load_mw + 1j * (q_mvar - network.load_mvar)) / network.base_mva
+        return (bus_mva - network.load_mw + 1j * (q_mvar - network.load_mvar)) / network.base_mva
 
     def _newton(
         self,
-        bus_mw: np.ndarray,
+        bus_mva: np.ndarray,
         log_v: np.ndarray,
         limited: np.ndarray,
         jacobian: Jacobian | None,
         share: np.ndarray | None,
-    ) -> Flow | None:
+    ) -> AcFlow | None:
         network, slack = self.network, self.network.topology.slack
         if jacobian is not None:
             layout = jacobian.layout
@@ -126,7 +131,7 @@ class LoadFlow:
             pv = network.topology.pv & (limited == 0)
             layout = Layout(network, pv) if limited.any() else self._layout
             log_v = np.where(pv, self._log_setpoint, log_v.real) + 1j * log_v.imag
-        scheduled = self._scheduled_pu(bus_mw, limited)
+        scheduled = self._scheduled_pu(bus_mva, limited)
         checked = layout.equations if share is None else np.r_[layout.equations, 2 * slack]
         per_tolerance = self._per_tolerance[checked]
 
@@ -169,7 +174,7 @@ class LoadFlow:
         if share is None:
             extra = (s[slack] - scheduled[slack]).real
         kept = jacobian or Jacobian(layout, v)
-        return Flow(network, log_v, v, s, extra * network.base_mva, limited, kept)
+        return AcFlow(network, log_v, v, s, extra * network.base_mva, limited, kept)
 
 
 class _Stepper:
@@ -189,7 +194,7 @@ class _Stepper:
         if self._share is not None:
             if self._response is None:
                 self._response = jacobian.solve((self._share + 0j).view(float)[layout.equations])
-            own_share = self._share[network.topology.slack]
+            own_share = self._share[network.topology.slack].real
             left = mismatch[layout.size :] - self._at_slack(step)
             extra = left / (self._at_slack(self._response) - own_share)
             step = step + self._response * extra[layout.island]

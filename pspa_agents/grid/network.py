@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-from pspa_agents.grid.elements import Bus, Line, Unit
-from pspa_agents.grid.topology import find_topology
+from pspa_agents.grid.elements import Bus, Line, Losses, Unit
+from pspa_agents.grid.topology import FlowKind, find_topology
 
 
 def _floats(values: Iterable[float]) -> np.ndarray:
@@ -19,15 +19,25 @@ class Network:
     """Elements that are out of service or de-energised keep their place and carry zeros."""
 
     def __init__(
-        self, buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[Line], base_mva: float
+        self,
+        buses: Sequence[Bus],
+        units: Sequence[Unit],
+        lines: Sequence[Line],
+        base_mva: float,
+        kind: FlowKind = "ac",
+        losses: Losses | None = None,
     ) -> None:
+        self.kind = kind
+        self.losses = losses if kind == "copper" else None
         self.base_mva = base_mva
         self.n_buses = len(buses)
-        self.topology = topology = find_topology(buses, units, lines)
+        self.topology = topology = find_topology(buses, units, lines, kind)
         self.live = topology.island >= 0
         self.n_islands = len(topology.slack)
         # For indexing only: a dead bus counts as part of island 0, where it adds nothing.
         self.island = np.maximum(topology.island, 0)
+        # The bus that stands for a copper plate, and that every other is joined to.
+        self.plate = int(topology.slack[0]) if kind == "copper" and self.n_islands else None
 
         self.load_mw = _floats(bus.load_mw for bus in buses) * self.live
         self.load_mvar = _floats(bus.load_mvar for bus in buses) * self.live
@@ -38,29 +48,36 @@ class Network:
         on = topology.unit_on
         self.p_min_mw = np.where(on, _floats(unit.p_min_mw for unit in units), 0.0)
         self.p_max_mw = np.where(on, _floats(unit.p_max_mw for unit in units), 0.0)
-        self.q_min_mvar = np.where(on, _floats(unit.q_min_mvar for unit in units), 0.0)
-        self.q_max_mvar = np.where(on, _floats(unit.q_max_mvar for unit in units), 0.0)
-        self.q_fixed_mvar = _floats(unit.q_mvar for unit in units) * on
+        # A unit that keeps a power factor has no other say in reactive power.
+        self.keeps_factor = on & np.array([u.mvar_per_mw is not None for u in units], dtype=bool)
+        self.mvar_per_mw = _floats(unit.mvar_per_mw or 0.0 for unit in units) * on
+        plain = on & ~self.keeps_factor
+        self.q_min_mvar = np.where(plain, _floats(unit.q_min_mvar for unit in units), 0.0)
+        self.q_max_mvar = np.where(plain, _floats(unit.q_max_mvar for unit in units), 0.0)
+        self.q_fixed_mvar = _floats(unit.q_mvar for unit in units) * plain
         self.bus_q_fixed_mvar = self.by_bus(self.q_fixed_mvar)
         self.unit_island = self.island[topology.unit_bus]
         self.at_slack = on & np.isin(topology.unit_bus, topology.slack)
+        # Units whose MW acts on the grid otherwise than a plain MW at their bus.
+        self.unit_apart = self.mvar_per_mw != 0 if kind == "ac" else on & (self.losses is not None)
 
         self.rating_mw = _floats(line.rating_mw or np.inf for line in lines)
         self.impedance_pu = np.array([complex(k.r_pu, k.x_pu) for k in lines], dtype=complex)
         self.shift_rad = np.radians(_floats(line.shift_deg for line in lines))
-        self._set_line_admittances(lines)
-        shunt_mvar = _floats(bus.shunt_mvar for bus in buses) * self.live
-        self._set_bus_admittances((self.shunt_mw + 1j * shunt_mvar) / base_mva)
+        self.tap_ratio = _floats(line.tap_ratio for line in lines)
+        self.end_bus = np.concatenate([topology.from_bus, topology.to_bus])
+        self.far_bus = np.concatenate([topology.to_bus, topology.from_bus])
+        if kind == "ac":
+            self._set_line_admittances(lines)
+            shunt_mvar = _floats(bus.shunt_mvar for bus in buses) * self.live
+            self._set_bus_admittances((self.shunt_mw + 1j * shunt_mvar) / base_mva)
 
     def _set_line_admittances(self, lines: Sequence[Line]) -> None:
         """The π model. Each array has every from end first, then every to end."""
-        topology = self.topology
-        on = topology.line_on
+        on = self.topology.line_on
         series = on / np.where(on, self.impedance_pu, 1.0)
         own = series + 0.5j * on * _floats(line.b_pu for line in lines)
-        tap = _floats(line.tap_ratio for line in lines) * np.exp(1j * self.shift_rad)
-        self.end_bus = np.concatenate([topology.from_bus, topology.to_bus])
-        self.far_bus = np.concatenate([topology.to_bus, topology.from_bus])
+        tap = self.tap_ratio * np.exp(1j * self.shift_rad)
         self.y_own = np.concatenate([own / np.abs(tap) ** 2, own])
         self.y_far = np.concatenate([-series / tap.conj(), -series / tap])
 
@@ -90,8 +107,14 @@ class Network:
 
     @cached_property
     def neighbours(self) -> list[list[int]]:
-        """For each bus, the far end of each of its lines in service."""
+        """For each bus, the far end of each of its lines in service, or of its tie to the plate."""
         found: list[list[int]] = [[] for _ in range(self.n_buses)]
+        if self.plate is not None:
+            for bus in np.flatnonzero(self.live).tolist():
+                if bus != self.plate:
+                    found[bus].append(self.plate)
+                    found[self.plate].append(bus)
+            return found
         on = np.tile(self.topology.line_on, 2)
         for bus, far in zip(self.end_bus[on].tolist(), self.far_bus[on].tolist(), strict=True):
             found[bus].append(far)
@@ -99,6 +122,18 @@ class Network:
 
     def by_bus(self, per_unit: np.ndarray) -> np.ndarray:
         return np.bincount(self.topology.unit_bus, per_unit, self.n_buses)
+
+    def bus_mva(self, p_mw: np.ndarray) -> np.ndarray:
+        """The units' outputs by bus, with the MVAr that follow them as the imaginary part."""
+        if self.unit_apart.any():
+            return self.by_bus(p_mw) + 1j * self.by_bus(self.mvar_per_mw * p_mw)
+        return self.by_bus(p_mw)
+
+    def distinct(self, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One of `units` for each way in which they act on the grid, and which one each acts as."""
+        ways = np.where(self.unit_apart[units], self.n_buses + units, self.topology.unit_bus[units])
+        _, first, place = np.unique(ways, return_index=True, return_inverse=True)
+        return units[first], place
 
     def by_island(self, per_unit: np.ndarray) -> np.ndarray:
         return np.bincount(self.unit_island, per_unit, self.n_islands)

@@ -1,23 +1,26 @@
-"""First derivatives of a solved flow with respect to the power injected at each bus."""
+"""First derivatives of a solved AC flow with respect to the power injected at each bus."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pspa_agents.grid.flow import Flow
+if TYPE_CHECKING:
+    from pspa_agents.grid.ac_flow import AcFlow
 
 
-def _per_bus(flow: Flow, per_equation: np.ndarray) -> np.ndarray:
+def _per_bus(flow: "AcFlow", per_equation: np.ndarray) -> np.ndarray:
     """Spread values of the P and Q equations over the buses, as P + jQ."""
     slots = np.zeros(2 * flow.network.n_buses)
     slots[flow.jacobian.layout.equations] = per_equation
     return slots.view(complex)
 
 
-def delivery_factors(flow: Flow) -> np.ndarray:
+def delivery_factors(flow: "AcFlow") -> np.ndarray:
     """d = −∂P_slack/∂P_bus: how much of one more MW at a bus reaches the slack bus."""
-    return complex_prices(flow, np.ones(flow.network.n_islands)).real
+    return flow.delivery
 
 
-def _end_gradients(flow: Flow, ends: np.ndarray) -> np.ndarray:
+def end_gradients(flow: "AcFlow", ends: np.ndarray) -> np.ndarray:
     """A column for each line end: how the power entering it changes with each unknown."""
     network, layout = flow.network, flow.jacobian.layout
     near, far = network.end_bus[ends], network.far_bus[ends]
@@ -33,18 +36,11 @@ def _end_gradients(flow: Flow, ends: np.ndarray) -> np.ndarray:
     return gradients[:-1]
 
 
-def end_sensitivities(flow: Flow, ends: np.ndarray, buses: np.ndarray) -> np.ndarray:
-    """∂P_end/∂P_bus, a row for each line end. Ends count from ends first, then to ends."""
-    solved = flow.jacobian.solve(_end_gradients(flow, ends), transposed=True)
-    padded = np.vstack([solved, np.zeros(len(ends))])
-    return padded[flow.jacobian.layout.row_of[2 * buses]].T
-
-
-def end_changes_mw(flow: Flow, change_mw: np.ndarray) -> np.ndarray:
+def end_changes_mw(flow: "AcFlow", change_mva: np.ndarray) -> np.ndarray:
     """The first-order change at every line end for a change of the bus injections."""
     network, layout = flow.network, flow.jacobian.layout
     slots = np.zeros(2 * network.n_buses)
-    slots[layout.unknowns] = flow.jacobian.solve((change_mw + 0j).view(float)[layout.equations])
+    slots[layout.unknowns] = flow.jacobian.solve((change_mva + 0j).view(float)[layout.equations])
     near, far = slots.view(complex)[network.end_bus], slots.view(complex)[network.far_bus]
     v_near, v_far = flow.v_pu[network.end_bus], flow.v_pu[network.far_bus]
     own = np.abs(v_near) ** 2 * network.y_own.real
@@ -52,13 +48,15 @@ def end_changes_mw(flow: Flow, change_mw: np.ndarray) -> np.ndarray:
     return 2 * own * near.real + (across * (near + far.conj())).real
 
 
-def complex_prices(flow: Flow, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
+def complex_prices(
+    flow: "AcFlow", energy: np.ndarray, tolls: np.ndarray | None = None
+) -> np.ndarray:
     """The value of P + jQ at each bus, given a price for each slack bus and a toll on each end."""
     jacobian = flow.jacobian
     gradient = jacobian.slack_gradient * energy[jacobian.layout.island]
     if tolls is not None and tolls.any():
         ends = np.flatnonzero(tolls)
-        gradient += _end_gradients(flow, ends) @ tolls[ends]
+        gradient += end_gradients(flow, ends) @ tolls[ends]
     prices = _per_bus(flow, -jacobian.solve(gradient, transposed=True))
     prices[flow.network.topology.slack] = energy
     return prices

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from pspa_agents.grid.elements import Bus, Id, Line, Unit
+
+FlowKind = Literal["ac", "dc", "copper"]
 
 
 def name_some(ids: Sequence[Id], most: int = 6) -> str:
@@ -32,7 +35,9 @@ class Topology:
     notes: tuple[str, ...]
 
 
-def find_topology(buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[Line]) -> Topology:
+def find_topology(
+    buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[Line], flow: FlowKind = "ac"
+) -> Topology:
     """Split the grid into islands and give each one that has a unit exactly one slack bus."""
     index = {bus.id: i for i, bus in enumerate(buses)}
     unit_bus = np.array([index[unit.bus] for unit in units], dtype=np.intp)
@@ -44,31 +49,39 @@ def find_topology(buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[L
     line_on &= bus_on[from_bus] & bus_on[to_bus]
 
     n = len(buses)
-    links = coo_array((np.ones(line_on.sum()), (from_bus[line_on], to_bus[line_on])), shape=(n, n))
-    _, component = connected_components(links, directed=False)
+    if flow == "copper":
+        component = (~bus_on).astype(np.intp)
+    else:
+        ends = from_bus[line_on], to_bus[line_on]
+        links = coo_array((np.ones(line_on.sum()), ends), shape=(n, n))
+        _, component = connected_components(links, directed=False)
     has_unit = np.bincount(unit_bus[unit_on], minlength=n) > 0
-    powered = np.unique(component[has_unit])
-    island = np.where(np.isin(component, powered), np.searchsorted(powered, component), -1)
+    holding = unit_on & np.array([unit.mvar_per_mw is None for unit in units], dtype=bool)
+    can_hold = np.bincount(unit_bus[holding], minlength=n) > 0
+    powered = np.bincount(component, has_unit) > 0
+    island = np.where(powered, np.cumsum(powered) - 1, -1)[component]
 
     kind = np.array([bus.kind or "auto" for bus in buses])
     # MATPOWER's choice: the stated slack bus, else the first PV bus.
-    rank = np.where(kind == "slack", 0, np.where(kind == "pq", 2, 1))
+    rank = np.where(kind == "slack", 0, np.where(kind == "pq", 2, 1)) + 3 * ~can_hold
     candidates = np.flatnonzero(has_unit)
     candidates = candidates[np.argsort(rank[candidates], kind="stable")]
     slack = candidates[np.unique(island[candidates], return_index=True)[1]]
-    is_slack = np.isin(np.arange(n), slack)
+    is_slack = np.bincount(slack, minlength=n) > 0
 
     loaded = np.array([bus.load_mw != 0 for bus in buses], dtype=bool)
     dead = bus_on & (island < 0)
+    stated_to_hold = (island >= 0) & ((kind == "pv") | (kind == "slack")) & (flow == "ac")
     remarks = {
         "chosen as slack bus, since its island has no other with a unit in service": (
-            is_slack & (kind != "slack")
+            is_slack & (kind != "slack") & (flow != "copper")
         ),
         "treated as PV, since an island has one slack bus": (
-            has_unit & (kind == "slack") & ~is_slack
+            can_hold & (kind == "slack") & ~is_slack & (flow != "copper")
         ),
-        "treated as PQ, having no unit in service": (
-            (island >= 0) & ~has_unit & np.isin(kind, ("pv", "slack"))
+        "treated as PQ, having no unit in service": ~has_unit & stated_to_hold,
+        "treated as PQ, since its units keep a power factor": (
+            has_unit & ~can_hold & ~is_slack & stated_to_hold
         ),
         "left out, having no path to a unit": dead & ~loaded,
         "out of service, so left out with any load, units and lines": ~bus_on,
@@ -79,7 +92,7 @@ def find_topology(buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[L
         to_bus=to_bus,
         island=island,
         slack=slack,
-        pv=has_unit & (kind != "pq") & ~is_slack,
+        pv=can_hold & (kind != "pq") & ~is_slack,
         unit_on=unit_on,
         line_on=line_on & (island[from_bus] >= 0),
         cut_off=np.flatnonzero(dead & loaded),

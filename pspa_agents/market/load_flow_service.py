@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from pspa_agents.grid.flow import Flow
-from pspa_agents.grid.loadflow import LoadFlow
+from pspa_agents.grid.flow import Flow, Start
+from pspa_agents.grid.models import flow_model
 from pspa_agents.grid.network import Network
 from pspa_agents.market.agent import MarketAgent
+from pspa_agents.market.economics.delivery import Delivery
 from pspa_agents.market.economics.plant import EDGE_MW, Plant
 
 _MOST_PASSES = 8
 _SETTLED_MW = 1e-8
+# Bids divide by a unit's factor.
+_LEAST_FACTOR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +38,31 @@ class LoadFlowService(MarketAgent):
 
     def connect(self, network: Network, plants: list[Plant], reactive_limits: bool) -> None:
         self.network = network
-        self.solver = LoadFlow(network, reactive_limits)
+        self.solver = flow_model(network, reactive_limits)
         self._plants = plants
         self._kinked = [plant for plant in plants if len(plant.blocks) > 1]
+        self._apart = [plant for plant in plants if network.unit_apart[plant.index]]
         self.p_min_mw, self.p_max_mw = np.zeros((2, len(network.p_min_mw)))
         for plant in plants:
             self.p_min_mw[plant.index] = plant.p_min_mw
             self.p_max_mw[plant.index] = plant.p_max_mw
 
-    def settle(
-        self, plan_mw: np.ndarray, start: Flow | np.ndarray | None, spread: bool = False
-    ) -> Dispatch | None:
+    def tell_units(self, flow: Flow, tolls: np.ndarray | None = None) -> None:
+        """Tell each unit whose MW is not worth just its bus's price how the two differ."""
+        if not self._apart:
+            return
+        bus, free = self.network.topology.unit_bus, np.zeros(self.network.n_islands)
+        at_bus = flow.delivery[bus]
+        factor = np.divide(flow.unit_delivery, at_bus, out=np.ones(len(bus)), where=at_bus != 0)
+        factor = np.maximum(factor, _LEAST_FACTOR)
+        credit = np.zeros(len(bus))
+        if tolls is not None:
+            credit = flow.unit_prices(free, tolls) - factor * flow.bus_prices(free, tolls)[bus]
+        terms = np.column_stack([factor, flow.delivery_fall_per_mw, credit]).tolist()
+        for plant in self._apart:
+            plant.delivery = Delivery(*terms[plant.index])
+
+    def settle(self, plan_mw: np.ndarray, start: Start, spread: bool = False) -> Dispatch | None:
         """Run the load flow for a plan, or return None if it has no solution.
 
         No plan knows its losses exactly. The slack bus makes up the difference if it has a
@@ -58,9 +75,8 @@ class LoadFlowService(MarketAgent):
         left_mw = np.zeros(network.n_islands)
         for _ in range(_MOST_PASSES):
             share, low_mw, high_mw = self._choose_takers(p_mw, left_mw, spread)
-            bus_share = network.by_bus(share) if share[~network.at_slack].any() else None
             self.load_flows += 1
-            flow = self.solver.solve(network.by_bus(p_mw), start, bus_share)
+            flow = self.solver.flow_of(p_mw, start, share)
             if flow is None:
                 return None
             needed_mw = p_mw + share * flow.extra_mw[island]

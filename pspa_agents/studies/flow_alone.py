@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pspa_agents.grid.loadflow import LoadFlow
-from pspa_agents.grid.network import Network
+from pspa_agents.grid.models import flow_model
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import UNIT_TOLERANCE_MW
-from pspa_agents.market.opening.start import stated_dispatch_mw
+from pspa_agents.market.opening.network import flow_notes, network_of
+from pspa_agents.market.opening.start import known_cause, stated_dispatch_mw
 from pspa_agents.market.record import frames
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
@@ -34,25 +34,31 @@ class FlowResult:
         return f"<FlowResult {self.scenario.name or 'scenario'}: {detail}>"
 
 
-def solve_flow(scenario: Scenario, *, reactive_limits: bool | None = None) -> FlowResult:
-    """Solve the AC load flow. The first unit on each slack bus makes up the balance."""
+def solve_flow(
+    scenario: Scenario, *, flow: str | None = None, reactive_limits: bool | None = None
+) -> FlowResult:
+    """Solve the load flow. The first unit on each slack bus makes up the balance."""
+    settings = scenario.settings.changed(flow=flow, reactive_limits=reactive_limits)
+    scenario = scenario.model_copy(update={"settings": settings})
     check_scenario(scenario)
-    settings = scenario.settings.changed(reactive_limits=reactive_limits)
-    network = Network(scenario.buses, scenario.units, scenario.lines, scenario.base_mva)
+    network = network_of(scenario)
     p_mw = stated_dispatch_mw(network, scenario.units)
-    flow = LoadFlow(network, settings.reactive_limits).solve_cold(network.by_bus(p_mw))
+    at_slack = np.flatnonzero(network.at_slack)
+    at_slack = at_slack[np.argsort(network.keeps_factor[at_slack], kind="stable")]
+    share = np.zeros(len(p_mw))
+    share[at_slack[np.unique(network.unit_island[at_slack], return_index=True)[1]]] = 1.0
+    solved = flow_model(network, settings.reactive_limits).first_flow(p_mw, share)
     load_mw = float(network.load_mw.sum())
-    warnings = [*scenario.notes, *network.topology.notes]
-    if flow is None:
-        message = (
+    warnings = [*scenario.notes, *flow_notes(scenario, network)]
+    if solved is None:
+        message = known_cause(scenario, network, p_mw) or (
             "The load flow found no solution at the starting dispatch. The lines may be too weak "
             "for it; a market run looks for another start."
         )
         empty = frames.no_rows(), frames.no_rows(), frames.no_rows()
         return FlowResult(False, message, load_mw, None, tuple(warnings), *empty, scenario)
 
-    at_slack = np.flatnonzero(network.at_slack)
-    p_mw[at_slack[np.unique(network.unit_island[at_slack], return_index=True)[1]]] += flow.extra_mw
+    p_mw = p_mw + share * solved.extra_mw[network.unit_island]
     outside = np.abs(p_mw - np.clip(p_mw, network.p_min_mw, network.p_max_mw)) > UNIT_TOLERANCE_MW
     if outside.any():
         ids = name_some([scenario.units[index].id for index in np.flatnonzero(outside)])
@@ -61,10 +67,10 @@ def solve_flow(scenario: Scenario, *, reactive_limits: bool | None = None) -> Fl
         True,
         "The load flow converged.",
         load_mw,
-        flow.loss_mw,
+        solved.loss_mw,
         tuple(warnings),
-        frames.unit_frame(scenario, flow, p_mw),
-        frames.bus_frame(scenario, flow, p_mw),
-        frames.line_frame(scenario, flow),
+        frames.unit_frame(scenario, solved, p_mw),
+        frames.bus_frame(scenario, solved, p_mw),
+        frames.line_frame(scenario, solved),
         scenario,
     )

@@ -3,15 +3,16 @@ from pspa_agents.cli import options
 
 def command(
     case: options.Case,
+    flow: options.Flow = None,
     reactive_limits: options.ReactiveLimits = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve the AC load flow alone, at the scenario's starting dispatch."""
+    """Solve the load flow alone, at the scenario's starting dispatch."""
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.studies.flow_alone import solve_flow
     from pspa_agents.views import export, summary
 
-    result = solve_flow(load_scenario(case), reactive_limits=reactive_limits)
+    result = solve_flow(load_scenario(case), flow=flow, reactive_limits=reactive_limits)
     options.warn(result.warnings)
     if as_json:
         options.print_json(export.flow_json(result))

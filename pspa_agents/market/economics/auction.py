@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from pspa_agents.grid.curvature import LossCurvature
+from pspa_agents.grid.flow import Curvature
 
 _MOST_ITERATIONS = 60
 _TOLERANCE = 1e-12
@@ -32,9 +32,9 @@ class Auction:
 
     price: np.ndarray
     slope: np.ndarray
-    bus: np.ndarray  # of each bid, as a position among the buses of `curvature`
-    curvature: LossCurvature
-    rows: np.ndarray  # a column for each of those buses
+    bus: np.ndarray  # of each bid, as a position among the distinct units of `curvature`
+    curvature: Curvature
+    rows: np.ndarray  # a column for each of those
     room: np.ndarray
     low: np.ndarray
     high: np.ndarray

@@ -4,11 +4,9 @@ import copy
 
 import numpy as np
 
-from pspa_agents.grid.curvature import LossCurvature
 from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.loadflow import LoadFlow
 from pspa_agents.grid.network import Network
-from pspa_agents.grid.sensitivity import delivery_factors
 from pspa_agents.market.economics.auction import Auction, clear
 
 _LONGEST_STRIDE = 1 / 8
@@ -30,7 +28,7 @@ def raise_load(network: Network, p_mw: np.ndarray) -> tuple[np.ndarray, np.ndarr
         trial = min(level + stride, 1.0)
         scaled.load_mw, scaled.load_mvar = trial * network.load_mw, trial * network.load_mvar
         plan_mw = trial * p_mw + relief_mw * stride / _LONGEST_STRIDE
-        solved = solver.solve(network.by_bus(plan_mw), flow, network.by_bus(share))
+        solved = solver.flow_of(plan_mw, flow, share)
         if solved is None:
             stride /= 2
             continue
@@ -49,15 +47,15 @@ def _toward_least_loss_mw(flow: Flow, p_mw: np.ndarray, level: float) -> np.ndar
     relief_mw = np.zeros(len(p_mw))
     if not len(units):
         return relief_mw
-    buses, bus = np.unique(network.topology.unit_bus[units], return_inverse=True)
+    distinct, place = network.distinct(units)
     ones, reach_mw = np.ones(network.n_islands), size_mw * len(p_mw)
-    in_island = network.island[buses] == np.arange(network.n_islands)[:, None]
+    in_island = network.unit_island[distinct] == np.arange(network.n_islands)[:, None]
     auction = Auction(
         price=np.ones(len(units)),
         slope=np.full(len(units), 1e-3 / size_mw),
-        bus=bus,
-        curvature=LossCurvature(flow, buses, ones, np.zeros(len(network.end_bus))),
-        rows=-delivery_factors(flow)[buses] * in_island,
+        bus=place,
+        curvature=flow.curvature(distinct, ones, np.zeros(len(network.end_bus))),
+        rows=-flow.unit_delivery[distinct] * in_island,
         room=0 * ones,
         low=np.r_[np.maximum(level * network.p_min_mw - p_mw, -reach_mw)[units], -10 * ones],
         high=np.r_[np.minimum(level * network.p_max_mw - p_mw, reach_mw)[units], 10 * ones],

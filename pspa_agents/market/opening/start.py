@@ -6,9 +6,12 @@ import numpy as np
 
 from pspa_agents.grid.elements import Unit
 from pspa_agents.grid.flow import Flow
+from pspa_agents.grid.loadflow import LoadFlow
 from pspa_agents.grid.network import Network
+from pspa_agents.grid.topology import name_some
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.opening.continuation import raise_load
+from pspa_agents.scenario.scenario import Scenario
 
 _TYPICAL_LOSS = 0.02
 
@@ -50,7 +53,7 @@ def _attempts(
     yield p_mw, voltages, False
     for base_mw in (p_mw, _usable_limits_mw(network)[0]):
         balanced_mw = _meet_load(network, base_mw, 1.0, _TYPICAL_LOSS)
-        yield balanced_mw, service.solver.dc_guess(network.by_bus(balanced_mw)), True
+        yield balanced_mw, service.solver.guess(balanced_mw), True
         yield balanced_mw, voltages, True
 
 
@@ -60,5 +63,33 @@ def find_start(service: LoadFlowService, p_mw: np.ndarray, guess: Flow | None) -
     for plan_mw, voltages, spread in _attempts(service, p_mw, guess):
         if dispatch := service.settle(plan_mw, voltages, spread):
             return dispatch
+    if network.kind != "ac":
+        return None
     raised = raise_load(network, _meet_load(network, _usable_limits_mw(network)[0], 1.0, 0.0))
     return service.settle(*raised, spread=True) if raised else None
+
+
+def known_cause(case: Scenario, network: Network, p_mw: np.ndarray) -> str | None:
+    """Why there is no load flow at `p_mw`, where more can be said than that lines are weak."""
+    if network.kind == "copper":
+        return "The loss formula leaves no balance: its losses grow faster than the output."
+    if network.kind == "dc":
+        return "The DC load flow has no solution: the lines' reactances cancel each other."
+    flow = LoadFlow(network).first_flow(p_mw) if case.settings.reactive_limits else None
+    if flow is None:
+        return None
+    needed_mvar = flow.unit_q_mvar(p_mw)
+    limit_mvar = np.clip(needed_mvar, network.q_min_mvar, network.q_max_mvar)
+    holding = network.topology.pv[network.topology.unit_bus] & ~network.keeps_factor
+    short_mvar = np.abs(needed_mvar - limit_mvar) * holding
+    needs = [
+        f"unit {case.units[i].id} needs {needed_mvar[i]:.{0 if short_mvar[i] > 10 else 2}f} MVAr "
+        f"and has {limit_mvar[i]:g}"
+        for i in np.argsort(-short_mvar)[: np.count_nonzero(short_mvar > 1e-6)]
+    ]
+    if not needs:
+        return None
+    return (
+        "The load flow has a solution without reactive limits, but none was found with them. "
+        f"To hold the voltage set-points, {name_some(needs)}."
+    )

@@ -22,11 +22,14 @@ def no_rows() -> pd.DataFrame:
 
 
 def unit_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **more: Any) -> pd.DataFrame:
+    """Under a loss formula, `delivery` is 1 − ∂loss/∂P."""
+    if flow.network.losses:
+        more["delivery"] = flow.unit_delivery
     return _frame(
         case.units,
         bus=id_array([unit.bus for unit in case.units]),
         p_mw=p_mw,
-        q_mvar=flow.unit_q_mvar(),
+        q_mvar=flow.unit_q_mvar(p_mw),
         p_min_mw=[unit.p_min_mw for unit in case.units],
         p_max_mw=[unit.p_max_mw for unit in case.units],
         **more,
@@ -50,16 +53,18 @@ def bus_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **prices: np.ndarray
 
 
 def line_frame(case: Scenario, flow: Flow, **more: Any) -> pd.DataFrame:
-    from_mva, to_mva = flow.end_mva.reshape(2, -1)
+    """A copper plate does not know what a line carries."""
+    from_mw, to_mw = flow.end_mw if flow.network.plate is None else flow.end_mw * np.nan
+    from_mvar, to_mvar = flow.end_mvar
     return _frame(
         case.lines,
         from_bus=id_array([line.from_bus for line in case.lines]),
         to_bus=id_array([line.to_bus for line in case.lines]),
-        p_from_mw=from_mva.real,
-        p_to_mw=to_mva.real,
-        q_from_mvar=from_mva.imag,
-        q_to_mvar=to_mva.imag,
-        loss_mw=(from_mva + to_mva).real,
+        p_from_mw=from_mw,
+        p_to_mw=to_mw,
+        q_from_mvar=from_mvar,
+        q_to_mvar=to_mvar,
+        loss_mw=from_mw + to_mw,
         rating_mw=flow.network.rating_mw,
         overload_mw=flow.overload_mw,
         **more,

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pspa_agents.grid.curvature import LossCurvature
-from pspa_agents.grid.sensitivity import complex_prices, end_changes_mw, end_sensitivities
+from pspa_agents.grid.flow import Curvature
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, Verdict
 from pspa_agents.market.economics.auction import Auction, clear
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
@@ -21,6 +20,8 @@ _TOLL_CAP = 1e3
 _ENERGY_CAP = 1e7
 _WATCH_ABOVE = 0.95  # of a line's rating
 _MOST_NEW_ROWS = 100
+# Bids divide by it.
+_LEAST_DELIVERY = 1e-3
 
 
 class PoolCoordinator(OptimalCoordinator):
@@ -29,16 +30,19 @@ class PoolCoordinator(OptimalCoordinator):
     keeps_line_limits = True
     spreads_losses = True
 
+    def tell_units(self, dispatch: Dispatch) -> None:
+        """Units bid their own costs. The auction itself reckons with what each one delivers."""
+
     def open_prices(self) -> None:
         """Open at the price that clears the bids with no regard to lines."""
         self.measure_market()
-        network, delivery = self.standing.flow.network, self.delivery()
+        network, delivery = self.standing.flow.network, self._unit_delivery().tolist()
         self._bidders = [bus for bus in self.producers if bus.flexible_units]
-        self._bidder_index = np.array([bus.index for bus in self._bidders], dtype=np.intp)
+        bids = [bid for bus in self._bidders for bid in bus.hand_in(self._damping())]
         by_island: list[list[Bid]] = [[] for _ in range(network.n_islands)]
-        for bus in self._bidders:
-            bids = bus.hand_in(self._damping())
-            by_island[network.island[bus.index]] += [b.delivered(delivery[bus.index]) for b in bids]
+        for bid in bids:
+            unit = bid.unit.index
+            by_island[network.unit_island[unit]].append(bid.delivered(delivery[unit]))
         self._energy = np.array(
             [SupplyCurve(b).clearing_price(0.0) if b else 0.0 for b in by_island]
         )
@@ -48,6 +52,10 @@ class PoolCoordinator(OptimalCoordinator):
         self._changes_mw = np.zeros(0)
         self._accepted_move_mw = np.inf
         self._announce_prices(0.0)
+
+    def _unit_delivery(self) -> np.ndarray:
+        factors = self.standing.flow.unit_delivery
+        return np.where(np.abs(factors) < _LEAST_DELIVERY, _LEAST_DELIVERY, factors)
 
     def _damping(self) -> float:
         """ρ. The auction knows how losses curve, so at α = 1 it needs next to none."""
@@ -60,13 +68,15 @@ class PoolCoordinator(OptimalCoordinator):
         if not self._bids:
             return
         flow = self.standing.flow
-        curvature = LossCurvature(flow, self._bidder_index, self._energy, self._tolls)
+        units = np.array([bid.unit.index for bid in self._bids])
+        distinct, place = flow.network.distinct(units)
+        curvature = flow.curvature(distinct, self._energy, self._tolls)
         ratings_mw = np.tile(flow.network.rating_mw, 2) if self.model.settings.line_limits else None
         watched = np.zeros(len(self._tolls), dtype=bool)
         if ratings_mw is not None:
             watched = (self._tolls > 0) | _fullest(flow.end_mw.ravel() / ratings_mw, _WATCH_ABOVE)
         while True:
-            auction = self._auction(curvature, np.flatnonzero(watched))
+            auction = self._auction(curvature, distinct, place, np.flatnonzero(watched))
             last_prices = np.r_[self._energy, self._tolls[watched]]
             outcome = clear(auction, self.size_mw, self.price_scale, last_prices)
             if outcome is None:
@@ -74,24 +84,28 @@ class PoolCoordinator(OptimalCoordinator):
             changes_mw, row_prices = outcome
             if ratings_mw is None:
                 break
-            bus_mw = np.zeros(flow.network.n_buses)
-            bus_mw[self._bidder_index] = auction.by_bus(changes_mw)
-            foreseen_mw = flow.end_mw.ravel() + end_changes_mw(flow, bus_mw)
+            unit_mw = np.bincount(units, changes_mw, len(self.standing.p_mw))
+            foreseen_mw = flow.end_mw.ravel() + flow.end_changes_mw(unit_mw)
             missed = _fullest(foreseen_mw / ratings_mw * ~watched, 1.0)
             if not missed.any():
                 break
             watched |= missed
         self._award(auction, changes_mw, row_prices, watched)
 
-    def _auction(self, curvature: LossCurvature, ends: np.ndarray) -> Auction:
-        """A balance row for each island, then a row for each watched line end."""
-        flow, bidders = self.standing.flow, self._bidder_index
+    def _auction(
+        self, curvature: Curvature, units: np.ndarray, place: np.ndarray, ends: np.ndarray
+    ) -> Auction:
+        """A balance row for each island, then a row for each watched line end.
+
+        Each bid acts on the grid as the one of `units` at its `place`.
+        """
+        flow = self.standing.flow
         network = flow.network
-        in_island = network.island[bidders] == np.arange(network.n_islands)[:, None]
-        rows = -self.delivery()[bidders] * in_island
+        in_island = network.unit_island[units] == np.arange(network.n_islands)[:, None]
+        rows = -self._unit_delivery()[units] * in_island
         room_mw = np.zeros(network.n_islands)
         if len(ends):
-            rows = np.vstack([rows, end_sensitivities(flow, ends, bidders)])
+            rows = np.vstack([rows, flow.end_sensitivities(ends, units)])
             room_mw = np.r_[room_mw, (network.rating_mw - flow.end_mw).ravel()[ends]]
         bids = columns(self._bids, "price", "slope", "down_mw", "up_mw")
         caps = self.price_scale * np.repeat(
@@ -101,7 +115,7 @@ class PoolCoordinator(OptimalCoordinator):
         return Auction(
             price=bids["price"],
             slope=bids["slope"],
-            bus=np.repeat(np.arange(len(bidders)), [len(bus.bids) for bus in self._bidders]),
+            bus=place,
             curvature=curvature,
             rows=rows,
             room=room_mw,
@@ -123,12 +137,13 @@ class PoolCoordinator(OptimalCoordinator):
         self._energy, tolls = np.split(row_prices, [len(self._energy)])
         self._tolls = np.zeros(len(watched))
         self._tolls[watched] = tolls
-        bus_mw = auction.by_bus(changes_mw)
-        fall = auction.curvature.price_fall_everywhere(bus_mw)
+        distinct_mw = auction.by_bus(changes_mw)
+        fall = auction.curvature.price_fall_everywhere(distinct_mw)
         self._announce_prices(fall)
 
         # How far the standing prices were from these, and the standing flows from their limits.
-        moved = np.abs(auction.slope * changes_mw).max() + np.abs(fall).max()
+        largest_fall = max(np.abs(fall).max(), np.abs(auction.curvature.times(distinct_mw)).max())
+        moved = np.abs(auction.slope * changes_mw).max() + largest_fall
         capped = self._tolls >= 0.999 * _TOLL_CAP * self.price_scale
         off_mw = np.abs(auction.room[len(self._energy) :])[(tolls > 0) & ~capped[watched]]
         scale = max(self.price_scale, tolls.max(initial=0.0))
@@ -140,7 +155,7 @@ class PoolCoordinator(OptimalCoordinator):
         loss = energy * (self.delivery() - 1) - fall
         congestion = np.zeros(len(energy))
         if self._tolls.any():
-            congestion = complex_prices(flow, 0 * self._energy, self._tolls).real
+            congestion = flow.bus_prices(0 * self._energy, self._tolls)
         self._parts = {"energy_price": energy, "loss_price": loss, "congestion_price": congestion}
         for bus, *parts in zip(
             self.buses, energy.tolist(), loss.tolist(), congestion.tolist(), strict=True

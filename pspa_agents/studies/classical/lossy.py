@@ -1,12 +1,11 @@
-"""The two central methods that keep the AC equations: first-order gradient, and the optimum."""
+"""The two central methods that keep the load flow: first-order gradient, and the optimum."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
-from pspa_agents.grid.loadflow import LoadFlow
-from pspa_agents.grid.sensitivity import delivery_factors, end_sensitivities
+from pspa_agents.grid.models import flow_model
 from pspa_agents.studies.classical import slsqp
 from pspa_agents.studies.classical.lossless import lambda_iteration, match_by_bisection
 from pspa_agents.studies.classical.problem import NoSolution, Problem, Weights
@@ -31,16 +30,15 @@ class Flows:
         self.problem = problem
         self.count = 0
         # Finer than usual, or the optimiser would chase the load flow's own error.
-        self._solver = LoadFlow(problem.network, problem.case.settings.reactive_limits, 1e-12)
+        self._solver = flow_model(problem.network, problem.case.settings.reactive_limits, 1e-12)
         self._last: tuple[np.ndarray, Flow] | None = None
 
     def at(self, x: np.ndarray) -> Flow | None:
         if self._last and np.array_equal(x, self._last[0]):
             return self._last[1]
         self.count += 1
-        bus_mw = self.problem.network.by_bus(self.problem.outputs_mw(x))
-        solver = self._solver
-        flow = solver.solve(bus_mw, self._last[1]) if self._last else solver.solve_cold(bus_mw)
+        p_mw, solver = self.problem.outputs_mw(x), self._solver
+        flow = solver.flow_of(p_mw, self._last[1]) if self._last else solver.first_flow(p_mw)
         if flow:
             self._last = x.copy(), flow
         return flow
@@ -56,7 +54,7 @@ def _balanced(flows: Flows, x: np.ndarray, target: np.ndarray) -> np.ndarray | N
     problem, flow = flows.problem, flows.at(x)
     if flow is None:
         return None
-    direction = delivery_factors(flow)[problem.bus]
+    direction = flow.unit_delivery[problem.unit]
     far_mw = (np.abs(target) + problem.width_mw) / np.maximum(np.abs(direction), 1e-3)
 
     def shifted(shift_mw: np.ndarray) -> np.ndarray:
@@ -77,7 +75,7 @@ def _linearised_excess(
     problem: Problem, x: np.ndarray, flow: Flow
 ) -> Callable[[np.ndarray], np.ndarray]:
     """What each island would have to spare at another dispatch, judged from the flow at `x`."""
-    delivery = delivery_factors(flow)[problem.bus]
+    delivery = flow.unit_delivery[problem.unit]
     return lambda moved: problem.by_island(delivery * (moved - x)) - flow.extra_mw
 
 
@@ -149,7 +147,7 @@ def _power_balance(flows: Flows) -> slsqp.Constraint:
         return -flow.extra_mw[movable] if flow else np.full(movable.sum(), -_FAR_OFF_MW)
 
     return slsqp.Constraint(
-        "eq", spare_mw, lambda x: rows[movable] * delivery_factors(flows.solved_at(x))[problem.bus]
+        "eq", spare_mw, lambda x: rows[movable] * flows.solved_at(x).unit_delivery[problem.unit]
     )
 
 
@@ -161,5 +159,5 @@ def _line_limits(flows: Flows, ends: np.ndarray) -> slsqp.Constraint:
         return rating_mw - flow.end_mw.ravel()[ends] if flow else np.full(len(ends), -_FAR_OFF_MW)
 
     return slsqp.Constraint(
-        "ineq", room_mw, lambda x: -end_sensitivities(flows.solved_at(x), ends, flows.problem.bus)
+        "ineq", room_mw, lambda x: -flows.solved_at(x).end_sensitivities(ends, flows.problem.unit)
     )

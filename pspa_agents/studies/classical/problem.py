@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from pspa_agents.grid.curves import cost_curve, emission_curve
 from pspa_agents.grid.elements import Unit
-from pspa_agents.grid.network import Network
+from pspa_agents.market.opening.network import network_of
 from pspa_agents.scenario.scenario import Scenario
 
 # What a unit of cost, and a tonne, add to the objective.
@@ -43,7 +43,7 @@ class Problem:
 
     def __init__(self, case: Scenario) -> None:
         self.case = case
-        self.network = network = Network(case.buses, case.units, case.lines, case.base_mva)
+        self.network = network = network_of(case)
         reach_mw = _REACH * max(np.abs(network.load_mw).sum(), 1.0)
         self.least_mw = np.where(np.isfinite(network.p_min_mw), network.p_min_mw, -reach_mw)
         most_mw = np.where(np.isfinite(network.p_max_mw), network.p_max_mw, reach_mw)
@@ -55,7 +55,6 @@ class Problem:
         table = np.array(blocks).reshape(-1, 3)
         self.unit = table[:, 0].astype(np.intp)
         self.start_mw, self.width_mw = table[:, 1], table[:, 2] - table[:, 1]
-        self.bus = network.topology.unit_bus[self.unit]
         self.island = network.unit_island[self.unit]
         # What the blocks of each island must add, losses apart.
         self.wanted_mw = network.island_load_mw - network.by_island(self.least_mw)

@@ -1,0 +1,114 @@
+"""The DC load flow, as MATPOWER has it: a line carries (θ_from − θ_to − shift)/(x·tap)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from pspa_agents.grid.flow import Flow, FlowModel, Start
+from pspa_agents.grid.network import Network
+
+
+class Susceptances:
+    """The linear map from power to angles, with every slack bus at 0. It is factorised once."""
+
+    def __init__(self, network: Network, per_line: np.ndarray) -> None:
+        self.network = network
+        self.per_line = per_line
+        self._free = network.live.copy()
+        self._free[network.topology.slack] = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        # SuperLU cannot be pickled.
+        return {key: value for key, value in vars(self).items() if key != "_factors"}
+
+    @cached_property
+    def _factors(self) -> Any:
+        n, near, far = self.network.n_buses, self.network.end_bus, self.network.far_bus
+        weight, buses = np.tile(self.per_line, 2), np.arange(n)
+        own = np.where(self._free, np.bincount(near, weight, n), 1.0)
+        values = np.concatenate([own, -weight * (self._free[near] & self._free[far])])
+        places = np.concatenate([buses, near]), np.concatenate([buses, far])
+        return splu(csc_array((values, places), shape=(n, n)), permc_spec="MMD_AT_PLUS_A")
+
+    def angles_rad(self, power: np.ndarray) -> np.ndarray:
+        """For the power put in at each bus, or for columns of it. RuntimeError if singular."""
+        return self._factors.solve((power.T * self._free).T)
+
+    def across(self, per_line: np.ndarray) -> np.ndarray:
+        """For each bus: the sum over lines that start there, less that over lines that end."""
+        network = self.network
+        return np.bincount(network.end_bus, np.concatenate([per_line, -per_line]), network.n_buses)
+
+    def shifted_angles_rad(self, power: np.ndarray, shift_rad: np.ndarray) -> np.ndarray:
+        """The same with phase shifts, and with each slack bus at its stated angle."""
+        network = self.network
+        angles_rad = self.angles_rad(power + self.across(self.per_line * shift_rad))
+        return angles_rad + network.va_rad[network.topology.slack][network.island]
+
+    def end_power(self, angles_rad: np.ndarray, shift_rad: np.ndarray | float = 0.0) -> np.ndarray:
+        topology = self.network.topology
+        across_rad = angles_rad[topology.from_bus] - angles_rad[topology.to_bus] - shift_rad
+        power = self.per_line * across_rad
+        return np.array([power, -power]) + 0.0  # which turns −0 into 0
+
+
+@dataclass(eq=False)
+class DcFlow(Flow):
+    network: Network
+    extra_mw: np.ndarray
+    va_rad: np.ndarray
+    lines: Susceptances  # in MW per radian
+
+    @property
+    def va_deg(self) -> np.ndarray:
+        return np.degrees(self.va_rad) * self.network.live
+
+    @cached_property
+    def end_mw(self) -> np.ndarray:
+        return self.lines.end_power(self.va_rad, self.network.shift_rad)
+
+    def bus_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
+        prices = energy[self.network.island]
+        if tolls is None:
+            return prices
+        forward, backward = tolls.reshape(2, -1)
+        lines = self.lines
+        return prices - lines.angles_rad(lines.across(lines.per_line * (forward - backward)))
+
+    def end_sensitivities(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
+        network, column = self.network, np.arange(len(ends))
+        weight = np.tile(self.lines.per_line, 2)[ends]
+        gradients = np.zeros((network.n_buses, len(ends)))
+        gradients[network.end_bus[ends], column] = weight
+        gradients[network.far_bus[ends], column] = -weight
+        return self.lines.angles_rad(gradients)[network.topology.unit_bus[units]].T
+
+    def end_changes_mw(self, change_mw: np.ndarray) -> np.ndarray:
+        return self.lines.end_power(self.lines.angles_rad(self.network.by_bus(change_mw))).ravel()
+
+
+class DcLoadFlow(FlowModel):
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        on = network.topology.line_on
+        reactance_pu = np.where(on, network.impedance_pu.imag * network.tap_ratio, 1.0)
+        self._lines = Susceptances(network, network.base_mva * on / reactance_pu)
+        self._demand_mw = network.load_mw + network.shunt_mw
+
+    def flow_of(
+        self, p_mw: np.ndarray, start: Start = None, share: np.ndarray | None = None
+    ) -> Flow | None:
+        network = self.network
+        extra_mw = np.bincount(network.island, self._demand_mw) - network.by_island(p_mw)
+        if share is not None:
+            p_mw = p_mw + share * extra_mw[network.unit_island]
+        net_mw = network.by_bus(p_mw) - self._demand_mw
+        try:
+            va_rad = self._lines.shifted_angles_rad(net_mw, network.shift_rad)
+        except RuntimeError:  # negative reactances cancel the others
+            return None
+        return DcFlow(network, extra_mw, va_rad, self._lines)
