@@ -1,14 +1,13 @@
 """The load-flow service: turns a planned dispatch into flows and losses."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pspa_agents.grid.flow import Flow, Start
 from pspa_agents.grid.models import flow_model
 from pspa_agents.grid.network import Network
-from pspa_agents.market.agent import MarketAgent
+from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.economics.delivery import Delivery
 from pspa_agents.market.economics.plant import EDGE_MW, Plant
 
@@ -32,7 +31,7 @@ class Dispatch:
 class LoadFlowService(MarketAgent):
     """The only agent that knows the network's equations."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: MarketView) -> None:
         super().__init__(model)
         self.load_flows = 0
 

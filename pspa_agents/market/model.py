@@ -10,7 +10,6 @@ import numpy as np
 
 from pspa_agents.errors import InputError
 from pspa_agents.grid.elements import Id
-from pspa_agents.grid.network import Network
 from pspa_agents.market import optimum
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop
@@ -26,6 +25,7 @@ from pspa_agents.market.rule import find_rule, overrides
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.network import flow_notes, network_of
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
@@ -195,7 +195,7 @@ class MarketModel(mesa.Model):
         """Build the grid of the present case, find a load flow on it, and open the market."""
         self._set_objective()
         case = self.case
-        network = Network(case.buses, case.units, case.lines, case.base_mva)
+        network = network_of(case)
         self.plants = [
             Plant(i, case.units[i]) for i in np.flatnonzero(network.topology.unit_on).tolist()
         ]
@@ -207,15 +207,16 @@ class MarketModel(mesa.Model):
             bus.own(plants)
 
         last, self.dispatch = self._last_solved, None
+        p_mw = np.zeros(len(case.units))
         if network.n_islands:
             p_mw = last.p_mw if last else stated_dispatch_mw(network, case.units)
             self.dispatch = find_start(self.load_flow, p_mw, last.flow if last else None)
         cut_off = outcome.load_cut_off(case, network)
-        self.warnings += network.topology.notes
+        self.warnings += flow_notes(case, network)
         self._opened_at = self.step_number
         proposal: Tables = {}
         if self.dispatch is None:
-            self.stop = cut_off or outcome.lack_of_capacity(case, network) or outcome.NO_LOAD_FLOW
+            self.stop = cut_off or outcome.no_start(case, network, p_mw)
         else:
             self.stop, self._last_solved = None, self.dispatch
             self.coordinator.open(self.dispatch)

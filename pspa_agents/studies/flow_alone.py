@@ -8,10 +8,11 @@ import pandas as pd
 from pspa_agents.grid.models import flow_model
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import UNIT_TOLERANCE_MW
-from pspa_agents.market.opening.network import flow_notes, network_of
 from pspa_agents.market.opening.start import known_cause, stated_dispatch_mw
 from pspa_agents.market.record import frames
+from pspa_agents.market.record.voltages import voltage_warnings
 from pspa_agents.scenario.checks import check_scenario
+from pspa_agents.scenario.network import flow_notes, network_of
 from pspa_agents.scenario.scenario import Scenario
 
 
@@ -63,6 +64,8 @@ def solve_flow(
     if outside.any():
         ids = name_some([scenario.units[index].id for index in np.flatnonzero(outside)])
         warnings.append(f"unit {ids}: outside its limits in this load flow")
+    buses = frames.bus_frame(scenario, solved, p_mw)
+    warnings += voltage_warnings(scenario, buses)
     return FlowResult(
         True,
         "The load flow converged.",
@@ -70,7 +73,7 @@ def solve_flow(
         solved.loss_mw,
         tuple(warnings),
         frames.unit_frame(scenario, solved, p_mw),
-        frames.bus_frame(scenario, solved, p_mw),
+        buses,
         frames.line_frame(scenario, solved),
         scenario,
     )

@@ -9,6 +9,7 @@ from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Stop
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.opening.setup import rules_with_line_limits
+from pspa_agents.market.opening.start import known_cause
 from pspa_agents.market.record import frames
 from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.market.record.result import Gaps, Result
@@ -16,11 +17,9 @@ from pspa_agents.market.record.trace import Trace
 from pspa_agents.market.record.voltages import voltage_warnings
 from pspa_agents.scenario.scenario import Scenario
 
-NO_LOAD_FLOW = Stop(
-    "no_load_flow",
-    False,
+_WEAK_LINES = (
     "The load flow found no solution, from the starting dispatch or from any better balanced one."
-    " The lines may be too weak for the load at these voltage set-points.",
+    " The lines may be too weak for the load at these voltage set-points."
 )
 
 
@@ -51,6 +50,13 @@ def lack_of_capacity(case: Scenario, network: Network) -> Stop | None:
             f"{capacity_mw[island]:g} MW{_where(case, network, island)}.",
         )
     return None
+
+
+def no_start(case: Scenario, network: Network, p_mw: np.ndarray) -> Stop:
+    """Why no load flow was found, from `p_mw` or from any other dispatch."""
+    return lack_of_capacity(case, network) or Stop(
+        "no_load_flow", False, known_cause(case, network, p_mw) or _WEAK_LINES
+    )
 
 
 def _broken_unit_limit(case: Scenario, dispatch: Dispatch) -> Stop | None:

@@ -1,9 +1,9 @@
 """Rule `pool`: buses hand their bids to the coordinator, which clears them in one auction."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from pspa_agents.grid.elements import Id
+from pspa_agents.market.agent import MarketView
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.supply import Bid
 from pspa_agents.rules.pool.coordinator import PoolCoordinator
@@ -15,7 +15,7 @@ class PoolBus(BusAgent):
     rule = "pool"
     coordinator_class = PoolCoordinator
 
-    def __init__(self, model: Any, index: int, id: Id) -> None:
+    def __init__(self, model: MarketView, index: int, id: Id) -> None:
         super().__init__(model, index, id)
         self.bids: list[Bid] = []
         self.energy_price = self.loss_price = self.congestion_price = 0.0

@@ -1,1 +1,1 @@
-"""Central dispatch methods. They use the grid and its load flow, and none of the agents."""
+"""Central dispatch methods. They use the grid and its load flow, and nothing of the market."""

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from pspa_agents.grid.curves import cost_curve, emission_curve
 from pspa_agents.grid.elements import Unit
-from pspa_agents.market.opening.network import network_of
+from pspa_agents.scenario.network import network_of
 from pspa_agents.scenario.scenario import Scenario
 
 # What a unit of cost, and a tonne, add to the objective.
