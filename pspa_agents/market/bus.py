@@ -1,7 +1,7 @@
 """The bus agent, which each market rule extends."""
 
 from math import isfinite
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
@@ -19,6 +19,7 @@ class BusAgent(MarketAgent):
 
     rule: ClassVar[str]
     coordinator_class: ClassVar[type[MarketAgent]]  # the rule's `Coordinator`
+    cell: Any = None  # its place in `model.grid`, once that has been used
 
     def __init__(self, model: MarketView, index: int, id: Id) -> None:
         super().__init__(model)

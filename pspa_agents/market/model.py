@@ -10,7 +10,7 @@ import numpy as np
 
 from pspa_agents.errors import InputError
 from pspa_agents.grid.elements import Id
-from pspa_agents.market import optimum
+from pspa_agents.market import optimum, space
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop
 from pspa_agents.market.economics.plant import Plant
@@ -42,6 +42,10 @@ class MarketModel(mesa.Model):
     `record="summary"` keeps only the history, for large runs.
     """
 
+    # Mesa 3.5 keeps a scenario of its own kind here. Given one, SolaraViz would pass it back
+    # on Reset, in place of ours. So this stays None, and ours is `case`.
+    scenario = None
+
     def __init__(
         self,
         scenario: Scenario | str | PathLike[str],
@@ -56,7 +60,7 @@ class MarketModel(mesa.Model):
         stated = setup.opened(scenario)
         case, self._bus_class = setup.prepare(stated, rule, **settings)
         super().__init__(rng=case.settings.seed if rng is None else rng)
-        self.case = case  # Not `scenario`, which Mesa 3.5 keeps for itself.
+        self.scenario, self.case = None, case
         self.rule = self._bus_class.rule
         self.warnings = [*case.notes, *setup.check_curves(case)]
         self.warnings += setup.ignored_settings(stated.settings, settings, [self.rule])
@@ -76,6 +80,7 @@ class MarketModel(mesa.Model):
         self.stop: Stop | None = None
         self.dispatch: Dispatch | None = None  # the last accepted one
         self._last_solved: Dispatch | None = None
+        self._grid: space.Space | None = None
         self._recorder = Recorder(self, record, overrides(self._bus_class))
         follows_prices = record != "summary" and len(self.buses) <= _MOST_COLLECTED_BUSES
         # Mesa turns a reporter that is a string into a closure, which cannot be pickled.
@@ -103,6 +108,14 @@ class MarketModel(mesa.Model):
     @property
     def trace(self) -> Trace:
         return self._recorder.trace
+
+    @property
+    def grid(self) -> space.Space:
+        """The buses on a Mesa network space, which is built on first use."""
+        if self._grid is None:
+            topology = self.load_flow.network.topology
+            self._grid = space.make_space(self.case, topology, self.buses.values(), self.random)
+        return self._grid
 
     def step(self) -> None:
         """One trading round, or the scenario's shocks that are due in its place."""
@@ -156,6 +169,8 @@ class MarketModel(mesa.Model):
         self.case = case
         self.step_number += 1
         self._open("shock", "; ".join(map(str, events)), events)
+        if self._grid is not None:
+            space.follow_lines(self._grid, self.load_flow.network.topology)
 
     def set_load(self, bus: Id, load_mw: float, load_mvar: float | None = None) -> None:
         self.shock(shocks.make_event(kind="load", bus=bus, load_mw=load_mw, load_mvar=load_mvar))
