@@ -53,7 +53,9 @@ class BusAgent(MarketAgent):
         raise InputError(Fault(cause, place=f"{type(self).__name__}.ask", hint=hint))
 
     def unit_price(self, unit: Plant, p_mw: float) -> float:
-        return self.asked(unit, unit.incremental(p_mw, self.weights))
+        """The bus price at which `unit` would put out `p_mw`."""
+        asked = self.asked(unit, unit.incremental(p_mw, self.weights))
+        return unit.delivery.price(asked, p_mw - unit.p_mw) if unit.delivery else asked
 
     def make_bids(self, damping: float) -> list[Bid]:
         """A bid for each block of each unit, around its plan, made steeper by `damping` (ρ)."""
@@ -64,8 +66,10 @@ class BusAgent(MarketAgent):
                 near_mw = min(max(p_mw, low_mw), high_mw)
                 inside_mw = min(max(p_mw, low_mw + _INSIDE_MW), high_mw - _INSIDE_MW)
                 price = self.unit_price(unit, inside_mw) + damping * (near_mw - p_mw)
-                slope = unit.curvature(inside_mw, self.weights) + damping
-                bids.append(Bid(unit, price, slope, low_mw - near_mw, high_mw - near_mw))
+                slope = unit.curvature(inside_mw, self.weights)
+                if unit.delivery:
+                    slope = unit.delivery.slope(slope, price)
+                bids.append(Bid(unit, price, slope + damping, low_mw - near_mw, high_mw - near_mw))
         return bids
 
     def keep_output(self) -> None:

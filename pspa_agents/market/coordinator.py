@@ -9,7 +9,7 @@ from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.objective import Objective, Signs
 from pspa_agents.market.economics.plant import Plant
-from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.scenario.scenario import Scenario
@@ -38,6 +38,7 @@ class CoordinatorView(MarketView, Protocol):
     buses: dict[Id, BusAgent]
     plants: list[Plant]  # the units in service
     scheduler: Scheduler
+    load_flow: LoadFlowService
 
 
 class Coordinator(MarketAgent):
@@ -71,6 +72,11 @@ class Coordinator(MarketAgent):
         outputs = dispatch.p_mw.tolist()
         for plant in self.model.plants:
             plant.p_mw = plant.planned_mw = outputs[plant.index]
+        self.tell_units(dispatch)
+
+    def tell_units(self, dispatch: Dispatch) -> None:
+        """A unit with losses of its own hears of them, and allows for them in its bids."""
+        self.model.load_flow.tell_units(dispatch.flow)
 
     def announce(self, signs: Signs) -> None:
         """Tell the buses how cost and emission weigh."""

@@ -44,7 +44,7 @@ def settle(result: Result) -> Settlement:
     loads, units, lines = _loads(result), _units(result), _lines(result)
     # Taken from the lines, not as payments less revenues, so that the balance is a real check.
     shunts_per_h = (result.buses.price * result.buses.shunt_mw).sum()
-    surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h
+    surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h + _formula_surplus_per_h(result)
     rent_per_h = lines.congestion_rent_per_h.sum()
     weights = Weights(result.cost_weight, result.emission_weight)
     return Settlement(
@@ -72,6 +72,15 @@ def settlement_tables(settlement: Settlement) -> dict[str, pd.DataFrame]:
     }
 
 
+def _formula_surplus_per_h(result: Result) -> float:
+    """Under a loss formula units are paid for what they deliver, and so bear marginal losses."""
+    if "delivery" not in result.units:
+        return 0.0
+    marginal_mw = ((1 - result.units.delivery) * result.units.p_mw).sum()
+    lost_mw = result.loss_mw - result.buses.shunt_mw.sum()
+    return result.buses.price.mean() * (marginal_mw - lost_mw)
+
+
 def _price_at(result: Result, buses: pd.Series) -> np.ndarray:
     return result.buses.price.reindex(buses).to_numpy()
 
@@ -83,7 +92,8 @@ def _loads(result: Result) -> pd.DataFrame:
 
 def _units(result: Result) -> pd.DataFrame:
     on = result.units[result.units.in_service]
-    units = on[["name", "bus", "p_mw"]].assign(price=_price_at(result, on.bus))
+    price = _price_at(result, on.bus) * on.get("delivery", 1.0)
+    units = on[["name", "bus", "p_mw"]].assign(price=price)
     units["revenue_per_h"] = units.price * units.p_mw
     units["fuel_per_h"] = result.cost_weight * on.cost_per_h
     units["emission_charge_per_h"] = result.emission_weight * on.emission_t_per_h

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 from pspa_agents.grid.curves import cost_curve, emission_curve
 from pspa_agents.grid.elements import Unit
+from pspa_agents.market.economics.delivery import Delivery
 from pspa_agents.market.economics.objective import Weights
 
 # Stands in for an infinite limit. No grid has a load flow this far out.
@@ -27,6 +28,7 @@ class Plant:
         # The ranges over which the cost is smooth.
         self.blocks = list(pairwise([self.p_min_mw, *kinks, self.p_max_mw]))
         self.p_mw = self.planned_mw = 0.0
+        self.delivery: Delivery | None = None  # None where its MW is worth just its bus's price
 
     def __repr__(self) -> str:
         return f"<unit {self.id}: {self.p_mw:.6g} MW>"
