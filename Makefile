@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BIOME := npx --yes @biomejs/biome@2.6.11
 
-.PHONY: demo test lint bench pictures
+.PHONY: demo test lint format bench pictures
 
 demo: $(VENV)/.has-core
 	$(BIN)/pspa run ten-bus --w 0.7 --html replay.html
@@ -15,6 +16,13 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIOME) ci
+
+format: $(VENV)/.has-lint
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIOME) check --write
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
@@ -26,5 +34,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q --no-compile -e ".$(if $(filter core,$*),,[$*])"
+	$(BIN)/python -m pip install -q --no-compile $(PIP_ARGS) -e ".$(if $(filter core,$*),,[$*])"
 	touch $@

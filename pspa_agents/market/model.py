@@ -53,17 +53,17 @@ class MarketModel(mesa.Model):
         *,
         record: Literal["auto", "full", "summary"] = "auto",
         rng: Any = None,
-        **settings: Any,
+        **kwargs: Any,  # The settings. SolaraViz of Mesa 3.3 knows them by no other name.
     ) -> None:
         if record not in ("auto", "full", "summary"):
             raise InputError(f"record = {record!r} should be 'auto', 'full' or 'summary'")
         stated = setup.opened(scenario)
-        case, self._bus_class = setup.prepare(stated, rule, **settings)
+        case, self._bus_class = setup.prepare(stated, rule, **kwargs)
         super().__init__(rng=case.settings.seed if rng is None else rng)
         self.scenario, self.case = None, case
         self.rule = self._bus_class.rule
         self.warnings = [*case.notes, *setup.check_curves(case)]
-        self.warnings += setup.ignored_settings(stated.settings, settings, [self.rule])
+        self.warnings += setup.ignored_settings(stated.settings, kwargs, [self.rule])
         self._events = sorted(case.events, key=lambda event: event.step)
         shocks.rehearse(case, self._events)
 
