@@ -21,6 +21,12 @@ def line_ends(scenario: Scenario) -> np.ndarray:
     return np.array(ends, dtype=np.intp).reshape(-1, 2).T
 
 
+def unit_buses(scenario: Scenario) -> np.ndarray:
+    """The position of each unit's bus."""
+    index = {bus.id: position for position, bus in enumerate(scenario.buses)}
+    return np.array([index[unit.bus] for unit in scenario.units], dtype=np.intp)
+
+
 def as_trades(ends: np.ndarray, p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> "Table":
     """The end that injects sells what arrives. A line fed from both ends only consumes."""
     arriving_mw = -np.minimum(p_from_mw, p_to_mw)
