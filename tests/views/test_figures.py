@@ -1,9 +1,12 @@
 import io
 
+import matplotlib
 import numpy as np
 import pytest
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from PIL import Image
 
 from pspa_agents import Bus, InputError, Line, MarketModel, Scenario, Unit, sweep
@@ -13,11 +16,14 @@ from pspa_agents.views.figures import (
     plot_front,
     plot_network,
     plot_prices,
+    plot_supplies,
     plot_sweep,
+    plot_wave,
     write_gif,
 )
 from pspa_agents.views.figures.canvas import ALARM
 from tests.grids import random_grid
+from tests.views.runs import RULES, finished
 
 
 def drawn(figure, gid):
@@ -75,6 +81,92 @@ def test_labels_neither_overlap_nor_leave_the_page(name):
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
     for box in (*boxes, figure.axes[0].title.get_window_extent()):
         assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
+
+
+def legible(figure):
+    """The words that are drawn, once they are seen to be large enough, apart, and on the page."""
+    figure.draw_without_rendering()
+    found, draw = {}, Text.draw
+
+    def note(label, renderer):
+        draw(label, renderer)
+        if label.get_visible() and label.get_text():
+            found[label] = label.get_window_extent(renderer)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Text, "draw", note)
+        figure.draw_without_rendering()
+    page = figure.bbox.padded(1)
+    for label, box in found.items():
+        assert label.get_fontsize() >= 6.5
+        assert box.count_overlaps(list(found.values())) == 1, label
+        assert page.contains(*box.min) and page.contains(*box.max), label
+    return [label.get_text() for label in found]
+
+
+@pytest.mark.parametrize("name", ["ten-bus", "pjm-5", "ieee30-emission", "ieee-118"])
+def test_a_network_is_legible_in_a_column(name):
+    result = finished(name, "pool", line_limits=True)
+    figure = plot_network(result, width_in=3.5)
+    shown = legible(figure)
+    assert figure.get_figwidth() == 3.5
+    assert [label.get_text() for label in figure.axes[0].texts if not label.get_visible()] == []
+    assert sum(" of " in label for label in shown) >= (result.lines.toll > 0).sum()
+
+
+def test_the_other_figures_are_legible_in_a_column(shocked):
+    front = sweep("ieee30-emission", rule="pool", w=[0, 0.3, 0.6, 1])
+    outages = sweep("pjm-5", rule="pool", outage="all")
+    for plot, subject, label in (
+        (plot_convergence, shocked, "Step"),
+        (plot_prices, shocked, "Bus"),
+        (plot_wave, shocked, "settled"),
+        (plot_supplies, finished("ieee-118", "pool", line_limits=True), "Consumption (MW)"),
+        (plot_sweep, front, "w = 1"),
+        (plot_sweep, outages, "Line out"),
+    ):
+        assert label in legible(plot(subject, width_in=3.5))
+    with pytest.raises(InputError, match="inches"):
+        plot_prices(shocked, width_in=89)
+
+
+def test_labels_are_placed_anew_when_a_figure_shrinks():
+    figure = plot_network(finished("ten-bus", "pool", line_limits=True))
+    roomy = legible(figure)
+    figure.set_size_inches(3.8, 3)
+    assert len(legible(figure)) < len(roomy)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_line_is_labelled_with_what_enters_it_and_if_overloaded_with_its_rating(rule):
+    result = finished("three-bus", rule)
+    sent_mw = result.lines[["p_from_mw", "p_to_mw"]].max(axis=1)
+    expected = {f"{sent_mw[2]:.1f} of 90 MW", f"{sent_mw[3]:.1f} MW"}
+    assert expected <= set(legible(plot_network(result)))
+
+
+def test_a_pdf_has_truetype_fonts_and_no_setting_is_changed(shocked):
+    figure, alone, book = plot_convergence(shocked), io.BytesIO(), io.BytesIO()
+    figure.savefig(alone, format="pdf")
+    assert b"/FontFile2" in alone.getvalue() and b"/Type3" not in alone.getvalue()
+    assert matplotlib.rcParams["pdf.fonttype"] == 3
+    # PdfPages embeds Type 3 fonts, in which the two-byte text of TrueType would be garbled.
+    with matplotlib.rc_context({"pdf.compression": 0}), PdfPages(book) as pages:
+        pages.savefig(figure)
+    assert b"/Type3" in book.getvalue() and b"\0" not in book.getvalue()
+
+
+def test_a_run_that_ends_far_from_the_optimum_is_not_called_settled():
+    result = finished("rts-24", "paper", mend=False)
+    title = plot_network(result).axes[0].get_title()
+    assert f"{result.gap:.1%} above the optimum" in title and "settled" not in title
+
+
+def test_the_bars_of_supplies_add_up_to_the_loads():
+    result = finished("ten-bus", "pool", line_limits=True)
+    _, bars = plot_supplies(result).axes[0].containers
+    buses = [round(bar.get_center()[1]) for bar in bars]
+    assert np.bincount(buses, bars.datavalues) == pytest.approx(result.buses.load_mw, abs=0.3)
 
 
 def test_convergence_shows_every_step_and_its_rejections():
@@ -136,7 +228,7 @@ def test_names_are_not_read_as_mathematics():
     )
     result, table = MarketModel(case).run(), sweep(case, outage="all")
     figures = plot_network(result), plot_prices(result), plot_convergence({odd: result})
-    for figure in (*figures, plot_front(table), plot_sweep(table)):
+    for figure in (*figures, plot_supplies(result), plot_front(table), plot_sweep(table)):
         picture = io.StringIO()
         figure.savefig(picture, format="svg")
         assert "oops" in picture.getvalue()

@@ -49,7 +49,7 @@ def _frames(diagram: Diagram, states: list[snapshot.Snapshot], unit: str) -> lis
     prices = np.array([state.price for state in states])
     widest_mw = np.abs(np.nan_to_num([state.flow_mw for state in states])).max(initial=0.0)
     scale = canvas.price_scale(prices, trim=0.01)
-    figure, ax = canvas.figure_and_axes(None, diagram.size)
+    figure, ax = canvas.figure_and_axes(None, None, size=diagram.size)
     canvas.add_price_bar(ax, scale, prices, unit)
     diagram.draw(ax, max(states, key=lambda state: len(state.caption)), scale, widest_mw)
     figure.draw_without_rendering()

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from pspa_agents.errors import InputError
 from pspa_agents.market.record.result import Result
@@ -19,7 +19,10 @@ _LEAST_GAP = 1e-10
 
 
 def plot_convergence(
-    results: Result | Mapping[str, Result], *, optimum: float | None = None
+    results: Result | Mapping[str, Result],
+    *,
+    optimum: float | None = None,
+    width_in: float | None = None,
 ) -> Figure:
     """The objective and α at each step, of one run or of several by name.
 
@@ -28,7 +31,7 @@ def plot_convergence(
     runs = {"accepted": results} if isinstance(results, Result) else dict(results)
     if not runs:
         raise InputError("there is no run to draw")
-    figure = canvas.new_figure((7.5, 5.0))
+    figure = canvas.new_figure(width_in, (7.5, 5.0), 0.95)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
 
     def shown(objective: pd.Series) -> pd.Series:
@@ -65,20 +68,27 @@ def plot_convergence(
     top.set(
         ylim=(low, high), ylabel="Objective" if optimum is None else "Relative gap to the optimum"
     )
-    top.legend(handles, labels, framealpha=0.85, edgecolor="none")
+    top.legend(handles, labels, framealpha=0.85, edgecolor="none", fontsize=canvas.type_pt(top))
     if isinstance(results, Result):
-        top.set_title(text(snapshot.heading(results)))
+        canvas.set_title(top, snapshot.heading(results))
     bottom.set_yscale("log", base=2)
     bottom.yaxis.set_major_formatter(lambda x, _: f"1/{1 / x:.0f}" if x < 1 else f"{x:g}")
+    bottom.yaxis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
     least = min(result.history.alpha.min() for result in runs.values())
     bottom.set(xlabel="Step", ylabel="α", ylim=(min(least, 0.5) / 1.5, 1.5))
-    bottom.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=True))
+    bottom.xaxis.set_major_locator(canvas.whole_ticks())
     canvas.tidy(top)
     canvas.tidy(bottom)
     return figure
 
 
-def plot_prices(result: Result, *, since: int | None = None, ax: Axes | None = None) -> Figure:
+def plot_prices(
+    result: Result,
+    *,
+    since: int | None = None,
+    ax: Axes | None = None,
+    width_in: float | None = None,
+) -> Figure:
     """A map of the price at each bus and step; or of its change `since` a step."""
     steps, ids = snapshot.recorded_steps(result), [bus.id for bus in result.scenario.buses]
     prices = np.full((len(ids), steps[-1] + 1), np.nan)
@@ -91,7 +101,7 @@ def plot_prices(result: Result, *, since: int | None = None, ax: Axes | None = N
         if since not in range(prices.shape[1]):
             raise InputError(f"since = {since!r} should be a step from 0 to {steps[-1]}")
         prices, name = prices[:, since:] - prices[:, [since]], f"Change since step {since}"
-    figure, ax = canvas.figure_and_axes(ax)
+    figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.95)
     scale = canvas.price_scale(prices, trim=0.01)
     low, high = scale.get_clim()
     ax.imshow(
@@ -103,12 +113,16 @@ def plot_prices(result: Result, *, since: int | None = None, ax: Axes | None = N
         interpolation="nearest",
         extent=(first - 0.5, steps[-1] + 0.5, len(ids) - 0.5, -0.5),
     )
-    for step in history.step[(history.verdict == "shock") & history.step.between(first, steps[-1])]:
+    shocks = history.step[(history.verdict == "shock") & history.step.between(first, steps[-1])]
+    for step in shocks:
         ax.axvline(step - 0.5, c=ALARM, lw=2)
-        ax.annotate(" shock", (step - 0.5, -0.5), color=ALARM, va="bottom", fontsize=9)
+    if len(shocks):
+        style: dict[str, Any] = {"color": ALARM, "va": "bottom", "fontsize": canvas.type_pt(ax)}
+        ax.annotate(" shock" + "s" * (len(shocks) > 1), (shocks.iloc[0] - 0.5, -0.5), **style)
     ax.set(xlabel="Step", ylabel="Bus")
-    ax.set_title(text(snapshot.heading(result)), pad=14)
-    ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    canvas.set_type(ax)
+    canvas.set_title(ax, snapshot.heading(result), pad=14 if len(shocks) else None)
+    ax.xaxis.set_major_locator(canvas.whole_ticks())
     canvas.name_ticks(ax.yaxis, ids)
     unit = snapshot.price_unit(result, list(range(first, steps[-1] + 1)))
     canvas.add_price_bar(ax, scale, prices, unit, name)

@@ -18,6 +18,7 @@ class Snapshot:
     output_mw: np.ndarray  # of each unit; NaN if it is out of service
     flow_mw: np.ndarray  # entering each line; negative if it enters at the to end
     line_on: np.ndarray
+    tolled: np.ndarray  # of each line
 
 
 def heading(result: Result) -> str:
@@ -44,19 +45,28 @@ def _flow_mw(p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> np.ndarray:
     return np.where(p_from_mw >= p_to_mw, p_from_mw, -p_to_mw)
 
 
+def _state(result: Result) -> str:
+    if not result.solved:
+        return "still trading" if result.stop_reason == "running" else "NO SOLUTION"
+    if result.fell_short:
+        return f"stopped {result.gap:.1%} above the optimum"
+    if result.prices_off:
+        return f"stopped with prices {result.price_gap:.0%} off the optimum's"
+    return "settled"
+
+
 def at_end(result: Result) -> Snapshot:
     if result.buses.empty:
         raise InputError(f"this run has no load flow to draw. {result.message}")
-    state = "still trading" if result.stop_reason == "running" else "NO SOLUTION"
-    state = "settled" if result.solved else state
     units, lines = result.units, result.lines
     return Snapshot(
-        f"{heading(result)}: {state} after {result.steps} step{'s' * (result.steps != 1)}",
+        f"{heading(result)}: {_state(result)} after {result.steps} step{'s' * (result.steps != 1)}",
         price_unit(result, [result.steps]),
         result.buses.price.to_numpy(),
         units.p_mw.where(units.in_service).to_numpy(),
         _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
         lines.in_service.to_numpy(),
+        lines.toll.to_numpy() > 0,
     )
 
 
@@ -75,6 +85,8 @@ def at_step(result: Result, step: int) -> Snapshot:
         remark += ", with no load flow"
     # A trial with no load flow has the lines in service that the step before it had.
     known = next(s for s in result.trace.steps[step::-1] if "lines" in s.tables).summary["step"]
+    tolls = result.trace.steps[step].tables.get("tolls")
+    tolled = tolls["line"][tolls["toll"] > 0] if tolls else []
     lines = lines.reindex(range(len(case.lines)), columns=["p_from_mw", "p_to_mw"])
     return Snapshot(
         f"{heading(result)}, step {step}: {remark}",
@@ -83,4 +95,5 @@ def at_step(result: Result, step: int) -> Snapshot:
         units.p_mw.fillna(units.planned_mw).where(units.in_service).to_numpy(),
         _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
         result.trace.table("lines", known).in_service.to_numpy(),
+        np.isin(np.arange(len(case.lines)), tolled),
     )

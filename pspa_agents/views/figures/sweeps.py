@@ -13,11 +13,12 @@ from pspa_agents.errors import InputError
 from pspa_agents.studies.front import CONDITIONS
 from pspa_agents.views.figures import canvas
 from pspa_agents.views.figures.canvas import ALARM, COLOURS, text
+from pspa_agents.views.figures.labels import Labels
 
 _NAMES = {"hour": "hour", "load_scale": "load scale", "outage": "line out", "beta": "β"}
 _MOST_LEGEND_ROWS = 10
-# Points nearer than this share of the axes cannot both be labelled.
-_LABEL_ROOM = 0.07
+# Points nearer than this share of the axes are not both labelled.
+_LABEL_ROOM = np.array([0.1, 0.07])
 
 
 def _varied(table: pd.DataFrame, columns: Sequence[str]) -> list[str]:
@@ -63,10 +64,12 @@ def _check_solved(table: pd.DataFrame) -> None:
         raise InputError("no case of this study has a solution, so there is nothing to draw")
 
 
-def plot_front(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
+def plot_front(
+    table: pd.DataFrame, *, ax: Axes | None = None, width_in: float | None = None
+) -> Figure:
     """Cost against emission, from `sweep`'s table. Cases with no solution are left out."""
     _check_solved(table)
-    figure, ax = canvas.figure_and_axes(ax)
+    figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.85)
     fronts = list(_series(table[table.solved], CONDITIONS))
     for k, ((name, rows), colour) in enumerate(zip(fronts, _colours(len(fronts)), strict=False)):
         weighted, conic = rows[rows.beta == 0].sort_values("w"), rows[rows.beta > 0]
@@ -86,8 +89,8 @@ def plot_front(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
     if len(fronts) <= 3:
         _label_weights(ax, fronts[0][1])
     ax.set(xlabel=_cost_label(table), ylabel="Emission (t/h)")
-    ax.set_title(text(table.attrs.get("scenario", "")))
-    ax.legend(frameon=False)
+    canvas.set_title(ax, table.attrs.get("scenario", ""))
+    ax.legend(frameon=False, fontsize=canvas.type_pt(ax))
     canvas.tidy(ax)
     return figure
 
@@ -101,24 +104,29 @@ def _label_weights(ax: Axes, rows: pd.DataFrame) -> None:
     rows = rows[(rows.beta == rows.beta.min()) | rows.best_compromise]
     first = rows.best_compromise | rows.w.isin([rows.w.min(), rows.w.max()])
     span = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    labels = Labels(ax)
+    labels.avoid((rows.cost_per_h + 1j * rows.emission_t_per_h).to_numpy(), 5)
+    for line in ax.lines:
+        if line.get_linestyle() == "-":
+            labels.spare((np.asarray(line.get_xydata()) @ [1, 1j])[None])
     taken: list[np.ndarray] = []
     for row in pd.concat([rows[first], rows[~first]]).itertuples():
         point = np.array([row.cost_per_h, row.emission_t_per_h])
-        if all(
-            (np.abs(point - other) / span > [_LABEL_ROOM * 1.5, _LABEL_ROOM]).any()
-            for other in taken
-        ):
+        if all((np.abs(point - other) / span > _LABEL_ROOM).any() for other in taken):
             taken.append(point)
             words = f"w = {row.w:g}" + (f", β = {row.beta:g}" if row.beta else "")
-            ax.annotate(words, tuple(point), (6, 7), textcoords="offset points", fontsize=9)
+            labels.add(words, complex(*point), 6, fontsize=0.9 * canvas.type_pt(ax))
 
 
-def _front_and_weights(table: pd.DataFrame) -> Figure:
-    """The front, and beside it the effect of w on each total."""
+def _front_and_weights(table: pd.DataFrame, width_in: float | None) -> Figure:
+    """The front, and beside or under it the effect of w on each total."""
     if table.w.nunique() < 2:
-        return plot_front(table)
-    figure = canvas.new_figure((10.5, 5.0))
-    axes = figure.subplot_mosaic("fc;fe", width_ratios=(5, 3))
+        return plot_front(table, width_in=width_in)
+    figure = canvas.new_figure(width_in, (10.5, 5.0), 1.65)
+    if canvas.for_column(width_in):
+        axes = figure.subplot_mosaic("f;c;e", height_ratios=(2, 1, 1))
+    else:
+        axes = figure.subplot_mosaic("fc;fe", width_ratios=(5, 3))
     plot_front(table, ax=axes["f"])
     fronts = list(_series(table[table.solved], CONDITIONS))
     for ax, total, label in (
@@ -131,18 +139,18 @@ def _front_and_weights(table: pd.DataFrame) -> Figure:
             colour = COLOURS[1] if len(fronts) == 1 else colour
             ax.plot(conic.w, conic[total], "^", c=colour, mfc="none", ms=6, zorder=1.9)
         ax.set_ylabel(label)
-        canvas.tidy(ax)
+        canvas.tidy(ax, canvas.type_pt(axes["f"]))
     axes["e"].set_xlabel("Weight of cost, w")
     return figure
 
 
-def plot_sweep(table: pd.DataFrame) -> Figure:
+def plot_sweep(table: pd.DataFrame, *, width_in: float | None = None) -> Figure:
     """The front where weights vary; otherwise the cost by hour, load scale or outage."""
     _check_solved(table)
     along = next(iter(_varied(table, ["hour", "load_scale", "outage"])), None)
     if along is None or _varied(table, ["w", "beta"]):
-        return _front_and_weights(table)
-    figure, ax = canvas.figure_and_axes(None)
+        return _front_and_weights(table, width_in)
+    figure, ax = canvas.figure_and_axes(None, width_in, column_shape=0.9)
     others = [c for c in ("rule", "outage") if c != along]
     series = list(_series(table, others))
     failures = []
@@ -150,11 +158,11 @@ def plot_sweep(table: pd.DataFrame) -> Figure:
         rows = rows.sort_values(along) if along == "load_scale" else rows
         x = rows.load_scale.to_numpy() if along == "load_scale" else np.arange(len(rows))
         listed = name and k % -(-len(series) // _MOST_LEGEND_ROWS) == 0
-        style = "o" if along == "outage" else "o-" if len(rows) <= 100 else "-"
+        marks = "o" if along == "outage" else "o-" if len(rows) <= 100 else "-"
         ax.plot(
             x,
             rows.cost_per_h,
-            style,
+            marks,
             c=colour,
             label=name if listed else None,
             **_sizes(k, len(series)),
@@ -170,10 +178,11 @@ def plot_sweep(table: pd.DataFrame) -> Figure:
     if along != "load_scale":
         names = [_word(value) for value in series[0][1][along]]
         canvas.name_ticks(ax.xaxis, names)
-        if max(map(len, names)) > 4:
+        if max(map(len, names)) > 4 or len(names) > 2 * figure.get_figwidth():
             ax.tick_params("x", labelrotation=90)
     ax.set(xlabel=_NAMES[along].capitalize(), ylabel=_cost_label(table))
-    ax.set_title(text(table.attrs.get("scenario", "")), pad=10)
+    canvas.set_title(ax, table.attrs.get("scenario", ""), pad=10)
     if ax.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+        style = {"ncols": 2 if canvas.narrow(ax) else 3, "fontsize": canvas.type_pt(ax)}
+        figure.legend(loc="outside lower center", frameon=False, **style)
     return figure
