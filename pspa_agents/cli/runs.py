@@ -1,0 +1,80 @@
+"""For the commands that examine one run: getting it, and writing a table and a figure of it."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pspa_agents.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from pspa_agents.market.record.result import Result
+    from pspa_agents.scenario.events import Event
+
+CaseOrRun = Annotated[
+    str, typer.Argument(metavar="CASE", help="A bundled name, a scenario, or a saved run.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")]
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the figure as PNG, PDF or SVG.")
+]
+Width = Annotated[
+    float | None, typer.Option(metavar="INCHES", help="The figure's width; a column is about 3.5.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")]
+
+
+def result_of(case: str, settings: dict[str, Any], shocks: Sequence["Event"] = ()) -> "Result":
+    """The saved run; or the scenario's, with each further shock given once it has settled."""
+    from pspa_agents.market.model import MarketModel
+    from pspa_agents.scenario.load import bundled_names
+    from pspa_agents.views.saved import is_saved_run, load_run
+
+    if case in bundled_names() or not is_saved_run(case):
+        model = MarketModel(case, **settings)
+        for shock in shocks:
+            model.run_model()
+            model.shock(shock)
+        return model.run()
+    if changed := [*settings, *["its shocks"] * bool(shocks)]:
+        cause = f"is a saved run, so {', '.join(changed)} cannot be changed"
+        raise InputError(Fault(cause, case, hint="name the scenario to run it again"))
+    return load_run(case)
+
+
+class Outputs:
+    """The files of `--out` and `--plot`, checked before the run."""
+
+    def __init__(
+        self, case: str, out: Path | None, plot: Path | None, width: float | None, overwrite: bool
+    ) -> None:
+        from pspa_agents.studies.inputs import check_output
+
+        self._out, self._plot, self._overwrite = out, plot, overwrite
+        taken = {Path(case).resolve()}
+        for path in filter(None, (out, plot)):
+            if path.resolve() in taken:
+                raise InputError(Fault("is named twice", str(path), hint="choose another name"))
+            taken.add(path.resolve())
+            check_output(path, overwrite)
+        if plot:
+            from pspa_agents.views.figures import canvas
+
+            canvas.check_format(plot)
+            canvas.check_width(width)
+
+    def write(self, table: "pd.DataFrame", draw: Callable[[], "Figure"]) -> None:
+        from pspa_agents.files import write_csv
+
+        if self._out:
+            write_csv(table, self._out, overwrite=self._overwrite)
+            typer.echo(f"Table written to {self._out}", err=True)
+        if self._plot:
+            from pspa_agents.views.figures.canvas import save
+
+            save(draw(), self._plot, overwrite=self._overwrite)
+            typer.echo(f"Plot written to {self._plot}", err=True)
