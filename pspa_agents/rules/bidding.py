@@ -2,9 +2,9 @@
 
 from pspa_agents.market.record.trace import Step, Tables
 from pspa_agents.market.story.grid import Grid
-from pspa_agents.market.story.script import Links, head, say, when
+from pspa_agents.market.story.script import Links, each, head, say, when
 from pspa_agents.market.story.story import Caption, figure
-from pspa_agents.market.story.wording import UNIT_PRICES
+from pspa_agents.market.story.wording import UNIT_PRICES, topic
 
 BID_COLUMNS = "unit price slope down_mw up_mw change_mw"
 LINKS: Links = {"units": {"bids": ("bids", "unit", "")}, "lines": {"tolls": ("tolls", "line", "")}}
@@ -23,11 +23,17 @@ BID_CAPTION = Caption(
 BIDS = when(
     "free_units",
     head(0, "Bid"),
-    say("A unit’s bid starts from λ, which is what one more MW adds to the objective."),
-    *UNIT_PRICES,
-    when(
-        "traded",
-        say("The bid’s slope is how fast λ rises with output, plus a damping ρ = {damping}."),
+    topic(
+        "bids",
+        say("A unit’s bid starts from λ, which is what one more MW adds to the objective."),
+        *UNIT_PRICES,
+        when(
+            "traded",
+            say("The bid’s slope is how fast λ rises with output, plus a damping ρ = {damping}."),
+        ),
+        outcome=[
+            each("free_units", each("bids", say("Unit {unit.id} bids from {price} {price_unit}.")))
+        ],
     ),
 )
 

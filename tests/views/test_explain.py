@@ -1,13 +1,18 @@
 import dataclasses
-import itertools
+import inspect
 import re
 from decimal import Decimal
 
 import numpy as np
 import pytest
 
-from pspa_agents import InputError, MarketModel, PaperBus
-from pspa_agents.market.story.script import MISSING, show_number
+from pspa_agents import InputError, MarketModel, PaperBus, load_run, save_run
+from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.record.trace import Trace
+from pspa_agents.market.rule import find_rule
+from pspa_agents.market.story.arithmetic import show_number
+from pspa_agents.market.story.arithmetic import worked as work_out
+from pspa_agents.market.story.script import MISSING, UNFOUNDED
 from pspa_agents.views.explain import explain
 from pspa_agents.views.explain.facts import rounded
 from tests.grids import random_grid
@@ -24,20 +29,10 @@ def worked(text):
     return found
 
 
-def rounding(number):
-    """Half a unit in the fifth digit."""
-    return 0.5 * 10.0 ** (Decimal(number).adjusted() - 4) if float(number) else 0.0
-
-
 def adds_up(expression, value):
-    """As a reader with a calculator would find, allowing for what rounding can do."""
-    numbers = re.findall(NUMBER, expression)
-    slots = itertools.count()
-    function = eval("lambda n: " + re.sub(NUMBER, lambda _: f"n[{next(slots)}]", expression))
-    shown = np.array(numbers, dtype=float)
-    nudges = np.diag([rounding(number) for number in numbers])
-    slack = sum(abs(function(shown + nudge) - function(shown)) for nudge in nudges)
-    return abs(function(shown) - float(value)) <= 1.05 * (slack + rounding(value)) + 3e-8
+    """As a reader with a calculator would find, to the last digit shown."""
+    shown = Decimal(value) if "." in value else Decimal(value).normalize()
+    return abs(eval(expression) - float(value)) <= 0.5 * 10.0 ** shown.as_tuple().exponent
 
 
 def all_texts(result, steps):
@@ -49,13 +44,39 @@ def all_texts(result, steps):
 def check(texts):
     joined = "\n".join(texts)
     assert MISSING not in joined and "{" not in joined
+    assert UNFOUNDED not in " ".join(joined.split()) and "agent’s own" not in joined
+    for gain, value in re.findall(r"gain = (.*) = (.*)", joined.replace("−", "-")):
+        assert adds_up(gain, value)
     assert [sum for sum in worked(joined) if not adds_up(*sum[1:])] == []
     return " ".join(joined.split())
 
 
 def test_the_calculator_notices_a_wrong_last_digit():
     assert adds_up("15.053 * (1 + 0.52581 / 50)", "15.211")
-    assert not adds_up("15.053 * (1 + 0.52581 / 50)", "15.214")
+    assert not adds_up("15.053 * (1 + 0.52581 / 50)", "15.212")
+
+
+def test_a_sum_gets_the_digits_that_it_needs_and_a_false_one_is_refused():
+    def difference(a, b, value):
+        return work_out(lambda n: f"{show_number(a, n)} − {show_number(b, n)}", value)
+
+    assert difference(30.12345, 10.0, 20.12345) == ("30.123 − 10", "20.123")
+    assert difference(100.5349, 99.0121, 1.5228) == ("100.5349 − 99.0121", "1.5228")
+    assert difference(100.5349, 100.5337, 0.001234567) == ("100.5349 − 100.5337", "0.0012")
+    assert difference(30.0, 10.0, 20.01) is None
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_every_printed_sum_adds_up_on_random_grids(rule, seed):
+    settings = [{}, {"w": 0.6}, {"line_limits": rule == "pool"}][seed % 3]
+    result = MarketModel(random_grid(seed, rated=True), rule, max_steps=12, **settings).run()
+    texts = list(all_texts(result, (1, -1)))
+    check(texts)
+    # Nor do they add up merely by showing next to no digits.
+    sums = [(eval(sum), float(value)) for _, sum, value in worked("\n".join(texts))]
+    close = [found == pytest.approx(value, rel=1e-4, abs=1e-4) for found, value in sums]
+    assert np.mean(close) > 0.9
 
 
 def test_the_equations_of_the_paper_add_up():
@@ -132,6 +153,69 @@ def test_a_price_that_is_not_the_average_is_owned_up_to():
     assert "does not add up" not in explain(finished("three-bus", "paper"), 1, bus=3)
 
 
+def own_agent(rule, method):
+    base = find_rule(rule).bus
+    return type("Own", (base,), {method: lambda *a, **k: getattr(base, method)(*a, **k)})
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_whichever_method_an_agent_overrides_the_explanation_says_so(rule, tmp_path):
+    methods = [
+        n for n in dir(find_rule(rule).bus) if n in vars(find_rule(rule).bus) or n in vars(BusAgent)
+    ]
+    methods = [
+        n for n in methods if n[:2] != "__" and inspect.isfunction(getattr(find_rule(rule).bus, n))
+    ]
+    assert len(methods) > 5
+    for method in set(methods) - {"ask", "markup_per_h"}:
+        save_run(
+            MarketModel("three-bus", own_agent(rule, method), max_steps=1).run(), tmp_path / "r"
+        )
+        result = load_run(tmp_path / "r")
+        assert f"its own {method}," in " ".join(explain(result, 1).split()), method
+        assert f"its own {method}," in " ".join(" ".join(all_texts(result, (1,))).split()), method
+
+
+def test_no_reason_is_invented_for_a_price_that_an_agent_sets_itself():
+    class Dear(PaperBus):
+        def set_price(self):
+            super().set_price()
+            self.price *= 1.5
+
+    result = MarketModel("two-bus", Dear).run()
+    # A run saved in format 1 does not know of its agent.
+    unaware = dataclasses.replace(result, trace=Trace(result.trace.scenario, result.trace.steps))
+    for run in (result, unaware):
+        price = " ".join(explain(run, 1, bus=2).split("Orders")[0].split())
+        assert "Its price is 28.5" in price and "agent’s own" in price
+        assert "free to move" not in price and "Shared" not in price and "Eq. 12:" not in price
+
+
+def test_the_scale_the_weights_and_the_slopes_are_traced_to_their_sources():
+    said = check([explain(finished("two-bus", "paper"), 1, bus=2)])
+    assert "14 + 2 × 0.05 × 50 = 19" in said
+    # Both units' λ rise by 0.1 for each MW, and they make 100 MW and the loss between them.
+    floor = 0.1 * finished("two-bus", "paper").trace.table("units", 0).p_mw.mean()
+    assert f"floor of {floor:.5g} " in said and "the second is larger" in said
+    assert "the first is larger" in check(all_texts(finished("pjm-5", "paper"), (1,)))
+    assert "(1 − 0.7) × 1000 = 300" in check(all_texts(finished("ten-bus", "paper", w=0.7), (1,)))
+
+
+def test_a_flow_that_moves_against_its_order_is_pointed_out():
+    result = finished("ten-bus", "paper", w=0.7)
+    flows = result.trace.table("lines", 1).set_index("line")
+    arrived_mw = -flows[["p_from_mw", "p_to_mw"]].min(axis=1)
+    pointed_out = []
+    for trade in result.trace.table("trades", 1).itertuples():
+        said = " ".join(explain(result, 1, line=trade.line).split())
+        assert "not by contract" in said
+        if "turned round." not in said:
+            moves = (trade.balanced_mw - trade.bought_mw, arrived_mw[trade.line] - trade.bought_mw)
+            pointed_out.append("moved against the order" in said)
+            assert pointed_out[-1] == (np.prod(moves) < 0)
+    assert any(pointed_out)
+
+
 def test_steps_without_trading_say_what_happened():
     result = eventful("pool")
     assert "waits" in explain(result, 19, bus=1)
@@ -166,8 +250,8 @@ def test_a_run_without_a_trace_says_how_to_get_one():
         explain(finished("two-bus", "paper", record="summary"), 1, bus=1)
 
 
-def test_numbers_keep_five_digits_at_any_size():
+def test_numbers_keep_seven_digits_at_any_size():
     rng = np.random.default_rng(0)
     values = rng.normal(size=500) * 10.0 ** rng.integers(-8, 20, 500)
-    shown = [float(show_number(value).replace("−", "-")) for value in rounded(values)]
-    assert shown == [float(f"{value:.4e}") for value in values]
+    shown = [float(show_number(value, 7).replace("−", "-")) for value in rounded(values)]
+    assert shown == [float(f"{value:.6e}") for value in values]

@@ -1,7 +1,7 @@
 """A very small language for explanations, so that their wording stands only once.
 
 A script is plain data. This module fills it in for the terminal, and the player's explain.js
-does the same in a browser. Neither computes anything: every number is a column of the facts.
+does the same in a browser. Every number is a column of the facts, and every sum is checked.
 
 In a text, `{price}` is a column of the present row or of one around it, `{buyer.price}` follows
 a reference, and `[sales: {sold_mw}]` is a sum written out over linked rows.
@@ -9,8 +9,9 @@ a reference, and `[sales: {sold_mw}]` is a sum written out over linked rows.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from decimal import Decimal
 from typing import Any, NamedTuple
+
+from pspa_agents.market.story.arithmetic import SHOWN_DIGITS, show_number, worked
 
 Node = tuple[Any, ...]
 Block = tuple[str, ...]
@@ -19,6 +20,7 @@ Facts = Mapping[str, Mapping[str, Sequence[Any]]]
 Links = Mapping[str, Mapping[str, tuple[str, str, str]]]
 
 MISSING = "n/a"
+UNFOUNDED = "The equation does not give this figure."
 
 _FIELD = re.compile(r"\[([\w.]+): ([^\]]*)\]|\{([\w.]+)\}")
 
@@ -39,7 +41,7 @@ def law(tag: str, formula: str) -> Node:
 
 def work(label: str, expression: str, column: str, unit: str = "") -> Node:
     """An equation in numbers, which comes to the value of `column`."""
-    return ("work", label, expression, f"{{{column}}}", unit)
+    return ("work", label, expression, column, unit)
 
 
 def when(test: str, *nodes: Node, otherwise: Sequence[Node] = ()) -> Node:
@@ -53,13 +55,6 @@ def unless(test: str, *nodes: Node) -> Node:
 
 def each(link: str, *nodes: Node) -> Node:
     return ("each", link, nodes)
-
-
-def show_number(value: float) -> str:
-    """All the digits that the facts kept."""
-    exact = Decimal(repr(value)).normalize()
-    plain = value == 0 or 1e-6 <= abs(value) < 1e21
-    return format(exact if value else Decimal(0), "f" if plain else "e").replace("-", "−")
 
 
 class Row(NamedTuple):
@@ -93,16 +88,17 @@ class Row(NamedTuple):
         path, _, wanted = test.partition("=")
         return self.find(path) == int(wanted) if wanted else bool(self.find(path))
 
-    def fill(self, text: str, in_sum: bool = False) -> str:
+    def fill(self, text: str, in_sum: bool = False, digits: int = SHOWN_DIGITS) -> str:
         def field(match: re.Match[str]) -> str:
             link, term, path = match.groups()
             if link:
-                terms = [row.fill(term, in_sum) for row in self.find(link)]
+                terms = [row.fill(term, in_sum, digits) for row in self.find(link)]
                 return f"({' + '.join(terms)})" if len(terms) > 1 else "".join(terms) or "0"
             value = self.find(path)
             if value is None or isinstance(value, str):
                 return MISSING if value is None else value
-            return f"({show_number(value)})" if in_sum and value < 0 else show_number(value)
+            number = show_number(value, digits)
+            return f"({number})" if in_sum and value < 0 else number
 
         return _FIELD.sub(field, text)
 
@@ -115,5 +111,15 @@ def perform(nodes: Sequence[Node], row: Row) -> Iterator[Block]:
         elif kind == "each":
             for linked in row.find(parts[0]):
                 yield from perform(parts[1], linked)
+        elif kind == "work":
+            yield _work_out(row, *parts)
         else:
-            yield (kind, *(row.fill(p, kind == "work" and i == 1) for i, p in enumerate(parts)))
+            yield (kind, *map(row.fill, parts))
+
+
+def _work_out(row: Row, label: str, expression: str, column: str, unit: str) -> Block:
+    """An equation that does not come to the trace's number is never shown as if it did."""
+    value = row.find(column)
+    if value is not None and (found := worked(lambda n: row.fill(expression, True, n), value)):
+        return ("work", row.fill(label), *found, row.fill(unit))
+    return ("say", row.fill(f"{label}: {{{column}}} {unit}".rstrip() + f". {UNFOUNDED}"))

@@ -33,6 +33,7 @@ class Story:
     captions: Callable[[Step, Settings], Sequence[Caption]]  # one for each phase
     bus: Sequence[Node] = ()
     line: Sequence[Node] = ()
+    line_flow: Sequence[Node] = ()  # closes a line's section on the load flow
     # Adds to a step's tables the sums and shares that the scripts quote.
     add_facts: Callable[[Tables, Grid], None] = lambda tables, grid: None
     links: Links = field(default_factory=dict)

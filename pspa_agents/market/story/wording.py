@@ -1,30 +1,81 @@
 """Wording that any rule may use. script.py has the notation."""
 
-from pspa_agents.market.story.script import each, law, say, when, work
+from collections.abc import Sequence
+
+from pspa_agents.market.story.script import Node, each, law, say, when, work
 
 PRICE = "{price_unit}"
-_LAMBDA = "λ = cost weight × dF/dP + emission weight × dE/dP"
 
+
+def own_way(methods: str) -> str:
+    return f"This run’s bus agent has its own {methods}, so the rule’s reasons do not apply here."
+
+
+def topic(name: str, *reasons: Node, outcome: Sequence[Node] = ()) -> Node:
+    """The reasons, or the bare `outcome` where a user's agent has taken the topic over."""
+    return when(f"own_{name}", say(own_way(f"{{own_{name}}}")), *outcome, otherwise=reasons)
+
+
+ITS_PRICE = say("Its price is {price} {price_unit}.")
+
+_LAMBDA = "λ = cost weight × dF/dP + emission weight × dE/dP"
+_GAMMA = "The setting γ = {gamma} puts tonnes on the scale of money."
+_WEIGHTS = (
+    law("Eq. 12", _LAMBDA),
+    when(
+        "emission_counts",
+        say("The cost weight is the setting w = {w}, and emission gets the rest. " + _GAMMA),
+        work("Emission weight, (1 − w) × γ", "(1 − {w}) × {gamma}", "emission_weight"),
+        otherwise=[say("The cost weight is the setting w = {w}. Emission does not count here.")],
+    ),
+)
+_CONIC_WEIGHTS = (
+    law("Eq. 13", _LAMBDA),
+    say(
+        "The weights come from the settings w and β. β is added where a total is above its "
+        "reference point and taken off where it is below; at the point, a part of it counts. "
+        + _GAMMA
+    ),
+    work("Cost weight, w ± β", "{w} + {cost_side} × {beta}", "cost_weight"),
+    work(
+        "Emission weight",
+        "(1 − {w}) × {gamma} + {emission_side} × {beta} × {gamma_on_beta}",
+        "emission_weight",
+    ),
+)
+
+
+def _slope(curve: str, symbol: str, unit: str) -> Node:
+    label = f"{symbol} of unit {{id}}"
+    terms = f"{{{curve}_linear}} + 2 × {{{curve}_square}} × {{p_before_mw}}"
+    return when(
+        f"{curve}_is_quadratic",
+        work(label + ", b + 2 × c × P", terms, f"{curve}_slope", unit),
+        otherwise=[say(f"{label} is {{{curve}_slope}} {unit}, read off its curve.")],
+    )
+
+
+_AT = "λ of unit {id} at {p_before_mw} MW"
 UNIT_PRICES = (
-    when("conic", law("Eq. 13", _LAMBDA), otherwise=[law("Eq. 12", _LAMBDA)]),
+    when("conic", *_CONIC_WEIGHTS, otherwise=_WEIGHTS),
+    say(
+        "dF/dP and dE/dP are the slopes of the unit’s cost and emission curves in the scenario "
+        "(Eqs. 1 and 2), at its present output P. A curve a + b × P + c × P² has the slope "
+        "b + 2 × c × P."
+    ),
     each(
         "free_units",
+        _slope("cost", "dF/dP", "{currency}/MWh"),
         when(
             "emission_counts",
+            _slope("emission", "dE/dP", "t/MWh"),
             work(
-                "Unit {id} at {p_before_mw} MW",
+                _AT,
                 "{cost_weight} × {cost_slope} + {emission_weight} × {emission_slope}",
                 "true_incremental",
                 PRICE,
             ),
-            otherwise=[
-                work(
-                    "Unit {id} at {p_before_mw} MW",
-                    "{cost_weight} × {cost_slope}",
-                    "true_incremental",
-                    PRICE,
-                )
-            ],
+            otherwise=[work(_AT, "{cost_weight} × {cost_slope}", "true_incremental", PRICE)],
         ),
         when("marks_up", say("Its owner asks {incremental} instead.")),
     ),

@@ -1,12 +1,10 @@
 """What is said about a bus and about a line under rule `marginal`."""
 
 from pspa_agents.market.story.script import each, head, law, say, unless, when, work
-from pspa_agents.market.story.wording import PRICE
+from pspa_agents.market.story.wording import ITS_PRICE, PRICE, topic
 from pspa_agents.rules.bidding import BIDS
 
-BUS = (
-    BIDS,
-    head(1, "Haggle"),
+_HAGGLING = (
     say(
         "π is this bus’s idea of what power is worth at the slack bus. "
         "One MW put in here saves d = {delivery} MW there."
@@ -29,33 +27,35 @@ BUS = (
             ],
         ),
     ),
+)
+_PRICING = (
     law("Price", "price = π × d"),
     work("Price", "{system_price} × {delivery}", "price", PRICE),
-    when(
-        "traded",
-        when(
-            "free_units",
-            head(2, "Move"),
-            law("Supply", "ΔP = (price − ask) / slope, within the limits"),
-            each(
-                "free_units",
-                say("Unit {id}:"),
-                each(
-                    "bids",
-                    work("Price − ask", "{bus.price} − {price}", "gap", PRICE),
-                    when("end=1", work("ΔP", "min({gap} / {slope}, {up_mw})", "change_mw", "MW")),
-                    when(
-                        "end=-1", work("ΔP", "max({gap} / {slope}, {down_mw})", "change_mw", "MW")
-                    ),
-                    unless("end", work("ΔP", "{gap} / {slope}", "change_mw", "MW")),
-                ),
-            ),
+)
+_MOVES = (
+    law("Supply", "ΔP = (price − ask) / slope, within the limits"),
+    each(
+        "free_units",
+        say("Unit {id}:"),
+        each(
+            "bids",
+            work("Price − ask", "{bus.price} − {price}", "gap", PRICE),
+            when("end=1", work("ΔP", "min({gap} / {slope}, {up_mw})", "change_mw", "MW")),
+            when("end=-1", work("ΔP", "max({gap} / {slope}, {down_mw})", "change_mw", "MW")),
+            unless("end", work("ΔP", "{gap} / {slope}", "change_mw", "MW")),
         ),
     ),
 )
 
-LINE = (
+BUS = (
+    BIDS,
     head(1, "Haggle"),
+    topic("haggling", *_HAGGLING),
+    topic("price", *_PRICING, outcome=[ITS_PRICE]),
+    when("traded", when("free_units", head(2, "Move"), topic("moves", *_MOVES))),
+)
+
+_LINE_HAGGLING = (
     say(
         "Buses {from_bus.id} and {to_bus.id} tell each other their π over this line. They hold "
         "{from_bus.system_price} and {to_bus.system_price}, and the market rests only "
@@ -70,3 +70,4 @@ LINE = (
     ),
     say("The price at bus {to_bus.id} is {to_bus.price}."),
 )
+LINE = (head(1, "Haggle"), topic("haggling", topic("price", *_LINE_HAGGLING)))

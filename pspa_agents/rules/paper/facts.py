@@ -9,6 +9,8 @@ from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_PURCHASES, FROM_UNI
 
 # How a bus without a free unit spread its error: the values of the column `spread`.
 NOWHERE, ALL_TO_ONE, BY_EQ_20, BY_EQ_21, BOUNDED = range(5)
+_LEAST_FLOOR = 0.1  # of the mean |λ|
+_NOTICED_MW = 1e-3
 
 
 def add_facts(tables: Tables, grid: Grid) -> None:
@@ -16,6 +18,7 @@ def add_facts(tables: Tables, grid: Grid) -> None:
     tables["terms"]["printed"] = np.array([grid.settings.eq15 == "printed"])
     _add_price_facts(tables, grid)
     _add_balance_facts(tables, grid)
+    _add_flow_facts(tables, grid)
     _note_departures(tables, grid)
 
 
@@ -27,10 +30,22 @@ def _add_price_facts(tables: Tables, grid: Grid) -> None:
     buses["scale"] = np.where(terms["printed"][0] & (price != 0), price, scale)
     trades["has_offer"] = ~np.isnan(offer)
 
+    true = np.abs(units["true_incremental"][units["movable"]])
+    terms["mean_price"] = np.array([true.sum() / max(len(true), 1)])
+    terms["floor_is_tenth"] = agree(terms["floor"], _LEAST_FLOOR * terms["mean_price"])
+
     movable_bus = grid.unit_bus[units["movable"]]
     alone = np.bincount(movable_bus, minlength=len(price)) == 1
     asked = grid.by_bus(movable_bus, units["incremental"][units["movable"]])
     buses["one_ask"] = alone & agree(asked, price)
+    outside = units["p_before_mw"] != units["p_before_mw"].clip(grid.p_min_mw, grid.p_max_mw)
+    at_own_ask = (
+        alone
+        & (buses["price_from"] == FROM_UNIT)
+        & ~grid.by_bus(grid.unit_bus, outside).astype(bool)
+    )
+    buses["off_price"] = at_own_ask & ~buses["one_ask"]
+    buses["free"] = (np.bincount(movable_bus, minlength=len(price)) > 0) & (buses["pinned"] == 0)
 
     at_limit = buses["price_from"] == FROM_LIMIT
     ranges_mw = np.where(units["in_service"], grid.p_max_mw - grid.p_min_mw, 0.0)
@@ -50,7 +65,7 @@ def _note_departures(tables: Tables, grid: Grid) -> None:
     paid_per_h = grid.by_bus(buyer[priced], (bought_mw * offer)[priced])
     average = paid_per_h / grid.by_bus(buyer[priced], bought_mw[priced])
     averages = buses["price_from"] == FROM_PURCHASES
-    buses["off_average"] = averages & ~agree(average, price)
+    buses["off_price"] |= averages & ~agree(average, price)
 
     offered = np.vectorize(eq.spot_price, otypes=[float])(
         price[trades["seller"]], trades["loss_mw"], bought_mw
@@ -70,7 +85,7 @@ def _add_balance_facts(tables: Tables, grid: Grid) -> None:
     buyer, offer, priced = trades["buyer"], trades["offer"], trades["has_offer"]
     trades["sold_mw"] = trades["balanced_mw"] + trades["loss_mw"]
     buses["other_demand_mw"] = buses["demand_mw"] - buses["load_mw"]
-    free = buses["price_from"] == FROM_UNIT
+    free = buses["free"]
     error_mw = buses["error_mw"] = ~free * (buses["shortfall_mw"] - buses["held_mw"])
 
     count = grid.by_bus(buyer, priced) * ~free
@@ -88,3 +103,17 @@ def _add_balance_facts(tables: Tables, grid: Grid) -> None:
         spread[buyer] == ALL_TO_ONE,
     )
     trades["share"] = np.where(priced & np.isfinite(share), share, 0.0)
+
+
+def _add_flow_facts(tables: Tables, grid: Grid) -> None:
+    """What the load flow made of each order."""
+    trades, lines = tables["trades"], tables["lines"]
+    if not tables["terms"]["flow_solved"][0]:
+        return
+    line, bought_mw = trades["line"], trades["bought_mw"]
+    forward = grid.to_bus[line] == trades["buyer"]
+    arrived_mw = -np.where(forward, lines["p_to_mw"][line], lines["p_from_mw"][line])
+    asked_mw, got_mw = trades["balanced_mw"] - bought_mw, arrived_mw - bought_mw
+    trades["arrived_mw"] = arrived_mw
+    trades["turned"] = arrived_mw < -_NOTICED_MW
+    trades["against"] = (asked_mw * got_mw < 0) & (np.abs(got_mw) > _NOTICED_MW)

@@ -51,6 +51,7 @@ STORY = Story(
     captions=_captions,
     bus=wording.BUS,
     line=wording.LINE,
+    line_flow=wording.LINE_FLOW,
     add_facts=add_facts,
     links={
         "buses": {
@@ -64,6 +65,7 @@ STORY = Story(
         "λ": "A bus’s price: what one more MW there adds to the objective",
         "TP": "The MW that reach the buyer on a line",
         "SP": "The offer on a line: the seller’s λ, marked up by the loss",
+        "scale": "The buyer’s |λ|, kept above a floor",
         "α, θ": "How far an order, and a pinned bus’s price, move in one step",
     },
     gain_tag="Eq. 26",
@@ -75,6 +77,6 @@ STORY = Story(
         "shift_price": ("price",),
         "make_offers": ("offers",),
         "place_orders": ("orders",),
-        "balance": ("balance",),
+        "balance": ("balance", "price"),
     },
 )

@@ -1,7 +1,7 @@
 """What is said about a bus and about a line under rule `paper`."""
 
 from pspa_agents.market.story.script import Node, each, head, law, say, unless, when, work
-from pspa_agents.market.story.wording import PRICE, UNIT_PRICES
+from pspa_agents.market.story.wording import ITS_PRICE, PRICE, UNIT_PRICES, topic
 from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
 from pspa_agents.rules.paper.facts import ALL_TO_ONE, BOUNDED, BY_EQ_20, BY_EQ_21, NOWHERE
 
@@ -28,8 +28,34 @@ _EQ_15 = when(
 )
 _SCALE = unless(
     "printed",
-    say("The scale is the buyer’s |λ|, but at least {floor}, so that a λ near 0 does no harm."),
+    say(
+        "The scale turns a difference in price into a share of the purchase. It is the buyer’s "
+        "|λ|, but at least a floor of {floor} {price_unit}, so that a λ near 0 does no harm."
+    ),
+    say(
+        "The coordinator announces the floor: the larger of two means over the units that can "
+        "move. One is a tenth of their |λ|, which averages {mean_price}. The other is their "
+        "output times the rise of their λ for each MW."
+    ),
+    when(
+        "floor_is_tenth",
+        say("Here the first is larger."),
+        otherwise=[
+            when(
+                "mean_price",
+                say("Here the second is larger."),
+                otherwise=[say("Where both are 0, the floor is 1.")],
+            )
+        ],
+    ),
 )
+_OFFERED = when(
+    "has_offer",
+    say("Bus {buyer.id} is offered {offer} {price_unit}."),
+    otherwise=[say("Bus {buyer.id} gets no offer.")],
+)
+_ORDERED = say("From bus {seller.id}, {bought_mw} MW was bought and {order_mw} MW is ordered.")
+_BALANCED = say("The final order from bus {seller.id} is {balanced_mw} MW.")
 
 
 def _order(factor: str) -> Node:
@@ -116,8 +142,7 @@ _EQ_22 = (
     ),
 )
 
-_OWN_PRICE = (
-    head(0, "Price"),
+_PRICE_REASONS = (
     when(
         f"price_from={FROM_UNIT}",
         say(
@@ -142,10 +167,6 @@ _OWN_PRICE = (
         say("The price λ is the average of the offers SP, each weighted by the MW bought, TP."),
         law("Eq. 16", "λ = Σ TP × SP / Σ TP"),
         work("Price", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", PRICE),
-        when(
-            "off_average",
-            say("This does not add up, since this run’s bus agent replaces Eq. 16."),
-        ),
     ),
     when(f"price_from={FROM_LIMIT}", *_EQ_22),
     when(
@@ -155,29 +176,32 @@ _OWN_PRICE = (
             "It shows that of its nearest neighbour, {price}."
         ),
     ),
+)
+_OFF_PRICE = say("Eqs. 12 and 16 give another: this one does not add up, and is the agent’s own.")
+_PRICING = (
+    head(0, "Price"),
+    topic("price", unless("off_price", *_PRICE_REASONS), outcome=[unless("off_price", ITS_PRICE)]),
+    when("off_price", ITS_PRICE, _OFF_PRICE),
     when(
         "sales",
         head(0, "Offers"),
-        unless(
-            f"price_from={FROM_NEIGHBOUR}",
-            say("Each buyer is offered that price, marked up by the loss on the TP MW it gets."),
-            _EQ_14,
+        topic(
+            "offers",
+            unless(
+                f"price_from={FROM_NEIGHBOUR}",
+                say(
+                    "Each buyer is offered that price, marked up by the loss on the TP MW it gets."
+                ),
+                _EQ_14,
+            ),
+            each("sales", _OFFER),
+            outcome=[each("sales", _OFFERED)],
         ),
-        each("sales", _OFFER),
     ),
 )
 
 _NEED = "{demand_mw} + [sales: {sold_mw}] − [purchases: {order_mw}]"
-_TRADING = (
-    when(
-        "purchases",
-        head(1, "Orders"),
-        say("It orders more where the offer SP is below its own λ, and less where it is above."),
-        _EQ_15,
-        each("purchases", _ORDER),
-        _SCALE,
-    ),
-    head(2, "Balance"),
+_BALANCE_REASONS = (
     when("sales", say("Its buyers have settled their orders."), _EQ_17, each("sales", _SOLD)),
     when(
         "other_demand_mw",
@@ -189,7 +213,7 @@ _TRADING = (
         ),
     ),
     when(
-        f"price_from={FROM_UNIT}",
+        "free",
         say("Its own output covers whatever is left."),
         law("Eq. 18", "output = load + Σ sold − Σ ordered"),
         work("Output", _NEED, "shortfall_mw", "MW"),
@@ -213,8 +237,61 @@ _TRADING = (
     ),
 )
 
-BUS = (_DEPARTS, *_OWN_PRICE, when("traded", *_TRADING))
+_TRADING = (
+    when(
+        "purchases",
+        head(1, "Orders"),
+        topic(
+            "orders",
+            say(
+                "It orders more where the offer SP is below its own λ, and less where it is above."
+            ),
+            _EQ_15,
+            each("purchases", _ORDER),
+            _SCALE,
+            outcome=[each("purchases", _ORDERED)],
+        ),
+    ),
+    head(2, "Balance"),
+    topic("balance", *_BALANCE_REASONS, outcome=[each("purchases", _BALANCED)]),
+)
+_NOT_BY_CONTRACT = say(
+    "Orders only set what the units make. Power then divides over the lines by their impedances, "
+    "not by contract, so a flow may move against its order, or even turn round."
+)
 
+BUS = (_DEPARTS, *_PRICING, when("traded", *_TRADING, when("purchases", _NOT_BY_CONTRACT)))
+
+_LINE_TRADING = (
+    head(1, "Order"),
+    topic(
+        "orders",
+        say("Bus {buyer.id} weighs the offer against its own λ of {buyer.price}."),
+        _EQ_15,
+        _ORDER,
+        _SCALE,
+        outcome=[_ORDERED],
+    ),
+    head(2, "Balance"),
+    topic(
+        "balance",
+        when(
+            "share",
+            when(
+                "buyer.error_mw",
+                say(
+                    "The buyer has no free unit, so this trade takes a share of its "
+                    "error (Eqs. 19–21)."
+                ),
+                *_SPREAD,
+            ),
+            otherwise=[say("The buyer leaves this order as it is.")],
+        ),
+        _EQ_17,
+        _SOLD,
+        outcome=[_BALANCED],
+    ),
+)
 LINE = (
     _DEPARTS,
     head(0, "Offer"),
@@ -223,34 +300,26 @@ LINE = (
         "trade",
         say(
             "Bus {seller.id} sells to bus {buyer.id}. In the standing load flow TP = "
-            "{bought_mw} MW "
-            "arrives and {loss_mw} MW is lost. The offer SP is the seller’s λ, marked up "
-            "by that loss."
+            "{bought_mw} MW arrives and {loss_mw} MW is lost."
         ),
-        _EQ_14,
-        _OFFER,
-        when(
-            "traded",
-            head(1, "Order"),
-            say("Bus {buyer.id} weighs the offer against its own λ of {buyer.price}."),
-            _EQ_15,
-            _ORDER,
-            _SCALE,
-            head(2, "Balance"),
-            when(
-                "share",
-                when(
-                    "buyer.error_mw",
-                    say(
-                        "The buyer has no free unit, so this trade takes a share of its "
-                        "error (Eqs. 19–21)."
-                    ),
-                    *_SPREAD,
-                ),
-                otherwise=[say("The buyer leaves this order as it is.")],
-            ),
-            _EQ_17,
-            _SOLD,
+        topic(
+            "offers",
+            say("The offer SP is the seller’s λ, marked up by that loss."),
+            _EQ_14,
+            _OFFER,
+            outcome=[_OFFERED],
         ),
+        when("traded", *_LINE_TRADING),
     ),
 )
+_DELIVERED = each(
+    "trade",
+    say("Bus {buyer.id} had {bought_mw} MW, ordered {balanced_mw} MW, and gets {arrived_mw} MW."),
+    when(
+        "turned",
+        say("So the flow has turned round."),
+        otherwise=[when("against", say("So the flow moved against the order."))],
+    ),
+    _NOT_BY_CONTRACT,
+)
+LINE_FLOW = (when("traded", when("flow_solved", _DELIVERED)),)

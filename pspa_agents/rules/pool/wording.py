@@ -1,7 +1,7 @@
 """What is said about a bus and about a line under rule `pool`."""
 
 from pspa_agents.market.story.script import each, head, law, say, unless, when, work
-from pspa_agents.market.story.wording import PRICE
+from pspa_agents.market.story.wording import ITS_PRICE, PRICE, topic
 from pspa_agents.rules.bidding import BIDS
 
 _BID_ENDS = (
@@ -9,38 +9,38 @@ _BID_ENDS = (
     when("end=-1", say("It would give less, but this bid ends at {down_mw} MW.")),
 )
 
-BUS = (
-    BIDS,
-    head(1, "Clear"),
+_PRICING = (
     say(
         "Energy costs the same all over the island. The loss part is for the losses that one more "
         "MW of load here would cause, and the congestion part is for its use of full lines."
     ),
     law("Price", "price = energy + loss + congestion"),
     work("Price", "{energy_price} + {loss_price} + {congestion_price}", "price", PRICE),
-    when(
-        "traded",
-        when(
-            "free_units",
-            head(2, "Award"),
-            say("A unit moves by ΔP until it asks this price, unless its bid ends first."),
-            law("Award", "new ask = ask + slope × ΔP"),
-            each(
-                "free_units",
-                say("Unit {id}:"),
-                each(
-                    "bids",
-                    work(
-                        "After ΔP = {change_mw} MW",
-                        "{price} + {slope} × {change_mw}",
-                        "ask_after",
-                        PRICE,
-                    ),
-                    *_BID_ENDS,
-                ),
+)
+_MOVES = (
+    say("A unit moves by ΔP until it asks this price, unless its bid ends first."),
+    law("Award", "new ask = ask + slope × ΔP"),
+    each(
+        "free_units",
+        say("Unit {id}:"),
+        each(
+            "bids",
+            work(
+                "After ΔP = {change_mw} MW",
+                "{price} + {slope} × {change_mw}",
+                "ask_after",
+                PRICE,
             ),
+            *_BID_ENDS,
         ),
     ),
+)
+
+BUS = (
+    BIDS,
+    head(1, "Clear"),
+    topic("price", *_PRICING, outcome=[ITS_PRICE]),
+    when("traded", when("free_units", head(2, "Award"), topic("moves", *_MOVES))),
 )
 
 LINE = (
@@ -53,7 +53,9 @@ LINE = (
         ),
     ),
     unless(
-        "tolls", say("The line has no toll. Its ends differ by losses, and by any tolls elsewhere.")
+        "tolls",
+        say("The line has no toll."),
+        topic("price", say("Its ends differ by any losses, and by any tolls elsewhere.")),
     ),
     work(
         "Price at bus {to_bus.id} − at bus {from_bus.id}",

@@ -1,10 +1,12 @@
 """One line for each phase of a step, to say what is happening."""
 
 import math
+from decimal import Decimal
 
 from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_rule
 from pspa_agents.market.story.story import Caption, Story, figure
+from pspa_agents.market.story.wording import own_way
 from pspa_agents.views.explain.facts import TRADED, completed
 
 
@@ -17,11 +19,16 @@ def captions(trace: Trace, step: Step, standing: Step | None) -> list[Caption]:
     if step.summary["verdict"] not in TRADED:
         return [_interlude(step)]
     rule = find_rule(trace.rule)
-    verdict = _verdict(step, standing, rule.story)
+    verdict = _verdict(step, standing, rule.story, trace.overrides)
     if "buses" not in step.tables:
         return [verdict]
     whole = Step(step.summary, completed(step.tables, rule.layout))
-    return [*rule.story.captions(whole, trace.scenario.settings), _load_flow(step), verdict]
+    trading = list(rule.story.captions(whole, trace.scenario.settings))
+    silenced = rule.story.silenced(trace.overrides)
+    for at, phase in enumerate(rule.story.phases):
+        if methods := next((silenced[topic] for topic in phase.topics if topic in silenced), ""):
+            trading[at] = Caption(own_way(methods))
+    return [*trading, _load_flow(step), verdict]
 
 
 def _interlude(step: Step) -> Caption:
@@ -43,14 +50,26 @@ def _load_flow(step: Step) -> Caption:
     return Caption(f"The load flow finds the true flows of the plan: {loss_mw} MW is lost{over}.")
 
 
-def _verdict(step: Step, standing: Step | None, story: Story) -> Caption:
+def _verdict(
+    step: Step, standing: Step | None, story: Story, overrides: tuple[str, ...]
+) -> Caption:
     summary = step.summary
     text = f"Accepted: {summary['reason']}. The new dispatch stands."
     if summary["verdict"] == "rejected":
-        text = f"Rejected: {summary['reason']}. The last dispatch is restored, with a smaller α."
-    new = summary["trial_objective"]
-    if standing is None or math.isnan(new):
+        sequel = "" if "coordinator_class" in overrides else ", with a smaller α"
+        text = f"Rejected: {summary['reason']}. The last dispatch is restored{sequel}."
+    if standing is None or math.isnan(summary["trial_objective"]):
         return Caption(text)
-    old = standing.summary["objective"]
-    gain = f"gain = {figure(old, 8)} − {figure(new, 8)} = {figure(old - new)}"
-    return Caption(text, story.gain_tag, gain.replace("− −", "+ "))
+    if "ask" in overrides:
+        text += " The verdict goes by what the owners ask, and this gain by true costs."
+    gain = _gain(standing.summary["objective"], summary["trial_objective"])
+    return Caption(text, story.gain_tag, gain)
+
+
+def _gain(old: float, new: float) -> str:
+    """Both to the same place, which gives their difference three digits if twelve in all allow."""
+    size, gain = (Decimal(x or 1).adjusted() for x in (max(abs(old), abs(new)), old - new))
+    place = Decimal(1).scaleb(min(max(gain - 2, size - 11), size - 5))
+    before, after = (Decimal(x).quantize(place) + 0 for x in (old, new))
+    text = f"gain = {before:f} − {after:f} = {before - after:f}"
+    return text.replace("-", "−").replace("− −", "+ ")

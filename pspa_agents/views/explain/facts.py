@@ -16,17 +16,19 @@ from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.record.layout import Layout
 from pspa_agents.market.record.trace import Step, Table, Tables, Trace
 from pspa_agents.market.rule import find_rule
+from pspa_agents.market.story.arithmetic import KEPT_DIGITS
 from pspa_agents.market.story.grid import NOISE, Grid, agree
 
-DIGITS = 5
 TRADED = ("accepted", "rejected")
 
 Lists = dict[str, dict[str, list[Any]]]
 
+_CURVES = ("cost", "emission")
 _NOISE_MW = 1e-8  # about what a load flow leaves unbalanced
+_NOTICED_MW = 0.01
 
 
-def rounded(values: Any, digits: int = DIGITS, noise: float = NOISE) -> list[Any]:
+def rounded(values: Any, digits: int = KEPT_DIGITS, noise: float = NOISE) -> list[Any]:
     """Plain numbers with that many significant digits, and None where there is no number."""
     values = np.asarray(values)
     if values.dtype.kind != "f":
@@ -85,6 +87,17 @@ class GridFacts:
         self._scenario, self._rule = trace.scenario, find_rule(trace.rule)
         self._grid = Grid(trace.scenario)
         self.emits = any(map(has_emission, trace.scenario.units))
+        silenced = self._rule.story.silenced(trace.overrides)
+        self._words = {f"own_{topic}": [methods] for topic, methods in silenced.items()}
+        self._words["currency"] = [trace.scenario.currency]
+        self._coefficients = {
+            f"{curve}_{name}": np.array(
+                [[*(getattr(unit, curve) or ()), 0, 0, 0][power] for unit in trace.scenario.units],
+                dtype=float,
+            )
+            for curve in _CURVES
+            for power, name in ((1, "linear"), (2, "square"))
+        }
 
     def fixed(self) -> Lists:
         grid = self._grid
@@ -96,6 +109,7 @@ class GridFacts:
                     "bus": grid.unit_bus,
                     "p_min_mw": grid.p_min_mw,
                     "p_max_mw": grid.p_max_mw,
+                    **self._coefficients,
                 },
                 "lines": {
                     "from_bus": grid.from_bus,
@@ -123,9 +137,9 @@ class GridFacts:
             "alpha": summary["alpha"],
             "traded": summary["verdict"] in TRADED,
             "flow_solved": "lines" in step.tables,
-            "conic": summary["beta"] > 0,
             "emission_counts": self.emits and weights[1] != 0,
         }
+        told |= self._weight_facts(summary["w"], summary["beta"], *weights)
         terms |= {name: np.array([value]) for name, value in told.items()}
         tables["buses"]["energised"] = ~np.isnan(tables["buses"]["price"])
         self._add_unit_facts(tables["units"], *weights)
@@ -135,8 +149,21 @@ class GridFacts:
         with np.errstate(all="ignore"):
             self._rule.story.add_facts(tables, self._grid)
         lists = as_lists(tables, self._rule.layout.untold)
-        lists["terms"]["price_unit"] = [self.price_unit(*weights)]
+        lists["terms"] |= self._words | {"price_unit": [self.price_unit(*weights)]}
         return lists
+
+    def _weight_facts(self, w: float, beta: float, cost: float, emission: float) -> dict[str, Any]:
+        settings = self._scenario.settings
+        facts = {"w": w, "gamma": settings.gamma, "conic": beta > 0}
+        if beta == 0:
+            return facts
+        gamma_on_beta = settings.gamma if settings.conic_form == "printed" else 1.0
+        return facts | {
+            "beta": beta,
+            "gamma_on_beta": gamma_on_beta,
+            "cost_side": (cost - w) / beta,
+            "emission_side": (emission - (1 - w) * settings.gamma) / (beta * gamma_on_beta),
+        }
 
     def _add_unit_facts(self, units: Table, cost_weight: float, emission_weight: float) -> None:
         grid = self._grid
@@ -144,6 +171,12 @@ class GridFacts:
         units["true_incremental"] = true
         units["marks_up"] = ~agree(units["incremental"], true)
         units["movable"] = units["in_service"] & (grid.p_max_mw - grid.p_min_mw > EDGE_MW)
+        units["takes_up"] = np.abs(units["p_mw"] - units["planned_mw"]) > _NOTICED_MW
+        for curve in _CURVES:
+            # Not so for other shapes, nor once a shock has changed the fuel price.
+            linear, square = (self._coefficients[f"{curve}_{n}"] for n in ("linear", "square"))
+            slope = linear + 2 * square * units["p_before_mw"]
+            units[f"{curve}_is_quadratic"] = agree(slope, units[f"{curve}_slope"])
 
 
 def line_state(before: Table | None, trial: Table | None) -> Table:

@@ -4,7 +4,17 @@ from typing import Any
 
 from pspa_agents.market.record.layout import positions_of
 from pspa_agents.market.rule import find_rule
-from pspa_agents.market.story.script import MISSING, Links, each, head, say, unless, when, work
+from pspa_agents.market.story.script import (
+    MISSING,
+    UNFOUNDED,
+    Links,
+    each,
+    head,
+    say,
+    unless,
+    when,
+    work,
+)
 
 _OUTPUTS = when(
     "units",
@@ -24,6 +34,7 @@ _OUTPUTS = when(
             ),
             when("pinned=1", say("That plan is its upper limit.")),
             when("pinned=-1", say("That plan is its lower limit.")),
+            when("takes_up", say("It makes up for what the plans together leave unbalanced.")),
         ),
     ),
 )
@@ -63,7 +74,9 @@ def wording_of(rule: str) -> dict[str, Any]:
     return {
         "scripts": {
             "buses": [when("energised", *story.bus, when("traded", _OUTPUTS), otherwise=[_DEAD])],
-            "lines": [when("in_service", *story.line, *_LINE_FLOW, otherwise=[_OUT])],
+            "lines": [
+                when("in_service", *story.line, *_LINE_FLOW, *story.line_flow, otherwise=[_OUT])
+            ],
         },
         "titles": _TITLES,
         "links": {
@@ -72,4 +85,5 @@ def wording_of(rule: str) -> dict[str, Any]:
         },
         "references": {"from_bus": "buses", "to_bus": "buses"} | positions_of(rule),
         "missing": MISSING,
+        "unfounded": UNFOUNDED,
     }

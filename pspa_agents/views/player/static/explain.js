@@ -1,5 +1,7 @@
 // Fills in a rule's scripts, just as market/story/script.py does for the terminal.
 
+import { showNumber, worked } from "./arithmetic.js";
+
 const FIELD = /\[([\w.]+): ([^\]]*)\]|\{([\w.]+)\}/g;
 
 class Row {
@@ -31,15 +33,15 @@ class Row {
     return wanted ? value === Number(wanted) : Boolean(Array.isArray(value) ? value.length : value);
   }
 
-  fill(text, inSum = false) {
+  fill(text, inSum = false, digits = undefined) {
     return text.replace(FIELD, (_, link, term, path) => {
       if (link) {
-        const terms = this.find(link).map((row) => row.fill(term, inSum));
+        const terms = this.find(link).map((row) => row.fill(term, inSum, digits));
         return terms.length > 1 ? `(${terms.join(" + ")})` : (terms[0] ?? "0");
       }
       const value = this.find(path) ?? this.context.wording.missing;
       if (typeof value === "string") return value;
-      const number = String(value).replaceAll("-", "−");
+      const number = showNumber(value, digits);
       return inSum && value < 0 ? `(${number})` : number;
     });
   }
@@ -50,8 +52,17 @@ function* perform(nodes, row) {
     if (kind === "when") yield* perform(row.holds(parts[0]) ? parts[1] : parts[2], row);
     else if (kind === "each")
       for (const linked of row.find(parts[0])) yield* perform(parts[1], linked);
-    else yield [kind, ...parts.map((part, i) => row.fill(part, kind === "work" && i === 1))];
+    else if (kind === "work") yield workOut(row, ...parts);
+    else yield [kind, ...parts.map((part) => row.fill(part))];
   }
+}
+
+function workOut(row, label, expression, column, unit) {
+  const value = row.find(column);
+  const found = value != null && worked((digits) => row.fill(expression, true, digits), value);
+  if (found) return ["work", row.fill(label), ...found, row.fill(unit)];
+  const bare = `${label}: {${column}} ${unit}`.trim();
+  return ["say", row.fill(`${bare}. ${row.context.wording.unfounded}`)];
 }
 
 /** The title and the blocks for row `at` of the table "buses" or "lines". */
