@@ -14,15 +14,17 @@ from pydantic import BaseModel, Field, ValidationError
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
-from pspa_agents.grid.elements import Id
+from pspa_agents.grid.elements import Finite, Id
+from pspa_agents.market.model import find_gaps
 from pspa_agents.market.record.layout import COMMON, layout_of, positions_of
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Step, Tables, Trace
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.settings import RuleName
 
 SUFFIX = ".pspa"
-_FORMAT, _VERSION = "pspa-run", 1
+_FORMAT, _VERSION = "pspa-run", 2
 _INDEX, _ARRAYS = "run.json", "arrays.bin"
 _MOST_BYTES = {_INDEX: 100_000_000, _ARRAYS: 1_000_000_000}
 _FRAMES = ("buses", "units", "lines")
@@ -69,7 +71,7 @@ class _Step(BaseModel):
 
 
 class _Outcome(BaseModel):
-    rule: str
+    rule: RuleName
     converged: bool
     feasible: bool
     stop_reason: str
@@ -86,7 +88,14 @@ class _Outcome(BaseModel):
     warnings: tuple[str, ...]
 
 
+class _Gaps(BaseModel):
+    objective: Finite | None
+    price: Finite | None
+
+
 class _Index(BaseModel):
+    gaps: _Gaps | None
+    overrides: tuple[str, ...]
     outcome: _Outcome
     first_scenario: Scenario
     last_scenario: Scenario
@@ -115,6 +124,8 @@ def write_run(result: Result, stream: IO[bytes], file: str) -> None:
         "format": _FORMAT,
         "version": _VERSION,
         "outcome": _plain({name: getattr(result, name) for name in _Outcome.model_fields}),
+        "gaps": _plain({"objective": result.gap, "price": result.price_gap}),
+        "overrides": result.trace.overrides,
         "first_scenario": _stated(result.trace.scenario),
         "last_scenario": _stated(result.scenario),
     }
@@ -206,14 +217,24 @@ def _read_index(text: bytes, file: str) -> _Index:
     if isinstance(version, int) and version > _VERSION:
         cause = f"is saved in format {version}, and this release reads up to {_VERSION}"
         raise InputError(Fault(cause, file, hint="upgrade pspa-agents"))
-    if version != _VERSION:
+    if version not in range(1, _VERSION + 1):
         raise ValueError(f"{_INDEX} has no valid version")
     try:
-        return _Index.model_validate(data)
+        return _from_format_1(data) if version == 1 else _Index.model_validate(data)
     except ValidationError as error:
         problem = error.errors()[0]
         place = f"{_INDEX}, at {'.'.join(map(str, problem['loc']))}"
         raise InputError(Fault(f"is damaged: {problem['msg']}", file, place)) from None
+
+
+def _from_format_1(data: dict[str, Any]) -> _Index:
+    """It kept no gap and knew nothing of a user's agent, and its market had no mends."""
+    index = _Index.model_validate(data | {"gaps": None, "overrides": ()})
+    for name in ("first_scenario", "last_scenario"):
+        scenario = getattr(index, name)
+        settings = scenario.settings.changed(mend=False)
+        setattr(index, name, scenario.model_copy(update={"settings": settings}))
+    return index
 
 
 def _rebuild(index: _Index, data: bytes, file: str) -> Result:
@@ -259,8 +280,11 @@ def _rebuild(index: _Index, data: bytes, file: str) -> Result:
         steps.append(Step(summary, tables))
     if offset != len(data) or len(steps) != index.outcome.steps + 1:
         raise ValueError(f"{_INDEX} lists too little")
-    trace = Trace(scenario, steps)
-    return Result(**dict(index.outcome), **frames, scenario=index.last_scenario, trace=trace)
+    trace = Trace(scenario, steps, index.overrides)
+    gaps = Gaps(**dict(index.gaps)) if index.gaps else find_gaps
+    return Result(
+        **dict(index.outcome), **frames, scenario=index.last_scenario, trace=trace, gaps=gaps
+    )
 
 
 def _flaw(tables: Tables, scenario: Scenario) -> str:

@@ -85,7 +85,7 @@ def test_each_phase_of_the_paper_s_rule_draws_its_own_figures(page, show):
     assert_drawn(page, "label", by_line(trades, "balanced_mw"))
     assert_drawn(page, "output", by_unit_bus(result, units.planned_mw))
     press(page, "ArrowRight")
-    assert_drawn(page, "label", -lines[["p_from_mw", "p_to_mw"]].min(axis=1))
+    assert_drawn(page, "label", lines[["p_from_mw", "p_to_mw"]].max(axis=1))
     assert_drawn(page, "output", by_unit_bus(result, units.p_mw))
     press(page, "ArrowRight")
     assert place(page) == ("Step 2", "accepted")

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from pspa_agents import InputError, MarketModel, Result
+from pspa_agents.market.record.result import Gaps
 from pspa_agents.views import saved
 from pspa_agents.views.explain import explain
 from pspa_agents.views.player import write_html
@@ -22,8 +23,9 @@ def assert_equal(loaded, result):
         ours, theirs = getattr(loaded, field.name), getattr(result, field.name)
         if isinstance(theirs, pd.DataFrame):
             pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
-        elif field.name != "trace":
+        elif field.name not in ("trace", "gaps"):
             assert ours == theirs, field.name
+    assert (loaded.gap, loaded.price_gap) == (result.gap, result.price_gap)
     assert loaded.trace.scenario == result.trace.scenario
     pd.testing.assert_frame_equal(loaded.history, result.history, check_exact=True)
     assert loaded.trace.names == result.trace.names
@@ -67,6 +69,21 @@ def test_a_file_of_format_1_still_opens(tmp_path):
     write_html(result, tmp_path / "replay.html")
 
 
+def test_a_run_of_format_1_was_made_without_mends_and_finds_its_gap_when_asked(tmp_path):
+    result = load_run(FORMAT_1)
+    best = MarketModel(result.scenario.model_copy(update={"events": ()}), "pool").run()
+    for run in (result, through_file(result, tmp_path)):
+        assert not run.scenario.settings.mend and not run.trace.scenario.settings.mend
+        assert run.gap == pytest.approx(result.cost_per_h / best.cost_per_h - 1, abs=1e-8)
+
+
+def test_a_saved_run_keeps_its_gap_and_its_settings(tmp_path):
+    result = MarketModel("two-bus", mend=False, seed=7).run()
+    loaded = through_file(dataclasses.replace(result, gaps=Gaps(0.25, None)), tmp_path)
+    assert (loaded.gap, loaded.price_gap, loaded.fell_short) == (0.25, None, True)
+    assert loaded.scenario.settings == result.scenario.settings
+
+
 def rewritten(folder, change):
     with zipfile.ZipFile(FORMAT_1) as archive:
         index, arrays = json.loads(archive.read("run.json")), archive.read("arrays.bin")
@@ -84,7 +101,7 @@ def trades(index):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda i: i.update(version=2), "format 2.*upgrade"),
+        (lambda i: i.update(version=3), "format 3.*upgrade"),
         (lambda i: i.update(format="other"), "another kind"),
         (lambda i: i["outcome"].pop("feasible"), "outcome.feasible"),
         (lambda i: i["steps"].pop(1), "step 1 is missing"),

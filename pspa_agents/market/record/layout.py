@@ -39,7 +39,13 @@ COMMON = Layout(
         "shocked_units": "unit",
         "shocked_lines": "line",
     },
-    positions={"bus": "buses", "unit": "units", "line": "lines"},
+    positions={
+        "bus": "buses",
+        "seller": "buses",
+        "buyer": "buses",
+        "unit": "units",
+        "line": "lines",
+    },
 )
 
 

@@ -12,7 +12,6 @@ LAYOUT = Layout(
         "limit_price",
         "trades": "line seller buyer bought_mw loss_mw offer order_mw balanced_mw",
     },
-    positions={"seller": "buses", "buyer": "buses"},
     ranks={"wave": "buses"},
     labels={"price_from": PRICE_SOURCES},
     untold=("buses.turn",),

@@ -25,7 +25,7 @@ from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.lab.downloads import DOWNLOADS
 from pspa_agents.views.lab.guard import Guard
-from pspa_agents.views.lab.session import Choice, Reply, Session, rules_with_limits
+from pspa_agents.views.lab.session import Choice, Reply, Session, switches_of
 from pspa_agents.views.player.page import STYLES, page
 
 MOST_TABS = 16
@@ -79,7 +79,7 @@ class _Lab:
             "scenarios": own + [[name, name] for name in bundled_names()],
             "first": self._first_name,
             "rules": list(RULES),
-            "rules_with_limits": rules_with_limits(),
+            "switches": {rule: switches_of(rule) for rule in RULES},
             "most_upload_bytes": MOST_UPLOAD_BYTES,
         }
         styles = [*STYLES, _STATIC / "lab.css"]

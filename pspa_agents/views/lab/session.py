@@ -34,11 +34,17 @@ class Choice(Record):
     w: float
     beta: float
     alpha: float
-    line_limits: bool  # for the rules that can keep them
+    line_limits: bool
+    mend: bool | None = None  # None keeps the scenario's, as for the flow
+    flow: str | None = None
 
 
-def rules_with_limits() -> list[str]:
-    return [name for name in RULES if find_rule(name).bus.coordinator_class.keeps_line_limits]
+def switches_of(rule: str) -> list[str]:
+    """Those of the page's switches that mean something under this rule."""
+    coordinator = find_rule(rule).bus.coordinator_class
+    return ["line_limits"] * coordinator.keeps_line_limits + ["mend"] * (
+        "mend" in coordinator.own_settings
+    )
 
 
 def check_fits(scenario: Scenario) -> None:
@@ -51,28 +57,33 @@ def check_fits(scenario: Scenario) -> None:
         raise InputError(Fault(cause, scenario.source, "settings"))
 
 
+def _model(scenario: Scenario, rule: str, choice: Choice) -> MarketModel:
+    switches = switches_of(rule) if rule in RULES else []  # the model refuses any other
+    return MarketModel(
+        scenario,
+        rule,
+        w=choice.w,
+        beta=choice.beta,
+        alpha=choice.alpha,
+        flow=choice.flow,
+        line_limits=choice.line_limits and "line_limits" in switches,
+        mend=choice.mend if "mend" in switches else None,
+        max_steps=min(scenario.settings.max_steps, MOST_STEPS),
+    )
+
+
 class Session:
     """Each method replies with what the page has not yet been sent."""
 
     def __init__(self, scenario: Scenario, choice: Choice) -> None:
         check_fits(scenario)
         self.scenario, self.choice = scenario, choice
-        self.models = [
-            MarketModel(
-                scenario,
-                rule,
-                w=choice.w,
-                beta=choice.beta,
-                alpha=choice.alpha,
-                line_limits=choice.line_limits and rule in rules_with_limits(),
-                max_steps=min(scenario.settings.max_steps, MOST_STEPS),
-            )
-            for rule in choice.rules
-        ]
+        self.models = [_model(scenario, rule, choice) for rule in choice.rules]
         self._writers = [RunWriter(model.trace) for model in self.models]
         self._sent = [0] * len(self.models)
         self._frame = [0] * len(self.models)  # the step that each run shows
         self._numbers = 0
+        self._outcomes: dict[tuple[int, int], dict[str, Any]] = {}
 
     @classmethod
     def of(cls, scenario: Scenario, earlier: "Session | None") -> "Session":
@@ -80,7 +91,7 @@ class Session:
         settings = scenario.settings
         keeps_rules = earlier and "rule" not in settings.model_fields_set
         rules = earlier.choice.rules if earlier and keeps_rules else (settings.rule,)
-        own = settings.model_dump(include={"w", "beta", "alpha", "line_limits"})
+        own = settings.model_dump(include={"w", "beta", "alpha", "line_limits", "mend", "flow"})
         return cls(scenario, Choice(rules=rules, **own))
 
     def opening(self) -> Reply:
@@ -93,6 +104,7 @@ class Session:
         until = time.monotonic() + _BATCH_S
         while self._can_step() and (not frames or (many and time.monotonic() < until)):
             for model in self.models:
+                _bound_rounds(model)
                 model.step()
             frames += self._new_frame()
         return self._reply(frames)
@@ -126,6 +138,13 @@ class Session:
                 self._numbers += numbers_in(step)
         return [] if self._frame == before else [self._frame]
 
+    def _outcome(self, k: int) -> dict[str, Any]:
+        """Kept while a run waits, since its gap takes a run of its own to find."""
+        key = k, self._frame[k]
+        if key not in self._outcomes:
+            self._outcomes[key] = outcome_data(self.models[k].result())
+        return self._outcomes[key]
+
     def _reply(self, frames: list[list[int]]) -> Reply:
         runs = []
         for k, (model, writer) in enumerate(zip(self.models, self._writers, strict=True)):
@@ -137,7 +156,7 @@ class Session:
             runs.append(
                 {
                     "steps": steps,
-                    "outcome": outcome_data(model.result()),
+                    "outcome": self._outcome(k),
                     "present": _present(model.case),
                 }
             )
@@ -147,8 +166,18 @@ class Session:
             "frames": frames,
             "can_step": self._can_step(),
             "full": self._is_full(),
-            "choice": self.choice.model_dump() | {"w": settings.w, "beta": settings.beta},
+            "choice": {"mend": self.scenario.settings.mend}
+            | self.choice.model_dump(exclude_none=True)
+            | settings.model_dump(include={"w", "beta", "flow"}),
         }
+
+
+def _bound_rounds(model: MarketModel) -> None:
+    """Unless they are set, rounds grow with the width of the grid, which a shock can change."""
+    coordinator: Any = model.coordinator
+    if getattr(coordinator, "rounds", 0) > _MOST_ROUNDS:
+        coordinator.rounds = _MOST_ROUNDS
+        model.warnings.append(f"the lab holds a step to {_MOST_ROUNDS} rounds of haggling")
 
 
 def _present(case: Scenario) -> dict[str, list[Any]]:

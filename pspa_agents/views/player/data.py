@@ -20,6 +20,7 @@ from pspa_agents.views.explain.facts import (
 )
 from pspa_agents.views.explain.wording import wording_of
 from pspa_agents.views.layout import bus_positions
+from pspa_agents.views.summary import percent, shortfall
 
 _TOTAL_DIGITS = 10
 
@@ -42,6 +43,7 @@ class RunWriter:
             **scenario.model_dump(include={"name", "description", "credit", "currency"}),
             "rule": rule,
             "line_limits": scenario.settings.line_limits,
+            "flow": scenario.settings.flow,
             "emits": self.facts.emits,
             "phases": phase_names(story),
             "scenes": [phase.scene for phase in story.phases],
@@ -64,10 +66,15 @@ class RunWriter:
 
 def outcome_data(result: Result) -> dict[str, Any]:
     state = "running" if result.stop_reason == "running" else "failed"
-    return {
-        "state": "solved" if result.solved else state,
-        "message": result.message,
-        "warnings": result.warnings,
+    data = {"state": state, "message": result.message, "warnings": result.warnings}
+    if not result.solved:
+        return data
+    missed = shortfall(result)
+    return data | {
+        "state": "short" if missed else "solved",
+        "shortfall": missed,
+        "gap": None if result.gap is None else percent(result.gap),
+        "price_gap": None if result.price_gap is None else percent(result.price_gap),
     }
 
 
@@ -128,6 +135,7 @@ def _end_state(result: Result, facts: GridFacts) -> Lists:
             "units": dict.fromkeys(("p_mw", "p_before_mw"), units["p_mw"])
             | {"in_service": units["in_service"]},
             "lines": line_state(lines, lines),
+            "tolls": {"line": np.flatnonzero(lines.get("toll", ()))},
         }
     )
     unit = facts.price_unit(result.cost_weight, result.emission_weight)

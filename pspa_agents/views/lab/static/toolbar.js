@@ -11,6 +11,7 @@ const DOWNLOADS = [
   ["tables.zip", "Tables"],
   ["run.pspa", "Saved run"],
 ];
+const FLOWS = { ac: "AC flow", dc: "DC flow", copper: "Copper plate" };
 
 const options = (pairs) => pairs.map(([value, text]) => el("option", { value }, text));
 
@@ -48,7 +49,7 @@ export class Toolbar {
     this.scenario = menu("Scenario", config.scenarios, onOpen);
     this.file = el("input", {
       type: "file",
-      accept: ".toml,.m,.mat,.xlsx,.xlsm,.zip,.json",
+      accept: ".toml,.m,.mat,.xlsx,.xlsm,.zip,.json,.csv",
       hidden: true,
     });
     this.file.addEventListener("change", () => {
@@ -88,6 +89,18 @@ export class Toolbar {
       onRestart,
     );
     this.limits = el("input", { type: "checkbox", onchange: onRestart });
+    this.flow = menu("Flow model", Object.entries(FLOWS), onRestart);
+    this.mend = el("input", { type: "checkbox", onchange: onRestart });
+    this.model = el("summary", { class: "push", title: "The flow model, and the mends" });
+    const more = el(
+      "details",
+      { class: "more" },
+      this.model,
+      el("div", {}, this.flow, this.#switch("mend", this.mend, "Mends", "Go on where the paper’s own steps would stop short")),
+    );
+    document.addEventListener("pointerdown", ({ target }) => {
+      if (!more.contains(target)) more.open = false;
+    });
     const download = menu("Download", DOWNLOADS, (kind) => {
       download.value = "";
       if (kind) onDownload(kind);
@@ -106,12 +119,8 @@ export class Toolbar {
       this.w.node,
       this.beta.node,
       this.alpha.node,
-      el(
-        "label",
-        { class: "dial", title: `Keep lines within their ratings, under rule ${config.rules_with_limits.join(" or ")}` },
-        this.limits,
-        "Line limits",
-      ),
+      this.#switch("line_limits", this.limits, "Line limits", "Keep lines within their ratings"),
+      more,
       el(
         "div",
         { class: "group" },
@@ -122,6 +131,15 @@ export class Toolbar {
     );
   }
 
+  #rulesWith(name) {
+    return this.config.rules.filter((rule) => this.config.switches[rule].includes(name));
+  }
+
+  #switch(name, input, label, purpose) {
+    const title = `${purpose}, under rule ${this.#rulesWith(name).join(" or ")}`;
+    return el("label", { class: "dial", title }, input, label);
+  }
+
   get choice() {
     const rules = [this.rule.value, this.rival.value].filter(Boolean);
     return {
@@ -130,6 +148,8 @@ export class Toolbar {
       beta: this.beta.value,
       alpha: this.alpha.value,
       line_limits: this.limits.checked,
+      mend: this.mend.checked,
+      flow: this.flow.value,
     };
   }
 
@@ -139,8 +159,13 @@ export class Toolbar {
       if (name === "beta") this.#boundBeta(choice.beta);
       this[name].set(choice[name]);
     }
-    this.limits.checked = choice.line_limits;
-    this.limits.disabled = !choice.rules.some((rule) => this.config.rules_with_limits.includes(rule));
+    for (const [name, input] of Object.entries({ line_limits: this.limits, mend: this.mend })) {
+      input.checked = choice[name];
+      input.disabled = !this.#rulesWith(name).some((rule) => choice.rules.includes(rule));
+    }
+    this.flow.value = choice.flow;
+    const unmended = !choice.mend && !this.mend.disabled;
+    this.model.textContent = FLOWS[choice.flow] + (unmended ? ", no mends" : "");
   }
 
   /** `source` is the name of a listed scenario, or an uploaded file. */

@@ -11,7 +11,7 @@ const PICTURE = [
     "Gauge",
     "One unit, from its lower limit to its upper. A red stop marks a unit pinned at a limit.",
   ],
-  ["Arrow", "Power from seller to buyer. Its width is MW; the legend says what its label is."],
+  ["Arrow", "Power from seller to buyer. Its width is MW; the legend says what its label is. A tolled or overloaded line shows its flow and its rating."],
   ["Colours", "They are fixed for the whole run. Click the scale to fit them to each step."],
 ];
 const KEYS = [
@@ -29,9 +29,17 @@ const glossary = (entries) =>
 export function aboutNodes(run) {
   const part = (title, ...nodes) => el("section", {}, el("h3", {}, title), ...nodes);
   const paragraphs = (texts) => texts.filter(Boolean).map((text) => el("p", {}, text));
-  const { warnings } = run.outcome;
+  const { warnings, message, gap, price_gap: priceGap } = run.outcome;
   return [
     warnings.length > 0 && part("Warnings", ...paragraphs(warnings)),
+    part(
+      "The outcome",
+      ...paragraphs([
+        message,
+        gap && `The gap is ${gap}: the objective ends that far above the optimum.`,
+        priceGap && `The median bus’s price is ${priceGap} from its price at the optimum.`,
+      ]),
+    ),
     part("The picture", glossary(PICTURE)),
     run.symbols.length > 0 && part("Symbols", glossary(run.symbols)),
     part("Keys", glossary(KEYS)),

@@ -4,35 +4,12 @@ import { ICONS, Layer, el, iconButton, svg, textWidth } from "./dom.js";
 import { Geometry, pointOn } from "./geometry.js";
 import { listenForGestures } from "./gestures.js";
 import { clamp, fixed, megawatts, shortened } from "./numbers.js";
+import { drawLabel, labelOf, labelWidth } from "./labels.js";
+import { Batch, discPath, pair, pixel, rectOf, rectPath, write } from "./shapes.js";
 import { Viewport } from "./viewport.js";
 
 const MOST_WITH_HEADS = 1200; // lines on the screen
 const ZOOM_STEP = 1.6;
-
-const pixel = (value) => Math.round(value * 10) / 10;
-const pair = ({ x, y }) => `${pixel(x)} ${pixel(y)}`;
-const rectPath = (x, y, width, height) =>
-  `M${pair({ x, y })}h${pixel(width)}v${pixel(height)}h${-pixel(width)}z`;
-const discPath = ({ x, y }, r) =>
-  `M${pair({ x: x - r, y })}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
-const rectOf = ({ x, y, width, height }, grow = 0) => ({
-  x: pixel(x - width / 2 - grow),
-  y: pixel(y - height / 2 - grow),
-  width: pixel(width + 2 * grow),
-  height: pixel(height + 2 * grow),
-});
-
-/** Shapes of one look, joined into one path: thousands of elements would be too slow. */
-class Batch extends Map {
-  put(look, path) {
-    this.set(look, (this.get(look) ?? "") + path);
-  }
-
-  drawOn(layer, attribute = "class") {
-    for (const look of [...this.keys()].sort())
-      layer.add("path", { [attribute]: look, d: this.get(look) });
-  }
-}
 
 export class Diagram {
   #layers;
@@ -93,10 +70,11 @@ export class Diagram {
     const { id, name } = this.run.grid[found.table];
     const title =
       `${found.table === "buses" ? "Bus" : "Line"} ${id[found.at]} ${name[found.at]}`.trim();
+    const line = scene.lines[found.at];
     const value =
       found.table === "buses"
-        ? prices.text(scene.buses[found.at].price)
-        : `${megawatts(Math.abs(scene.lines[found.at].drawnMw))} MW`;
+        ? `${prices.text(scene.buses[found.at].price)} ${scene.priceUnit}`
+        : labelOf({ mw: line.drawnMw, ...line }, prices, scene.priceUnit, true).join(" ");
     this.tip.textContent = `${title}: ${value}`;
     this.tip.style.left = `${clamp(point.x + 12, 0, this.view.width - this.tip.offsetWidth)}px`;
     this.tip.style.top = `${Math.max(point.y - 34, 0)}px`;
@@ -115,11 +93,12 @@ export class Diagram {
     const [geometry, layers] = [this.#geometry, this.#layers];
     const { courses, widest, isCard } = geometry;
     // All phases share one size of label, so that none jumps about.
-    const samples = [{ mw: 99 }, { offer: prices.low }, { offer: prices.high }];
-    geometry.placeLabels(
-      Math.max(...samples.map((line) => textWidth(this.#labelText({ ...line, trend: 1 }, prices)))),
-      this.view,
-    );
+    const { strained } = this.run;
+    const labelFor = (line) => labelOf(line, prices, scene.priceUnit, geometry.isRoomy);
+    const samples = [{ mw: 99, trend: 1 }, { offer: prices.low }, { offer: prices.high }];
+    if (strained.size) samples.push({ mw: 99, ratingMw: 100 });
+    const widthInEms = Math.max(...samples.map((line) => labelWidth(labelFor(line))));
+    geometry.placeLabels(widthInEms, this.view, strained);
     const [arrows, messages] = [new Batch(), new Batch()];
     const detailed = courses.length <= MOST_WITH_HEADS;
     for (const course of courses) {
@@ -160,7 +139,9 @@ export class Diagram {
           discPath(pointOn(course, share * course.length), pixel(1 + widest * 0.36)),
         );
       }
-      if (course.label) this.#drawLabel(course, line, tone, prices);
+      for (const share of line.lost ?? []) this.#drawLost(pointOn(course, share * course.length));
+      if (course.label && (isCard || line.ratingMw))
+        drawLabel(layers.labels, course, labelFor(line), tone, geometry.fontSize);
       if (line.shocked)
         this.#drawBolt(pointOn(course, course.length * (course.label ? 0.15 : 0.5)));
     }
@@ -177,39 +158,10 @@ export class Diagram {
     return `M${at(0, half)}L${at(neck, half)} ${at(neck, barb)} ${at(end, 0)} ${at(neck, -barb)} ${at(neck, -half)} ${at(0, -half)}z`;
   }
 
-  #labelText({ off, offer, mw, trend = 0 }, prices) {
-    const { isRoomy } = this.#geometry;
-    if (off) return "out";
-    if (offer != null) return offer === "firm" ? offer : prices.text(offer, isRoomy ? 8 : 6);
-    return mw == null
-      ? ""
-      : `${["▼", "", "▲"][trend + 1]}${megawatts(Math.abs(mw))}${isRoomy ? " MW" : ""}`;
-  }
-
-  #drawLabel({ label, at }, line, tone, prices) {
-    const { fontSize } = this.#geometry;
-    const text = this.#labelText(line, prices);
-    if (!text) return;
-    const width = Math.min(label.width, textWidth(text) * fontSize + 0.8 * fontSize);
-    this.#layers.labels.add("rect", {
-      class: `tag ${tone}`,
-      ...rectOf({ ...label, width }),
-      rx: pixel(label.height / 2),
-    });
-    this.#write(this.#layers.labels, text, label, fontSize, width - 4, {
-      class: tone,
-      "data-label": at,
-    });
-  }
-
-  /** Centred on `point`, and smaller than `size` if it would not fit in `width`. */
-  #write(layer, text, point, size, width, attributes) {
-    const fitted = pixel(Math.min(size, width / textWidth(text)));
-    layer.add(
-      "text",
-      { x: pixel(point.x), y: pixel(point.y + 0.35 * fitted), "font-size": fitted, ...attributes },
-      text,
-    );
+  #drawLost({ x, y }) {
+    const r = pixel(2 + this.#geometry.widest * 0.3);
+    const d = `M${pair({ x: x - r, y: y - r })}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`;
+    this.#layers.marks.add("path", { class: "lost", d });
   }
 
   #drawBolt({ x, y }) {
@@ -272,10 +224,10 @@ export class Diagram {
     ];
     const room = head.width - 7 * scale;
     if (detail.name === "disc")
-      return this.#write(layer, shortened(id, 5), head, 11 * scale, head.width - 1, title);
+      return write(layer, shortened(id, 5), head, 11 * scale, head.width - 1, title);
     if (detail.name === "card") {
-      this.#write(layer, shortened(id, 8), place(0, -7.5), 10 * scale, room, title);
-      return this.#write(
+      write(layer, shortened(id, 8), place(0, -7.5), 10 * scale, room, title);
+      return write(
         layer,
         prices.text(bus.price, 6),
         place(0, 5.5),
@@ -289,12 +241,12 @@ export class Diagram {
     const label =
       [name ? `${id} ${name}` : `Bus ${id}`].find((text) => 10 * textWidth(text) <= left) ??
       shortened(id, 8);
-    this.#write(layer, label, place(-38, -11), 11 * scale, left * scale, {
+    write(layer, label, place(-38, -11), 11 * scale, left * scale, {
       ...title,
       class: "name start",
     });
-    if (load) this.#write(layer, load, place(38, -11), 10 * scale, room, { class: "load", fill });
-    this.#write(layer, prices.text(bus.price), place(0, 8), 18 * scale, room, price);
+    if (load) write(layer, load, place(38, -11), 10 * scale, room, { class: "load", fill });
+    write(layer, prices.text(bus.price), place(0, 8), 18 * scale, room, price);
   }
 
   /** A gauge for each unit, from its lower limit to its upper. */
@@ -340,7 +292,7 @@ export class Diagram {
         : "off";
     if (scene.buses[at].ask != null) text = `λ ${prices.text(scene.buses[at].ask)}`;
     const attributes = { class: end ? "output pinned" : "output", "data-output": at };
-    this.#write(
+    write(
       this.#layers.buses,
       text,
       { x: head.x, y: y + 14.5 * scale },

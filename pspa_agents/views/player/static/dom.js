@@ -68,21 +68,26 @@ export class Layer {
     this.used = 0;
   }
 
-  add(tag, attributes, text = "") {
+  /** A `note` is a second line of the text, as {text, ...attributes}. */
+  add(tag, attributes, text = "", note = null) {
     let slot = this.slots[this.used];
     if (slot?.tag !== tag) {
       const node = svg(tag);
       if (slot) slot.node.replaceWith(node);
       else this.group.append(node);
-      slot = this.slots[this.used] = { tag, node, attributes: {}, text: "" };
+      slot = this.slots[this.used] = { tag, node, attributes: {}, content: "" };
     }
     for (const name in slot.attributes) if (!(name in attributes)) slot.node.removeAttribute(name);
     for (const name in attributes) {
       if (attributes[name] !== slot.attributes[name])
         slot.node.setAttribute(name, attributes[name]);
     }
-    if (text !== slot.text) slot.node.textContent = text;
-    Object.assign(slot, { attributes, text });
+    const content = note ? JSON.stringify([text, note]) : text;
+    if (content !== slot.content) {
+      slot.node.textContent = text;
+      if (note) slot.node.append(" ", svg("tspan", { ...note, text: null }, note.text));
+    }
+    Object.assign(slot, { attributes, content });
     this.used += 1;
   }
 

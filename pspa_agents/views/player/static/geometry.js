@@ -3,6 +3,8 @@
 import { clamp } from "./numbers.js";
 
 const LABEL_SPOTS = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8];
+const MOST_STRAINED_LABELS = 30; // where buses are too small for all lines to have one
+export const NOTE_SIZE = 0.75; // of a label's second line, against its first
 
 const overlap = (a, b, gap) =>
   Math.abs(a.x - b.x) < (a.width + b.width) / 2 + gap &&
@@ -83,18 +85,22 @@ export class Geometry {
   }
 
   /** Gives each line a `label` box that covers no bus and no other label, if there is one. */
-  placeLabels(widthInEms, view) {
-    if (!this.isCard || widthInEms === this.placedFor) return;
-    this.placedFor = widthInEms;
+  placeLabels(widthInEms, view, strained) {
+    const key = `${widthInEms} ${strained.size}`;
+    if (key === this.placedFor) return;
+    this.placedFor = key;
     const size = {
       width: (widthInEms + (this.isRoomy ? 0.8 : 0.3)) * this.fontSize,
-      height: this.fontSize + 4,
+      height: this.fontSize * (1 + NOTE_SIZE) + 3,
     };
     const taken = [...this.boxes];
     const inView = ({ x, y }) =>
       Math.abs(x - view.width / 2) < (view.width - size.width) / 2 &&
       Math.abs(y - view.height / 2) < (view.height - size.height) / 2;
-    for (const course of [...this.courses].sort((a, b) => a.length - b.length)) {
+    const urgent = this.courses.filter((course) => strained.has(course.at));
+    const rest = this.isCard ? this.courses.filter((course) => !strained.has(course.at)) : [];
+    if (!this.isCard) urgent.splice(MOST_STRAINED_LABELS);
+    for (const course of [...urgent, ...rest.sort((a, b) => a.length - b.length)]) {
       const across =
         (Math.abs(course.dy) * size.width + Math.abs(course.dx) * size.height + this.widest) / 2;
       const lengthwise = Math.abs(course.dx) * size.width + Math.abs(course.dy) * size.height;

@@ -8,6 +8,7 @@ import { sceneAt, totalsAt } from "./scene.js";
 
 const UNIT_SLACK_MW = 1e-3;
 const HINT = "Press play, or → to walk through a step. Click a bus or a line to see why.";
+const GAP = "How far above the optimum the run ends";
 
 const swatch = (...shapes) =>
   svg("svg", { viewBox: "0 0 28 12", width: 28, height: 12 }, ...shapes);
@@ -15,12 +16,19 @@ const shape = (look, d) => svg("path", { class: look, d });
 const legendArrow = (tone) => swatch(shape(`arrow ${tone}`, "M0 4h19V1l9 5-9 5V8H0z"));
 const legendKey = (picture, text) => el("span", { class: "key" }, picture, text);
 
+function endingOf({ state, message, shortfall }, step) {
+  if (state === "short") return `The run ends here, ${shortfall}.`;
+  if (state !== "solved") return "";
+  if (step.verdict === "rejected") return "The run ends here, on its last accepted dispatch.";
+  return `The run ends here. ${message}`;
+}
+
 export class Pane {
   #said = [];
 
-  constructor(run, { onPick, onFocus, onRescale, onWarnings }) {
+  constructor(run, { onPick, onFocus, onRescale, onNotes }) {
     this.run = run;
-    this.onWarnings = onWarnings;
+    this.onNotes = onNotes;
     this.diagram = new Diagram(run, onPick);
     this.top = el("div", { class: "totals" });
     this.banner = el("div", { class: "banner", role: "alert", hidden: true });
@@ -46,7 +54,7 @@ export class Pane {
 
   /** `look` holds what all panes share: the scales and the selection. */
   show(step, phase, progress, look) {
-    const scene = sceneAt(this.run, step, phase, progress);
+    const scene = sceneAt(this.run, step, phase, progress, look.compared);
     this.diagram.draw({ scene, ...look });
     this.round.textContent = scene.round ?? "";
     const saying = [step, phase, look.prices, this.run.outcome];
@@ -56,6 +64,17 @@ export class Pane {
     this.#showTotals(step, phase, atEnd);
     this.#showLegend(step, scene, look);
     this.#showCaption(step, phase, atEnd);
+  }
+
+  /** The look and the words of the badge. */
+  #status(step, flaw, atEnd) {
+    const { state } = this.run.outcome;
+    if (state === "failed") return [state, "No solution"];
+    if (flaw) return ["failed", "Infeasible here"];
+    if (state === "running") return [state, step.verdict === "rejected" ? "Trading" : "Not settled yet"];
+    if (!atEnd) return ["", `Ends at step ${this.run.shown.at(-1).step}`];
+    if (state === "short") return [state, "Stopped short"];
+    return [state, step.verdict === "rejected" ? "✓ Ended" : "✓ Settled"];
   }
 
   #showTotals(step, phase, atEnd) {
@@ -69,21 +88,11 @@ export class Pane {
         el("b", { "data-total": name }, figure(total(name), digits)),
         unit && el("span", {}, unit),
       );
-    const { state, message, warnings } = run.outcome;
-    const last = run.shown.at(-1).step;
+    const { state, message, warnings, gap } = run.outcome;
     // A run that ends well may still pass through steps that are no solution of anything.
     const flaw =
       step.problem || (total("violation_mw") > UNIT_SLACK_MW && "A unit is outside its limits.");
-    const [look, status] =
-      state === "failed"
-        ? [state, "No solution"]
-        : flaw
-          ? ["failed", "Infeasible here"]
-          : state === "running"
-            ? [state, "Not settled yet"]
-            : atEnd
-              ? [state, "✓ Settled"]
-              : ["", `Settles at step ${last}`];
+    const [look, status] = this.#status(step, flaw, atEnd);
     const beta = step.beta ? `, β = ${step.beta}` : "";
     this.top.replaceChildren(
       el(
@@ -102,10 +111,16 @@ export class Pane {
         warnings.length > 0 &&
           el(
             "button",
-            { class: "badge warnings", title: warnings.join("\n"), onclick: this.onWarnings },
+            { class: "badge warnings", title: warnings.join("\n"), onclick: this.onNotes },
             `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`,
           ),
-        el("span", { class: `badge status ${look}`, title: flaw }, status),
+        gap &&
+          el(
+            "button",
+            { class: `badge gap ${state === "short" ? state : ""}`, title: GAP, onclick: this.onNotes },
+            `${atEnd ? "Gap" : "Final gap"} ${gap}`,
+          ),
+        el("span", { class: `badge status ${look}`, title: flaw || message }, status),
       ),
     );
     this.banner.hidden = state !== "failed";
@@ -138,6 +153,7 @@ export class Pane {
       scene.lines.some((line) => line.overloaded) &&
         legendKey(legendArrow("overloaded"), "overloaded"),
       scene.lines.some((line) => line.tolled) && legendKey(legendArrow("tolled"), "toll"),
+      scene.losesMessages && legendKey(swatch(shape("lost", "M10 2l8 8m0-8l-8 8")), "lost message"),
     ];
     this.keys.replaceChildren(...keys.filter(Boolean));
   }
@@ -145,15 +161,15 @@ export class Pane {
   #showCaption(step, phase, atEnd) {
     const walked = step.captions.length > 1;
     const [text, tag, formula] = step.captions[walked ? phase : 0];
-    const { state, message } = this.run.outcome;
     const title = phase < LAST_PHASE ? this.run.phases[phase] : step.verdict;
-    const ending = atEnd && state === "solved" && `The run ends here. ${message}`;
+    const ending = atEnd && endingOf(this.run.outcome, step);
+    const look = phase < LAST_PHASE ? "" : ending && this.run.outcome.shortfall ? "short" : step.verdict;
     // The chip already says what a caption's first word would.
     const rest =
       phase < LAST_PHASE ? text : text.replace(/^\w+[:.] (.)/, (_, first) => first.toUpperCase());
     const hint = step.step === 0 && step.facts.buses && (this.run.hint ?? HINT);
     this.caption.replaceChildren(
-      el("span", { class: `chip ${phase < LAST_PHASE ? "" : step.verdict}` }, title, this.round),
+      el("span", { class: `chip ${look}` }, title, this.round),
       el(
         "div",
         {},

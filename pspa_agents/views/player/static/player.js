@@ -62,7 +62,7 @@ export class Player {
           onPick: (choice) => this.select(choice),
           onFocus: () => this.#change({ active: k }),
           onRescale: () => this.#change({ perStep: !this.perStep }),
-          onWarnings: () => this.openTab("Notes"),
+          onNotes: () => this.openTab("Notes"),
         }),
     );
     this.about = el("div", { class: "about" });
@@ -158,6 +158,7 @@ export class Player {
         mostFlowMw,
         perStep,
         selected,
+        compared: this.panes.length > 1,
       });
     });
     this.transport.show(active);

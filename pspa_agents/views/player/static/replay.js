@@ -21,6 +21,8 @@ document.body.append(
     { class: "masthead" },
     el("h1", {}, replayed.name || "Replay"),
     el("p", {}, replayed.description),
+    replayed.flow !== "ac" &&
+      el("span", { class: "badge" }, replayed.flow === "dc" ? "DC flow" : "Copper plate"),
     replayed.line_limits && el("span", { class: "badge" }, "Line limits on"),
     replayed.shown.length < traded &&
       el("span", { class: "badge" }, `Shows ${replayed.shown.length} of ${traded} steps`),

@@ -9,6 +9,7 @@ export class Run {
     Object.assign(this, head);
     this.steps = [];
     this.shown = []; // the steps that have a picture
+    this.strained = new Set(); // the lines that are tolled or overloaded at some step
     this.mostFlowMw = 0;
     this.mostOutputMw = 0;
     this.unitsAt = this.grid.buses.id.map(() => []);
@@ -30,7 +31,11 @@ export class Run {
       const prices = ascending(step.facts.buses?.price ?? []);
       if (!prices.length) continue;
       step.percentiles = Array.from({ length: 101 }, (_, k) => quantile(prices, k / 100));
-      const { lines, units } = step.facts;
+      const { lines, tolls, units } = step.facts;
+      for (const line of tolls?.line ?? []) this.strained.add(line);
+      lines.overload_mw?.forEach((mw, line) => {
+        if (mw > 0) this.strained.add(line);
+      });
       const stands = step.verdict !== "rejected";
       step.outputsMw = stands ? units.p_mw : units.p_before_mw;
       const flowsMw = stands ? lines.flow_mw : lines.flow_before_mw;

@@ -4,7 +4,8 @@
 import { clamp, mix } from "./numbers.js";
 import { FLOW_PHASE } from "./run.js";
 
-const BUS_TURN = 0.3; // the part of a wave in which a bus acts, before its messages travel
+const BUS_TURN = 0.3; // the part of a wave in which a bus acts, before its messages travelconst LOST_AT = 0.15; // of the way from its sender, where a lost message is drawn
+
 // A rule picks one of these for each of its phases.
 const SCENES = {
   offers: spreadPrices,
@@ -15,7 +16,8 @@ const SCENES = {
   moves: moveUnits,
 };
 
-export function sceneAt(run, step, phase, progress) {
+/** Runs that are `compared` label their lines alike, whatever their rules trade in. */
+export function sceneAt(run, step, phase, progress, compared) {
   const { facts } = step;
   const scene = {
     buses: run.grid.buses.id.map((_, i) => ({
@@ -32,6 +34,7 @@ export function sceneAt(run, step, phase, progress) {
       overloaded: facts.lines?.overload_before_mw[j] > 0,
     })),
     labels: "MW sent",
+    priceUnit: facts.terms?.price_unit[0] ?? "",
   };
   for (const bus of facts.shocked_buses?.bus ?? []) scene.buses[bus].shocked = true;
   for (const unit of facts.shocked_units?.unit ?? [])
@@ -40,7 +43,21 @@ export function sceneAt(run, step, phase, progress) {
   if (!facts.buses) return scene;
   const trading = run.scenes.map((name) => SCENES[name]);
   [...trading, runLoadFlow, judge][phase](scene, progress, step, run);
+  for (const line of facts.tolls?.line ?? []) scene.lines[line].tolled = true;
+  labelFlows(scene, step, phase, run, compared);
   return scene;
+}
+
+/** A tolled or overloaded line always tells its flow and its rating. */
+function labelFlows(scene, step, phase, run, everywhere) {
+  const { lines } = step.facts;
+  const tried = phase === FLOW_PHASE || (phase > FLOW_PHASE && step.verdict !== "rejected");
+  const flowsMw = tried ? lines.flow_mw : lines.flow_before_mw;
+  if (everywhere) scene.labels = "MW sent";
+  scene.lines.forEach((line, j) => {
+    if (line.tolled || line.overloaded) line.ratingMw = run.grid.lines.rating_mw[j];
+    if (everywhere || line.ratingMw) Object.assign(line, { mw: flowsMw?.[j], offer: null, trend: 0 });
+  });
 }
 
 /** How many beats a phase has: waves of buses, or rounds of haggling. */
@@ -149,33 +166,46 @@ function bid(scene, progress, step, run) {
   });
 }
 
-function findPrices(scene, progress, step) {
-  const { rounds, terms, tolls } = step.facts;
+function findPrices(scene, progress, step, run) {
+  const { rounds, terms } = step.facts;
   showStandingFlows(scene, terms.rounds ? "plain" : "faint");
   const count = terms.rounds?.[0] ?? 1;
   const done = Math.floor(progress * count);
-  if (terms.rounds && progress < 1) {
-    scene.round = `${done + 1} of ${count}`;
-    const share = (progress * Math.min(count, 8)) % 1;
-    for (const line of scene.lines)
-      if (!line.off) [1, -1].forEach((sign) => send(line, sign, share));
-  }
+  if (terms.rounds) haggle(scene, progress, step, run);
   scene.buses.forEach((bus, i) => {
     if (rounds && done > 0 && bus.price != null)
       bus.price = rounds.price[(done - 1) * scene.buses.length + i];
     else if (progress < (rounds ? 1 : 0.4)) keepOldPrice(bus, i, step);
   });
-  markTolls(scene, tolls);
 }
 
-function markTolls(scene, tolls) {
-  for (const line of tolls?.line ?? []) scene.lines[line].tolled = true;
+/** Messages go both ways on each line. At rest, those that the last round lost stay in view. */
+function haggle(scene, progress, step, run) {
+  const { lost, terms } = step.facts;
+  const count = terms.rounds[0];
+  const round = Math.min(Math.floor(progress * count) + 1, count);
+  const missed = new Set();
+  lost?.round?.forEach((number, k) => {
+    if (number === round) missed.add(`${lost.sender[k]} ${lost.receiver[k]}`);
+  });
+  scene.losesMessages = lost?.round?.length > 0;
+  if (progress < 1 || scene.losesMessages) scene.round = `${round} of ${count}`;
+  // Unless it matters which round a message is of, one flight stands for several.
+  const share = (progress * (scene.losesMessages ? count : Math.min(count, 8))) % 1;
+  const { from_bus: from, to_bus: to } = run.grid.lines;
+  scene.lines.forEach((line, j) => {
+    if (line.off) return;
+    line.lost = [];
+    if (missed.has(`${from[j]} ${to[j]}`)) line.lost.push(LOST_AT);
+    else send(line, 1, share);
+    if (missed.has(`${to[j]} ${from[j]}`)) line.lost.push(1 - LOST_AT);
+    else send(line, -1, share);
+  });
 }
 
 function moveUnits(scene, progress, step, run) {
-  const { units, tolls } = step.facts;
+  const { units } = step.facts;
   showStandingFlows(scene, "faint");
-  markTolls(scene, tolls);
   scene.units.forEach((unit, u) => {
     glide(unit, units.p_before_mw[u], units.planned_mw[u], progress);
     if (units.planned_mw[u] !== units.p_before_mw[u])
@@ -184,9 +214,8 @@ function moveUnits(scene, progress, step, run) {
 }
 
 function runLoadFlow(scene, progress, step, run) {
-  const { lines, terms, tolls, trades, units } = step.facts;
+  const { lines, terms, trades, units } = step.facts;
   const solved = terms.flow_solved[0];
-  markTolls(scene, tolls);
   if (trades)
     eachTrade(scene, step, run, (line, k, sign) => (line.drawnMw = sign * trades.balanced_mw[k]));
   scene.units.forEach((unit, u) =>
@@ -201,10 +230,9 @@ function runLoadFlow(scene, progress, step, run) {
 }
 
 function judge(scene, progress, step, run) {
-  const { lines, tolls, trades, units } = step.facts;
+  const { lines, trades, units } = step.facts;
   const undone = step.verdict === "rejected";
   const flowsMw = undone ? lines.flow_before_mw : lines.flow_mw;
-  markTolls(scene, tolls);
   scene.units.forEach((unit, u) =>
     glide(unit, units.p_mw[u] ?? unit.mw, step.outputsMw[u], progress),
   );
