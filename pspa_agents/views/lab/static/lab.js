@@ -1,7 +1,7 @@
 // The page of the lab: a player whose timeline grows as the server trades.
 
 import { el, pageData } from "../../player/static/dom.js";
-import { Player, listenForKeys } from "../../player/static/player.js";
+import { listenForKeys, Player } from "../../player/static/player.js";
 import { Run } from "../../player/static/run.js";
 import { Timeline } from "../../player/static/timeline.js";
 import { Connection } from "./connection.js";

@@ -96,7 +96,17 @@ export class Toolbar {
       "details",
       { class: "more" },
       this.model,
-      el("div", {}, this.flow, this.#switch("mend", this.mend, "Mends", "Go on where the paper’s own steps would stop short")),
+      el(
+        "div",
+        {},
+        this.flow,
+        this.#switch(
+          "mend",
+          this.mend,
+          "Mends",
+          "Go on where the paper’s own steps would stop short",
+        ),
+      ),
     );
     document.addEventListener("pointerdown", ({ target }) => {
       if (!more.contains(target)) more.open = false;

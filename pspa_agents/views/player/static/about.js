@@ -11,7 +11,10 @@ const PICTURE = [
     "Gauge",
     "One unit, from its lower limit to its upper. A red stop marks a unit pinned at a limit.",
   ],
-  ["Arrow", "Power from seller to buyer. Its width is MW; the legend says what its label is. A tolled or overloaded line shows its flow and its rating."],
+  [
+    "Arrow",
+    "Power from seller to buyer. Its width is MW; the legend says what its label is. A tolled or overloaded line shows its flow and its rating.",
+  ],
   ["Colours", "They are fixed for the whole run. Click the scale to fit them to each step."],
 ];
 const KEYS = [

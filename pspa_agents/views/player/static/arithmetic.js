@@ -33,7 +33,9 @@ function calculate(expression) {
     let [value, size] = factor();
     while (["×", "/"].includes(tokens.at(-1))) {
       const [times, [by, more]] = [tokens.pop() === "×", factor()];
-      [value, size] = times ? [value * by, size * more] : [value / (by || NaN), (size * more) / by ** 2];
+      [value, size] = times
+        ? [value * by, size * more]
+        : [value / (by || NaN), (size * more) / by ** 2];
     }
     return [value, size];
   }

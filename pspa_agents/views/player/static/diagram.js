@@ -1,10 +1,10 @@
 // Draws a scene as a one-line diagram.
 
-import { ICONS, Layer, el, iconButton, svg, textWidth } from "./dom.js";
+import { el, ICONS, iconButton, Layer, svg, textWidth } from "./dom.js";
 import { Geometry, pointOn } from "./geometry.js";
 import { listenForGestures } from "./gestures.js";
-import { clamp, fixed, megawatts, shortened } from "./numbers.js";
 import { drawLabel, labelOf, labelWidth } from "./labels.js";
+import { clamp, fixed, megawatts, shortened } from "./numbers.js";
 import { Batch, discPath, pair, pixel, rectOf, rectPath, write } from "./shapes.js";
 import { Viewport } from "./viewport.js";
 
@@ -227,14 +227,7 @@ export class Diagram {
       return write(layer, shortened(id, 5), head, 11 * scale, head.width - 1, title);
     if (detail.name === "card") {
       write(layer, shortened(id, 8), place(0, -7.5), 10 * scale, room, title);
-      return write(
-        layer,
-        prices.text(bus.price, 6),
-        place(0, 5.5),
-        13.5 * scale,
-        room,
-        price,
-      );
+      return write(layer, prices.text(bus.price, 6), place(0, 5.5), 13.5 * scale, room, price);
     }
     const load = bus.loadMw ? `${fixed(bus.loadMw, Math.abs(bus.loadMw) < 9.95 ? 1 : 0)} MW` : "";
     const left = 73 - 10 * textWidth(load);

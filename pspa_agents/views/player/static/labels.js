@@ -25,7 +25,12 @@ export function drawLabel(layer, { label, at }, [text, note], tone, fontSize) {
   const rx = pixel(note ? fontSize / 2 : height / 2);
   layer.add("rect", { class: `tag ${tone}`, ...rectOf({ ...label, width, height }), rx });
   const noteSize = note ? pixel(Math.min(NOTE_SIZE * fontSize, (width - 3) / textWidth(note))) : 0;
-  const below = note && { text: note, x: pixel(label.x), dy: pixel(noteSize + 0.5), "font-size": noteSize };
+  const below = note && {
+    text: note,
+    x: pixel(label.x),
+    dy: pixel(noteSize + 0.5),
+    "font-size": noteSize,
+  };
   const point = { x: label.x, y: label.y - noteSize / 2 };
   write(layer, text, point, fontSize, width - 4, { class: tone, "data-label": at }, below);
 }

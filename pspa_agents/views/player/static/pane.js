@@ -71,7 +71,8 @@ export class Pane {
     const { state } = this.run.outcome;
     if (state === "failed") return [state, "No solution"];
     if (flaw) return ["failed", "Infeasible here"];
-    if (state === "running") return [state, step.verdict === "rejected" ? "Trading" : "Not settled yet"];
+    if (state === "running")
+      return [state, step.verdict === "rejected" ? "Trading" : "Not settled yet"];
     if (!atEnd) return ["", `Ends at step ${this.run.shown.at(-1).step}`];
     if (state === "short") return [state, "Stopped short"];
     return [state, step.verdict === "rejected" ? "✓ Ended" : "✓ Settled"];
@@ -117,7 +118,11 @@ export class Pane {
         gap &&
           el(
             "button",
-            { class: `badge gap ${state === "short" ? state : ""}`, title: GAP, onclick: this.onNotes },
+            {
+              class: `badge gap ${state === "short" ? state : ""}`,
+              title: GAP,
+              onclick: this.onNotes,
+            },
             `${atEnd ? "Gap" : "Final gap"} ${gap}`,
           ),
         el("span", { class: `badge status ${look}`, title: flaw || message }, status),
@@ -163,7 +168,8 @@ export class Pane {
     const [text, tag, formula] = step.captions[walked ? phase : 0];
     const title = phase < LAST_PHASE ? this.run.phases[phase] : step.verdict;
     const ending = atEnd && endingOf(this.run.outcome, step);
-    const look = phase < LAST_PHASE ? "" : ending && this.run.outcome.shortfall ? "short" : step.verdict;
+    const look =
+      phase < LAST_PHASE ? "" : ending && this.run.outcome.shortfall ? "short" : step.verdict;
     // The chip already says what a caption's first word would.
     const rest =
       phase < LAST_PHASE ? text : text.replace(/^\w+[:.] (.)/, (_, first) => first.toUpperCase());

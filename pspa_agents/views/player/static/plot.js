@@ -1,6 +1,6 @@
 // The frame of one small chart: a title, axes, and a cursor that follows the step.
 
-import { Layer, el, svg } from "./dom.js";
+import { el, Layer, svg } from "./dom.js";
 import { clamp, ticks } from "./numbers.js";
 
 export class Plot {

@@ -1,7 +1,7 @@
 // The page of a replay.
 
 import { el, pageData } from "./dom.js";
-import { Player, listenForKeys, pageTools } from "./player.js";
+import { listenForKeys, Player, pageTools } from "./player.js";
 import { Run } from "./run.js";
 import { Timeline } from "./timeline.js";
 

@@ -56,7 +56,8 @@ function labelFlows(scene, step, phase, run, everywhere) {
   if (everywhere) scene.labels = "MW sent";
   scene.lines.forEach((line, j) => {
     if (line.tolled || line.overloaded) line.ratingMw = run.grid.lines.rating_mw[j];
-    if (everywhere || line.ratingMw) Object.assign(line, { mw: flowsMw?.[j], offer: null, trend: 0 });
+    if (everywhere || line.ratingMw)
+      Object.assign(line, { mw: flowsMw?.[j], offer: null, trend: 0 });
   });
 }
 
