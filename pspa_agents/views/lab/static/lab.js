@@ -75,7 +75,8 @@ class Lab {
           ? [`upload?name=${encodeURIComponent(source.name)}`, source]
           : ["open", { name: source }];
       this.#begin(await this.#ask(...request), null);
-      this.toolbar.showScenario((this.source = source));
+      this.source = source;
+      this.toolbar.showScenario(source);
     });
   }
 
@@ -117,7 +118,7 @@ class Lab {
   }
 
   #begin(reply, selected) {
-    const runs = reply.heads.map((head, k) => new Run({ ...head, hint: LAB_HINT, steps: [] }));
+    const runs = reply.heads.map((head) => new Run({ ...head, hint: LAB_HINT, steps: [] }));
     const timeline = new Timeline(runs, []);
     timeline.extend = (many) =>
       this.#attempt(async () => {
@@ -134,7 +135,8 @@ class Lab {
     this.say("");
     this.choice = null;
     this.#take(reply);
-    this.seat.replaceWith((this.seat = this.player.node));
+    this.seat.replaceWith(this.player.node);
+    this.seat = this.player.node;
     this.player.select(selected);
   }
 
@@ -148,7 +150,8 @@ class Lab {
     timeline.canExtend = reply.can_step;
     // A control that is being dragged or typed in must not jump at every step.
     if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice))
-      this.toolbar.show((this.choice = reply.choice));
+      this.toolbar.show(reply.choice);
+    this.choice = reply.choice;
     if (reply.runs.some(({ steps }) => steps.some((step) => step.verdict === "shock")))
       this.#offerShocks();
     if (reply.full)

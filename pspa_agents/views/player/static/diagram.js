@@ -109,7 +109,8 @@ export class Diagram {
         isCard ? 1.3 : 0.7,
         1.5 * widest,
       );
-      const stroke = (course.stroke ??= `M${pair(course)}L${pair(pointOn(course, course.length))}`);
+      course.stroke ??= `M${pair(course)}L${pair(pointOn(course, course.length))}`;
+      const { stroke } = course;
       const chosen = selected?.table === "lines" && selected.at === course.at;
       for (const look of [
         line.overloaded && "overloaded",
@@ -195,8 +196,10 @@ export class Diagram {
         this.#drawBolt({ x: box.x + box.width / 2 + 4, y: box.y - box.height / 2 - 3 });
 
       const head = { ...this.view.points[box.at], width: box.width, height: detail.height * scale };
-      if (detail.name === "dot") dots.put(colour.fill, (box.dot ??= discPath(head, radius)));
-      else {
+      if (detail.name === "dot") {
+        box.dot ??= discPath(head, radius);
+        dots.put(colour.fill, box.dot);
+      } else {
         if (box.height > head.height)
           layers.buses.add("rect", { class: "tray", ...rectOf(box), rx: radius });
         layers.buses.add("rect", {

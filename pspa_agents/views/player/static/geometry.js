@@ -109,7 +109,7 @@ export class Geometry {
       );
       let least = Infinity;
       course.label = null;
-      for (const side of [0, -1, 1]) {
+      for (const side of [0, -1, 1, -1.6, 1.6]) {
         for (const spot of LABEL_SPOTS) {
           const box = { ...pointOn(course, spot * course.length, side * across), ...size };
           if (!inView(box) || taken.some((other) => overlap(box, other, 1))) continue;
@@ -117,7 +117,9 @@ export class Geometry {
           const spare = Math.min(spot, 1 - spot) * course.length - lengthwise / 2;
           const hidden = others.filter((other) => this.#crosses(other, box)).length;
           const cost =
-            Math.abs(spot - 0.5) + 2 * hidden + (side ? 0.6 : spare < 1.5 * this.widest ? 1.5 : 0);
+            Math.abs(spot - 0.5) +
+            2 * hidden +
+            (side ? 0.6 * side ** 2 : spare < 1.5 * this.widest ? 1.5 : 0);
           if (cost < least) [least, course.label] = [cost, box];
         }
       }

@@ -135,7 +135,9 @@ function passBack(scene, progress, step, run) {
   const now = progress * waves;
   const turn = (bus) => waves - 1 - buses.wave[bus];
   scene.labels = "final order";
-  scene.buses.forEach((bus, i) => (bus.acting = Math.floor(now) === turn(i)));
+  scene.buses.forEach((bus, i) => {
+    bus.acting = Math.floor(now) === turn(i);
+  });
   eachTrade(scene, step, run, (line, k, sign) => {
     const share = travelled(now, turn(trades.buyer[k]));
     glide(line, sign * trades.order_mw[k], sign * trades.balanced_mw[k], share);
@@ -156,7 +158,7 @@ function showStandingFlows(scene, tone) {
   for (const line of scene.lines) Object.assign(line, { mw: line.drawnMw, tone });
 }
 
-function bid(scene, progress, step, run) {
+function bid(scene, _progress, step, run) {
   const { units } = step.facts;
   showStandingFlows(scene, "faint");
   scene.buses.forEach((bus, i) => {
@@ -218,12 +220,17 @@ function runLoadFlow(scene, progress, step, run) {
   const { lines, terms, trades, units } = step.facts;
   const solved = terms.flow_solved[0];
   if (trades)
-    eachTrade(scene, step, run, (line, k, sign) => (line.drawnMw = sign * trades.balanced_mw[k]));
+    eachTrade(scene, step, run, (line, k, sign) => {
+      line.drawnMw = sign * trades.balanced_mw[k];
+    });
   scene.units.forEach((unit, u) =>
     glide(unit, units.planned_mw[u], units.p_mw[u] ?? units.planned_mw[u], progress),
   );
   scene.lines.forEach((line, j) => {
-    if (!solved) return Object.assign(line, { drawnMw: 0, overloaded: false });
+    if (!solved) {
+      Object.assign(line, { drawnMw: 0, overloaded: false });
+      return;
+    }
     glide(line, line.drawnMw, lines.flow_mw[j], progress);
     line.overloaded = lines.overload_mw[j] > 0;
     if (line.mw) send(line, Math.sign(line.mw), (progress * 2) % 1);
