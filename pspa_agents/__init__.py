@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from pspa_agents.studies.compare import compare
     from pspa_agents.studies.flow_alone import FlowResult, solve_flow
     from pspa_agents.studies.settlement import Settlement, settle
+    from pspa_agents.studies.supplies import Supplies, trace_supplies
     from pspa_agents.studies.sweep import sweep
     from pspa_agents.views.explain import explain
     from pspa_agents.views.player import write_html
     from pspa_agents.views.saved import load_run, save_run
+    from pspa_agents.views.wave import Wave, measure_wave
 
 _HOMES = {
     "errors": ("InputError",),
@@ -43,10 +45,12 @@ _HOMES = {
     "scenario.settings": ("Settings",),
     "studies.compare": ("compare",),
     "studies.settlement": ("Settlement", "settle"),
+    "studies.supplies": ("Supplies", "trace_supplies"),
     "studies.sweep": ("sweep",),
     "views.explain": ("explain",),
     "views.player": ("write_html",),
     "views.saved": ("load_run", "save_run"),
+    "views.wave": ("Wave", "measure_wave"),
 }
 
 __all__ = [
@@ -65,16 +69,20 @@ __all__ = [
     "Scenario",
     "Settings",
     "Settlement",
+    "Supplies",
     "Unit",
+    "Wave",
     "compare",
     "explain",
     "load_run",
     "load_scenario",
+    "measure_wave",
     "save_run",
     "save_scenario",
     "settle",
     "solve_flow",
     "sweep",
+    "trace_supplies",
     "write_html",
 ]
 

@@ -64,5 +64,5 @@ def test_a_file_named_as_a_library_is_refused(agent):
 def test_a_scenario_cannot_name_a_file_to_run(agent):
     agent.with_name("grid.toml").write_text(GRID + '[settings]\nrule = "my-agent.py:Greedy"\n')
     result = pspa("run", "grid.toml")
-    assert result.exit_code == 2 and "should be 'paper'" in result.stderr
+    assert result.exit_code == 2 and "must be 'paper'" in result.stderr
     assert "my-agent" not in sys.modules

@@ -28,7 +28,7 @@ def test_voltages_are_held_to_the_files_limits_or_the_usual_ones(change, words):
 
 
 def test_a_published_case_far_below_its_limits():
-    (warning,) = warnings("voltage", published("case9target"), "pool")
+    (warning,) = warnings("voltage outside", published("case9target"), "pool")
     assert " at 0.7" in warning
 
 
