@@ -37,7 +37,7 @@ def test_scenario_examples_are_solved(page, tmp_path):
 
 def test_the_agent_in_the_docs_raises_its_price_and_sells_less():
     names = {}
-    exec(next(b for b in blocks(ROOT / "docs" / "rules.md", "python") if "class " in b), names)
+    exec(next(b for b in blocks(ROOT / "docs" / "agents.md", "python") if "class " in b), names)
     honest, greedy = names["honest"], names["greedy"]
     assert greedy.solved
     assert greedy.units.p_mw[1] < honest.units.p_mw[1] - 1
