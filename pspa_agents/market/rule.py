@@ -7,6 +7,7 @@ from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.record.layout import Layout
 from pspa_agents.market.story.story import Story
 from pspa_agents.registry import RULES
+from pspa_agents.scenario.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -14,10 +15,16 @@ class Rule:
     bus: type[BusAgent]  # which names its coordinator
     layout: Layout  # what the coordinator adds to the trace
     story: Story
+    plate_story: Story | None = None  # where the rule works otherwise on a copper plate
 
 
 def find_rule(name: str) -> Rule:
     return import_module(RULES[name]).RULE
+
+
+def find_story(settings: Settings) -> Story:
+    rule = find_rule(settings.rule)
+    return rule.plate_story if settings.flow == "copper" and rule.plate_story else rule.story
 
 
 def overrides(bus_class: type[BusAgent]) -> tuple[str, ...]:

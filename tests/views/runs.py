@@ -32,6 +32,20 @@ def overloaded_grid():
     return edited(load_scenario("two-bus"), "buses", 2, load_mw=9000.0)
 
 
+def lone_plate():
+    """One bus, no line, and a loss formula."""
+    return Scenario(
+        buses=[Bus(id=1, load_mw=120)],
+        units=[
+            Unit(id=1, bus=1, p_max_mw=100, cost=(0, 10, 0.05)),
+            Unit(id=2, bus=1, p_max_mw=100, cost=(0, 14, 0.05)),
+        ],
+        lines=[],
+        losses={"b": [[2e-4, 0], [0, 1e-4]]},
+        settings={"flow": "copper"},
+    )
+
+
 def named_grid():
     """Its ids and names would do harm if they were taken for markup, a template or a formula."""
     return Scenario(

@@ -16,7 +16,7 @@ from pspa_agents.market.story.script import MISSING, UNFOUNDED
 from pspa_agents.views.explain import explain
 from pspa_agents.views.explain.facts import rounded
 from tests.grids import random_grid
-from tests.views.runs import MARKUP, RULES, eventful, finished, named_grid
+from tests.views.runs import MARKUP, RULES, eventful, finished, lone_plate, named_grid
 
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]\d+)?"
 WORKED = re.compile(rf"^    (.*?):  (.*) = (-?{NUMBER})(?: \S+)?$", re.MULTILINE)
@@ -214,6 +214,23 @@ def test_a_flow_that_moves_against_its_order_is_pointed_out():
             pointed_out.append("moved against the order" in said)
             assert pointed_out[-1] == (np.prod(moves) < 0)
     assert any(pointed_out)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_no_story_of_line_losses_is_told_under_dc_or_on_a_plate(rule):
+    def said(case, **settings):
+        result = MarketModel(case, rule, max_steps=3, **settings).run()
+        return check([explain(result, 1), *all_texts(result, (0, 1, -1))])
+
+    dc = said("three-bus", flow="dc")
+    assert "lines lose nothing" in dc and "true flows" not in dc and "is lost. At" not in dc
+    plate = said("three-bus", flow="copper")
+    assert "lines play no part" in plate and "nothing is lost" in plate
+    assert not re.search("Eq. 1[4-7]|rating|true flows|sells to", plate)
+    lossy = said(lone_plate())
+    # 1 − 2·b·P, with the first unit at 100 MW or below.
+    assert 0.96 <= float(re.search(r"delivers ([\d.]+) MW", lossy)[1]) < 1
+    assert "owner asks" not in lossy
 
 
 def test_steps_without_trading_say_what_happened():

@@ -8,7 +8,7 @@ import httpx
 import pandas as pd
 import pytest
 
-from pspa_agents import MarketModel, load_scenario
+from pspa_agents import Bus, Line, MarketModel, Scenario, Unit, load_scenario
 from pspa_agents.scenario.formats.toml import scenario_to_toml
 from pspa_agents.views.lab import app, session
 from pspa_agents.views.saved import load_run
@@ -164,3 +164,16 @@ def test_downloaded_tables_keep_names_as_text(tab):
         buses = pd.read_csv(archive.open("buses.csv"))
     assert buses.name[0] == "'=1+1"
     assert list(buses.price) == pytest.approx(list(MarketModel(named_grid()).run().buses.price))
+
+
+def test_a_long_chain_haggles_no_more_than_the_lab_s_limit(monkeypatch):
+    monkeypatch.setattr(session, "_MOST_ROUNDS", 25)
+    chain = Scenario(
+        buses=[Bus(id=n, load_mw=1) for n in range(15)],
+        units=[Unit(id=1, bus=0, p_max_mw=50, cost=(0, 10, 0.1))],
+        lines=[Line(id=n, from_bus=n, to_bus=n + 1, r_pu=0.001, x_pu=0.01) for n in range(14)],
+    )
+    tab = session.Session(chain, session.Choice(**CHOICE | {"rules": ["marginal"]}))
+    (run,) = tab.step(many=False)["runs"]
+    assert run["steps"][1]["facts"]["terms"]["rounds"] == [25]
+    assert "25 rounds" in run["outcome"]["warnings"][0]

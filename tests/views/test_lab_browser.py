@@ -84,6 +84,9 @@ def test_two_rules_side_by_side_and_their_downloads(page):
     panes = page.locator(".pane")
     assert_drawn(panes.first, "price", finished("three-bus", "paper").buses.price)
     assert_drawn(panes.last, "price", pool.buses.price)
+    for pane, result in ((panes.first, finished("three-bus", "paper")), (panes.last, pool)):
+        assert_drawn(pane, "label", result.lines[["p_from_mw", "p_to_mw"]].max(axis=1))
+        assert pane.locator(".gap").is_visible()
 
     page.get_by_role("button", name="Rule pool").click()
     with page.expect_download() as download:
@@ -95,6 +98,16 @@ def test_two_rules_side_by_side_and_their_downloads(page):
     page.wait_for_selector(".diagram[data-detail]")
     page.keyboard.press("End")
     assert_drawn(page, "price", pool.buses.price)
+
+
+def test_the_flow_model_and_the_mends_can_be_chosen(page):
+    page.click(".more summary")
+    use(page, "Flow model", "dc")
+    use(page, "Mends")
+    assert page.inner_text(".more summary") == "DC flow, no mends"
+    use(page, "Last step")
+    assert_drawn(page, "price", finished("three-bus", "paper", flow="dc", mend=False).buses.price)
+    assert page.locator(".toolbar").bounding_box()["height"] < 50
 
 
 def test_bad_input_shows_a_message_and_the_lab_goes_on(page):

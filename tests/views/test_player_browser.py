@@ -1,9 +1,14 @@
+import dataclasses
 import itertools
 import re
 
+import numpy as np
 import pytest
 
 from pspa_agents import MarketModel
+from pspa_agents.market.record.result import Gaps
+from pspa_agents.market.record.trace import Step, Trace
+from pspa_agents.registry import RULES as REGISTRY
 from pspa_agents.scenario.load import bundled_names, load_scenario
 from pspa_agents.views.explain import explain
 from pspa_agents.views.player import write_html
@@ -17,7 +22,15 @@ from tests.views.browser import (
     launched,
     watched_page,
 )
-from tests.views.runs import MARKUP, RULES, eventful, finished, named_grid, overloaded_grid
+from tests.views.runs import (
+    MARKUP,
+    RULES,
+    eventful,
+    finished,
+    lone_plate,
+    named_grid,
+    overloaded_grid,
+)
 
 pytestmark = pytest.mark.browser
 
@@ -247,6 +260,75 @@ def test_a_run_without_a_solution_never_looks_solved(page, show):
             assert page.inner_text(".status") == "No solution"
     show(MarketModel("two-bus").result())
     assert page.inner_text(".status") == "Not settled yet"
+
+
+def test_a_run_that_stops_short_is_not_green_and_none_is_settled_when_rejected(page, show):
+    result = finished("two-bus", "pool")
+    for gaps, words in ((Gaps(0.0539, 0.0), "5.39% above"), (Gaps(0.0, 0.2), "prices 20% off")):
+        show(dataclasses.replace(result, gaps=gaps))
+        press(page, "End")
+        assert page.inner_text(".status") == "Stopped short" and words in page.inner_text(
+            ".caption"
+        )
+        assert page.locator(".solved, .chip.accepted").count() == 0
+    result = show(finished("pjm-5", "paper", mend=False))
+    press(page, "End")
+    assert place(page)[1] == "rejected" and "settled" not in page.inner_text(".pane").lower()
+    assert page.inner_text(".gap") == "Gap 0%"
+
+
+def test_a_label_has_its_unit_and_a_strained_line_its_flow_and_rating(page, show):
+    for rule, limits in (("paper", False), ("pool", True)):
+        line = show(finished("pjm-5", rule, line_limits=limits)).lines.loc[6]
+        press(page, "End")
+        labels = drawn(page, "label")
+        assert labels.pop(5) == f"{max(line.p_from_mw, line.p_to_mw):.0f} of 240 MW"
+        assert {text.split()[1] for text in labels.values()} == {"MW" if limits else "$/MWh"}
+
+
+def test_a_lost_message_is_drawn_as_lost(page, show):
+    result = finished("three-bus", "marginal", max_steps=1)
+    start, step = result.trace.steps
+    lost = {"round": np.array([2]), "sender": np.array([2]), "receiver": np.array([0])}
+    trace = Trace(result.trace.scenario, [start, Step(step.summary, step.tables | {"lost": lost})])
+    show(dataclasses.replace(result, trace=trace))
+    seek(page, 1, 1)
+    for number, n_lost in ((1, 0), (2, 1)):
+        progress = (number - 0.5) / step.tables["terms"]["rounds"][0]
+        page.evaluate("(t) => { player.clock.progress = t; player.render(); }", progress)
+        assert page.locator(".diagram .lost").count() == n_lost
+        assert page.get_attribute(".message", "d").count("M") == 6 - n_lost
+
+
+def test_every_phase_plays_on_a_plate_under_dc_and_under_a_new_rule(page, show, monkeypatch):
+    monkeypatch.setitem(REGISTRY, "toy", "tests.rules.toy")
+    for result, n_labels in (
+        (MarketModel(lone_plate(), "paper", max_steps=2).run(), 0),
+        (finished("three-bus", "marginal", flow="copper", max_steps=2), 0),
+        (finished("three-bus", "pool", flow="dc"), 3),
+        (MarketModel("two-bus", "toy").run(), 1),
+    ):
+        show(result)
+        page.evaluate("player.select({table: 'buses', at: 0})")
+        for _ in range(5):
+            press(page, "ArrowRight")
+            assert len(drawn(page, "label")) == n_labels
+            assert not re.search("NaN|undefined|n/a", page.inner_text(".player"))
+        assert_drawn(page, "price", result.trace.table("buses", 1).price)
+    assert "Call and fee" in page.inner_text(".why")
+
+
+@pytest.mark.parametrize("size", [(844, 390), (667, 320)])
+def test_on_a_phone_held_sideways_the_controls_cover_no_bus(page, show, size):
+    page.set_viewport_size(dict(zip(("width", "height"), size, strict=True)))
+    show(finished("ten-bus", "paper", w=0.7))
+    uncovered = page.locator("[data-bus]").evaluate_all(
+        """ns => ns.map(n => n.getBoundingClientRect()).map(b => [b.top + 1, b.bottom - 1].every(
+            y => document.elementFromPoint(b.x + b.width / 2, y)?.closest(".diagram")))"""
+    )
+    assert uncovered == [True] * 10
+    assert page.locator(".play").bounding_box()["y"] < size[1] - 30
+    assert page.evaluate("document.documentElement.scrollWidth") == size[0]
 
 
 def test_a_run_without_a_trace_shows_its_end(page, show):

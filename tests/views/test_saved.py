@@ -13,7 +13,7 @@ from pspa_agents.views import saved
 from pspa_agents.views.explain import explain
 from pspa_agents.views.player import write_html
 from pspa_agents.views.saved import load_run, save_run
-from tests.views.runs import RULES, eventful, named_grid, overloaded_grid
+from tests.views.runs import RULES, eventful, lone_plate, named_grid, overloaded_grid
 
 FORMAT_1 = Path(__file__).parents[1] / "stored" / "1" / "eventful.pspa"
 
@@ -54,6 +54,8 @@ def test_odd_runs_come_back_equal(tmp_path):
         MarketModel(overloaded_grid()).run(),
         MarketModel("two-bus", record="summary").run(),
         cut_off.run(),
+        MarketModel(lone_plate(), "pool").run(),
+        MarketModel("three-bus", "pool", flow="dc").run(),
     ):
         assert_equal(through_file(result, tmp_path), result)
 

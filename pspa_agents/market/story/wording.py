@@ -55,6 +55,20 @@ def _slope(curve: str, symbol: str, unit: str) -> Node:
     )
 
 
+_APART = when(
+    "loss_formula",
+    say(
+        "By the loss formula, one more MW from it delivers {factor} MW. So it is the λ of a "
+        "delivered MW that must meet the price."
+    ),
+    work("λ / what is delivered", "{incremental} / {factor}", "delivered_ask", PRICE),
+    otherwise=[
+        say(
+            "Its MVAr follow its MW and change the losses, so a MW from it is not worth just the "
+            "price of its bus. The market allows for that."
+        )
+    ],
+)
 _AT = "λ of unit {id} at {p_before_mw} MW"
 UNIT_PRICES = (
     when("conic", *_CONIC_WEIGHTS, otherwise=_WEIGHTS),
@@ -78,5 +92,6 @@ UNIT_PRICES = (
             otherwise=[work(_AT, "{cost_weight} × {cost_slope}", "true_incremental", PRICE)],
         ),
         when("marks_up", say("Its owner asks {incremental} instead.")),
+        when("apart", _APART),
     ),
 )

@@ -10,15 +10,29 @@ _BID_ENDS = (
 )
 
 _PRICING = (
-    say(
-        "Energy costs the same all over the island. The loss part is for the losses that one more "
-        "MW of load here would cause, and the congestion part is for its use of full lines."
+    when(
+        "copper",
+        say("Energy costs the same all over the plate, with no part for lines."),
+        otherwise=[
+            say("Energy costs the same all over the island."),
+            unless(
+                "lossless",
+                say("The loss part is for the losses that one more MW of load here would cause."),
+            ),
+            say(
+                "The congestion part is for what one more MW of load here would put on full lines."
+            ),
+        ],
     ),
     law("Price", "price = energy + loss + congestion"),
     work("Price", "{energy_price} + {loss_price} + {congestion_price}", "price", PRICE),
 )
 _MOVES = (
     say("A unit moves by ΔP until it asks this price, unless its bid ends first."),
+    each(
+        "free_units",
+        when("apart", say("For unit {id}, the price counts only on what it delivers.")),
+    ),
     law("Award", "new ask = ask + slope × ΔP"),
     each(
         "free_units",
@@ -55,7 +69,14 @@ LINE = (
     unless(
         "tolls",
         say("The line has no toll."),
-        topic("price", say("Its ends differ by any losses, and by any tolls elsewhere.")),
+        topic(
+            "price",
+            when(
+                "lossless",
+                say("Its ends differ only by any tolls elsewhere."),
+                otherwise=[say("Its ends differ by losses, and by any tolls elsewhere.")],
+            ),
+        ),
     ),
     work(
         "Price at bus {to_bus.id} − at bus {from_bus.id}",

@@ -3,8 +3,9 @@
 import math
 from decimal import Decimal
 
+from pspa_agents.market.record.layout import layout_of
 from pspa_agents.market.record.trace import Step, Trace
-from pspa_agents.market.rule import find_rule
+from pspa_agents.market.rule import find_story
 from pspa_agents.market.story.story import Caption, Story, figure
 from pspa_agents.market.story.wording import own_way
 from pspa_agents.views.explain.facts import TRADED, completed
@@ -18,17 +19,18 @@ def captions(trace: Trace, step: Step, standing: Step | None) -> list[Caption]:
     """Five for a step of trading whose tables were kept, and one for any other."""
     if step.summary["verdict"] not in TRADED:
         return [_interlude(step)]
-    rule = find_rule(trace.rule)
-    verdict = _verdict(step, standing, rule.story, trace.overrides)
+    settings = trace.scenario.settings
+    story = find_story(settings)
+    verdict = _verdict(step, standing, story, trace.overrides)
     if "buses" not in step.tables:
         return [verdict]
-    whole = Step(step.summary, completed(step.tables, rule.layout))
-    trading = list(rule.story.captions(whole, trace.scenario.settings))
-    silenced = rule.story.silenced(trace.overrides)
-    for at, phase in enumerate(rule.story.phases):
+    whole = Step(step.summary, completed(step.tables, layout_of(trace.rule)))
+    trading = list(story.captions(whole, settings))
+    silenced = story.silenced(trace.overrides)
+    for at, phase in enumerate(story.phases):
         if methods := next((silenced[topic] for topic in phase.topics if topic in silenced), ""):
             trading[at] = Caption(own_way(methods))
-    return [*trading, _load_flow(step), verdict]
+    return [*trading, _load_flow(step, settings.flow), verdict]
 
 
 def _interlude(step: Step) -> Caption:
@@ -40,13 +42,20 @@ def _interlude(step: Step) -> Caption:
     return Caption(f"{opening} {summary['reason'] or sequel}")
 
 
-def _load_flow(step: Step) -> Caption:
+def _load_flow(step: Step, flow: str) -> Caption:
     summary = step.summary
     if math.isnan(summary["trial_objective"]):
         return Caption("The load flow finds no solution for this plan.")
     over_mw = round(summary["trial_overload_mw"], 2)
     over = f", and lines are {figure(over_mw)} MW over their ratings" if over_mw else ""
     loss_mw = figure(summary["trial_loss_mw"])
+    if flow == "copper":
+        lost = f"{loss_mw} MW is lost" if round(summary["trial_loss_mw"], 6) else "nothing is lost"
+        return Caption(f"The plan is balanced on a copper plate, with no regard to lines: {lost}.")
+    if flow == "dc":
+        return Caption(
+            f"The DC load flow finds the flows of the plan, with no loss on any line{over}."
+        )
     return Caption(f"The load flow finds the true flows of the plan: {loss_mw} MW is lost{over}.")
 
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from pspa_agents.grid.copper import LossFormula
 from pspa_agents.grid.curves import has_emission
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW
-from pspa_agents.market.record.layout import Layout
+from pspa_agents.market.record.layout import Layout, layout_of
 from pspa_agents.market.record.trace import Step, Table, Tables, Trace
-from pspa_agents.market.rule import find_rule
+from pspa_agents.market.rule import find_story
 from pspa_agents.market.story.arithmetic import KEPT_DIGITS
 from pspa_agents.market.story.grid import NOISE, Grid, agree
 
@@ -84,12 +85,23 @@ class GridFacts:
     """What stays the same all through a run, and the facts of any one step."""
 
     def __init__(self, trace: Trace) -> None:
-        self._scenario, self._rule = trace.scenario, find_rule(trace.rule)
+        self._scenario = trace.scenario
+        self._story, self._layout = find_story(trace.scenario.settings), layout_of(trace.rule)
         self._grid = Grid(trace.scenario)
         self.emits = any(map(has_emission, trace.scenario.units))
-        silenced = self._rule.story.silenced(trace.overrides)
+        silenced = self._story.silenced(trace.overrides)
         self._words = {f"own_{topic}": [methods] for topic, methods in silenced.items()}
         self._words["currency"] = [trace.scenario.currency]
+        losses, flow = trace.scenario.losses, trace.scenario.settings.flow
+        self._formula = LossFormula(losses) if losses else None
+        self._flags = {
+            "lossless": flow == "dc",
+            "copper": flow == "copper",
+            "loss_formula": bool(losses),
+        }
+        self._draws_mvar = np.array(
+            [bool(unit.mvar_per_mw) and flow == "ac" for unit in trace.scenario.units], dtype=bool
+        )
         self._coefficients = {
             f"{curve}_{name}": np.array(
                 [[*(getattr(unit, curve) or ()), 0, 0, 0][power] for unit in trace.scenario.units],
@@ -130,7 +142,7 @@ class GridFacts:
     def of_step(self, step: Step, standing: Step | None) -> Lists:
         if "buses" not in step.tables:
             return as_lists(step.tables)
-        tables = completed(step.tables, self._rule.layout)
+        tables = completed(step.tables, self._layout)
         summary, terms = step.summary, tables["terms"]
         weights = terms["cost_weight"][0], terms["emission_weight"][0]
         told = {
@@ -139,7 +151,7 @@ class GridFacts:
             "flow_solved": "lines" in step.tables,
             "emission_counts": self.emits and weights[1] != 0,
         }
-        told |= self._weight_facts(summary["w"], summary["beta"], *weights)
+        told |= self._flags | self._weight_facts(summary["w"], summary["beta"], *weights)
         terms |= {name: np.array([value]) for name, value in told.items()}
         tables["buses"]["energised"] = ~np.isnan(tables["buses"]["price"])
         self._add_unit_facts(tables["units"], *weights)
@@ -147,8 +159,8 @@ class GridFacts:
         before = standing.tables.get("lines") if standing else trial
         tables["lines"] = tables.get("lines", {}) | line_state(before, trial)
         with np.errstate(all="ignore"):
-            self._rule.story.add_facts(tables, self._grid)
-        lists = as_lists(tables, self._rule.layout.untold)
+            self._story.add_facts(tables, self._grid)
+        lists = as_lists(tables, self._layout.untold)
         lists["terms"] |= self._words | {"price_unit": [self.price_unit(*weights)]}
         return lists
 
@@ -172,6 +184,11 @@ class GridFacts:
         units["marks_up"] = ~agree(units["incremental"], true)
         units["movable"] = units["in_service"] & (grid.p_max_mw - grid.p_min_mw > EDGE_MW)
         units["takes_up"] = np.abs(units["p_mw"] - units["planned_mw"]) > _NOTICED_MW
+        # Whether a MW from the unit is worth something else than its bus's price.
+        units["apart"] = self._draws_mvar | bool(self._formula)
+        if self._formula:
+            units["factor"] = self._formula.delivery(units["p_before_mw"])
+            units["delivered_ask"] = units["incremental"] / units["factor"]
         for curve in _CURVES:
             # Not so for other shapes, nor once a shock has changed the fuel price.
             linear, square = (self._coefficients[f"{curve}_{n}"] for n in ("linear", "square"))

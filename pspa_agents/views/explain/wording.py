@@ -3,7 +3,7 @@
 from typing import Any
 
 from pspa_agents.market.record.layout import positions_of
-from pspa_agents.market.rule import find_rule
+from pspa_agents.market.rule import find_story
 from pspa_agents.market.story.script import (
     MISSING,
     UNFOUNDED,
@@ -15,6 +15,7 @@ from pspa_agents.market.story.script import (
     when,
     work,
 )
+from pspa_agents.scenario.settings import Settings
 
 _OUTPUTS = when(
     "units",
@@ -43,7 +44,11 @@ _LINE_FLOW = (
     head(3, "Load flow"),
     when(
         "flow_solved",
-        say("What enters the line at its two ends, and does not leave, is lost."),
+        when(
+            "lossless",
+            say("What enters the line at one end leaves it at the other."),
+            otherwise=[say("What enters the line at its two ends, and does not leave, is lost.")],
+        ),
         work(
             "At bus {from_bus.id} + at bus {to_bus.id}", "{p_from_mw} + {p_to_mw}", "loss_mw", "MW"
         ),
@@ -57,6 +62,11 @@ _LINE_FLOW = (
 )
 
 
+_PREFACES = {
+    "ac": [],
+    "dc": [say("Under DC flow lines lose nothing, so each term for their losses is 0.")],
+    "copper": [say("On a copper plate lines play no part: any unit can serve any load.")],
+}
 _DEAD = say("The bus is out of service, or cut off from every unit. It has no price.")
 _OUT = say("The line is out of service.")
 _TITLES = {
@@ -68,22 +78,24 @@ _LINKS: Links = {
 }
 
 
-def wording_of(rule: str) -> dict[str, Any]:
+def wording_of(settings: Settings) -> dict[str, Any]:
     """All that it takes to put the facts of a step into words, as plain data."""
-    story = find_rule(rule).story
+    story = find_story(settings)
+    bus = [*_PREFACES[settings.flow], *story.bus, when("traded", _OUTPUTS)]
+    line = [*_PREFACES[settings.flow]]
+    if settings.flow != "copper":
+        line += [*story.line, *_LINE_FLOW, *story.line_flow]
     return {
         "scripts": {
-            "buses": [when("energised", *story.bus, when("traded", _OUTPUTS), otherwise=[_DEAD])],
-            "lines": [
-                when("in_service", *story.line, *_LINE_FLOW, *story.line_flow, otherwise=[_OUT])
-            ],
+            "buses": [when("energised", *bus, otherwise=[_DEAD])],
+            "lines": [when("in_service", *line, otherwise=[_OUT])],
         },
         "titles": _TITLES,
         "links": {
             table: {**_LINKS.get(table, {}), **story.links.get(table, {})}
             for table in (*_LINKS, *story.links)
         },
-        "references": {"from_bus": "buses", "to_bus": "buses"} | positions_of(rule),
+        "references": {"from_bus": "buses", "to_bus": "buses"} | positions_of(settings.rule),
         "missing": MISSING,
         "unfounded": UNFOUNDED,
     }

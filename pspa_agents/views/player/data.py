@@ -8,7 +8,7 @@ import numpy as np
 
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import Step, Trace
-from pspa_agents.market.rule import find_rule
+from pspa_agents.market.rule import find_story
 from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import (
     GridFacts,
@@ -33,15 +33,15 @@ class RunWriter:
         self.facts = GridFacts(trace)
 
     def head(self) -> dict[str, Any]:
-        scenario, rule, grid = self._trace.scenario, self._trace.rule, self.facts.fixed()
-        story = find_rule(rule).story
+        scenario, grid = self._trace.scenario, self.facts.fixed()
+        story = find_story(scenario.settings)
         places = np.array(list(bus_positions(scenario).values()))
         places -= places.min(axis=0)
         x, y = np.round(places / (places.max() or 1.0), 5).T.tolist()
         grid["buses"] |= {"x": x, "y": y}
         return {
             **scenario.model_dump(include={"name", "description", "credit", "currency"}),
-            "rule": rule,
+            "rule": self._trace.rule,
             "line_limits": scenario.settings.line_limits,
             "flow": scenario.settings.flow,
             "emits": self.facts.emits,
@@ -49,7 +49,7 @@ class RunWriter:
             "scenes": [phase.scene for phase in story.phases],
             "symbols": list(story.symbols.items()),
             "grid": grid,
-            "wording": wording_of(rule),
+            "wording": wording_of(scenario.settings),
         }
 
     def step(self, step: Step, standing: Step | None, shown: bool = True) -> dict[str, Any]:

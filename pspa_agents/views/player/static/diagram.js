@@ -75,7 +75,7 @@ export class Diagram {
       found.table === "buses"
         ? `${prices.text(scene.buses[found.at].price)} ${scene.priceUnit}`
         : labelOf({ mw: line.drawnMw, ...line }, prices, scene.priceUnit, true).join(" ");
-    this.tip.textContent = `${title}: ${value}`;
+    this.tip.textContent = value.trim() ? `${title}: ${value}` : title;
     this.tip.style.left = `${clamp(point.x + 12, 0, this.view.width - this.tip.offsetWidth)}px`;
     this.tip.style.top = `${Math.max(point.y - 34, 0)}px`;
   }

@@ -151,8 +151,9 @@ export class Pane {
     const flow = legendKey(legendArrow("plain"), "MW");
     flow.title = `The widest arrow is ${megawatts(mostFlowMw)} MW`;
     const keys = [
-      flow,
-      el("span", { class: "key label" }, scene.labels),
+      ...(this.run.flow === "copper"
+        ? [el("span", { class: "key" }, "Copper plate: no flows")]
+        : [flow, el("span", { class: "key label" }, scene.labels)]),
       legendKey(gauge, "output"),
       legendKey(pinned, "at a limit"),
       scene.lines.some((line) => line.overloaded) &&

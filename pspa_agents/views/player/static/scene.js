@@ -44,7 +44,9 @@ export function sceneAt(run, step, phase, progress, compared) {
   const trading = run.scenes.map((name) => SCENES[name]);
   [...trading, runLoadFlow, judge][phase](scene, progress, step, run);
   for (const line of facts.tolls?.line ?? []) scene.lines[line].tolled = true;
-  labelFlows(scene, step, phase, run, compared);
+  if (run.flow === "copper")
+    scene.lines = scene.lines.map(({ off, shocked }) => ({ off, shocked, drawnMw: 0, mw: null }));
+  else labelFlows(scene, step, phase, run, compared);
   return scene;
 }
 
