@@ -1,13 +1,16 @@
 """The value of a MATLAB expression, by recursive descent."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from pspa_agents.scenario.formats.matlab import values
-from pspa_agents.scenario.formats.matlab.tokens import NotUnderstood, Token
-from pspa_agents.scenario.formats.matlab.values import Budget, Value, matrix
+from pspa_agents.scenario.formats.matlab import functions, indexing, values
+from pspa_agents.scenario.formats.matlab.budget import Budget
+from pspa_agents.scenario.formats.matlab.tokens import NotUnderstood, Token, outside_brackets
+from pspa_agents.scenario.formats.matlab.values import Value, matrix, number
+from pspa_agents.scenario.formats.matlab.variables import Variables
 
 # How tightly each binary operator binds. Signs and powers bind tighter still.
 _BINDING = {
@@ -23,8 +26,8 @@ _Rows = list[tuple[int, Sequence]]  # the line and the cells of each
 class Expression:
     """Reads values from the tokens of one statement, left to right."""
 
-    def __init__(self, tokens: list[Token], variables: Mapping[str, Value], budget: Budget) -> None:
-        self._tokens = [*tokens, Token("stop", "", tokens[-1].line)]
+    def __init__(self, tokens: list[Token], variables: Variables, budget: Budget) -> None:
+        self._tokens = [*tokens, Token("stop", "", tokens[-1].line if tokens else 0)]
         self._variables = variables
         self._budget = budget
         self._at = 0
@@ -57,6 +60,9 @@ class Expression:
         left = self._signed(with_powers=True)
         while (binding := _BINDING.get(symbol := self.next.kind, 0)) >= weakest:
             self._at += 1
+            if symbol in ("||", "&&"):
+                left = self._short_circuit(left, symbol)
+                continue
             operands = [left, self._binary(binding + 1)]
             if symbol == ":":
                 while self.take(":"):
@@ -66,6 +72,18 @@ class Expression:
                 left = values.operate(symbol, left, operands[1], self._budget)
         return left
 
+    def _short_circuit(self, left: Value, symbol: str) -> Value:
+        """The right side is skipped if the left decides, as in `nargin < 1 || isempty(x)`."""
+        if (holds := values.is_true(left, self._budget)) != (symbol == "||"):
+            return number(values.is_true(self._binary(_BINDING[symbol] + 1), self._budget))
+        self._at = self._first_of("||", symbol, ",", ";", ")", "]", "}")
+        return number(holds)
+
+    def _first_of(self, *kinds: str) -> int:
+        """The position of the next such token that is in no further bracket."""
+        ahead = outside_brackets(self._tokens, self._at)
+        return next((at for at, token in ahead if token.kind in kinds), len(self._tokens) - 1)
+
     def _signed(self, *, with_powers: bool) -> Value:
         signs = []
         while sign := self.take("-", "+", "~", "!"):
@@ -73,7 +91,7 @@ class Expression:
         value = self._powers() if with_powers else self._primary()
         for kind in reversed(signs):
             symbol, other = {"-": ("*", -1.0), "+": ("*", 1.0)}.get(kind, ("==", 0.0))
-            value = values.operate(symbol, value, np.array([[other]]), self._budget)
+            value = values.operate(symbol, value, number(other), self._budget)
         return value
 
     def _powers(self) -> Value:
@@ -88,7 +106,7 @@ class Expression:
 
     def _primary(self) -> Value:
         if token := self.take("number"):
-            return np.array([[float(token.text.lower().replace("d", "e"))]])
+            return number(float(token.text.lower().replace("d", "e")))
         if token := self.take("text"):
             return token.text
         if self.take("("):
@@ -103,23 +121,33 @@ class Expression:
 
     def _named(self, name: str) -> Value:
         if name == "end" and self._ends:
-            return np.array([[float(self._ends[-1])]])
-        if name in self._variables:
-            value = self._variables[name]
-            if self.take("("):
-                return values.pick(value, self.arguments(matrix(value)), self._budget)
-            return value
-        if name in values.CONSTANTS:
-            return np.array([[values.CONSTANTS[name]]])
-        return values.call(name, self.arguments(None) if self.take("(") else [], self._budget)
+            return number(self._ends[-1])
+        if name not in self._variables:
+            return self.call(name, 1)[0]
+        if (value := self._variables.find(name)) is None:
+            raise NotUnderstood(f"{name[:60]} is not set")
+        if self.take("("):
+            return indexing.pick(matrix(value), self.arguments(matrix(value)), self._budget)
+        return value
+
+    def call(self, name: str, n_outputs: int) -> tuple[Value, ...]:
+        if name != "exist" and (name in self._variables or not functions.is_known(name)):
+            raise NotUnderstood(functions.why_unknown(name))
+        arguments = self.arguments(None) if self.take("(") else []
+        if name != "exist":
+            return functions.call(name, arguments, n_outputs, self._budget)
+        match arguments, n_outputs:
+            case [str(variable), str("var")], 1:
+                return (number(float(variable in self._variables)),)
+        raise NotUnderstood("exist is understood only as exist('name', 'var')")
 
     def arguments(self, indexed: np.ndarray | None) -> list[Value]:
         """What follows an opening parenthesis, up to the closing one."""
         found: list[Value] = []
-        while not found or self.take(","):
+        while self.take(",") if found else self.next.kind != ")":
             if indexed is not None:
                 self._ends.append(self._extent(indexed, len(found)))
-            found.append(values.EVERYTHING if self.take(":") else self._binary(1))
+            found.append(indexing.EVERYTHING if self.take(":") else self._binary(1))
             if indexed is not None:
                 self._ends.pop()
         self.expect(")")
@@ -127,15 +155,9 @@ class Expression:
 
     def _extent(self, indexed: np.ndarray, position: int) -> int:
         """What `end` means in this index: in the only one, it counts all the cells."""
-        if position or len(indexed) != 1:
+        if position or self._tokens[self._first_of(",", ")")].kind == ",":
             return indexed.shape[min(position, 1)]
-        depth = 0
-        for at in range(self._at, len(self._tokens)):
-            kind = self._tokens[at].kind
-            if depth == 0 and kind in (",", ")"):
-                break
-            depth += (kind in ("(", "[", "{")) - (kind in (")", "]", "}"))
-        return 1 if kind == "," else indexed.size
+        return indexed.size
 
     def _rows(self, closer: str) -> _Rows:
         rows: _Rows = []
@@ -152,24 +174,28 @@ class Expression:
         return rows
 
     def _table(self, rows: _Rows) -> np.ndarray:
-        flat: _Rows = []
-        logical = bool(rows)
-        for line, cells in rows:
-            if isinstance(cells, tuple):
-                flat.append((line, cells))
-                logical = False
-                continue
-            blocks = [block for block in map(matrix, cells) if block.size]
-            logical &= all(block.dtype == bool for block in blocks)
-            self._budget.spend(sum(block.size for block in blocks))
-            if len({len(block) for block in blocks}) > 1:
-                raise NotUnderstood("the parts of this row differ in height", line)
-            flat += [(line, row) for row in np.hstack(blocks)] if blocks else []
-        widths = Counter(len(cells) for _, cells in flat)
-        width = widths.most_common(1)[0][0] if flat else 0
-        for line, cells in flat if len(widths) > 1 else ():
-            if len(cells) != width:
-                raise NotUnderstood(f"this row has {len(cells)} columns, others {width}", line)
-        self.row_lines = [line for line, _ in flat]
-        table = np.array([cells for _, cells in flat], dtype=bool if logical else float)
-        return table.reshape(len(flat), width)
+        # A row of plain numbers is a tuple. Any other may be a block of several rows.
+        parts = [
+            (line, cells if isinstance(cells, tuple) else self._side_by_side(line, cells))
+            for line, cells in rows
+        ]
+        plain = all(isinstance(part, tuple) for _, part in parts)
+        if not plain:
+            parts = [(line, block) for line, part in parts if (block := np.atleast_2d(part)).size]
+        widths = [len(part if plain else part[0]) for _, part in parts]
+        width = Counter(widths).most_common(1)[0][0] if parts else 0
+        for (line, _), found in zip(parts, widths, strict=True):
+            if found != width:
+                raise NotUnderstood(f"this row has {found} columns, others {width}", line)
+        if plain:
+            self.row_lines = [line for line, _ in parts]
+            return np.array([part for _, part in parts], dtype=float).reshape(len(parts), width)
+        # The rows of a block were written elsewhere.
+        self.row_lines = [line for line, part in parts if len(part) == 1]
+        return values.join([np.asarray(part) for _, part in parts], 0, self._budget)
+
+    def _side_by_side(self, line: int, cells: Sequence[Value]) -> Any:
+        try:
+            return values.join(cells, 1, self._budget)
+        except NotUnderstood as problem:
+            raise NotUnderstood(str(problem), line) from None

@@ -1,206 +1,217 @@
 """Follows the statements of a case file, to find what it would return."""
 
-import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.scenario.formats.matlab import values
+from pspa_agents.scenario.formats.matlab.assignment import assign
+from pspa_agents.scenario.formats.matlab.blocks import (
+    Block,
+    Branch,
+    Statement,
+    first_word,
+    main_function,
+)
+from pspa_agents.scenario.formats.matlab.budget import Budget
 from pspa_agents.scenario.formats.matlab.expression import Expression
-from pspa_agents.scenario.formats.matlab.tokens import NotUnderstood, Token, statements
-from pspa_agents.scenario.formats.matlab.values import Budget, Value, matrix
+from pspa_agents.scenario.formats.matlab.tokens import NotUnderstood, Refused, statements
+from pspa_agents.scenario.formats.matlab.values import Value, is_true, matrix, number, scalar
+from pspa_agents.scenario.formats.matlab.variables import Unknown, Variables
 from pspa_agents.scenario.formats.matpower_columns import INDEX_FUNCTIONS
 
-_HARMLESS = ("disp", "display", "fprintf", "printf", "warning", "clc", "format")
+_HARMLESS = (
+    *("disp", "display", "fprintf", "printf", "warning", "assert", "clc", "close", "format"),
+    *("tic", "toc", "addpath", "save", "savecase", "printpf", "figure", "plot"),
+    *("runpf", "runopf", "rundcpf", "rundcopf"),
+)
 # These can change any variable, even from inside a statement that is otherwise skipped.
-_SIDE_EFFECTS = ("eval", "evalc", "evalin", "assignin", "feval", "load", "run")
-_BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
-_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
+_SIDE_EFFECTS = ("eval", "evalc", "evalin", "assignin", "feval", "run")
+_JUMPS = ("break", "continue", "return")
+_HINT = "the file is read, never run: correct this, or run it in MATLAB and save the case as .mat"
 
 
 @dataclass
 class Case:
     """The fields of a case. One that was not asked for is there, but as None."""
 
-    fields: dict[str, object] = field(default_factory=dict)
+    fields: dict[str, Any] = field(default_factory=dict)
     row_lines: dict[str, list[int]] = field(default_factory=dict)
+    faults: dict[str, Fault] = field(default_factory=dict)  # why an optional field is left out
 
 
-def read_case(text: str, file: str, wanted: Collection[str]) -> Case:
-    script = _Script(len(text), wanted)
+def read_case(
+    text: str, file: str, wanted: Collection[str], optional: Collection[str] = ()
+) -> Case:
+    script = _Script(len(text))
     try:
         with np.errstate(all="ignore"):
-            for tokens in statements(text):
-                if not script.follow(tokens):
-                    break
-            else:
-                script.check_closed()
-    except NotUnderstood as problem:
-        hint = "the file is read, never run: correct this, or save the case as .mat"
+            script.follow(main_function(statements(text)))
+        found = script.fields(wanted)
+    except (NotUnderstood, Refused) as problem:
         place = f"line {problem.line or script.line}"
-        raise InputError(Fault(str(problem), file, place, hint)) from None
-    return script.case()
-
-
-@dataclass
-class _Block:
-    line: int
-    active: bool
-    settled: bool  # no later branch can be taken
+        raise InputError(Fault(str(problem), file, place, _HINT)) from None
+    case = Case()
+    for name, (value, row_lines) in found.items():
+        if name not in wanted:
+            case.fields[name] = None
+        elif isinstance(value, Unknown):
+            case.faults[name] = Fault(value.cause, file, f"line {value.line}", _HINT)
+        else:
+            case.fields[name], case.row_lines[name] = value, row_lines
+    if faults := [fault for name, fault in case.faults.items() if name not in optional]:
+        raise InputError(*dict.fromkeys(faults))
+    return case
 
 
 class _Script:
-    def __init__(self, n_characters: int, wanted: Collection[str]) -> None:
+    def __init__(self, n_characters: int) -> None:
         self.line = 0
-        self._wanted = wanted
         self._budget = Budget(n_characters)
-        self._variables: dict[str, Value] = {}
+        self._variables = Variables(self._budget)
         self._row_lines: dict[str, list[int]] = {}
-        self._skipped: dict[str, None] = {}
-        self._blocks: list[_Block] = []
-        self._prefix = "mpc."
-        self._ended = False
+        self._outputs: list[str] = []
+        self._loops: list[int] = []  # the line of each that is under way
 
-    def case(self) -> Case:
-        names = {name: self._prefix + name for name in self._wanted}
-        found = {name: full for name, full in names.items() if full in self._variables}
-        return Case(
-            {**self._skipped, **{name: self._variables[full] for name, full in found.items()}},
-            {name: self._row_lines.get(full, []) for name, full in found.items()},
-        )
+    def fields(self, wanted: Collection[str]) -> dict[str, tuple[Any, list[int]]]:
+        """Those of the case's struct, or else the tables that stand by themselves."""
+        variables = self._variables.all
+        name = self._outputs[0] if self._outputs else "mpc"
+        structs = [key for key, x in variables.items() if isinstance(x, dict) and "bus" in x]
+        if name not in variables and len(structs) == 1:
+            name = structs[0]
+        struct = self._variables.find(name)
+        struct = struct if isinstance(struct, dict) else {}
+        bare = [] if "bus" in struct else [key for key in wanted if key in variables]
+        return {key: (variables[key], self._row_lines.get(key, [])) for key in bare} | {
+            key: (value, self._row_lines.get(f"{name}.{key}", [])) for key, value in struct.items()
+        }
 
-    def check_closed(self) -> None:
-        if self._blocks:
-            raise NotUnderstood("this block has no end", self._blocks[-1].line)
+    def follow(self, parts: Iterable[Statement | Block]) -> str:
+        """Returns the break, continue or return that cut the parts short, if any."""
+        for part in parts:
+            if jump := self._block(part.branches) if isinstance(part, Block) else self._act(part):
+                return jump
+        return ""
 
-    def follow(self, tokens: list[Token]) -> bool:
-        """Take one statement. False once the function is over."""
-        first, self.line = not self.line, tokens[0].line
-        word = tokens[0].text if tokens[0].kind == "name" else ""
-        if word == "function" and first:
-            self._read_outputs(tokens)
-        elif word == "function" and not self._blocks:
-            return False
-        elif self._ended:
-            raise NotUnderstood("this statement comes after the function's end")
-        elif word in _ENDS and not self._blocks:
-            self._ended = True
-        elif word in (*_BLOCKS, "elseif", "else", *_ENDS):
-            self._branch(word, tokens)
-        elif not self._blocks or self._blocks[-1].active:
-            if word == "return":
-                return False
-            self._act(word, tokens)
-        return True
-
-    def _read_outputs(self, tokens: list[Token]) -> None:
-        """Version 1 of the case format returns the tables one by one, not in a struct."""
-        kinds = [token.kind for token in tokens]
-        outputs = tokens[1 : kinds.index("=")] if "=" in kinds else []
-        if names := [token.text for token in outputs if token.kind == "name"]:
-            self._prefix = names[0] + "." if len(names) == 1 else ""
-
-    def _branch(self, word: str, tokens: list[Token]) -> None:
-        if word in _BLOCKS:
-            skipping = bool(self._blocks) and not self._blocks[-1].active
-            if word != "if" and not skipping:
-                raise NotUnderstood(f"a {word} block is not supported")
-            self._blocks.append(_Block(self.line, active=False, settled=skipping))
-        if not self._blocks:
-            raise NotUnderstood(f"this {word} has no if")
-        block = self._blocks[-1]
-        if word in ("else", *_ENDS) and len(tokens) > 1:
-            raise NotUnderstood(f"what follows {word} needs a line of its own")
-        if word in _ENDS:
-            self._blocks.pop()
-        else:
-            block.active = not block.settled and (word == "else" or self._holds(tokens))
-            block.settled |= block.active
-
-    def _holds(self, tokens: list[Token]) -> bool:
-        expression = Expression(tokens, self._variables, self._budget)
-        expression.expect("name")
-        condition = matrix(expression.rest())
-        self._budget.spend(condition.size)
-        return bool(condition.size and condition.all())
-
-    def _act(self, word: str, tokens: list[Token]) -> None:
-        for token in tokens:
+    def _begin(self, tokens: Statement) -> None:
+        self._budget.start_statement()
+        if self._loops:
+            self.line = self._loops[0]
+            bulk = sum(len(token.numbers) + len(token.text) for token in tokens)
+            self._budget.repeat(len(tokens) + bulk // 20)
+        self.line = tokens[0].line
+        for at, token in enumerate(tokens):
             if token.kind == "name" and token.text in _SIDE_EFFECTS:
-                raise NotUnderstood(f"{token.text} could change the data", token.line)
-        assigns = any(token.kind == "=" for token in tokens)
-        own_field = word.removeprefix(self._prefix).partition(".")[0]
-        if assigns and self._prefix and word.startswith(self._prefix):
-            if own_field in self._wanted:
-                self._assign(tokens)
-            else:
-                self._assign_unwanted(own_field, tokens)
-        elif assigns and tokens[0].kind == "[":
-            self._name_columns(tokens)
-        elif assigns:
-            self._assign(tokens)
+                is_set = [later.kind for later in tokens[at + 1 : at + 2]] == ["="]
+                if not is_set and token.text not in self._variables:
+                    raise Refused(f"{token.text} could change the data", token.line)
+
+    def _after_word(self, head: Statement) -> Value:
+        self._begin(head)
+        return Expression(head[1:], self._variables, self._budget).rest()
+
+    def _block(self, branches: list[Branch]) -> str:
+        head, body = branches[0]
+        word = first_word(head)
+        if word == "try":
+            raise Refused("a try block is not supported", head[0].line)
+        if word not in ("if", "switch"):
+            return self._loop(self._while(head) if word == "while" else self._for(head), head, body)
+        chosen = self._after_word(head) if word == "switch" else None
+        for head, body in branches[word == "switch" :]:
+            if first_word(head) in ("else", "otherwise"):
+                return self.follow(body)
+            value = self._after_word(head)
+            if is_true(value, self._budget) if chosen is None else self._matches(chosen, value):
+                return self.follow(body)
+        return ""
+
+    def _matches(self, chosen: Value, case: Value) -> bool:
+        self._budget.spend(100)
+        if isinstance(case, list):
+            return any(self._matches(chosen, entry) for entry in case)
+        if isinstance(chosen, str) or isinstance(case, str):
+            return type(chosen) is type(case) and chosen == case
+        return scalar(chosen) == scalar(case)
+
+    def _loop(self, turns: Iterable[None], head: Statement, body: list[Statement | Block]) -> str:
+        self._loops.append(head[0].line)
+        jump = ""
+        for _ in turns:
+            if (jump := self.follow(body)) in ("break", "return"):
+                break
+        self._loops.pop()
+        return jump if jump == "return" else ""
+
+    def _while(self, head: Statement) -> Iterable[None]:
+        while is_true(self._after_word(head), self._budget):
+            yield None
+
+    def _for(self, head: Statement) -> Iterable[None]:
+        self._begin(head)
+        bracketed = len(head) > 1 and head[1].kind == "(" and head[-1].kind == ")"
+        expression = Expression(
+            head[2:-1] if bracketed else head[1:], self._variables, self._budget
+        )
+        name = expression.expect("name").text
+        expression.expect("=")
+        # Under a name of its own, so that it counts as memory and the loop cannot change it.
+        self._variables.set(hidden := f"for {len(self._loops)}", matrix(expression.rest()))
+        table = self._variables.all[hidden]
+        self._variables.set(name, np.empty((0, 0)))
+        for column in table.T if table.size else ():
+            self._begin(head[:1])
+            self._variables.set(name, column[:, None])
+            yield None
+
+    def _act(self, tokens: Statement) -> str:
+        self._begin(tokens)
+        word = first_word(tokens)
+        if word == "function":
+            self._read_heading(tokens)
+        elif any(token.kind == "=" for token in tokens):
+            row_lines = assign(tokens, self._variables, self._budget)
+            if row_lines or (row_lines is not None and tokens[-1].kind == "]"):
+                self._row_lines[word] = row_lines
+        elif word in _JUMPS:
+            return word
+        elif word in self._variables:
+            self._show(tokens)
         elif word == "define_constants":
             for columns in INDEX_FUNCTIONS.values():
-                self._variables.update({k: np.array([[float(v)]]) for k, v in columns.items()})
-        elif word in ("clear", "close") and not self._variables:
-            pass
-        elif word not in _HARMLESS and not (len(tokens) == 1 and word in self._variables):
-            raise NotUnderstood(f"the statement {tokens[0].text[:40]!r} is not understood")
+                self._budget.spend(len(columns), 500)
+                self._variables.all.update({key: number(at) for key, at in columns.items()})
+        elif word in ("clear", "clearvars"):
+            self._clear(tokens[1:])
+        elif word == "error":
+            said = [token.text[:200] for token in tokens if token.kind == "text"]
+            raise Refused(f"the file stops with an error of its own: {' '.join(said[:2])!r}")
+        elif word not in _HARMLESS:
+            raise Refused(f"the statement {tokens[0].text[:40]!r} is not understood")
+        return ""
 
-    def _assign_unwanted(self, own_field: str, tokens: list[Token]) -> None:
-        """A field that we do not use may hold anything, unless one that we use depends on it."""
-        self._skipped[own_field] = None
-        try:
-            self._assign(tokens)
-        except NotUnderstood:
-            if sum(token.kind == "=" for token in tokens) > 1:
-                raise
-            self._variables.pop(tokens[0].text, None)
+    def _read_heading(self, tokens: Statement) -> None:
+        """A case is called with no arguments. Version 1 of its format returns several tables."""
+        kinds = [token.kind for token in tokens]
+        outputs = tokens[1 : kinds.index("=")] if "=" in kinds else []
+        self._outputs = [token.text for token in outputs if token.kind == "name"]
+        self._variables.set("nargin", number(0))
+        self._variables.set("nargout", number(len(self._outputs)))
 
-    def _name_columns(self, tokens: list[Token]) -> None:
-        """[PQ, PV, REF, ...] = idx_bus"""
-        shape = "".join("n" if token.kind == "name" else token.kind for token in tokens)
-        function = [token.text for token in tokens if token.kind == "name"][-1:]
-        names = [token.text for token in tokens if token.kind in ("name", "~")][:-1]
-        columns = INDEX_FUNCTIONS.get("".join(function), {})
-        if not re.fullmatch(r"\[[n~,]+\]=n(\(\))?", shape) or len(names) > len(columns):
-            raise NotUnderstood("only idx_bus, idx_gen, idx_brch and idx_cost may set a list")
-        for name, column in zip(names, columns.values(), strict=False):
-            self._variables[name] = np.array([[float(column)]])
+    def _show(self, tokens: Statement) -> None:
+        """A value by itself is only printed. Reading it refuses the like of `x++`."""
+        if len(tokens) > 1:
+            Expression(tokens, self._variables, self._budget).rest()
 
-    def _assign(self, tokens: list[Token]) -> None:
-        expression = Expression(tokens, self._variables, self._budget)
-        name = expression.expect("name").text
-        if name + "." == self._prefix:
-            empty = "".join(token.text for token in tokens[1:]) in ("=struct", "=struct()", "=[]")
-            if not empty or any(known.startswith(self._prefix) for known in self._variables):
-                raise NotUnderstood(f"{name} as a whole is set from something else")
-        elif name.rpartition(".")[0] in self._variables:
-            raise NotUnderstood(f"{name.rpartition('.')[0]} has no fields")
-        elif expression.take("("):
-            self._assign_part(name, expression)
-        else:
-            expression.expect("=")
-            value = expression.rest()
-            if isinstance(value, np.ndarray):
-                self._budget.spend(value.size)
-                value = value.copy()
-            self._variables[name] = value
-            if tokens[-1].kind == "]" or expression.row_lines:
-                self._row_lines[name] = expression.row_lines
-
-    def _assign_part(self, name: str, expression: Expression) -> None:
-        if name not in self._variables:
-            raise NotUnderstood(f"part of {name} is set before the whole")
-        table = matrix(self._variables[name])
-        if table.dtype == bool:
-            raise NotUnderstood(f"{name} is a mask, and cannot be changed in part")
-        indices = expression.arguments(table)
-        expression.expect("=")
-        value = matrix(expression.rest())
-        if value.shape == (0, 0):
-            self._variables[name] = values.delete(table, indices, self._budget)
-        else:
-            values.put(table, indices, value, self._budget)
+    def _clear(self, tokens: Statement) -> None:
+        if any(token.kind != "name" for token in tokens):
+            raise Refused("clear is understood only with plain names")
+        names = [token.text for token in tokens]
+        for name in list(self._variables.all) if names in ([], ["all"], ["variables"]) else names:
+            if name in (self._outputs or ["mpc"]) and name in self._variables:
+                raise Refused(f"this clears {name}, the case itself")
+            if name not in ("nargin", "nargout") and not name.startswith("for "):
+                self._variables.all.pop(name, None)

@@ -21,15 +21,21 @@ _TEXT = re.compile(r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n\\]++|""|\\.)*+\"""")
 _PLAIN_ROW = re.compile(r"((?:[-+0-9.eE \t]++|Inf|,(?![ \t]*+,))++)(?:;[ \t]*+\n?|\n|(?=[%\]]))")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_VALUE_ENDS = frozenset(("number", "name", "text", ")", "]", "}", "'", ".'"))
+VALUE_ENDS = frozenset(("number", "name", "text", ")", "]", "}", "'", ".'"))
 
 
-class NotUnderstood(Exception):
-    """MATLAB that this reader does not follow."""
-
+class _Problem(Exception):
     def __init__(self, cause: str, line: int = 0) -> None:
         super().__init__(cause)
         self.line = line
+
+
+class NotUnderstood(_Problem):
+    """A value that this reader cannot find. The case may not need it."""
+
+
+class Refused(_Problem):
+    """MATLAB after which this reader cannot go on."""
 
 
 class Token(NamedTuple):
@@ -41,6 +47,15 @@ class Token(NamedTuple):
 
 def statements(text: str) -> Iterator[list[Token]]:
     return _Scanner(_without_block_comments(text) + "\n\n").statements()
+
+
+def outside_brackets(tokens: list[Token], start: int = 0) -> Iterator[tuple[int, Token]]:
+    """The tokens from `start` on, with their positions, but none from inside a bracket."""
+    depth = 0
+    for at in range(start, len(tokens)):
+        if depth == 0:
+            yield at, tokens[at]
+        depth += (tokens[at].kind in _CLOSERS) - (tokens[at].kind in (")", "]", "}"))
 
 
 def _without_block_comments(text: str) -> str:
@@ -58,7 +73,7 @@ def _without_block_comments(text: str) -> str:
                 pieces.append("%\n" * text.count("\n", start, mark.end()) + "%")
                 start = mark.end()
     if depth:
-        raise NotUnderstood("this block comment is never closed", text.count("\n", 0, start) + 1)
+        raise Refused("this block comment is never closed", text.count("\n", 0, start) + 1)
     return "".join(pieces) + text[start:]
 
 
@@ -77,7 +92,7 @@ class _Scanner:
         while self._at < len(self._text):
             count += 1
             if count > _MAX_TOKENS:
-                raise NotUnderstood(f"past the limit of {_MAX_TOKENS:,} symbols", self._line)
+                raise Refused(f"past the limit of {_MAX_TOKENS:,} symbols", self._line)
             if self._take_rows() or not (token := self._next()):
                 continue
             if self._open or token.kind not in ("\n", ";", ","):
@@ -86,7 +101,7 @@ class _Scanner:
                 yield self._tokens
                 self._tokens = []
         if self._open:
-            raise NotUnderstood(f"this {self._open[-1].kind} is never closed", self._open[-1].line)
+            raise Refused(f"this {self._open[-1].kind} is never closed", self._open[-1].line)
 
     def _take_rows(self) -> bool:
         """The fast path: whole rows of plain numbers."""
@@ -101,7 +116,7 @@ class _Scanner:
             if numbers:
                 tokens.append(Token("row", "", self._line, numbers))
             if len(tokens) > 3 * MAX_ROWS["lines"]:
-                raise NotUnderstood(f"past the limit of {MAX_ROWS['lines']:,} rows", self._line)
+                raise Refused(f"past the limit of {MAX_ROWS['lines']:,} rows", self._line)
             self._at = found.end()
             self._line += found[0].endswith("\n")
         return self._at > start
@@ -113,7 +128,7 @@ class _Scanner:
         kind, text, line = found.lastgroup, found[0], self._line
         if text == '"' or (text == "'" and not self._transposes()):
             if not (found := _TEXT.match(self._text, self._at)):
-                raise NotUnderstood("this quote is never closed", line)
+                raise Refused("this quote is never closed", line)
             kind, text = "text", found[0][1:-1].replace(text * 2, text)
         self._at = found.end()
         self._line += found[0].endswith("\n")
@@ -129,7 +144,7 @@ class _Scanner:
         return Token(text if kind == "symbol" else kind, text, line)
 
     def _after_value(self) -> bool:
-        return bool(self._tokens) and self._tokens[-1].kind in _VALUE_ENDS
+        return bool(self._tokens) and self._tokens[-1].kind in VALUE_ENDS
 
     def _transposes(self) -> bool:
         return self._after_value() and not self._spaced
@@ -147,11 +162,11 @@ class _Scanner:
         if token.kind in _CLOSERS:
             self._open.append(token)
             if len(self._open) > MAX_NESTING:
-                raise NotUnderstood(f"nested deeper than the limit of {MAX_NESTING}", token.line)
+                raise Refused(f"nested deeper than the limit of {MAX_NESTING}", token.line)
         elif token.kind in _CLOSERS.values() and (
             not self._open or _CLOSERS[self._open.pop().kind] != token.kind
         ):
-            raise NotUnderstood(f"this {token.kind} closes nothing", token.line)
+            raise Refused(f"this {token.kind} closes nothing", token.line)
 
     def _starts_value(self, token: Token) -> bool:
         """In a table, `1 -2` is two cells, but `1 - 2` is one."""
