@@ -7,6 +7,7 @@ from typing import Any
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.draft import Draft, build
+from pspa_agents.scenario.formats.foreign import OPENING_BYTES, unknown_format
 from pspa_agents.scenario.formats.matpower import read_m, read_tables
 from pspa_agents.scenario.formats.toml import OpenNetwork, read_toml
 from pspa_agents.scenario.limits import check_nesting, check_size
@@ -17,13 +18,7 @@ from pspa_agents.scenario.wording import suggest
 # A wheel holds the repository's scenarios/ folder inside the package.
 _IN_WHEEL = Path(__file__).with_name("bundled")
 _BUNDLED = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "scenarios"
-_SUFFIXES = (".toml", ".m", ".mat", ".xlsx", ".xlsm", ".zip")
-_FORMAT_HINTS = {
-    ".csv": "give the folder that holds buses.csv, units.csv and lines.csv, or a zip of it",
-    ".xls": "save it as .xlsx",
-    ".ods": "save it as .xlsx",
-    ".py": "import it in Python and pass its dict to load_scenario",
-}
+_SUFFIXES = (".toml", ".m", ".mat", ".json", ".xlsx", ".xlsm", ".zip")
 
 
 def bundled_names() -> list[str]:
@@ -32,28 +27,43 @@ def bundled_names() -> list[str]:
     return [file.stem for file in files]
 
 
-def load_scenario(case: str | os.PathLike[str] | Mapping[str, Any]) -> Scenario:
-    """Read and check a bundled scenario, a file, a folder of CSV files or a PYPOWER-style dict.
+def load_scenario(
+    case: str | os.PathLike[str] | Mapping[str, Any], *, flow: str | None = None, costs: bool = True
+) -> Scenario:
+    """Read and check a bundled scenario, a file, a folder of CSV files, a pandapower network or
+    a PYPOWER-style dict. Raises an InputError that lists every fault.
 
-    Raises an InputError that lists every fault.
+    `flow` replaces the file's flow model. With `costs=False`, which is enough for a load flow,
+    costs that have a fault are left out with a note.
     """
+    return build(_read(case), flow=flow, costs=costs)
+
+
+def _read(case: str | os.PathLike[str] | Mapping[str, Any]) -> Draft:
+    if isinstance(case, Mapping) and "ext_grid" in case:
+        from pspa_agents.scenario.formats.pandapower.network import read_network
+
+        return read_network(case, "the pandapower network")
     if isinstance(case, Mapping):
-        return build(read_tables(case, "the case dict"))
+        return read_tables(case, "the case dict")
     if isinstance(case, str) and case in bundled_names():
-        return build(_read_bundled(case))
+        return _read_bundled(case)
     if not isinstance(case, str | os.PathLike):
-        raise InputError(f"a case is a name, a path or a dict, not {type(case).__name__}")
+        raise InputError(
+            f"a case is a name, a path, a network or a dict, not {type(case).__name__}"
+        )
     if not os.path.exists(path := os.path.expanduser(case)):
         hint = suggest(os.fspath(case), bundled_names())
         hint = hint.replace("known:", "the bundled ones are")
         raise InputError(Fault("no such file, folder or bundled scenario", path, hint=hint))
-    return build(_read_path(Path(path), ()))
+    return _read_path(Path(path), ())
 
 
 def load_upload(filename: str, data: bytes) -> Scenario:
     """Read a file that someone sent. Whatever it says, no other file is opened."""
     name = PureWindowsPath(filename).name
-    _check_format(name)
+    if Path(name).suffix.lower() not in _SUFFIXES:
+        raise InputError(unknown_format(name, data))
     check_size(len(data), name)
     return build(_named(_read_data(data, name, None), Path(name).stem))
 
@@ -82,14 +92,16 @@ def _read_path(path: Path, including: tuple[str, ...]) -> Draft:
         from pspa_agents.scenario.formats.sheets.csv_folder import read_folder
 
         return _named(read_folder(path), Path(chain[-1]).name)
-    _check_format(str(path))
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(unknown_format(str(path), _opening(path)))
     return _named(_read_data(read_bytes(path), str(path), open_network), path.stem)
 
 
-def _check_format(file: str) -> None:
-    if (suffix := Path(file).suffix.lower()) not in _SUFFIXES:
-        hint = _FORMAT_HINTS.get(suffix, "use .toml, .m, .mat, .xlsx, or a folder of CSV files")
-        raise InputError(Fault("is not in a format that holds a grid", file, hint=hint))
+def _opening(path: Path) -> bytes:
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return b""
+    with path.open("rb") as stream:
+        return stream.read(OPENING_BYTES)
 
 
 def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draft:
@@ -109,7 +121,12 @@ def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draf
 
         return read_xlsx(data, file)
     text, notes = decode(data, file)
-    draft = read_m(text, file) if suffix == ".m" else read_toml(text, file, open_network)
+    if suffix == ".json":
+        from pspa_agents.scenario.formats.pandapower.json_file import read_json
+
+        draft = read_json(text, file)
+    else:
+        draft = read_m(text, file) if suffix == ".m" else read_toml(text, file, open_network)
     draft.notes += notes
     return draft
 

@@ -71,7 +71,7 @@ def test_what_is_ignored_is_said(statement, words):
     [
         ("2 1 90.5", "2 5 90.5", "line 6, bus row 2", "the type is 5"),
         ("90.5", "NaN", "line 6, bus row 2", "finite"),
-        ("1.025", "0", "line 11, gen row 2", "vm_pu"),
+        ("1.025", "-1", "line 11, gen row 2", "vm_pu"),
         ("7 40", "7.5 40", "line 11, gen row 2", "whole number"),
         ("0.02 0.25", "0 0", "line 15, branch row 2", "zero impedance"),
         ("2 0 0 2 14", "2 0 0 4 14", "line 19, gencost row 2", "does not fit"),
@@ -79,7 +79,7 @@ def test_what_is_ignored_is_said(statement, words):
         ("  2 0 0 2 14 0 0;\n", "", "", "1 rows for 2 units"),
         ("mpc.gen =", "mpc.gens =", "", "gen is missing"),
         ("'2'", "'3'", "", "format '3'"),
-        ("'2';", "'2'; mpc.pspa_format_version = 2;", "", "newer"),
+        ("'2';", "'2'; mpc.pspa_format_version = 99;", "", "newer"),
         ("mpc.bus_name", "mpc.gen = mpc.gen(:, 1:9); mpc.bus_name", "", "9 columns"),
     ],
 )

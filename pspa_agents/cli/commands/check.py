@@ -2,15 +2,15 @@
 
 import typer
 
-from pspa_agents.cli.options import Case
+from pspa_agents.cli.options import Case, Flow
 
 
-def command(case: Case) -> None:
+def command(case: Case, flow: Flow = None) -> None:
     """Sum up a grid, or list all its faults."""
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.scenario.review import Review
 
-    scenario = load_scenario(case)
+    scenario = load_scenario(case, flow=flow)
     review = Review(scenario)
     typer.echo(": ".join(filter(None, (scenario.name, scenario.description))))
     for label, text in review.summary().items():

@@ -1,7 +1,7 @@
 """MATPOWER's tables as a draft, whether they come from a .m file, a .mat file or a dict."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,21 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.draft import Draft, Row, fault_at
 from pspa_agents.scenario.formats import matpower_columns as columns
+from pspa_agents.scenario.formats.foreign import other_script
 from pspa_agents.scenario.formats.matlab.script import read_case
+from pspa_agents.scenario.formats.matpower_units import (
+    Place,
+    add_costs,
+    add_power_factors,
+    add_set_points,
+    note,
+)
 from pspa_agents.scenario.limits import check_rows, check_version
 from pspa_agents.scenario.wording import raise_any
 
 VERSION_FIELD = "pspa_format_version"
+# MATPOWER needs voltage limits. On every bus of our own format 1, these stand for none.
+STAND_IN_LIMITS_PU = (1.1, 0.9)
 _FIELDS = ("version", VERSION_FIELD, "baseMVA", "bus", "gen", "branch", "gencost", "bus_name")
 # pandapower keeps parts of its branches beside the table.
 _CONDUCTANCE = "branch_g"
@@ -32,16 +42,51 @@ _TABLES = {
 
 
 def read_m(text: str, file: str) -> Draft:
-    case = read_case(text, file, (*_USED, "dcline"))
-    return read_tables(case.fields, file, case.row_lines)
+    try:
+        case = read_case(text, file, (*_USED, "dcline"), optional=("gencost", "bus_name", "dcline"))
+        places = {
+            name: [(file, f"line {line}, {name} row {n}") for n, line in enumerate(lines, start=1)]
+            for name, lines in case.row_lines.items()
+        }
+        draft = read_tables(case.fields, file, places)
+    except InputError as error:
+        other = other_script(text, file)
+        raise InputError(*[other] if other else error.faults) from None
+    for name, fault in case.faults.items():
+        if name == "gencost":
+            draft.add_fault(fault, "cost")
+        else:
+            draft.notes.append(f"{name} is ignored: {fault.place}: {fault.cause}")
+    return draft
 
 
 def read_tables(
-    case: Mapping[str, Any], file: str, row_lines: Mapping[str, list[int]] | None = None
+    case: Mapping[str, Any], file: str, places: Mapping[str, Sequence[Place]] | None = None
 ) -> Draft:
+    """`places` has the place of each row of a table, for messages."""
     if isinstance(case.get("mpc"), Mapping):
         case = case["mpc"]
-    return _Reader(case, file, row_lines or {}).read()
+    return _Reader(case, file, places or {}).read()
+
+
+def voltage_limits(low_pu: float, high_pu: float) -> dict[str, float]:
+    """The keys of a bus. Limits that are crossed, 0 or not finite are none."""
+    limits = {} if low_pu > high_pu > 0 else {"vm_min_pu": low_pu, "vm_max_pu": high_pu}
+    return {key: limit for key, limit in limits.items() if 0 < limit < math.inf}
+
+
+def move_conductances(draft: Draft, conductances_mw: np.ndarray) -> None:
+    """Half of a branch's conductance at each of its buses draws the same power."""
+    buses = {row.values["id"]: row.values for row in draft.tables["buses"]}
+    lines = (row.values for row in draft.tables["lines"])
+    moved = []
+    for line, half_mw in zip(lines, (conductances_mw / 2).tolist(), strict=True):
+        ends = [buses.get(line["from_bus"]), buses.get(line["to_bus"])]
+        if half_mw and line["in_service"] and ends[0] and ends[1]:
+            ends[0]["shunt_mw"] += half_mw / line["tap_ratio"] / line["tap_ratio"]
+            ends[1]["shunt_mw"] += half_mw
+            moved.append(line["id"])
+    note(draft, "line", moved, "its shunt conductance is moved to its buses")
 
 
 def _whole(number: float) -> int | float:
@@ -51,11 +96,11 @@ def _whole(number: float) -> int | float:
 
 class _Reader:
     def __init__(
-        self, case: Mapping[str, Any], file: str, row_lines: Mapping[str, list[int]]
+        self, case: Mapping[str, Any], file: str, places: Mapping[str, Sequence[Place]]
     ) -> None:
         self._case = case
         self._file = file
-        self._row_lines = row_lines
+        self._given_places = places
         self._draft = Draft(file)
         self._tables: dict[str, np.ndarray] = {}
 
@@ -66,8 +111,18 @@ class _Reader:
         draft.header = Row({"base_mva": self._number("baseMVA")}, self._file, "baseMVA")
         draft.tables.update(buses=self._buses(), units=self._units(), lines=self._lines())
         self._add_names()
-        self._add_set_points()
-        self._add_costs()
+        self._add_voltage_limits()
+        # pandapower lists the units that hold a voltage first, and has no dispatchable loads.
+        from_pandapower = "internal" in self._case
+        add_set_points(draft, self._tables["gen"], last_holds=not from_pandapower)
+        if from_pandapower:
+            draft.notes.append(
+                "to_ppc leaves out DC lines and how loads depend on the voltage: "
+                "pass the pandapower network itself, to be told of any"
+            )
+        else:
+            add_power_factors(draft)
+        add_costs(draft, self._tables["gencost"], self._places("gencost"))
         self._add_conductances()
         self._note_ignored()
         return draft
@@ -75,15 +130,9 @@ class _Reader:
     def _refuse(self, cause: str, hint: str = "") -> InputError:
         return InputError(*self._draft.faults, Fault(cause, self._file, hint=hint))
 
-    def _note(self, kind: str, ids: list[Any], remark: str) -> None:
-        if ids:
-            self._draft.notes.append(f"{kind} {name_some(ids)}: {remark}")
-
     def _check_fields(self) -> None:
         if VERSION_FIELD in self._case:
             check_version(_whole(self._number(VERSION_FIELD)), self._file)
-        if "ext_grid" in self._case:
-            raise self._refuse("is a pandapower network", "pass it through pandapower's to_ppc")
         hint = "a MATPOWER case sets baseMVA, bus, gen and branch"
         raise_any(
             Fault(f"{name} is missing", self._file, hint=hint)
@@ -117,6 +166,15 @@ class _Reader:
         return float(array.item())
 
     def _table(self, name: str) -> np.ndarray:
+        try:
+            return self._checked_table(name)
+        except InputError as error:
+            if name != "gencost":
+                raise
+            self._draft.add_fault(error.faults[-1], "cost")
+            return np.empty((0, _TABLES[name][1]))
+
+    def _checked_table(self, name: str) -> np.ndarray:
         ours, width = _TABLES[name]
         table = np.atleast_2d(self._array(name))
         if not table.size:
@@ -127,13 +185,13 @@ class _Reader:
             raise self._refuse(f"{name} has {table.shape[1]} columns", f"it needs {width} or more")
         return table
 
-    def _places(self, name: str) -> list[str]:
-        lines, n_rows = self._row_lines.get(name, []), len(self._tables[name])
-        if len(lines) != n_rows:
-            return [f"{name} row {row}" for row in range(1, n_rows + 1)]
-        return [f"line {line}, {name} row {row}" for row, line in enumerate(lines, start=1)]
+    def _places(self, name: str) -> list[Place]:
+        given, n_rows = self._given_places.get(name, ()), len(self._tables[name])
+        if len(given) == n_rows:
+            return list(given)
+        return [(self._file, f"{name} row {row}") for row in range(1, n_rows + 1)]
 
-    def _rows(self, name: str) -> Iterator[tuple[int, list[float], str]]:
+    def _rows(self, name: str) -> Iterator[tuple[int, list[float], Place]]:
         table = self._tables[name][:, : _TABLES[name][1]]
         return zip(range(1, len(table) + 1), table.tolist(), self._places(name), strict=True)
 
@@ -153,13 +211,13 @@ class _Reader:
                 "base_kv": base_kv,
                 "in_service": kind != columns.ISOLATED,
             }
-            rows.append(row := Row(values, self._file, place))
+            rows.append(row := Row(values, *place))
             if vm == 0:
                 guessed.append(values["id"])
             if values["kind"] is None and kind != columns.ISOLATED:
                 hint = "1 is PQ, 2 PV, 3 slack and 4 isolated"
                 self._draft.add_fault(fault_at(row, "buses", "", f"the type is {kind:g}", hint))
-        self._note("bus", guessed, "Vm is 0, so the first guess is 1 pu")
+        note(self._draft, "bus", guessed, "Vm is 0, so the first guess is 1 pu")
         return rows
 
     def _units(self) -> list[Row]:
@@ -177,7 +235,7 @@ class _Reader:
                 "q_mvar": qg,
                 "in_service": status if math.isnan(status) else status > 0,
             }
-            rows.append(Row(values, self._file, place))
+            rows.append(Row(values, *place))
         return rows
 
     def _lines(self) -> list[Row]:
@@ -196,7 +254,7 @@ class _Reader:
                 "rating_mw": None if rate_a in (0, math.inf) else rate_a,
                 "in_service": bool(status) if status in (0, 1) else status,
             }
-            rows.append(Row(values, self._file, place))
+            rows.append(Row(values, *place))
         return rows
 
     def _add_names(self) -> None:
@@ -212,75 +270,34 @@ class _Reader:
         for bus, name in zip(buses, names, strict=True):
             bus.values["name"] = name.strip()
 
-    def _add_set_points(self) -> None:
-        """As in MATPOWER, a PV or slack bus holds the Vg of its last unit in service."""
-        buses = {row.values["id"]: row for row in self._draft.tables["buses"]}
-        set_points: dict[int, set[float]] = {}
-        vg = self._tables["gen"][:, columns.GEN["VG"] - 1].tolist()
-        for unit, vm_pu in zip(self._draft.tables["units"], vg, strict=True):
-            bus = buses.get(unit.values["bus"])
-            if bus and unit.values["in_service"] and bus.values["kind"] in ("pv", "slack"):
-                bus.values["vm_pu"] = vm_pu
-                bus.elsewhere = {"vm_pu": (unit.file, unit.place)}
-                set_points.setdefault(bus.values["id"], set()).add(vm_pu)
-        torn = [bus for bus, found in set_points.items() if len(found) > 1]
-        self._note("bus", torn, "its units differ in Vg, so that of the last one holds")
-
-    def _add_costs(self) -> None:
-        table, units = self._tables["gencost"], self._draft.tables["units"]
-        if len(table) not in (0, len(units), 2 * len(units)):
-            cause = f"gencost has {len(table)} rows for {len(units)} units"
-            self._draft.add_fault(Fault(cause, self._file, hint="give one row for each unit"))
+    def _add_voltage_limits(self) -> None:
+        limits_pu = self._tables["bus"][:, columns.BUS["VMAX"] - 1 : columns.BUS["VMIN"]]
+        ours = VERSION_FIELD in self._case and self._number(VERSION_FIELD) == 1
+        if limits_pu.shape[1] < 2 or (ours and (limits_pu == STAND_IN_LIMITS_PU).all()):
             return
-        overlong = []
-        for unit, cells, place in zip(units, table.tolist(), self._places("gencost"), strict=False):
-            unit.elsewhere = dict.fromkeys(("cost", "cost_points"), (self._file, place))
-            model, _, _, count, *terms = cells
-            needed = 2 * count if model == columns.PIECEWISE else count
-            if model not in (columns.PIECEWISE, columns.POLYNOMIAL):
-                cause, hint = f"the cost model is {model:g}", "1 is piecewise linear, 2 polynomial"
-                self._draft.add_fault(fault_at(unit, "units", "cost", cause, hint))
-            elif not (count.is_integer() and 0 <= needed <= len(terms)):
-                cause = f"n = {count:g} does not fit the {len(terms)} numbers after it"
-                self._draft.add_fault(fault_at(unit, "units", "cost", cause, "correct n"))
-            else:
-                unit.values.update(_cost(model, terms[: int(needed)]))
-                if any(abs(term) > 0 for term in terms[int(needed) :]):
-                    overlong.append(unit.values["id"])
-        self._note("unit", overlong, "gencost has more numbers than n, and the rest are ignored")
+        crossed = []
+        for bus, (high, low) in zip(self._draft.tables["buses"], limits_pu.tolist(), strict=True):
+            bus.values.update(voltage_limits(low, high))
+            if low > high > 0:
+                crossed.append(bus.values["id"])
+        note(self._draft, "bus", crossed, "Vmin is above Vmax, so both are ignored")
 
     def _add_conductances(self) -> None:
-        """Half of a branch's conductance at each of its buses draws the same power."""
-        conductances_pu, lines = self._array(_CONDUCTANCE).ravel(), self._draft.tables["lines"]
-        if not conductances_pu.any():
-            return
-        if len(conductances_pu) != len(lines):
-            raise self._refuse(f"{_CONDUCTANCE} must have one number for each branch")
-        buses = {row.values["id"]: row.values for row in self._draft.tables["buses"]}
-        halves_mw = (conductances_pu * self._number("baseMVA") / 2).tolist()
-        moved = []
-        for line, half_mw in zip((row.values for row in lines), halves_mw, strict=True):
-            if (
-                half_mw
-                and line["in_service"]
-                and {line["from_bus"], line["to_bus"]} <= buses.keys()
-            ):
-                tap = line["tap_ratio"]
-                buses[line["from_bus"]]["shunt_mw"] += half_mw / tap / tap
-                buses[line["to_bus"]]["shunt_mw"] += half_mw
-                moved.append(line["id"])
-        self._note("line", moved, "its shunt conductance is moved to its buses")
+        conductances_pu = self._array(_CONDUCTANCE).ravel()
+        if conductances_pu.any():
+            if len(conductances_pu) != len(self._tables["branch"]):
+                raise self._refuse(f"{_CONDUCTANCE} must have one number for each branch")
+            move_conductances(self._draft, conductances_pu * self._number("baseMVA"))
 
     def _note_ignored(self) -> None:
-        bus, gen, branch, gencost = self._tables.values()
+        _, gen, branch, gencost = self._tables.values()
         if (links := np.atleast_2d(self._array("dcline"))).size:
             numbers = list(range(1, len(links) + 1))
-            self._note("DC line", numbers, "ignored, so it carries no power here")
+            note(self._draft, "DC line", numbers, "ignored, so it carries no power here")
         if len(gencost) > len(gen):
             self._draft.notes.append("the reactive cost rows of gencost are ignored")
         angle_limits = np.abs(branch[:, 11:13])
         unused = {
-            "voltage limits": bus[:, 11:13].any(),
             "angle limits": ((angle_limits > 0) & (angle_limits < 360)).any(),
             "ratings B and C": (branch[:, 6:8] * (branch[:, 6:8] != branch[:, 5:6])).any(),
             "capability curves": gen[:, 10:16].any(),
@@ -294,9 +311,3 @@ class _Reader:
         ]
         if ignored:
             self._draft.notes.append("not modelled, so ignored: " + name_some(ignored, most=20))
-
-
-def _cost(model: float, terms: list[float]) -> dict[str, Any]:
-    if model == columns.POLYNOMIAL:
-        return {"cost": tuple(reversed(terms)) or (0.0,)}
-    return {"cost_points": tuple(zip(terms[::2], terms[1::2], strict=True))}

@@ -1,5 +1,6 @@
 """A scenario as a MATPOWER case."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -7,15 +8,18 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from pspa_agents.grid.elements import Bus, Id, Line, Unit
+from pspa_agents.grid.elements import Bus, Demand, Id, Line, Unit
 from pspa_agents.grid.topology import find_topology
 from pspa_agents.scenario.formats import matpower_columns as columns
-from pspa_agents.scenario.formats.matpower import VERSION_FIELD
-from pspa_agents.scenario.limits import FORMAT_VERSION
+from pspa_agents.scenario.formats.matpower import STAND_IN_LIMITS_PU, VERSION_FIELD
 from pspa_agents.scenario.scenario import Scenario
 
-# MATPOWER needs voltage limits, and a scenario has none.
-_VM_MAX_PU, _VM_MIN_PU = 1.1, 0.9
+_KEYWORDS = (
+    *("break", "case", "catch", "classdef", "continue", "else", "elseif", "end", "for"),
+    *("function", "global", "if", "otherwise", "parfor", "persistent", "return", "spmd"),
+    *("switch", "try", "while"),
+)
+_LONGEST_NAME = 63
 _HEADINGS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
     "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
@@ -24,9 +28,54 @@ _HEADINGS = {
 }
 
 
+def name_warning(path: Path) -> str:
+    """MATLAB calls a case by the name of its file. Empty if it can."""
+    function = _function_name(path)
+    if path.suffix.lower() != ".m" or path.name == f"{function}.m":
+        return ""
+    return (
+        f"MATLAB cannot call a file named {path.name}: name it {function}.m (a letter, then "
+        f"letters, digits or _, at most {_LONGEST_NAME}, and no keyword)"
+    )
+
+
+def _function_name(path: Path) -> str:
+    name = re.sub(r"\W", "_", path.stem, flags=re.ASCII)
+    return (name if name[:1].isalpha() and name not in _KEYWORDS else f"case_{name}")[
+        :_LONGEST_NAME
+    ]
+
+
+def as_written(scenario: Scenario) -> Scenario:
+    """The scenario with each demand as a dispatchable load, after the units."""
+    first = len(scenario.units) + 1
+    loads = (_as_load(demand, n) for n, demand in enumerate(scenario.demands, start=first))
+    return scenario.model_copy(update={"units": (*scenario.units, *loads), "demands": ()})
+
+
+def _as_load(demand: Demand, number: int) -> Unit:
+    """Its output is −P, and its cost is −value(P)."""
+    terms, points = demand.value, demand.value_points
+    q_mvar = 0.0 - demand.mvar_per_mw * demand.p_max_mw
+    return Unit(
+        id=number,
+        name=demand.name,
+        bus=demand.bus,
+        p_min_mw=-demand.p_max_mw,
+        p_max_mw=0.0,
+        p_start_mw=-demand.p_max_mw,
+        q_min_mvar=min(q_mvar, 0.0),
+        q_max_mvar=max(q_mvar, 0.0),
+        q_mvar=q_mvar,
+        mvar_per_mw=demand.mvar_per_mw,
+        cost=terms and tuple(term if k % 2 else 0.0 - term for k, term in enumerate(terms)),
+        cost_points=points and tuple((0.0 - p_mw, 0.0 - y) for p_mw, y in reversed(points)),
+        in_service=demand.in_service,
+    )
+
+
 def write_m(scenario: Scenario, path: Path) -> None:
-    function = re.sub(r"\W", "_", path.stem, flags=re.ASCII)
-    lines = [f"function mpc = {function if function[:1].isalpha() else 'case_' + function}"]
+    lines = [f"function mpc = {_function_name(path)}"]
     for text in (scenario.name, scenario.description, scenario.credit):
         lines += [f"%   {_one_line(line)}" for line in text.splitlines()]
     for name, value in _case(scenario).items():
@@ -61,16 +110,21 @@ def _number(value: float) -> str:
 
 
 def _case(scenario: Scenario) -> dict[str, Any]:
+    # Before the demands become units, since they hold no voltage.
+    kinds = _bus_types(scenario)
+    scenario = as_written(scenario)
     numbers = _bus_numbers(scenario)
+    limits_pu = {(bus.vm_max_pu, bus.vm_min_pu) for bus in scenario.buses}
     buses = {bus.id: bus for bus in scenario.buses}
     case: dict[str, Any] = {
         "version": "2",
-        VERSION_FIELD: float(FORMAT_VERSION),
+        # Format 1 would take these very limits for stand-ins.
+        VERSION_FIELD: 2.0 if limits_pu == {STAND_IN_LIMITS_PU} else 1.0,
         "baseMVA": scenario.base_mva,
         "bus": np.array(
             [
                 _bus_row(bus, numbers[bus.id], kind)
-                for bus, kind in zip(scenario.buses, _bus_types(scenario), strict=True)
+                for bus, kind in zip(scenario.buses, kinds, strict=True)
             ]
         ),
         "gen": np.array(
@@ -128,11 +182,18 @@ def _outputs_mw(scenario: Scenario) -> list[float]:
 
 def _bus_row(bus: Bus, number: int, kind: float) -> list[float]:
     powers = [bus.load_mw, bus.load_mvar, bus.shunt_mw, bus.shunt_mvar]
-    return [number, kind, *powers, 1, bus.vm_pu, bus.va_deg, bus.base_kv, 1, _VM_MAX_PU, _VM_MIN_PU]
+    high_pu = bus.vm_max_pu or max(STAND_IN_LIMITS_PU[0], bus.vm_min_pu or 0.0)
+    low_pu = bus.vm_min_pu or min(STAND_IN_LIMITS_PU[1], high_pu)
+    return [number, kind, *powers, 1, bus.vm_pu, bus.va_deg, bus.base_kv, 1, high_pu, low_pu]
 
 
 def _gen_row(unit: Unit, bus: int, p_mw: float, vm_pu: float, base_mva: float) -> list[float]:
     reactive = [unit.q_mvar, unit.q_max_mvar, unit.q_min_mvar]
+    if unit.mvar_per_mw is not None:
+        reactive[0] = unit.mvar_per_mw * p_mw + 0.0
+        if -math.inf < unit.p_min_mw < 0 == unit.p_max_mw:
+            full_mvar = unit.mvar_per_mw * unit.p_min_mw + 0.0
+            reactive[1:] = max(full_mvar, 0.0), min(full_mvar, 0.0)
     limits = [unit.p_max_mw, unit.p_min_mw]
     return [bus, p_mw, *reactive, vm_pu, base_mva, unit.in_service, *limits, *[0.0] * 11]
 

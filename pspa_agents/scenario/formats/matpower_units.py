@@ -1,0 +1,99 @@
+"""What MATPOWER's gen and gencost tables mean beyond their plain columns."""
+
+import math
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from pspa_agents.errors import Fault
+from pspa_agents.grid.topology import name_some
+from pspa_agents.scenario.draft import Draft, fault_at
+from pspa_agents.scenario.formats import matpower_columns as columns
+
+Place = tuple[str, str]  # a file, and where in it
+
+
+def note(draft: Draft, kind: str, ids: list[Any], remark: str) -> None:
+    if ids:
+        draft.notes.append(f"{kind} {name_some(ids)}: {remark}")
+
+
+def add_set_points(draft: Draft, gen: np.ndarray, *, last_holds: bool) -> None:
+    """In MATPOWER a PV or slack bus holds the Vg of its last unit in service."""
+    buses = {row.values["id"]: row for row in draft.tables["buses"]}
+    set_points: dict[int, set[float]] = {}
+    blank = []
+    vg = gen[:, columns.GEN["VG"] - 1].tolist()
+    for unit, vm_pu in zip(draft.tables["units"], vg, strict=True):
+        bus = buses.get(unit.values["bus"])
+        if not (bus and unit.values["in_service"]):
+            continue
+        if vm_pu == 0:
+            blank.append(unit.values["id"])
+        elif bus.values["kind"] in ("pv", "slack"):
+            if last_holds or bus.values["id"] not in set_points:
+                bus.values["vm_pu"] = vm_pu
+                bus.elsewhere = {"vm_pu": (unit.file, unit.place)}
+            set_points.setdefault(bus.values["id"], set()).add(vm_pu)
+    torn = [bus for bus, found in set_points.items() if len(found) > 1]
+    which = "last" if last_holds else "first"
+    note(draft, "bus", torn, f"its units differ in Vg, so that of the {which} one holds")
+    note(draft, "unit", blank, "Vg is 0, so it is ignored for another unit's Vg or the bus's Vm")
+
+
+def add_power_factors(draft: Draft) -> None:
+    """A unit with Pmin < 0 = Pmax is a dispatchable load. At Pmin it is at its one Q limit."""
+    unclear, moved = [], []
+    for unit in (row.values for row in draft.tables["units"]):
+        if not -math.inf < unit["p_min_mw"] < 0 == unit["p_max_mw"]:
+            continue
+        limits_mvar = unit["q_min_mvar"], unit["q_max_mvar"]
+        ratio = sum(limits_mvar) / unit["p_min_mw"] + 0.0
+        if 0 not in limits_mvar or not math.isfinite(ratio):
+            unclear += [unit["id"]] if unit["in_service"] else []
+            continue
+        unit["mvar_per_mw"] = ratio
+        if unit["in_service"] and abs(ratio * unit["p_start_mw"] - unit["q_mvar"]) > 1e-4:
+            moved.append(unit["id"])
+    remark = "a dispatchable load needs Qmin or Qmax to be 0; this one keeps no power factor"
+    note(draft, "unit", unclear, remark)
+    remark = "a dispatchable load keeps the power factor of its limits, so its Qg is ignored"
+    note(draft, "unit", moved, remark)
+
+
+def add_costs(draft: Draft, gencost: np.ndarray, places: list[Place]) -> None:
+    units = draft.tables["units"]
+    if len(gencost) not in (0, len(units), 2 * len(units)):
+        cause = f"gencost has {len(gencost)} rows for {len(units)} units"
+        draft.add_fault(Fault(cause, places[0][0], hint="give one row for each unit"), "cost")
+        return
+    overlong, repeating = [], []
+    for unit, cells, place in zip(units, gencost.tolist(), places, strict=False):
+        unit.elsewhere = dict.fromkeys(("cost", "cost_points"), place)
+        model, _, _, count, *terms = cells
+        needed = 2 * count if model == columns.PIECEWISE else count
+        if model not in (columns.PIECEWISE, columns.POLYNOMIAL):
+            cause, hint = f"the cost model is {model:g}", "1 is piecewise linear, 2 polynomial"
+            draft.add_fault(fault_at(unit, "units", "cost", cause, hint), "cost")
+            continue
+        if not (count.is_integer() and 0 <= needed <= len(terms)):
+            cause = f"n = {count:g} does not fit the {len(terms)} numbers after it"
+            hint = "model 1 takes n points of two numbers each, model 2 takes n coefficients"
+            draft.add_fault(fault_at(unit, "units", "cost", cause, hint), "cost")
+            continue
+        terms, rest = terms[: int(needed)], terms[int(needed) :]
+        if any(abs(term) > 0 for term in rest):
+            overlong.append(unit.values["id"])
+        if model == columns.POLYNOMIAL:
+            unit.values["cost"] = tuple(reversed(terms)) or (0.0,)
+            continue
+        points = tuple(point for point, _ in groupby(zip(terms[::2], terms[1::2], strict=True)))
+        if len(points) < count:
+            repeating.append(unit.values["id"])
+        if len(points) == 1 < count and unit.values["p_min_mw"] == unit.values["p_max_mw"]:
+            unit.values["cost"] = (points[0][1],)
+        else:
+            unit.values["cost_points"] = points
+    note(draft, "unit", overlong, "gencost has more numbers than n, and the rest are ignored")
+    note(draft, "unit", repeating, "a cost point is repeated, and counts once")

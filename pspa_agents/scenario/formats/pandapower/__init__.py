@@ -1,0 +1,1 @@
+"""pandapower networks. Only these modules need pandapower, and they import it late."""

@@ -1,0 +1,249 @@
+"""A pandapower network as a draft.
+
+pandapower itself turns its lines, transformers and switches into branches in per unit, so they are
+the ones that its runpp solves.
+"""
+
+import copy
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.grid.elements import Id
+from pspa_agents.scenario.draft import Draft, Row
+from pspa_agents.scenario.formats import matpower_columns as columns
+from pspa_agents.scenario.formats.matpower import move_conductances, voltage_limits
+from pspa_agents.scenario.formats.matpower_units import note
+from pspa_agents.scenario.formats.pandapower.units import (
+    DISPATCHABLE,
+    add_units,
+    flagged,
+    name_of,
+)
+from pspa_agents.scenario.limits import check_rows
+from pspa_agents.scenario.wording import raise_any
+
+_NOT_HELD = (
+    *("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
+    *("line_dc", "bus_dc", "load_dc", "source_dc", "controller"),
+)
+_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+_MODEL_OPTIONS = (
+    *("calculate_voltage_angles", "trafo_model", "switch_rx_ratio", "trafo3w_losses"),
+    *("consider_line_temperature", "neglect_open_switch_branches"),
+)
+_OTHER_PHYSICS = ("distributed_slack", "tdpf", "enforce_p_lims")
+# pandapower makes arrays as long as the largest index.
+_MAX_INDEX = 20_000_000
+
+
+@contextmanager
+def their_errors(file: str, cause: str) -> Iterator[None]:
+    """pandapower raises every kind of error on a network that it cannot take."""
+    if find_spec("pandapower") is None:
+        hint = "to read it: pip install pandapower"
+        raise InputError(
+            Fault("is a pandapower network, and that is not installed", file, "", hint)
+        )
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(Fault(f"{cause}: {type(error).__name__}: {error}"[:300], file)) from None
+
+
+def read_network(net: Any, file: str) -> Draft:
+    """The network is left as it was."""
+    draft = Draft(file)
+    with their_errors(file, "pandapower cannot make a grid of it"):
+        raise_any(_index_faults(net, file))
+        check_rows("buses", len(net.bus), file)
+        model = _converted(net)
+        ids = _bus_ids(model, draft)
+        draft.header = Row({"base_mva": float(net.sn_mva)}, file, "sn_mva")
+        if isinstance(net.name, str) and net.name:
+            draft.header.values["name"] = net.name
+        if net.user_pf_options.get("enforce_q_lims"):
+            draft.settings.values["reactive_limits"] = True
+        draft.tables["buses"] = list(_buses(model, ids, file))
+        _add_lines(model, ids, draft)
+        add_units(net, model._pd2ppc_lookups, ids, draft)
+        _share_slack(net, model, draft)
+        _note_losses(net, draft)
+    return draft
+
+
+def _index_faults(net: Any, file: str) -> Iterator[Fault]:
+    """pandapower would put an element of an unknown bus on another one."""
+    for name, table in net.items():
+        if name.startswith(("_", "res_")) or not hasattr(table, "columns") or table.empty:
+            continue
+        ends = [column for column in _BUS_COLUMNS if column in table]
+        if (ends or name == "bus") and not (
+            table.index.is_unique and 0 <= table.index.min() <= table.index.max() <= _MAX_INDEX
+        ):
+            cause = f"each index must be a different number from 0 to {_MAX_INDEX:,}"
+            yield Fault(cause, file, name, "renumber with create_continuous_elements_index")
+        for column in ends:
+            for index, bus in table[column][~table[column].isin(net.bus.index)].items():
+                yield Fault(f"{column} {bus} does not exist", file, f"{name} {index}")
+
+
+def _converted(net: Any) -> Any:
+    """A copy that holds pandapower's own tables in per unit, without what becomes a unit."""
+    from pandapower.converter.pypower import to_ppc
+    from pandapower.pd2ppc import _pd2ppc
+
+    model = copy.deepcopy(net)
+    for name in _NOT_HELD:
+        if name in model:
+            model[name] = model[name].iloc[:0]
+    for name in DISPATCHABLE:
+        model[name].loc[flagged(model[name], "controllable"), "in_service"] = False
+    model.pop("q_capability_characteristic", None)
+    # to_ppc sets the options, but its tables lack what is out of service, and it clips an sgen.
+    to_ppc(model, init="flat", mode="pf")
+    options = {key: value for key, value in net.user_pf_options.items() if key in _MODEL_OPTIONS}
+    model._options.update(options, enforce_q_lims=False)
+    model["_ppc"], _ = _pd2ppc(model)
+    return model
+
+
+def _bus_ids(model: Any, draft: Draft) -> dict[int, Id]:
+    """The id of each row of pandapower's bus table that is in use."""
+    ids: dict[int, Id] = {}
+    merged = []
+    rows = model._pd2ppc_lookups["bus"][model.bus.index].tolist()
+    for index, row in zip(model.bus.index.tolist(), rows, strict=True):
+        if ids.setdefault(row, index) != index:
+            merged.append(f"{index} into {ids[row]}")
+    ends = np.unique(model._ppc["branch"][:, :2].real.astype(int)).tolist()
+    added = {row: f"aux {n}" for n, row in enumerate((r for r in ends if r not in ids), start=1)}
+    note(draft, "bus", merged, "merged, since a closed switch joins them")
+    remark = "added for the open end of a line, a star point or an xward"
+    note(draft, "bus", list(added.values()), remark)
+    return ids | added
+
+
+def _buses(model: Any, ids: dict[int, Id], file: str) -> Iterator[Row]:
+    stated = model.bus.to_dict("index")
+    for row, bus in ids.items():
+        _, kind, pd, qd, gs, bs, _, vm, va, base_kv = model._ppc["bus"][row, :10].tolist()
+        given = stated.get(bus, {})
+        values = {
+            "id": bus,
+            "name": name_of(given),
+            "kind": columns.BUS_KINDS.get(kind),
+            "load_mw": pd,
+            "load_mvar": qd,
+            "shunt_mw": gs,
+            "shunt_mvar": bs,
+            "vm_pu": vm,
+            "va_deg": va,
+            "base_kv": base_kv,
+            "in_service": kind != columns.ISOLATED,
+            **voltage_limits(given.get("min_vm_pu") or 0.0, given.get("max_vm_pu") or 0.0),
+        }
+        yield Row(values, file, "table bus")
+
+
+def _branch_labels(model: Any) -> Iterator[tuple[str, Id, dict[str, Any]]]:
+    """The table, the id and the stated columns of each branch, in pandapower's order."""
+    for name, (start, end) in model._pd2ppc_lookups["branch"].items():
+        table = model[name][model._impedance_bb_switches] if name == "switch" else model[name]
+        sides = (" hv", " mv", " lv") if name == "trafo3w" else ("",)
+        assert end - start == len(sides) * len(table)
+        for side in sides:
+            for index, given in table.to_dict("index").items():
+                yield name, index if name == "line" else f"{name} {index}{side}", given
+
+
+def _add_lines(model: Any, ids: dict[int, Id], draft: Draft) -> None:
+    from pandapower.pypower import idx_brch as at
+
+    branch, base_mva = model._ppc["branch"].real, float(model.sn_mva)
+    buses = {row.values["id"]: row.values for row in draft.tables["buses"]}
+    bypassed = []
+    for (name, line, given), cells in zip(_branch_labels(model), branch.tolist(), strict=True):
+        from_bus, to_bus, r, x, b, rate_a, _, _, tap, shift, status = cells[:11]
+        rated = name == "impedance" or "max_loading_percent" in given
+        values = {
+            "id": line,
+            "name": name_of(given),
+            "from_bus": ids[int(from_bus)],
+            "to_bus": ids[int(to_bus)],
+            "r_pu": r,
+            "x_pu": x,
+            "b_pu": b,
+            "tap_ratio": tap or 1.0,
+            "shift_deg": shift,
+            "rating_mw": rate_a if rated and 0 < rate_a < math.inf else None,
+            "in_service": bool(status),
+        }
+        draft.tables["lines"].append(Row(values, draft.source, f"table {name}"))
+        asymmetries = (at.BR_R_ASYM, at.BR_X_ASYM, at.BR_G_ASYM, at.BR_B_ASYM)
+        if status and any(cells[column] for column in asymmetries):
+            cause, hint = "differs between its two directions", "lines are the same from both ends"
+            draft.add_fault(Fault(cause, draft.source, str(line), hint))
+        if status and from_bus == to_bus and name == "line":
+            buses[ids[int(to_bus)]]["shunt_mvar"] += b * base_mva
+            buses[ids[int(to_bus)]]["shunt_mw"] += cells[at.BR_G] * base_mva
+            values["in_service"] = False
+            bypassed.append(line)
+    note(draft, "line", bypassed, "a closed switch joins its ends, so only its charging is kept")
+    move_conductances(draft, branch[:, at.BR_G] * base_mva)
+
+
+def _share_slack(net: Any, model: Any, draft: Draft) -> None:
+    """An island has one slack bus here. Any others start at the power that runpp gives them."""
+    import pandapower
+
+    bus, branch = model._ppc["bus"], model._ppc["branch"].real
+    ends = branch[branch[:, columns.BRANCH["BR_STATUS"] - 1] > 0, :2].T.astype(int)
+    links = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(bus), len(bus)))
+    is_slack = [columns.BUS_KINDS.get(kind) == "slack" for kind in bus[:, 1].tolist()]
+    islands = connected_components(links, directed=False)[1][is_slack]
+    if len(set(islands)) == len(islands):
+        return
+    solved = copy.deepcopy(net)
+    solved["user_pf_options"] = {key: model._options[key] for key in _MODEL_OPTIONS}
+    with suppress(pandapower.LoadflowNotConverged):
+        pandapower.runpp(solved, numba=False, lightsim2grid=False)
+        units = {row.values["id"]: row.values for row in draft.tables["units"]}
+        for name in ("ext_grid", "gen"):
+            for index, p_mw in solved[f"res_{name}"].p_mw.dropna().items():
+                units[f"{name} {index}"]["p_start_mw"] = p_mw
+    draft.notes.append("an island has several slack buses: only the first holds its angle here")
+
+
+def _note_losses(net: Any, draft: Draft) -> None:
+    loads = net.load[net.load.in_service]
+    dependent = loads.filter(regex="^const_[zi]_").fillna(0).any(axis=1)
+    remark = "depends on the voltage, which is not modelled, so it draws its power at 1 pu"
+    note(draft, "load", loads.index[dependent].tolist(), remark)
+    for name in _NOT_HELD:
+        if name in net:
+            in_use = net[name].index[flagged(net[name], "in_service")]
+            note(draft, name, in_use.tolist(), "not modelled, so left out")
+    for name in ("asymmetric_load", "asymmetric_sgen"):
+        note(draft, name, net[name].index.tolist(), "its phases are added up, as in runpp")
+    for name, column in (
+        ("gen", "reactive_capability_curve"),
+        ("trafo", "tap_dependent_impedance"),
+        ("trafo3w", "tap_dependent_impedance"),
+    ):
+        curved = net[name].index[flagged(net[name], column)]
+        note(draft, name, curved.tolist(), f"its {column} is ignored")
+    options = [key for key in _OTHER_PHYSICS if net.user_pf_options.get(key)]
+    note(draft, "option", options, "not modelled, so ignored")
