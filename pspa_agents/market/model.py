@@ -57,7 +57,7 @@ class MarketModel(mesa.Model):
     ) -> None:
         if record not in ("auto", "full", "summary"):
             raise InputError(f"record = {record!r} should be 'auto', 'full' or 'summary'")
-        stated = setup.opened(scenario)
+        stated = setup.opened(scenario, kwargs.get("flow"))
         case, self._bus_class = setup.prepare(stated, rule, **kwargs)
         super().__init__(rng=case.settings.seed if rng is None else rng)
         self.scenario, self.case = None, case

@@ -62,7 +62,8 @@ def compared_case(scenario: Source, settings: Mapping[str, Any]) -> Scenario:
     """The checked scenario, with the settings in it and any warnings among its notes."""
     if "rule" in settings:
         raise InputError("a comparison runs every rule, so it takes no rule")
-    case, _ = setup.prepare(steady_case(scenario), OPTIMAL_RULE, **settings)
+    steady = steady_case(setup.opened(scenario, settings.get("flow")))
+    case, _ = setup.prepare(steady, OPTIMAL_RULE, **settings)
     return case.model_copy(update={"notes": (*case.notes, *setup.check_curves(case))})
 
 

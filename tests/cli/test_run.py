@@ -125,3 +125,12 @@ def test_help_loads_neither_mesa_nor_pandas():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"mesa", "pandas", "numpy", "matplotlib"}
+
+
+def test_a_copper_plate_needs_no_lines_and_shows_no_voltages(grid):
+    unconnected = grid("lines = [{ from_bus = 1, to_bus = 2, r_pu = 0.02, x_pu = 0.1 }]")
+    assert pspa("run", unconnected).exit_code == 2
+    assert pspa("compare", unconnected, "--flow", "copper").exit_code == 0
+    summary = pspa("run", unconnected, "--flow", "copper").stdout
+    assert "1500.0000 $/h" in summary and "Converged" in summary
+    assert not any(word in summary for word in ("MVAr", "V (pu)", "Angle"))

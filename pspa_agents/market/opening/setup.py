@@ -23,7 +23,7 @@ def prepare(
     scenario: Scenario | str | PathLike[str], rule: RuleChoice | None, **changes: Any
 ) -> tuple[Scenario, type[BusAgent]]:
     """The scenario with the run's settings in it, and the class of its buses."""
-    case = opened(scenario)
+    case = opened(scenario, changes.get("flow"))
     own_class = _checked_class(rule) if isinstance(rule, type) else None
     settings = case.settings.changed(rule=own_class.rule if own_class else rule, **changes)
     bus_class = own_class or find_rule(settings.rule).bus
@@ -44,8 +44,9 @@ def rules_with_line_limits() -> str:
     return one_of(sorted(names, key=lambda name: name != OPTIMAL_RULE))
 
 
-def opened(scenario: Scenario | str | PathLike[str]) -> Scenario:
-    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+def opened(scenario: Scenario | str | PathLike[str], flow: str | None) -> Scenario:
+    """A file is checked as it is read, and what is a fault in it depends on the run's flow."""
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario, flow=flow)
 
 
 def _checked_class(own_class: type[BusAgent]) -> type[BusAgent]:
