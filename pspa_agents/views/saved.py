@@ -6,22 +6,22 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import IO, Annotated, Any, Literal
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import ValidationError
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
-from pspa_agents.grid.elements import Finite, Id
+from pspa_agents.grid.elements import Id
 from pspa_agents.market.model import find_gaps
 from pspa_agents.market.record.layout import COMMON, layout_of, positions_of
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Step, Tables, Trace
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.scenario.settings import RuleName
+from pspa_agents.views.saved_index import Array, Index, Outcome, from_format_1
 
 SUFFIX = ".pspa"
 _FORMAT, _VERSION = "pspa-run", 2
@@ -33,76 +33,6 @@ _FRAME_COLUMNS = {
     "units": "p_mw in_service",
     "lines": "p_from_mw p_to_mw overload_mw in_service",
 }
-
-
-class _Array(BaseModel):
-    """The next `length` values of arrays.bin."""
-
-    dtype: Literal["<f8", "<i8", "<i4", "|i1", "|b1"]
-    length: Annotated[int, Field(ge=0)]
-
-
-class _Summary(BaseModel):
-    step: int
-    verdict: Literal["start", "accepted", "rejected", "shock", "rest"]
-    reason: str
-    alpha: float
-    objective: float | None
-    cost_per_h: float | None
-    emission_t_per_h: float | None
-    loss_mw: float | None
-    violation_mw: float | None
-    overload_mw: float | None
-    trial_objective: float | None
-    trial_cost_per_h: float | None
-    trial_emission_t_per_h: float | None
-    trial_loss_mw: float | None
-    trial_violation_mw: float | None
-    trial_overload_mw: float | None
-    w: float
-    beta: float
-    load_flows: int
-    event: str
-
-
-class _Step(BaseModel):
-    summary: _Summary
-    tables: dict[str, dict[str, _Array]]
-
-
-class _Outcome(BaseModel):
-    rule: RuleName
-    converged: bool
-    feasible: bool
-    stop_reason: str
-    message: str
-    steps: int
-    load_flows: int
-    objective: float | None
-    cost_per_h: float | None
-    emission_t_per_h: float | None
-    load_mw: float
-    loss_mw: float | None
-    cost_weight: float
-    emission_weight: float
-    warnings: tuple[str, ...]
-
-
-class _Gaps(BaseModel):
-    objective: Finite | None
-    price: Finite | None
-
-
-class _Index(BaseModel):
-    gaps: _Gaps | None
-    overrides: tuple[str, ...]
-    outcome: _Outcome
-    first_scenario: Scenario
-    last_scenario: Scenario
-    buses: dict[str, _Array | list[Id]]
-    units: dict[str, _Array | list[Id]]
-    lines: dict[str, _Array | list[Id]]
-    steps: Annotated[list[_Step], Field(min_length=1)]
 
 
 def save_run(result: Result, path: str | os.PathLike[str]) -> None:
@@ -123,7 +53,7 @@ def write_run(result: Result, stream: IO[bytes], file: str) -> None:
     index: dict[str, Any] = {
         "format": _FORMAT,
         "version": _VERSION,
-        "outcome": _plain({name: getattr(result, name) for name in _Outcome.model_fields}),
+        "outcome": _plain({name: getattr(result, name) for name in Outcome.model_fields}),
         "gaps": _plain({"objective": result.gap, "price": result.price_gap}),
         "overrides": result.trace.overrides,
         "first_scenario": _stated(result.trace.scenario),
@@ -209,7 +139,7 @@ def _unpack(archive: zipfile.ZipFile, member: str, file: str) -> bytes:
         return stream.read(info.file_size + 1)
 
 
-def _read_index(text: bytes, file: str) -> _Index:
+def _read_index(text: bytes, file: str) -> Index:
     data = json.loads(text)
     if not isinstance(data, dict) or data.get("format") != _FORMAT:
         raise ValueError(f"{_INDEX} is of another kind")
@@ -220,27 +150,17 @@ def _read_index(text: bytes, file: str) -> _Index:
     if version not in range(1, _VERSION + 1):
         raise ValueError(f"{_INDEX} has no valid version")
     try:
-        return _from_format_1(data) if version == 1 else _Index.model_validate(data)
+        return from_format_1(data) if version == 1 else Index.model_validate(data)
     except ValidationError as error:
         problem = error.errors()[0]
         place = f"{_INDEX}, at {'.'.join(map(str, problem['loc']))}"
         raise InputError(Fault(f"is damaged: {problem['msg']}", file, place)) from None
 
 
-def _from_format_1(data: dict[str, Any]) -> _Index:
-    """It kept no gap and knew nothing of a user's agent, and its market had no mends."""
-    index = _Index.model_validate(data | {"gaps": None, "overrides": ()})
-    for name in ("first_scenario", "last_scenario"):
-        scenario = getattr(index, name)
-        settings = scenario.settings.changed(mend=False)
-        setattr(index, name, scenario.model_copy(update={"settings": settings}))
-    return index
-
-
-def _rebuild(index: _Index, data: bytes, file: str) -> Result:
+def _rebuild(index: Index, data: bytes, file: str) -> Result:
     offset = 0
 
-    def fetch(entry: _Array | list[Id]) -> np.ndarray:
+    def fetch(entry: Array | list[Id]) -> np.ndarray:
         nonlocal offset
         if isinstance(entry, list):
             return np.array(entry, dtype=object)

@@ -69,7 +69,8 @@ def test_a_sum_gets_the_digits_that_it_needs_and_a_false_one_is_refused():
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("seed", range(20, 26))
 def test_every_printed_sum_adds_up_on_random_grids(rule, seed):
-    settings = [{}, {"w": 0.6}, {"line_limits": rule == "pool"}][seed % 3]
+    limits = find_rule(rule).bus.coordinator_class.keeps_line_limits
+    settings = [{}, {"w": 0.6}, {"line_limits": limits}][seed % 3]
     result = MarketModel(random_grid(seed, rated=True), rule, max_steps=12, **settings).run()
     texts = list(all_texts(result, (1, -1)))
     check(texts)

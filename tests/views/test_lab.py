@@ -176,4 +176,4 @@ def test_a_long_chain_haggles_no_more_than_the_lab_s_limit(monkeypatch):
     tab = session.Session(chain, session.Choice(**CHOICE | {"rules": ["marginal"]}))
     (run,) = tab.step(many=False)["runs"]
     assert run["steps"][1]["facts"]["terms"]["rounds"] == [25]
-    assert "25 rounds" in run["outcome"]["warnings"][0]
+    assert "25 rounds" in run["outcome"]["warnings"][-1]

@@ -109,7 +109,9 @@ export class Geometry {
       );
       let least = Infinity;
       course.label = null;
-      for (const side of [0, -1, 1, -1.6, 1.6]) {
+      // Of parallel lines, each leans outward, so as to leave room for the other's label.
+      const lean = 0.7 * Math.sign(course.aside);
+      for (const side of [lean, 0, -1, 1, -1.6, 1.6]) {
         for (const spot of LABEL_SPOTS) {
           const box = { ...pointOn(course, spot * course.length, side * across), ...size };
           if (!inView(box) || taken.some((other) => overlap(box, other, 1))) continue;
@@ -119,7 +121,7 @@ export class Geometry {
           const cost =
             Math.abs(spot - 0.5) +
             2 * hidden +
-            (side ? 0.6 * side ** 2 : spare < 1.5 * this.widest ? 1.5 : 0);
+            (side ? 0.6 * (side - lean) ** 2 : lean ? 1 : spare < 1.5 * this.widest ? 1.5 : 0);
           if (cost < least) [least, course.label] = [cost, box];
         }
       }

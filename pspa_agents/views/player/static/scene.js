@@ -4,7 +4,8 @@
 import { clamp, mix } from "./numbers.js";
 import { FLOW_PHASE } from "./run.js";
 
-const BUS_TURN = 0.3; // the part of a wave in which a bus acts, before its messages travelconst LOST_AT = 0.15; // of the way from its sender, where a lost message is drawn
+const BUS_TURN = 0.3; // the part of a wave in which a bus acts, before its messages travel
+const LOST_AT = 0.15; // of the way from its sender, where a lost message is drawn
 
 // A rule picks one of these for each of its phases.
 const SCENES = {

@@ -1,0 +1,89 @@
+"""What run.json holds in a saved run. docs/player.md has the format."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field
+
+from pspa_agents.grid.elements import Finite, Id
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.settings import RuleName
+
+
+class Array(BaseModel):
+    """The next `length` values of arrays.bin."""
+
+    dtype: Literal["<f8", "<i8", "<i4", "|i1", "|b1"]
+    length: Annotated[int, Field(ge=0)]
+
+
+class _Summary(BaseModel):
+    step: int
+    verdict: Literal["start", "accepted", "rejected", "shock", "rest"]
+    reason: str
+    alpha: float
+    objective: float | None
+    cost_per_h: float | None
+    emission_t_per_h: float | None
+    loss_mw: float | None
+    violation_mw: float | None
+    overload_mw: float | None
+    trial_objective: float | None
+    trial_cost_per_h: float | None
+    trial_emission_t_per_h: float | None
+    trial_loss_mw: float | None
+    trial_violation_mw: float | None
+    trial_overload_mw: float | None
+    w: float
+    beta: float
+    load_flows: int
+    event: str
+
+
+class _Step(BaseModel):
+    summary: _Summary
+    tables: dict[str, dict[str, Array]]
+
+
+class Outcome(BaseModel):
+    rule: RuleName
+    converged: bool
+    feasible: bool
+    stop_reason: str
+    message: str
+    steps: int
+    load_flows: int
+    objective: float | None
+    cost_per_h: float | None
+    emission_t_per_h: float | None
+    load_mw: float
+    loss_mw: float | None
+    cost_weight: float
+    emission_weight: float
+    warnings: tuple[str, ...]
+
+
+class _Gaps(BaseModel):
+    objective: Finite | None
+    price: Finite | None
+
+
+class Index(BaseModel):
+    gaps: _Gaps | None
+    overrides: tuple[str, ...]
+    outcome: Outcome
+    first_scenario: Scenario
+    last_scenario: Scenario
+    buses: dict[str, Array | list[Id]]
+    units: dict[str, Array | list[Id]]
+    lines: dict[str, Array | list[Id]]
+    steps: Annotated[list[_Step], Field(min_length=1)]
+
+
+def from_format_1(data: dict[str, Any]) -> Index:
+    """It kept no gap and knew nothing of a user's agent, and its market had no mends."""
+    index = Index.model_validate(data | {"gaps": None, "overrides": ()})
+    for name in ("first_scenario", "last_scenario"):
+        scenario = getattr(index, name)
+        settings = scenario.settings.changed(mend=False)
+        setattr(index, name, scenario.model_copy(update={"settings": settings}))
+    return index
