@@ -1,7 +1,6 @@
 """The record of a run: arrays while it runs, tidy tables when asked."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -11,10 +10,10 @@ import pandas as pd
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.record.flows import standing_trades
 from pspa_agents.market.record.layout import layout_of, positions_of
+from pspa_agents.market.record.step import Step, Table, Tables
 from pspa_agents.scenario.scenario import Scenario
 
-Table = dict[str, np.ndarray]
-Tables = dict[str, Table]
+__all__ = ["Step", "Table", "Tables", "Trace", "columns", "id_array"]
 
 # Tables with a row for each element, whose key is left implicit.
 _KEYS = {"buses": "bus", "units": "unit", "lines": "line"}
@@ -30,14 +29,6 @@ def id_array(ids: Sequence[Id]) -> np.ndarray:
     """Ids as an array, with numbers kept as numbers even among names."""
     whole = all(isinstance(id, int) and abs(id) < 2**63 for id in ids)
     return np.array(ids, dtype=np.int64 if whole else object)
-
-
-@dataclass(frozen=True)
-class Step:
-    """One row of the history, and the tables behind it in the scenario's order."""
-
-    summary: Mapping[str, Any]
-    tables: Tables = field(default_factory=dict)
 
 
 class Trace:

@@ -173,6 +173,8 @@ export class Charts {
   }
 
   #drawFront({ run, rows }) {
+    this.front.node.hidden =
+      !run.emits && run.flow !== "ac" && !rows.some(({ step }) => step.loss_mw);
     const points = rows.map((row) => this.#frontPoint(run, row.step));
     const [x, y] = [0, 1].map((axis) => extent(points.map((point) => point[axis])));
     const title = `Cost, ${run.currency}/h, against ${run.emits ? "emission, t/h" : "loss, MW"}`;
