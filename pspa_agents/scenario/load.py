@@ -1,7 +1,9 @@
 """One way in for every format."""
 
 import os
+import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -125,10 +127,20 @@ def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draf
         from pspa_agents.scenario.formats.pandapower.json_file import read_json
 
         draft = read_json(text, file)
+    elif suffix == ".m":
+        draft = read_m(text, file, partial(_case_beside, Path(file)) if open_network else None)
     else:
-        draft = read_m(text, file) if suffix == ".m" else read_toml(text, file, open_network)
+        draft = read_toml(text, file, open_network)
     draft.notes += notes
     return draft
+
+
+def _case_beside(path: Path, name: str) -> tuple[str, str] | None:
+    """The text and the path of the case that a .m file calls by this name."""
+    if not re.fullmatch(r"[\w-]{1,100}", name):
+        return None
+    other = path.with_name(f"{name}.m")
+    return (decode(read_bytes(other), str(other))[0], str(other)) if other.is_file() else None
 
 
 def _named(draft: Draft, name: str) -> Draft:

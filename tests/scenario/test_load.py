@@ -32,6 +32,30 @@ def test_what_is_no_grid(tmp_path):
     assert "not int" in faults(9)[0].cause
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "cause", "hint"),
+    [
+        ("a.RAW", "0, 100.0, 33", "PSS/E", "psse2mpc"),
+        ("a.txt", "0,   100.00, 33, 0, 0, 60.00 / title", "PSS/E", "psse2mpc"),
+        ("a.txt", " 08/19/93 ARCHIVE\nBUS DATA FOLLOWS  14 ITEMS", "Common Data", "cdf2mpc"),
+        ("a.txt", M, "MATPOWER case", ".m"),
+        ("a.pwb", "?", "PowerWorld", "RAW"),
+        ("a.xml", '<rdf:RDF xmlns:cim="http://iec.ch/TC57/CIM100#">', "CIM", "from_cim"),
+        ("a.p", "?", "pickle", "to_json"),
+        ("a.json", '{"per_unit": true}', "not a pandapower", "PowerModels"),
+        ("a.m", "busdata = [1 1 1];\nlinedata = [1 2 3];\nlfgauss", "textbook", "template"),
+        ("a.m", "function b = busdatas(n)\nbusdata14 = [1 1];", "textbook", "template"),
+        ("a.m", "bus = [1 1 0];\nline = [1 2 3];", "Power System Toolbox", "template"),
+        ("a.m", "Bus.con = [1 400];", "PSAT", "template"),
+    ],
+)
+def test_another_format_is_named_with_the_way_to_bring_it_in(tmp_path, name, text, cause, hint):
+    (fault,) = faults(saved(tmp_path / name, text))
+    assert cause in fault.cause and hint in fault.hint
+    with pytest.raises(InputError, match=cause):
+        load_upload(name, text.encode())
+
+
 def test_a_file_past_the_size_limit_is_not_read(tmp_path):
     with (tmp_path / "huge.m").open("wb") as stream:
         stream.truncate(limits.MAX_FILE_BYTES + 1)

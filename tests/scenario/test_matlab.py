@@ -54,6 +54,7 @@ ADDED = [
     ("[0 && f(1) || 1, 1 || f && g, exist('f', 'var'), exist('k', 'var')]", [[1, 1, 0, 0]]),
     ("1; mpc.x = [isfield(mpc, 'x') isfield(mpc, 'b')]", [[1, 0]]),
     ("1; s = struct('x', [2 3]); mpc = s; s.x(1) = 9", [[2, 3]]),
+    ("1; mpc = struct('x', 2, 'y', {{'a'}}); mpc = rmfield(mpc, 'y')", [[2]]),
     ("1; load = 2; run = 3; sum = [4 5]; pi = 3; mpc.x = [load run sum(2) pi]", [[2, 3, 5, 3]]),
     ("1; z = 1 + 2j; names{2} = 'b'; mpc.x(1, :)", [[1]]),
     ("[1 2]; mpc.x(3, 3) = 7", [[1, 2, 0], [0, 0, 0], [0, 0, 7]]),

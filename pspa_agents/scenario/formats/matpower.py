@@ -11,7 +11,7 @@ from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.draft import Draft, Row, fault_at
 from pspa_agents.scenario.formats import matpower_columns as columns
 from pspa_agents.scenario.formats.foreign import other_script
-from pspa_agents.scenario.formats.matlab.script import read_case
+from pspa_agents.scenario.formats.matlab.script import FindCase, read_case
 from pspa_agents.scenario.formats.matpower_units import (
     Place,
     add_costs,
@@ -41,9 +41,11 @@ _TABLES = {
 }
 
 
-def read_m(text: str, file: str) -> Draft:
+def read_m(text: str, file: str, find_case: FindCase | None) -> Draft:
     try:
-        case = read_case(text, file, (*_USED, "dcline"), optional=("gencost", "bus_name", "dcline"))
+        case = read_case(
+            text, file, (*_USED, "dcline"), ("gencost", "bus_name", "dcline"), find_case
+        )
         places = {
             name: [(file, f"line {line}, {name} row {n}") for n, line in enumerate(lines, start=1)]
             for name, lines in case.row_lines.items()

@@ -3,17 +3,27 @@
 import math
 
 from pspa_agents.scenario.formats.matlab.tokens import Refused
+from pspa_agents.scenario.limits import MAX_NESTING
 
 
 class Budget:
     """Each limit grows with the file, so that a large case can still loop over its rows."""
 
-    def __init__(self, n_characters: int) -> None:
-        self._symbols_left = min(300_000 + n_characters, 3_000_000)
-        self._cells_left = 50_000_000 + 10 * n_characters
-        self._room = min(4_000_000 + 4 * n_characters, 50_000_000)
+    def __init__(self) -> None:
+        self._symbols_left = 300_000
+        self._cells_left = 50_000_000
+        self._room = 4_000_000
+        self._n_files = 0
         self._held = 0  # cells in variables
         self._in_use = 0  # cells that the present statement has made
+
+    def add_file(self, n_characters: int) -> None:
+        self._n_files += 1
+        if self._n_files > MAX_NESTING:
+            raise Refused(f"this opens cases past the limit of {MAX_NESTING}, or in a circle")
+        self._symbols_left = min(self._symbols_left + n_characters, 3_000_000)
+        self._cells_left += 10 * n_characters
+        self._room = min(self._room + 4 * n_characters, 50_000_000)
 
     def start_statement(self) -> None:
         self._in_use = 0

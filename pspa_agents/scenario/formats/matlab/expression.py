@@ -138,7 +138,7 @@ class Expression:
             return functions.call(name, arguments, n_outputs, self._budget)
         match arguments, n_outputs:
             case [str(variable), str("var")], 1:
-                return (number(float(variable in self._variables)),)
+                return (number(float(variable in self._variables.all)),)
         raise NotUnderstood("exist is understood only as exist('name', 'var')")
 
     def arguments(self, indexed: np.ndarray | None) -> list[Value]:

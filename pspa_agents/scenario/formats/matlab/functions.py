@@ -18,11 +18,13 @@ _Outputs = tuple[np.ndarray, ...]
 
 def is_known(name: str) -> bool:
     groups = (INDEX_FUNCTIONS, _QUESTIONS, _FILLS, _BUILDERS, _OF_ONE, _OF_TWO, _OF_TABLES)
-    return name in ("size", "struct") or any(name in group for group in groups)
+    return name == "size" or any(name in group for group in (*groups, _OF_STRUCTS))
 
 
 def why_unknown(name: str) -> str:
-    if name in ("load", "loadcase", "xlsread", "csvread", "readmatrix", "readtable"):
+    if name == "loadcase":
+        return "loadcase is followed only to a .m file beside this one, and not in an upload"
+    if name in ("load", "xlsread", "csvread", "readmatrix", "readtable"):
         return f"{name} takes data from another file, which the reader does not open"
     return f"{name[:60]} is not a variable or a function that the reader knows"
 
@@ -46,8 +48,8 @@ def _results(name: str, arguments: list[Value], n_outputs: int, budget: Budget) 
         return _size(n_outputs, *arguments)
     if name in _QUESTIONS:
         return number(_QUESTIONS[name](*arguments))
-    if name == "struct":
-        return _struct(arguments)
+    if name in _OF_STRUCTS:
+        return _OF_STRUCTS[name](*arguments)
     budget.spend(sum(getattr(argument, "size", 1) for argument in arguments))
     if name in _FILLS:
         return np.full(_shape(budget, *arguments), _FILLS[name])
@@ -73,10 +75,17 @@ def _size(n_outputs: int, table: Value, dimension: Value | None = None) -> np.nd
     return tuple(map(number, shape)) if n_outputs > 1 else np.array([shape], dtype=float)
 
 
-def _struct(arguments: list[Any]) -> dict[str, Value]:
-    fields = dict(zip(arguments[::2], arguments[1::2], strict=True))
-    if not all(isinstance(k, str) and not isinstance(v, list) for k, v in fields.items()):
-        raise ValueError("a cell array would make an array of structs")
+def _struct(*arguments: Any) -> dict[str, Value]:
+    fields = {}
+    for name, value in zip(arguments[::2], arguments[1::2], strict=True):
+        # A cell array of several entries would make an array of structs.
+        (fields[str.strip(name)],) = value if isinstance(value, list) else [value]
+    return fields
+
+
+def _rmfield(struct: Any, name: Any) -> dict[str, Value]:
+    fields = dict.copy(struct)
+    del fields[name]
     return fields
 
 
@@ -231,6 +240,14 @@ _QUESTIONS: dict[str, Callable[..., float]] = {
     "isfield": _is_field,
     "strcmp": lambda *given: len(set(_texts(*given))) == 1,
     "strcmpi": lambda *given: len({text.lower() for text in _texts(*given)}) == 1,
+}
+_OF_STRUCTS: dict[str, Callable[..., Value]] = {
+    **{"struct": _struct, "rmfield": _rmfield},
+    # They switch on fields that the reader reports as ignored, and change no table.
+    **{
+        f"toggle_{part}": lambda case, _: case
+        for part in ("dcline", "iflims", "reserves", "softlims")
+    },
 }
 # These can give more than they take, so they count it first.
 _BUILDERS: dict[str, Callable[..., np.ndarray]] = {

@@ -1,6 +1,7 @@
 """Follows the statements of a case file, to find what it would return."""
 
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +18,7 @@ from pspa_agents.scenario.formats.matlab.blocks import (
 )
 from pspa_agents.scenario.formats.matlab.budget import Budget
 from pspa_agents.scenario.formats.matlab.expression import Expression
+from pspa_agents.scenario.formats.matlab.functions import is_known
 from pspa_agents.scenario.formats.matlab.tokens import NotUnderstood, Refused, statements
 from pspa_agents.scenario.formats.matlab.values import Value, is_true, matrix, number, scalar
 from pspa_agents.scenario.formats.matlab.variables import Unknown, Variables
@@ -32,6 +34,9 @@ _SIDE_EFFECTS = ("eval", "evalc", "evalin", "assignin", "feval", "run")
 _JUMPS = ("break", "continue", "return")
 _HINT = "the file is read, never run: correct this, or run it in MATLAB and save the case as .mat"
 
+# From the name of a case to the text and the path of its file, if there is one.
+FindCase = Callable[[str], tuple[str, str] | None]
+
 
 @dataclass
 class Case:
@@ -43,16 +48,15 @@ class Case:
 
 
 def read_case(
-    text: str, file: str, wanted: Collection[str], optional: Collection[str] = ()
+    text: str,
+    file: str,
+    wanted: Collection[str],
+    optional: Collection[str] = (),
+    find_case: FindCase | None = None,
 ) -> Case:
-    script = _Script(len(text))
-    try:
-        with np.errstate(all="ignore"):
-            script.follow(main_function(statements(text)))
-        found = script.fields(wanted)
-    except (NotUnderstood, Refused) as problem:
-        place = f"line {problem.line or script.line}"
-        raise InputError(Fault(str(problem), file, place, _HINT)) from None
+    budget = Budget()
+    budget.add_file(len(text))
+    found = _Script(wanted, budget, find_case).read(text, file)
     case = Case()
     for name, (value, row_lines) in found.items():
         if name not in wanted:
@@ -67,15 +71,29 @@ def read_case(
 
 
 class _Script:
-    def __init__(self, n_characters: int) -> None:
-        self.line = 0
-        self._budget = Budget(n_characters)
+    def __init__(self, wanted: Collection[str], budget: Budget, find_case: FindCase | None) -> None:
+        self._line = 0
+        self._wanted = wanted
+        self._budget = budget
+        self._find_case = find_case
         self._variables = Variables(self._budget)
         self._row_lines: dict[str, list[int]] = {}
         self._outputs: list[str] = []
         self._loops: list[int] = []  # the line of each that is under way
 
-    def fields(self, wanted: Collection[str]) -> dict[str, tuple[Any, list[int]]]:
+    def read(self, text: str, file: str) -> dict[str, tuple[Any, list[int]]]:
+        """The value of each field of the case, and the lines of its rows."""
+        try:
+            with np.errstate(all="ignore"):
+                self._follow(main_function(statements(text)))
+            return self._fields()
+        except (NotUnderstood, Refused) as problem:
+            place = f"line {problem.line or self._line}"
+            raise InputError(Fault(str(problem), file, place, _HINT)) from None
+        except RecursionError:
+            raise InputError(Fault("its cases and blocks are nested too deeply", file)) from None
+
+    def _fields(self) -> dict[str, tuple[Any, list[int]]]:
         """Those of the case's struct, or else the tables that stand by themselves."""
         variables = self._variables.all
         name = self._outputs[0] if self._outputs else "mpc"
@@ -84,12 +102,12 @@ class _Script:
             name = structs[0]
         struct = self._variables.find(name)
         struct = struct if isinstance(struct, dict) else {}
-        bare = [] if "bus" in struct else [key for key in wanted if key in variables]
+        bare = [] if "bus" in struct else [key for key in self._wanted if key in variables]
         return {key: (variables[key], self._row_lines.get(key, [])) for key in bare} | {
             key: (value, self._row_lines.get(f"{name}.{key}", [])) for key, value in struct.items()
         }
 
-    def follow(self, parts: Iterable[Statement | Block]) -> str:
+    def _follow(self, parts: Iterable[Statement | Block]) -> str:
         """Returns the break, continue or return that cut the parts short, if any."""
         for part in parts:
             if jump := self._block(part.branches) if isinstance(part, Block) else self._act(part):
@@ -99,10 +117,10 @@ class _Script:
     def _begin(self, tokens: Statement) -> None:
         self._budget.start_statement()
         if self._loops:
-            self.line = self._loops[0]
+            self._line = self._loops[0]
             bulk = sum(len(token.numbers) + len(token.text) for token in tokens)
             self._budget.repeat(len(tokens) + bulk // 20)
-        self.line = tokens[0].line
+        self._line = tokens[0].line
         for at, token in enumerate(tokens):
             if token.kind == "name" and token.text in _SIDE_EFFECTS:
                 is_set = [later.kind for later in tokens[at + 1 : at + 2]] == ["="]
@@ -123,10 +141,10 @@ class _Script:
         chosen = self._after_word(head) if word == "switch" else None
         for head, body in branches[word == "switch" :]:
             if first_word(head) in ("else", "otherwise"):
-                return self.follow(body)
+                return self._follow(body)
             value = self._after_word(head)
             if is_true(value, self._budget) if chosen is None else self._matches(chosen, value):
-                return self.follow(body)
+                return self._follow(body)
         return ""
 
     def _matches(self, chosen: Value, case: Value) -> bool:
@@ -141,7 +159,7 @@ class _Script:
         self._loops.append(head[0].line)
         jump = ""
         for _ in turns:
-            if (jump := self.follow(body)) in ("break", "return"):
+            if (jump := self._follow(body)) in ("break", "return"):
                 break
         self._loops.pop()
         return jump if jump == "return" else ""
@@ -172,6 +190,8 @@ class _Script:
         word = first_word(tokens)
         if word == "function":
             self._read_heading(tokens)
+        elif base := self._base_case(tokens):
+            self._variables.set(word, base)
         elif any(token.kind == "=" for token in tokens):
             row_lines = assign(tokens, self._variables, self._budget)
             if row_lines or (row_lines is not None and tokens[-1].kind == "]"):
@@ -192,6 +212,29 @@ class _Script:
         elif word not in _HARMLESS:
             raise Refused(f"the statement {tokens[0].text[:40]!r} is not understood")
         return ""
+
+    def _base_case(self, tokens: Statement) -> dict[str, Any] | None:
+        """The fields that `mpc = loadcase('other')` or `mpc = other` would set."""
+        shape = " ".join(token.kind for token in tokens[:8])
+        if shape in ("name = name", "name = name ( )"):
+            name = tokens[2].text
+        elif re.fullmatch(r"name = name \( (text|name) \)", shape) and tokens[2].text == "loadcase":
+            name = tokens[4].text
+        else:
+            return None
+        if tokens[-2].kind != "text" and (name in self._variables or is_known(name)):
+            return None
+        if not (self._find_case and (found := self._find_case(name.removesuffix(".m")))):
+            return None
+        text, file = found
+        self._budget.add_file(len(text))
+        fields = _Script(self._wanted, self._budget, self._find_case).read(text, file)
+        return {
+            key: Unknown(f"{file}: line {x.line}: {x.cause}", self._line)
+            if isinstance(x, Unknown)
+            else x
+            for key, (x, _) in fields.items()
+        }
 
     def _read_heading(self, tokens: Statement) -> None:
         """A case is called with no arguments. Version 1 of its format returns several tables."""
