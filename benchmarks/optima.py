@@ -1,4 +1,4 @@
-"""Whole runs: the pool beside PYPOWER's OPF and Ipopt, and the paper's 72 runs."""
+"""Whole runs: the pool beside PYPOWER's OPFs and Ipopt, and the paper's 72 runs."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -6,11 +6,12 @@ from functools import partial
 from pypower import api as pypower
 
 from benchmarks.ipopt import least_cost_per_h
-from benchmarks.timing import SIZES, beside, median_seconds, ms, print_table
+from benchmarks.timing import SIZES, beside, median_seconds, ms, print_table, times_faster
 from pspa_agents import MarketModel, Scenario, load_scenario
 from tests.grids import published, reference
 
 _GAP = 1e-5
+_DC_CASES = ("case9", "case14", "case30", "case57", "case118", "case300")
 
 
 def _pool(case: Scenario) -> float:
@@ -67,5 +68,42 @@ def _rows() -> Iterator[list[str]]:
     yield ["The 72 runs of Tables 4, 5", ms(ours), "10 × `runopf`, case30", *beside(ours, theirs)]
 
 
+def _dc_row(name: str) -> list[str]:
+    """From a case in memory to its prices, with line limits."""
+    tables = getattr(pypower, name)()
+    case, options = load_scenario(tables), pypower.ppoption(VERBOSE=0, OUT_ALL=0)
+
+    def settled() -> MarketModel:
+        model = MarketModel(case, "pool", record="summary", flow="dc", line_limits=True)
+        model.run_model()
+        return model
+
+    def whole() -> float:
+        return MarketModel(case, "pool", flow="dc", line_limits=True).run().cost_per_h
+
+    def peer() -> float:
+        return pypower.rundcopf(tables, options)["f"]
+
+    assert abs(whole() / peer() - 1) < 1e-6, "the solvers disagree"
+    theirs = median_seconds(peer)
+    row = [name, ms(theirs)]
+    for ours in map(median_seconds, (settled, whole)):
+        row += [ms(ours), times_faster(ours, theirs)]
+    return row
+
+
+def dc() -> None:
+    headings = [
+        "Case",
+        "`rundcopf`",
+        "To settled prices",
+        "Ratio",
+        "With trace and tables",
+        "Ratio",
+    ]
+    print_table("`pool` under DC", headings, map(_dc_row, _DC_CASES))
+
+
 def main() -> None:
+    dc()
     print_table("Whole runs", ["Work", "Ours", "Peer", "Theirs", "Ratio"], _rows())

@@ -90,18 +90,22 @@ class AcFlow(Flow):
         return np.where(holding, start + share * rest, given_mvar)
 
     def bus_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
-        return sensitivity.complex_prices(self, energy, tolls).real
+        return sensitivity.complex_prices(self.jacobian, energy, tolls).real
 
     def unit_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
-        prices = sensitivity.complex_prices(self, energy, tolls)[self.network.topology.unit_bus]
+        prices = sensitivity.complex_prices(self.jacobian, energy, tolls)[
+            self.network.topology.unit_bus
+        ]
         return prices.real + self.network.mvar_per_mw * prices.imag
 
     def end_sensitivities(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
-        solved = self.jacobian.solve(sensitivity.end_gradients(self, ends), transposed=True)
+        solved = self.jacobian.solve(
+            sensitivity.end_gradients(self.jacobian, ends), transposed=True
+        )
         return (self.jacobian.layout.injections(units).T @ solved).T
 
     def end_changes_mw(self, change_mw: np.ndarray) -> np.ndarray:
-        return sensitivity.end_changes_mw(self, self.network.bus_mva(change_mw))
+        return sensitivity.end_changes_mw(self.jacobian, self.network.bus_mva(change_mw))
 
     def curvature(self, units: np.ndarray, energy: np.ndarray, tolls: np.ndarray) -> Curvature:
-        return loss_curvature(self, units, energy, tolls)
+        return loss_curvature(self.jacobian, units, energy, tolls)

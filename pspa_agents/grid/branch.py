@@ -5,18 +5,15 @@ them the Jacobian turns singular, and its determinant changes sign.
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
+from pspa_agents.grid.ac_flow import AcFlow
 from pspa_agents.grid.dc import Susceptances
 from pspa_agents.grid.jacobian import Jacobian, Layout
 from pspa_agents.grid.network import Network
-
-if TYPE_CHECKING:
-    from pspa_agents.grid.ac_flow import AcFlow
 
 # Within these, a state is far from any other branch and needs no closer look.
 _LOG_USUAL_VOLTAGE = np.log(0.85)
@@ -43,7 +40,7 @@ class NormalBranch:
             and np.cos(across_rad).min(initial=1.0) > _COS_USUAL_ANGLE
         )
 
-    def holds(self, flow: "AcFlow") -> bool:
+    def holds(self, flow: AcFlow) -> bool:
         if self.is_usual(flow.log_v):
             return True
         if self._lowest(flow.log_v) < _LOG_SHORTED:

@@ -5,7 +5,6 @@ Z = J⁻¹·E, E what each unit injects, and W the Hessian in the voltages.
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -14,17 +13,14 @@ from pspa_agents.grid.flow import Curvature, DenseCurvature, Response
 from pspa_agents.grid.jacobian import Jacobian, factorise
 from pspa_agents.grid.sensitivity import complex_prices
 
-if TYPE_CHECKING:
-    from pspa_agents.grid.ac_flow import AcFlow
-
-# Above this many buses with units, H is never formed, and the work stays near linear.
-_MOST_DENSE_BUSES = 200
+# Above this many distinct units, H is never formed, and the work stays near linear.
+_MOST_DENSE_UNITS = 200
 
 
-def _voltage_hessian(flow: "AcFlow", energy: np.ndarray, tolls: np.ndarray) -> csc_array:
+def _voltage_hessian(jacobian: Jacobian, energy: np.ndarray, tolls: np.ndarray) -> csc_array:
     """W, of Σ price·injection + Σ toll·flow. Each term goes as exp(ln V_i + conj(ln V_k))."""
-    network, v_pu = flow.network, flow.v_pu
-    terms = complex_prices(flow, energy, tolls).conj()[network.y_row] * flow.jacobian.terms
+    network, v_pu = jacobian.layout.network, jacobian.v_pu
+    terms = complex_prices(jacobian, energy, tolls).conj()[network.y_row] * jacobian.terms
     ends = np.flatnonzero(tolls)
     near, far = v_pu[network.end_bus[ends]], v_pu[network.far_bus[ends]]
     for entry, current in (
@@ -37,23 +33,23 @@ def _voltage_hessian(flow: "AcFlow", energy: np.ndarray, tolls: np.ndarray) -> c
     by_angle, by_magnitude = paired.copy(), 1j * paired
     by_angle[network.diagonal] -= row_sums
     by_magnitude[network.diagonal] += 1j * row_sums
-    return flow.jacobian.layout.matrix(by_angle, by_magnitude) / network.base_mva
+    return jacobian.layout.matrix(by_angle, by_magnitude) / network.base_mva
 
 
 def loss_curvature(
-    flow: "AcFlow", units: np.ndarray, energy: np.ndarray, tolls: np.ndarray
+    jacobian: Jacobian, units: np.ndarray, energy: np.ndarray, tolls: np.ndarray
 ) -> Curvature:
     """H among `units`, in price per MW, kept convex so that an auction has one outcome."""
-    jacobian, network = flow.jacobian, flow.network
+    network = jacobian.layout.network
     injections = jacobian.layout.injections(units)
-    if len(units) <= _MOST_DENSE_BUSES:
-        return _FormedCurvature(jacobian, _voltage_hessian(flow, energy, tolls), injections)
+    if len(units) <= _MOST_DENSE_UNITS:
+        return _FormedCurvature(jacobian, _voltage_hessian(jacobian, energy, tolls), injections)
     # Without eigenvalues to clip, keep the part that is convex by nature: the losses.
     # A toll of −2·price on both its ends makes a negative resistance count as positive.
     price = np.abs(energy)
     negative = np.tile(network.impedance_pu.real < 0, 2)
     flips = -2 * price[network.island[network.end_bus]] * negative
-    return _SparseCurvature(jacobian, _voltage_hessian(flow, price, flips), injections)
+    return _SparseCurvature(jacobian, _voltage_hessian(jacobian, price, flips), injections)
 
 
 def _at_buses(jacobian: Jacobian, per_equation: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The DC load flow, as MATPOWER has it: a line carries (θ_from − θ_to − shift)/(x·tap)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,9 @@ from scipy.sparse.linalg import splu
 
 from pspa_agents.grid.flow import Flow, FlowModel, Start
 from pspa_agents.grid.network import Network
+
+# Up to here a dense inverse is ready before a sparse matrix is even assembled.
+_MOST_DENSE_BUSES = 60
 
 
 class Susceptances:
@@ -23,20 +27,23 @@ class Susceptances:
 
     def __getstate__(self) -> dict[str, Any]:
         # SuperLU cannot be pickled.
-        return {key: value for key, value in vars(self).items() if key != "_factors"}
+        return {key: value for key, value in vars(self).items() if key != "_solve"}
 
     @cached_property
-    def _factors(self) -> Any:
+    def _solve(self) -> Callable[[np.ndarray], np.ndarray]:
         n, near, far = self.network.n_buses, self.network.end_bus, self.network.far_bus
         weight, buses = np.tile(self.per_line, 2), np.arange(n)
         own = np.where(self._free, np.bincount(near, weight, n), 1.0)
         values = np.concatenate([own, -weight * (self._free[near] & self._free[far])])
-        places = np.concatenate([buses, near]), np.concatenate([buses, far])
-        return splu(csc_array((values, places), shape=(n, n)), permc_spec="MMD_AT_PLUS_A")
+        rows, columns = np.concatenate([buses, near]), np.concatenate([buses, far])
+        if n <= _MOST_DENSE_BUSES:
+            return np.linalg.inv(np.bincount(rows * n + columns, values, n * n).reshape(n, n)).dot
+        matrix = csc_array((values, (rows, columns)), shape=(n, n))
+        return splu(matrix, "MMD_AT_PLUS_A", relax=1, panel_size=1).solve
 
     def angles_rad(self, power: np.ndarray) -> np.ndarray:
-        """For the power put in at each bus, or for columns of it. RuntimeError if singular."""
-        return self._factors.solve((power.T * self._free).T)
+        """For the power put in at each bus, or for columns of it."""
+        return self._solve((power.T * self._free).T)
 
     def across(self, per_line: np.ndarray) -> np.ndarray:
         """For each bus: the sum over lines that start there, less that over lines that end."""
@@ -109,6 +116,6 @@ class DcLoadFlow(FlowModel):
         net_mw = network.by_bus(p_mw) - self._demand_mw
         try:
             va_rad = self._lines.shifted_angles_rad(net_mw, network.shift_rad)
-        except RuntimeError:  # negative reactances cancel the others
+        except (RuntimeError, np.linalg.LinAlgError):  # negative reactances cancel the others
             return None
         return DcFlow(network, extra_mw, va_rad, self._lines)

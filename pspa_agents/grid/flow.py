@@ -78,6 +78,11 @@ class Flow(ABC):
     def curvature(self, units: np.ndarray, energy: np.ndarray, tolls: np.ndarray) -> Curvature:
         return Curvature()
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the first derivatives hold for any change, however large."""
+        return self.network.kind != "ac" and self.network.losses is None
+
     @cached_property
     def delivery(self) -> np.ndarray:
         """d = −∂P_slack/∂P_bus: how much of one more MW at each bus reaches the slack bus."""

@@ -57,7 +57,9 @@ class Network:
         self.q_fixed_mvar = _floats(unit.q_mvar for unit in units) * plain
         self.bus_q_fixed_mvar = self.by_bus(self.q_fixed_mvar)
         self.unit_island = self.island[topology.unit_bus]
-        self.at_slack = on & np.isin(topology.unit_bus, topology.slack)
+        self.at_slack = on & (
+            np.bincount(topology.slack, minlength=len(buses))[topology.unit_bus] > 0
+        )
         # Units whose MW acts on the grid otherwise than a plain MW at their bus.
         self.unit_apart = self.mvar_per_mw != 0 if kind == "ac" else on & (self.losses is not None)
 

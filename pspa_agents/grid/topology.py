@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from pspa_agents.grid.elements import Bus, Id, Line, Unit
 
@@ -35,6 +33,25 @@ class Topology:
     notes: tuple[str, ...]
 
 
+def _components(n_buses: int, starts: list[int], ends: list[int]) -> np.ndarray:
+    """For each bus, the first one that it is joined to. scipy's set-up outweighs a small grid."""
+    first = list(range(n_buses))
+    for start, end in zip(starts, ends, strict=True):
+        while start != first[start]:
+            first[start] = first[first[start]]
+            start = first[start]
+        while end != first[end]:
+            first[end] = first[first[end]]
+            end = first[end]
+        if start < end:
+            first[end] = start
+        else:
+            first[start] = end
+    for bus in range(n_buses):
+        first[bus] = first[first[bus]]
+    return np.array(first, dtype=np.intp)
+
+
 def find_topology(
     buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[Line], flow: FlowKind = "ac"
 ) -> Topology:
@@ -52,9 +69,7 @@ def find_topology(
     if flow == "copper":
         component = (~bus_on).astype(np.intp)
     else:
-        ends = from_bus[line_on], to_bus[line_on]
-        links = coo_array((np.ones(line_on.sum()), ends), shape=(n, n))
-        _, component = connected_components(links, directed=False)
+        component = _components(n, from_bus[line_on].tolist(), to_bus[line_on].tolist())
     has_unit = np.bincount(unit_bus[unit_on], minlength=n) > 0
     holding = unit_on & np.array([unit.mvar_per_mw is None for unit in units], dtype=bool)
     can_hold = np.bincount(unit_bus[holding], minlength=n) > 0

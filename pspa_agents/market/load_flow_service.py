@@ -81,6 +81,8 @@ class LoadFlowService(MarketAgent):
             needed_mw = p_mw + share * flow.extra_mw[island]
             p_mw = np.clip(needed_mw, low_mw, high_mw)
             left_mw = network.by_island(needed_mw - p_mw)
+            if not left_mw.any():
+                break
             room_mw = network.by_island(self._room_mw(p_mw, left_mw, self.p_min_mw, self.p_max_mw))
             exhausted = (room_mw <= _SETTLED_MW) & (
                 network.by_island(share * network.at_slack) > 0.999999
@@ -125,11 +127,9 @@ class LoadFlowService(MarketAgent):
 
         at_slack_mw = free_mw * network.at_slack * (not spread)
         in_block = suffices(free_mw, np.abs(left_mw))
-        weight = np.select(
-            [suffices(at_slack_mw, np.abs(left_mw)), in_block, suffices(any_mw, _SETTLED_MW)],
-            [at_slack_mw, free_mw, any_mw],
-            network.at_slack,
-        )
+        weight = np.where(suffices(any_mw, _SETTLED_MW), any_mw, network.at_slack)
+        weight = np.where(in_block, free_mw, weight)
+        weight = np.where(suffices(at_slack_mw, np.abs(left_mw)), at_slack_mw, weight)
         return (
             weight / network.by_island(weight)[island],
             np.where(in_block, low_mw, self.p_min_mw),

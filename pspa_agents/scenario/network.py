@@ -22,7 +22,6 @@ def flow_notes(case: Scenario, network: Network) -> list[str]:
     """What the network changed of the scenario, and what its flow model has no use for."""
     settings, kind = case.settings, network.kind
     unused = {
-        "the loss formula": case.losses is not None and kind != "copper",
         "reactive_limits": settings.reactive_limits and kind != "ac",
         "line_limits": settings.line_limits and kind == "copper",
     }

@@ -76,7 +76,7 @@ def test_line_sensitivities_and_tolls(probe):
 @pytest.mark.parametrize("dense", [True, False])
 def test_loss_curvature(probe, dense, monkeypatch):
     flow, units, derivative = probe
-    monkeypatch.setattr(curvature, "_MOST_DENSE_BUSES", 100 * dense)
+    monkeypatch.setattr(curvature, "_MOST_DENSE_UNITS", 100 * dense)
     energy, tolls = np.array([30.0]), np.zeros(flow.end_mw.size)
     tolls[[1, -3]] = 2.0 * dense
     found = flow.curvature(units, energy, tolls)

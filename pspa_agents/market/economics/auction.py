@@ -79,7 +79,7 @@ def clear(
     scale = np.repeat([size_mw, price_scale], [n, len(auction.room)])
     with np.errstate(all="ignore"), suppress(RuntimeError):  # from a singular matrix
         if last_prices is not None:
-            start = np.r_[np.zeros(n), last_prices]
+            start = np.concatenate([np.zeros(n), last_prices])
             point = _guess_bounds(auction, start, _EXACT * size_mw * price_scale / scale)
         if point is None:
             point = _interior_point(auction, scale, size_mw * price_scale)

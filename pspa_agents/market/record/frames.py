@@ -14,7 +14,10 @@ from pspa_agents.scenario.scenario import Scenario
 
 def _frame(elements: Sequence[Bus | Unit | Line], **data: Any) -> pd.DataFrame:
     index = pd.Index(id_array([element.id for element in elements]), name="id")
-    return pd.DataFrame({"name": [element.name for element in elements], **data}, index=index)
+    columns = {"name": np.array([element.name for element in elements], dtype=object)}
+    columns |= {name: np.array(values) for name, values in data.items()}
+    # Copied above, which is far quicker than pandas' own copy.
+    return pd.DataFrame(columns, index=index, copy=False)
 
 
 def no_rows() -> pd.DataFrame:

@@ -20,6 +20,7 @@ _TOLL_CAP = 1e3
 _ENERGY_CAP = 1e7
 _WATCH_ABOVE = 0.95  # of a line's rating
 _MOST_NEW_ROWS = 100
+_REACH = 10  # the largest award, in turnovers
 # Bids divide by it.
 _LEAST_DELIVERY = 1e-3
 
@@ -59,7 +60,8 @@ class PoolCoordinator(OptimalCoordinator):
 
     def _damping(self) -> float:
         """ρ. The auction knows how losses curve, so at α = 1 it needs next to none."""
-        return self.price_scale / self.size_mw * (1e-6 + 1e-3 * (self.alpha**-2 - 1))
+        least = 1e-8 if self.standing.flow.is_linear else 1e-6
+        return self.price_scale / self.size_mw * (least + 1e-3 * (self.alpha**-2 - 1))
 
     def trade(self) -> None:
         self._bids = [bid for bus in self._bidders for bid in bus.hand_in(self._damping())]
@@ -77,7 +79,7 @@ class PoolCoordinator(OptimalCoordinator):
             watched = (self._tolls > 0) | _fullest(flow.end_mw.ravel() / ratings_mw, _WATCH_ABOVE)
         while True:
             auction = self._auction(curvature, distinct, place, np.flatnonzero(watched))
-            last_prices = np.r_[self._energy, self._tolls[watched]]
+            last_prices = np.concatenate([self._energy, self._tolls[watched]])
             outcome = clear(auction, self.size_mw, self.price_scale, last_prices)
             if outcome is None:
                 return
@@ -106,12 +108,13 @@ class PoolCoordinator(OptimalCoordinator):
         room_mw = np.zeros(network.n_islands)
         if len(ends):
             rows = np.vstack([rows, flow.end_sensitivities(ends, units)])
-            room_mw = np.r_[room_mw, (network.rating_mw - flow.end_mw).ravel()[ends]]
+            room_mw = np.append(room_mw, (network.rating_mw - flow.end_mw).ravel()[ends])
         bids = columns(self._bids, "price", "slope", "down_mw", "up_mw")
         caps = self.price_scale * np.repeat(
             [_ENERGY_CAP, _TOLL_CAP], [network.n_islands, len(ends)]
         )
-        reach_mw = 10 * self.turnover_mw
+        floors = np.where(np.arange(len(caps)) < network.n_islands, -caps, 0.0)
+        reach_mw = _REACH * self.turnover_mw
         return Auction(
             price=bids["price"],
             slope=bids["slope"],
@@ -119,12 +122,8 @@ class PoolCoordinator(OptimalCoordinator):
             curvature=curvature,
             rows=rows,
             room=room_mw,
-            low=np.r_[
-                np.maximum(bids["down_mw"], -reach_mw),
-                -caps[: network.n_islands],
-                [0.0] * len(ends),
-            ],
-            high=np.r_[np.minimum(bids["up_mw"], reach_mw), caps],
+            low=np.concatenate([np.maximum(bids["down_mw"], -reach_mw), floors]),
+            high=np.concatenate([np.minimum(bids["up_mw"], reach_mw), caps]),
         )
 
     def _award(
@@ -163,12 +162,17 @@ class PoolCoordinator(OptimalCoordinator):
             bus.hear_price(*parts)
 
     def weigh(self, trial: Dispatch) -> Verdict:
-        """With line limits, an overload counts against a dispatch at more than its toll."""
         if not self._changes_mw.any() and self.price_error == np.inf:
             return Verdict(False, "the auction found no outcome")
         verdict = super().weigh(trial)
-        if not self.model.settings.line_limits:
-            return verdict
+        if self.model.settings.line_limits:
+            verdict = self._with_overloads(verdict, trial)
+        if verdict.accepted and trial.flow.is_linear:
+            self.price_error = min(self.price_error, self._misjudged(trial))
+        return verdict
+
+    def _with_overloads(self, verdict: Verdict, trial: Dispatch) -> Verdict:
+        """An overload counts against a dispatch at more than its toll."""
         needed = np.clip(
             2 * self.line_tolls(), 0.01 * self.price_scale, _TOLL_CAP * self.price_scale
         )
@@ -190,6 +194,21 @@ class PoolCoordinator(OptimalCoordinator):
             self._accepted_move_mw = min(self._accepted_move_mw, move_mw)
         return verdict
 
+    def _misjudged(self, trial: Dispatch) -> float:
+        """On a linear grid the auction errs only where a unit's price strays from its bid."""
+        p_mw = trial.p_mw.tolist()
+        if any(abs(p_mw[p.index] - p.planned_mw) > LINE_TOLERANCE_MW for p in self.model.plants):
+            return np.inf
+        if np.abs(self._changes_mw).max(initial=0.0) >= _REACH * self.turnover_mw:
+            return np.inf
+        damping = self._damping()
+        anew = [bid for bus in self._bidders for bid in bus.make_bids(damping)]
+        strays = (
+            abs(new.price - old.price - old.slope * change_mw)
+            for new, old, change_mw in zip(anew, self._bids, self._changes_mw.tolist(), strict=True)
+        )
+        return max(strays, default=0.0) / self.price_scale
+
     def line_tolls(self) -> np.ndarray:
         return self._tolls.reshape(2, -1).sum(axis=0)
 
@@ -210,6 +229,7 @@ class PoolCoordinator(OptimalCoordinator):
 
 def _fullest(loading: np.ndarray, above: float) -> np.ndarray:
     """The line ends loaded above a share of their rating; the worst only, if there are many."""
-    chosen = np.zeros(len(loading), dtype=bool)
-    chosen[np.argsort(-loading)[:_MOST_NEW_ROWS]] = True
-    return chosen & (loading > above)
+    chosen = loading > above
+    if np.count_nonzero(chosen) > _MOST_NEW_ROWS:
+        chosen[np.argsort(-loading)[_MOST_NEW_ROWS:]] = False
+    return chosen
