@@ -86,7 +86,7 @@ def test_the_central_optimum_keeps_the_same_line_limits():
 
 def test_a_line_without_reactance_is_refused():
     case = edited(load_scenario("pjm-5"), "lines", 2, x_pu=0.0)
-    with pytest.raises(InputError, match="line 2.*x_pu"):
+    with pytest.raises(InputError, match=r"line 2.*x_pu"):
         MarketModel(case, flow="dc")
 
 

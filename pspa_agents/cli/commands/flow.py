@@ -12,7 +12,8 @@ def command(
     from pspa_agents.studies.flow_alone import solve_flow
     from pspa_agents.views import export, summary
 
-    result = solve_flow(load_scenario(case), flow=flow, reactive_limits=reactive_limits)
+    scenario = load_scenario(case, flow=flow, costs=False)
+    result = solve_flow(scenario, flow=flow, reactive_limits=reactive_limits)
     options.warn(result.warnings)
     if as_json:
         options.print_json(export.flow_json(result))
