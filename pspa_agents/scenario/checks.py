@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pspa_agents.errors import Fault
 from pspa_agents.grid.elements import Id, Line, Unit
-from pspa_agents.grid.topology import find_topology
+from pspa_agents.grid.topology import find_topology, name_some
 from pspa_agents.scenario.curve_checks import Problem, unit_curve_problems, value_problems
 from pspa_agents.scenario.limits import check_rows
 from pspa_agents.scenario.scenario import Scenario
@@ -76,7 +76,7 @@ def find_flaws(scenario: Scenario, *, supply: bool = True) -> Iterator[Flaw]:
         yield Flaw("losses", None, *problem)
     for row, line in enumerate(() if scenario.settings.flow == "copper" else scenario.lines):
         if line.in_service or ("restore_line", None, line.id) in restored:
-            for problem in _line_problems(line):
+            for problem in _line_problems(line, scenario.settings.flow):
                 yield Flaw("lines", row, *problem)
     for row, bus in enumerate(scenario.buses):
         if (bus.x is None) != (bus.y is None):
@@ -149,12 +149,14 @@ def _loss_problems(scenario: Scenario) -> Iterator[Problem]:
         yield ("b0",), f"b0 has {len(losses.b0)} entries for {n} units", hint
 
 
-def _line_problems(line: Line) -> Iterator[Problem]:
+def _line_problems(line: Line, flow: str) -> Iterator[Problem]:
     if line.from_bus == line.to_bus:
         cause = f"joins bus {line.from_bus} to itself"
         yield ("from_bus", "to_bus"), cause, "correct one of its ends"
     if abs(line.r_pu) + abs(line.x_pu) < _LEAST_IMPEDANCE_PU:
         yield ("x_pu", "r_pu"), "has zero impedance", "give it a small x_pu, or merge its buses"
+    elif flow == "dc" and abs(line.x_pu) < _LEAST_IMPEDANCE_PU:
+        yield ("x_pu",), "has no reactance, on which the DC model rests", "give it a small x_pu"
 
 
 def _unsupplied(scenario: Scenario) -> Iterator[Flaw]:
@@ -164,7 +166,13 @@ def _unsupplied(scenario: Scenario) -> Iterator[Flaw]:
         return
     if scenario.settings.flow == "copper":
         return
+    cut_off = find_topology(scenario.buses, scenario.units, scenario.lines).cut_off.tolist()
+    if cut_off and not scenario.lines:
+        ids = name_some([scenario.buses[row].id for row in cut_off])
+        cause = f"has no table of lines, so the load of bus {ids} has no path to a unit in service"
+        yield Flaw("lines", None, (), cause, 'add lines, or set flow = "copper"')
+        return
     hint = 'connect the bus, take it out of service, or set flow = "copper"'
-    for row in find_topology(scenario.buses, scenario.units, scenario.lines).cut_off.tolist():
+    for row in cut_off:
         cause = f"its load of {scenario.buses[row].load_mw:g} MW has no path to a unit in service"
         yield Flaw("buses", row, ("load_mw",), cause, hint)

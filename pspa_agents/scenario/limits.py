@@ -13,7 +13,8 @@ MAX_ROWS = {
     "demands": 200_000,
     "events": 10_000,
 }
-MAX_CELLS = 10_000_000  # of one sheet
+MAX_CELLS = 10_000_000  # of one sheet, or values of one TOML file
+MAX_COLUMNS = 16_384  # as in Excel
 MAX_TITLE_ROWS = 30
 MAX_CURVE_TERMS = 100
 MAX_NESTING = 32
@@ -32,8 +33,22 @@ def check_unpacked_size(n_bytes: int, file: str) -> None:
 
 
 def check_rows(table: str, n_rows: int, file: str) -> None:
-    if n_rows > MAX_ROWS[table]:
-        raise InputError(Fault(f"has more than the limit of {MAX_ROWS[table]:,} {table}", file))
+    most = MAX_ROWS.get(table) or max(MAX_ROWS.values())
+    if n_rows > most:
+        what = table if table in MAX_ROWS else "rows"
+        raise InputError(Fault(f"has more than the limit of {most:,} {what}", file))
+
+
+def check_cells(n_cells: int, file: str, place: str = "", what: str = "cells") -> None:
+    if n_cells > MAX_CELLS:
+        cause = f"is too large: more than the limit of {MAX_CELLS:,} {what}"
+        raise InputError(Fault(cause, file, place))
+
+
+def check_columns(n_cells: int, file: str, place: str) -> None:
+    if n_cells > MAX_COLUMNS:
+        cause = f"is too large: a row has {n_cells:,} cells, and the limit is {MAX_COLUMNS:,}"
+        raise InputError(Fault(cause, file, place))
 
 
 def check_nesting(depth: int, file: str, place: str = "") -> None:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
-from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, as_id, decimal_marks
-from pspa_agents.scenario.formats.sheets.columns import SUMMARIES, plain
-from pspa_agents.scenario.formats.sheets.csv_folder import stated_delimiter
-from pspa_agents.scenario.formats.sheets.tables import Sheet
+from pspa_agents.grid.topology import name_some
+from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, decimal_marks
+from pspa_agents.scenario.formats.sheets.csv_folder import check_counts, stated_delimiter
+from pspa_agents.scenario.formats.sheets.headings import SUMMARIES, plain
+from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.limits import MAX_TITLE_ROWS
 from pspa_agents.scenario.text import decode, read_bytes
 from pspa_agents.scenario.wording import raise_any, show
@@ -52,6 +53,8 @@ def read_profile(path: str | PathLike[str], load_mw: float) -> tuple[list[Level]
     if headings[column] in _TOTALS and load_mw <= 0:
         raise InputError(Fault("the scenario has no load to scale to a total in MW", file))
     per_scale = load_mw if headings[column] in _TOTALS else 1.0
+    # "Scale (%)" over bare numbers.
+    in_percent = headings[column] in _SCALES and "%" in cells[column]
     label = next((k for k, heading in enumerate(headings) if heading in _LABELS), None)
 
     # Files that were joined repeat their heading.
@@ -59,18 +62,26 @@ def read_profile(path: str | PathLike[str], load_mw: float) -> tuple[list[Level]
     if not rows:
         raise InputError(Fault("has no rows under its heading", file))
     custom = frozenset({";": ",", ",": "."}.get(sheet.delimiter, "") if len(cells) > 1 else "")
-    numbers = Numbers(decimal_marks(row[column] for _, row in rows) or custom)
+    marks = decimal_marks(row[column] for _, row in rows)
+    numbers = Numbers(marks or custom, shown=bool(marks) and headings[column] in _TOTALS)
     levels, faults = [], []
     for position, (number, row) in enumerate(rows, start=1):
         try:
             _check_row(row, len(cells), label)
-            value = _value(row[column], headings[column], numbers)
+            value = _value(row[column], headings[column], numbers, in_percent)
             levels.append(
-                Level(position if label is None else as_id(row[label]), value / per_scale)
+                Level(position if label is None else numbers.id(row[label]), value / per_scale)
             )
         except BadCell as bad:
             faults.append(Fault(str(bad), file, sheet.place(number), bad.hint))
     raise_any(faults)
+    filled = {k for _, row in rows for k, cell in enumerate(row) if cell is not None}
+    if unread := sorted(filled - {column, label}):
+        names = [show(cells[k]) if cells[k] else f"number {k + 1}" for k in unread]
+        notes.append(
+            f"{Path(file).name}: the column {name_some(names, most=50)} is left unread, "
+            f"and {show(cells[column])} alone sets the load"
+        )
     return levels, notes
 
 
@@ -79,6 +90,7 @@ def _sheet(text: str, file: str) -> tuple[Sheet, int]:
     stated, text = stated_delimiter(text)
     candidates = []
     for delimiter in stated or ";,\t|":
+        check_counts(text, delimiter, file)
         sheet = Sheet("profile", file, delimiter=delimiter)
         try:
             sheet.fill(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
@@ -104,12 +116,12 @@ def _check_row(row: list[str | None], width: int, label: int | None) -> None:
         raise BadCell(f"{show(name)} sums up the hours, and is not one", "remove the row")
 
 
-def _value(cell: str | None, heading: str, numbers: Numbers) -> float:
+def _value(cell: str | None, heading: str, numbers: Numbers, in_percent: bool) -> float:
     if cell is None:
         raise BadCell(f"{heading} is missing", "fill it in, or remove the row")
-    percent = heading in _SCALES and cell.endswith("%")
+    percent = in_percent or (heading in _SCALES and cell.endswith("%"))
     try:
-        value = numbers(cell[:-1].strip()) / 100 if percent else numbers(cell)
+        value = numbers(cell.removesuffix("%").strip()) / 100 if percent else numbers(cell)
     except BadCell as bad:
         hint = "give the number alone" if "not a number" in str(bad) else bad.hint
         raise BadCell(f"{heading} {bad}", hint) from None

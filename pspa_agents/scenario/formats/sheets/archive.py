@@ -23,6 +23,8 @@ def open_archive(data: bytes, file: str, hint: str) -> Iterator[zipfile.ZipFile]
             yield archive
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(Fault("is too large for this machine's memory", file)) from None
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each have their own
         cause = f"is damaged, locked or of another kind: {str(error)[:100]}"
         raise InputError(Fault(cause, file, hint=hint)) from None

@@ -4,8 +4,9 @@ import contextlib
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.wording import show
@@ -24,6 +25,8 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<gap>[., '])\d{3}(?:(?P=gap)\d{3})*(
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(?:[.,]0+)?")
 
+Parser = Callable[[Any], Any]
+
 
 class BadCell(Exception):
     """Raised for a cell that cannot be read. A workbook reader may also leave one as a cell."""
@@ -38,6 +41,20 @@ class Numbers:
     """Reads numbers, knowing which decimal marks ("." or ",") their table uses."""
 
     marks: frozenset[str]
+    shown: bool = False  # by the table's own cells, so that the other mark must group thousands
+
+    def strictly(self) -> "Numbers":
+        """For figures that are never in the thousands, where 1,050 is more likely a slip."""
+        return Numbers(self.marks)
+
+    def id(self, cell: object) -> Id:
+        if isinstance(cell, bool) or not isinstance(cell, int | float | str):
+            hint = "format the cell as text"
+            raise BadCell(f"= {show(cell)} is not a whole number or text", hint)
+        if not (whole := _WHOLE.fullmatch(str(cell))):
+            # macOS may store an accent apart from its letter.
+            return unicodedata.normalize("NFC", str(cell))
+        return int(self(cell) if _TWO_WAYS.fullmatch(str(cell)) else whole[1])
 
     def __call__(self, cell: object) -> float:
         if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
@@ -48,6 +65,8 @@ class Numbers:
         text = str(cell).translate(_SIGNS)
         if _TWO_WAYS.fullmatch(text) and self.marks != {text[-4]}:
             small, large = text.replace(",", "."), text[:-4] + text[-3:]
+            if self.shown and len(self.marks) == 1:
+                return float(large)
             hint = "save it with one decimal mark and no thousands separators"
             raise BadCell(f"= {show(cell)} is ambiguous: it could be {small} or {large}", hint)
         if _PLAIN.fullmatch(text):
@@ -59,6 +78,12 @@ class Numbers:
         raise BadCell(f"= {show(cell)} is not a number", hint)
 
 
+def parse(parser: Parser, cell: Any) -> Any:
+    if isinstance(cell, BadCell):
+        raise BadCell(str(cell), cell.hint)
+    return parser(cell)
+
+
 def decimal_marks(cells: Iterable[object]) -> frozenset[str]:
     """The marks that these cells use in a way that only a decimal mark can be used."""
     marks: set[str] = set()
@@ -67,15 +92,9 @@ def decimal_marks(cells: Iterable[object]) -> frozenset[str]:
             text = cell.translate(_SIGNS)
             if _PLAIN.fullmatch(text) and not _TWO_WAYS.fullmatch(text):
                 marks.add("," if "," in text else ".")
+            elif (grouped := _GROUPED.fullmatch(text)) and grouped["end"]:
+                marks |= {grouped["end"][0]} - {grouped["gap"]}
     return frozenset(marks)
-
-
-def as_id(cell: object) -> Id:
-    if isinstance(cell, bool) or not isinstance(cell, int | float | str):
-        raise BadCell(f"= {show(cell)} is not a whole number or text", "format the cell as text")
-    whole = _WHOLE.fullmatch(str(cell))
-    # macOS may store an accent apart from its letter.
-    return int(whole[1]) if whole else unicodedata.normalize("NFC", str(cell))
 
 
 def as_truth(cell: object) -> bool:

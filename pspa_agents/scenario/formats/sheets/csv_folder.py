@@ -1,21 +1,29 @@
-"""A folder of CSV files, or a zip of one."""
+"""A folder of CSV files, a zip of one, or a single file with a bare table of units."""
 
 import csv
 import io
 import math
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path, guard_text
 from pspa_agents.scenario.draft import Draft
-from pspa_agents.scenario.formats.sheets import columns
+from pspa_agents.scenario.formats.sheets import columns, headings
 from pspa_agents.scenario.formats.sheets.archive import open_archive, unpack
-from pspa_agents.scenario.formats.sheets.tables import Sheet, choose_sheets, read_sheets
-from pspa_agents.scenario.limits import MAX_TITLE_ROWS, check_size
+from pspa_agents.scenario.formats.sheets.book import choose_sheets, read_sheets
+from pspa_agents.scenario.formats.sheets.settings import is_total_load
+from pspa_agents.scenario.formats.sheets.sheet import Sheet
+from pspa_agents.scenario.limits import (
+    MAX_COLUMNS,
+    MAX_TITLE_ROWS,
+    check_cells,
+    check_columns,
+    check_size,
+)
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.text import decode, read_bytes
 
@@ -26,6 +34,19 @@ def read_folder(folder: Path) -> Draft:
     draft = Draft(str(folder))
     sheets = _sheets(_csv_names(folder), lambda name: read_bytes(folder / name), draft)
     return read_sheets(sheets, draft)
+
+
+def read_csv(data: bytes, file: str) -> Draft:
+    """One file is a scenario only as a bare table of units, with a row for the total load."""
+    text, notes = decode(data, file)
+    units = _parse("units", text, file)
+    if not any(is_total_load(cells) for _, cells in units.rows):
+        hint = (
+            "give the folder that holds buses.csv, units.csv and lines.csv, or a zip of it; "
+            "a bare table of units needs a row load_mw with the total load"
+        )
+        raise InputError(Fault("is not a whole grid", file, hint=hint))
+    return read_sheets([units], Draft(file, notes=notes))
 
 
 def read_zip(data: bytes, file: str) -> Draft:
@@ -56,7 +77,7 @@ def _csv_names(folder: Path) -> list[str]:
         raise InputError(Fault(f"cannot be read: {error.strerror}", str(folder))) from None
 
 
-def _sheets(names: Iterable[str], read: Callable[[str], bytes], draft: Draft) -> list[Sheet]:
+def _sheets(names: Collection[str], read: Callable[[str], bytes], draft: Draft) -> list[Sheet]:
     sheets = []
     for table, name in choose_sheets(names, draft).items():
         file = str(Path(draft.source, name))
@@ -72,9 +93,18 @@ def stated_delimiter(text: str) -> tuple[str, str]:
     return (stated[1], text[stated.end() :]) if stated else ("", text)
 
 
+def check_counts(text: str, delimiter: str, file: str) -> None:
+    """Counting delimiters is far quicker than parsing the cells between them."""
+    check_cells(text.count(delimiter) + text.count("\n"), file)
+    for line in re.finditer(rf"(?m)^[^\n]{{{MAX_COLUMNS},}}+", text):
+        if (n_cells := text.count(delimiter, *line.span()) + 1) > MAX_COLUMNS:
+            check_columns(n_cells, file, f"row {text.count(chr(10), 0, line.start()) + 1}")
+
+
 def _parse(table: str, text: str, file: str) -> Sheet:
     stated, text = stated_delimiter(text)
     delimiter = stated or _delimiter(table, text)
+    check_counts(text, delimiter, file)
     sheet = Sheet(table, file, delimiter=delimiter)
     # Blanks after a closing quote are harmless, but the strict reader refuses them.
     text = re.sub(rf'(?<![^{delimiter}\n]) *+("(?:[^"]++|"")*+") *+', r"\1", text)
@@ -94,21 +124,22 @@ def _delimiter(table: str, text: str) -> str:
     lines = [line for line in head.split("\n") if line.strip(_DELIMITERS + " ")][:MAX_TITLE_ROWS]
 
     def merit(delimiter: str) -> tuple[int, int]:
-        counts = (columns.count_known(table, line.split(delimiter)) for line in lines)
+        counts = (headings.count_known(table, line.split(delimiter)) for line in lines)
         return max(counts, default=0), sum(delimiter in line for line in lines)
 
     return max(_DELIMITERS, key=merit)
 
 
 def write_folder(scenario: Scenario, folder: Path, *, overwrite: bool) -> None:
-    """Every sheet is written, so that none is left over from an earlier grid."""
+    """A sheet that is there is written even if empty, so that none is left of an earlier grid."""
     if os.path.isfile(folder):
         raise InputError(Fault("is a file, not a folder", str(folder), hint="choose another name"))
     present = _csv_names(folder) if os.path.isdir(folder) else []
-    names = {columns.sheet_named(name[:-4]): name for name in present}
+    names = {headings.OWN_SHEET_NAMES.get(headings.plain(name[:-4])): name for name in present}
+    sheets = {*columns.needed_sheets(scenario), *(headings.sheet_named(n[:-4]) for n in present)}
     # No file moves into place before all are written.
     with ExitStack() as stack:
-        for sheet in columns.SHEETS:
+        for sheet in filter(sheets.__contains__, columns.SHEETS):
             path = folder / names.get(sheet, f"{sheet}.csv")
             scratch = stack.enter_context(atomic_path(path, overwrite=overwrite))
             # Without the byte-order mark, Excel garbles accents.

@@ -3,7 +3,6 @@
 import io
 import math
 import re
-import zipfile
 from collections.abc import Iterator
 from itertools import repeat
 from pathlib import Path
@@ -20,22 +19,32 @@ from pspa_agents.files import guard_text, unguard_text
 from pspa_agents.scenario.draft import Draft
 from pspa_agents.scenario.formats.sheets import columns
 from pspa_agents.scenario.formats.sheets.archive import open_archive, unpack
+from pspa_agents.scenario.formats.sheets.book import choose_sheets, read_sheets
 from pspa_agents.scenario.formats.sheets.cells import BadCell
-from pspa_agents.scenario.formats.sheets.tables import Sheet, choose_sheets, read_sheets
+from pspa_agents.scenario.formats.sheets.sheet import Sheet
+from pspa_agents.scenario.formats.sheets.xlsx_parts import check_part
 from pspa_agents.scenario.limits import MAX_CELLS, MAX_ROWS, MAX_TITLE_ROWS, check_rows
 from pspa_agents.scenario.scenario import Scenario
 
 _HINT = "save it again as .xlsx, without a password"
 _FORMULA = re.compile(rb"<(?:\w{1,20}:)?f[ >/]")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})"')
-_NO_VALUE = BadCell("is a formula with no saved value", "open the workbook and save it again")
+# A program that cannot calculate sets this, and saves 0 or nothing for each formula's value.
+_UNCALCULATED = re.compile(rb"""(?:fullCalcOnLoad=.(?:1|true)|calcCompleted=.(?:0|false))""")
+_NO_VALUE = BadCell(
+    "is a formula with no saved value, or one that was never calculated",
+    "open the workbook, recalculate it all and save it again",
+)
 _IN_MERGED = BadCell("is part of a merged cell", "unmerge it, and fill in each row")
 
 
 def read_xlsx(data: bytes, file: str) -> Draft:
     draft = Draft(file)
     with open_archive(data, file, _HINT) as archive:
-        _check_parts(archive, file)
+        uncalculated = False
+        for part in archive.namelist():
+            check_part(xml := unpack(archive, part), file, part)
+            uncalculated |= _UNCALCULATED.search(xml) is not None
         values = _open(data, data_only=True)
         sheets, sources = [], None
         for name, tab in choose_sheets(values.sheetnames, draft).items():
@@ -48,16 +57,9 @@ def read_xlsx(data: bytes, file: str) -> Draft:
                 sources = sources or _open(data, data_only=False)
                 formulas = sources[tab]
             sheets.append(sheet := Sheet(name, file, tab))
-            sheet.fill(_rows(values[tab], formulas))
+            sheet.fill(_rows(values[tab], formulas, uncalculated))
             _mark_merged(sheet, _MERGED.findall(xml))
     return read_sheets(sheets, draft)
-
-
-def _check_parts(archive: zipfile.ZipFile, file: str) -> None:
-    """openpyxl unpacks parts whole and expands XML entities, so look at them first."""
-    for name in archive.namelist():
-        if re.search(rb"<\0?!\0?E\0?N\0?T\0?I\0?T\0?Y", unpack(archive, name)):
-            raise InputError(Fault("defines XML entities, which no workbook needs", file))
 
 
 def _check_length(xml: bytes, table: str, file: str) -> None:
@@ -70,7 +72,7 @@ def _open(data: bytes, *, data_only: bool) -> Any:
     return load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
 
 
-def _rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
+def _rows(values: Any, formulas: Any, uncalculated: bool) -> Iterator[list[Any]]:
     # Some programs state a wrong size, and openpyxl would cut the sheet to it.
     values.reset_dimensions()
     if formulas is None:
@@ -80,15 +82,21 @@ def _rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
     for row, sources in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
         yield [
             _NO_VALUE
-            if cell.value is None and (cell.data_type, source.data_type) == ("n", "f")
+            if source.data_type == "f" and _lacks_value(cell, uncalculated)
             else cell.value
             for cell, source in zip(row, sources, strict=True)
         ]
 
 
+def _lacks_value(cell: Any, uncalculated: bool) -> bool:
+    if uncalculated:
+        return cell.value in (None, 0, "", "0")
+    return cell.value is None and cell.data_type == "n"
+
+
 def _mark_merged(sheet: Sheet, ranges: list[bytes]) -> None:
     """All but the first cell of a merged range would otherwise pass for empty."""
-    body = dict(sheet.rows[sheet.heading_at + 1 :])
+    body = dict(sheet.body)
     width = len(sheet.rows[sheet.heading_at][1]) if sheet.rows else 0
     n_cells = 0
     for reference in ranges:
@@ -105,7 +113,7 @@ def _mark_merged(sheet: Sheet, ranges: list[bytes]) -> None:
 
 def write_xlsx(scenario: Scenario, path: Path) -> None:
     workbook = Workbook(write_only=True)
-    for name in columns.SHEETS:
+    for name in columns.needed_sheets(scenario):
         tab = workbook.create_sheet(name)
         rows = columns.sheet_rows(scenario, name)
         heading = [_cell(tab, text) for text in next(rows)]

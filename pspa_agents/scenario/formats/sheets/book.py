@@ -1,0 +1,100 @@
+"""From the sheets of a workbook or a folder to a draft."""
+
+import re
+from collections.abc import Collection
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.scenario.draft import TABLES, Draft
+from pspa_agents.scenario.formats.sheets import columns, headings, matpower_tables
+from pspa_agents.scenario.formats.sheets.losses import read_losses
+from pspa_agents.scenario.formats.sheets.settings import read_settings, take_total_load
+from pspa_agents.scenario.formats.sheets.sheet import Sheet
+from pspa_agents.scenario.formats.sheets.tables import add_loads, read_table
+from pspa_agents.scenario.wording import show
+
+_SHEETS_HINT = "a grid needs sheets, or CSV files, named buses, units and lines"
+
+
+def choose_sheets(names: Collection[str], draft: Draft) -> dict[str, str]:
+    """For each of our sheets, which of the given tabs or files it is."""
+    stems = {name: re.sub(r"(?i)\.csv$", "", name) for name in names}
+    own = {headings.OWN_SHEET_NAMES.get(headings.plain(stem)) for stem in stems.values()}
+    chosen: dict[str, str] = {}
+    others = []
+    for name, stem in stems.items():
+        sheet = headings.sheet_named(stem)
+        if sheet is None or (sheet in own and headings.plain(stem) not in headings.OWN_SHEET_NAMES):
+            others.append(name)
+        elif chosen.setdefault(sheet, name) == name:
+            continue
+        elif sheet in columns.SHEETS:
+            cause = f"both {show(chosen[sheet])} and {show(name)} could hold the {sheet}"
+            raise InputError(Fault(cause, draft.source, hint="rename or remove one"))
+        else:
+            others.append(name)
+    if len(others) == 1 and chosen.keys() <= {"settings", "demands", "losses"}:
+        chosen["units"] = others.pop()  # a bare table of units, under whatever name
+    if "units" not in chosen:
+        raise InputError(Fault("has no table of units", draft.source, hint=_SHEETS_HINT))
+    draft.notes += [
+        f"{show(name)} is ignored: it is not {', '.join(columns.SHEETS)}" for name in others
+    ]
+    return chosen
+
+
+def read_sheets(found: list[Sheet], draft: Draft) -> Draft:
+    sheets = {sheet.name: sheet for sheet in found}
+    total = None if "buses" in sheets else take_total_load(sheets["units"])
+    for sheet in found:
+        alike = [other.marks for other in found if other.delimiter == sheet.delimiter]
+        sheet.marks_alike = frozenset().union(*alike)
+    # The settings first: a newer format version explains any other fault.
+    version = read_settings(sheets.pop("settings", None), total, draft)
+    if "buses" not in sheets and ("lines" in sheets or not _has_load(sheets, draft)):
+        hint = _SHEETS_HINT + "; a bare table of units needs a row load_mw with the total load"
+        raise InputError(*draft.faults, Fault("has no table of buses", draft.source, hint=hint))
+    buses = sheets.get("buses")
+    if matpower_tables.are_these(sheets):
+        matpower_tables.read(sheets, draft)
+    for name in ("buses", "units", "lines", "events"):
+        if (table := sheets.pop(name, None)) and table.rows:
+            draft.tables[name] = read_table(table, draft, placed=buses is not None)
+    for sheet in sheets.values():
+        _read_further(sheet, buses, version, draft)
+    return draft
+
+
+def _has_load(sheets: dict[str, Sheet], draft: Draft) -> bool:
+    return "load_mw" in draft.header.values or "demands" in sheets
+
+
+def _read_further(sheet: Sheet, buses: Sheet | None, version: int, draft: Draft) -> None:
+    """Format 1 allowed anything under these names, so a sheet must also look like ours."""
+    if not sheet.body:
+        return
+    loads = Sheet("loads", sheet.file, sheet.tab, sheet.delimiter, sheet.rows, sheet.marks_alike)
+    names = set(sheet.names)
+    if sheet.name == "losses" and (version > 1 or {"b_1", "b0"} & names):
+        read_losses(sheet, draft)
+    elif sheet.name in TABLES and ("p_max_mw" in names or names & columns.TERMS.keys()):
+        draft.tables[sheet.name] = read_table(sheet, draft, placed=buses is not None)
+    elif (
+        sheet.name in ("loads", "demands")
+        and {"bus", "load_mw"} <= set(loads.names)
+        and buses
+        and "load_mw" not in buses.names
+    ):
+        add_loads(loads, draft)
+    elif sheet.name in TABLES and (version > 1 or buses is None):
+        draft.tables[sheet.name] = read_table(sheet, draft, placed=buses is not None)
+    else:
+        label = show(sheet.tab or re.split(r"[\\/]", sheet.file)[-1])
+        draft.notes.append(f"{label} is ignored: {_why_ignored(sheet.name)}")
+
+
+def _why_ignored(sheet: str) -> str:
+    if sheet == "loads":
+        return "loads need the columns bus and load_mw, and buses that have no load_mw themselves"
+    if sheet in columns.SHEETS:
+        return f"it lacks the columns of {sheet}: {', '.join(headings.usual_columns(sheet))}"
+    return "it is read only beside tables with MATPOWER's column names"

@@ -1,0 +1,82 @@
+"""The settings sheet: each row is a key, its value, and perhaps a remark."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.scenario.draft import HEADER_KEYS, Draft, Row
+from pspa_agents.scenario.formats.sheets import headings
+from pspa_agents.scenario.formats.sheets.cells import BadCell, parse
+from pspa_agents.scenario.formats.sheets.sheet import Sheet
+from pspa_agents.scenario.formats.sheets.tables import parser_for
+from pspa_agents.scenario.limits import check_version
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.settings import Settings
+from pspa_agents.scenario.wording import suggest
+
+_KEYS = ("format_version", *HEADER_KEYS, "load_mw", *Settings.model_fields)
+
+
+def is_total_load(row: list[Any]) -> bool:
+    """Whether it is a row such as "Total load, 850"."""
+    label, *rest = (cell for cell in row if cell is not None)
+    return bool(rest) and rest[1:] in ([], ["MW"]) and headings.matches(headings.TOTAL_LOAD, label)
+
+
+def take_total_load(units: Sheet) -> Sheet:
+    """Move the total load from a bare table of units to a sheet of settings of its own."""
+    total = Sheet("settings", units.file, units.tab, units.delimiter)
+    for number, row in [entry for entry in units.rows if is_total_load(entry[1])]:
+        units.rows.remove((number, row))
+        total.rows.append((number, [cell for cell in row if cell is not None][:2]))
+    total.numbers = units.numbers
+    return total
+
+
+def read_settings(settings: Sheet | None, total: Sheet | None, draft: Draft) -> int:
+    """Returns the format version that the sheet states, or 1."""
+    places: dict[str, tuple[str, str]] = {}
+    file, tab = (settings.file, settings.tab) if settings else (draft.source, "")
+    draft.header, draft.settings = Row({}, file, tab, places), Row({}, file, tab, places)
+    version = 1
+    for sheet in filter(None, (settings, total)):
+        for where, key, cell, overlong in _entries(sheet):
+            try:
+                if key not in _KEYS:
+                    raise BadCell("is not a setting", suggest(key, _KEYS))
+                if places.setdefault(key, where) != where:
+                    raise BadCell("is set twice", "remove one")
+                if overlong:
+                    raise BadCell("has a cell under no heading", "call a third column notes")
+                if cell is None:
+                    continue
+                if key == "format_version":
+                    check_version(version := parse(sheet.numbers.id, cell), *where)
+                elif key == "load_mw":
+                    draft.header.values[key] = parse(sheet.numbers, cell)
+                else:
+                    row, kind = (
+                        (draft.header, Scenario)
+                        if key in HEADER_KEYS
+                        else (draft.settings, Settings)
+                    )
+                    row.values[key] = parse(parser_for(kind, key, sheet.numbers.strictly()), cell)
+            except BadCell as bad:
+                draft.add_fault(Fault(f"{key or 'an empty key'} {bad}", *where, bad.hint))
+    return version
+
+
+def _entries(sheet: Sheet) -> Iterator[tuple[tuple[str, str], str, Any, bool]]:
+    """Of each row: where it is, its key, its value, and whether it has a cell too many."""
+    names = sheet.names or ["key", "value"]
+    if not {"key", "value"} <= set(names):
+        cause = "the heading must name the columns key and value"
+        raise InputError(Fault(cause, sheet.file, sheet.heading_place))
+    for number, cells in sheet.body:
+        row = dict(zip(names, cells, strict=False))
+        key = headings.plain(label := row.get("key") or "")
+        if headings.matches(headings.TOTAL_LOAD, label):
+            key = "load_mw"
+        elif headings.matches("basemva|sbase(mva)?", label):
+            key = "base_mva"
+        yield (sheet.file, sheet.place(number)), key, row.get("value"), len(cells) > len(names)
