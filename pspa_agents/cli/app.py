@@ -1,9 +1,7 @@
 """The entry point: finds the subcommands and turns bad input into exit status 2."""
 
 import functools
-import io
 import pkgutil
-import sys
 from collections.abc import Callable
 from importlib import import_module, metadata
 from typing import Annotated, Any
@@ -11,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from pspa_agents.cli import commands
+from pspa_agents.cli.spelling import spell_out_what_streams_lack
 from pspa_agents.errors import InputError
 
 BAD_INPUT = 2
@@ -52,8 +51,5 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
-    # A Windows pipe may have no α or λ in its code page.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    spell_out_what_streams_lack()
     app()

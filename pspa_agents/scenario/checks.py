@@ -76,7 +76,7 @@ def find_flaws(scenario: Scenario, *, supply: bool = True) -> Iterator[Flaw]:
         yield Flaw("losses", None, *problem)
     for row, line in enumerate(() if scenario.settings.flow == "copper" else scenario.lines):
         if line.in_service or ("restore_line", None, line.id) in restored:
-            for problem in _line_problems(line, scenario.settings.flow):
+            for problem in _line_problems(line):
                 yield Flaw("lines", row, *problem)
     for row, bus in enumerate(scenario.buses):
         if (bus.x is None) != (bus.y is None):
@@ -149,14 +149,12 @@ def _loss_problems(scenario: Scenario) -> Iterator[Problem]:
         yield ("b0",), f"b0 has {len(losses.b0)} entries for {n} units", hint
 
 
-def _line_problems(line: Line, flow: str) -> Iterator[Problem]:
+def _line_problems(line: Line) -> Iterator[Problem]:
     if line.from_bus == line.to_bus:
         cause = f"joins bus {line.from_bus} to itself"
         yield ("from_bus", "to_bus"), cause, "correct one of its ends"
     if abs(line.r_pu) + abs(line.x_pu) < _LEAST_IMPEDANCE_PU:
         yield ("x_pu", "r_pu"), "has zero impedance", "give it a small x_pu, or merge its buses"
-    elif flow == "dc" and abs(line.x_pu) < _LEAST_IMPEDANCE_PU:
-        yield ("x_pu",), "has no reactance, on which the DC model rests", "give it a small x_pu"
 
 
 def _unsupplied(scenario: Scenario) -> Iterator[Flaw]:

@@ -16,11 +16,14 @@ _USUAL_RATIO = (0.5, 1.5)
 class Review:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._topology: Topology = find_topology(scenario.buses, scenario.units, scenario.lines)
+        self._topology: Topology = find_topology(
+            scenario.buses, scenario.units, scenario.lines, scenario.settings.flow
+        )
         on = self._topology.unit_on
         self._units = [unit for unit, used in zip(scenario.units, on, strict=True) if used]
         self._live = self._topology.island >= 0
         self._load_mw = self._by_bus_island([bus.load_mw for bus in scenario.buses])
+        self._bid_mw = sum(demand.p_max_mw for demand in scenario.demands if demand.in_service)
         self._least_mw = self._by_unit_island([unit.p_min_mw for unit in self._units])
         self._most_mw = self._by_unit_island([unit.p_max_mw for unit in self._units])
 
@@ -36,14 +39,18 @@ class Review:
         n_priced = sum(bool(unit.cost or unit.cost_points) for unit in units)
         n_emitting = sum(map(has_emission, units))
         n_rated = sum(line.rating_mw is not None for line in scenario.lines)
+        buyers = [demand for demand in scenario.demands if demand.in_service]
+        flow = scenario.settings.flow + (", with a loss formula" if scenario.losses else "")
         return {
             "Buses": _counted(self._live),
             "Units": _counted(self._topology.unit_on),
             "Lines": f"{_counted(self._topology.line_on)}, {n_rated:,} with a rating",
             "Islands": f"{len(self._topology.slack):,}",
             "Load": _mw(self._load_mw.sum()),
+            **({"Buyers": f"{len(buyers):,}, for up to {_mw(self._bid_mw)}"} if buyers else {}),
             "Supply": f"{_mw(self._least_mw.sum())} to {_mw(self._most_mw.sum())}",
             "Curves": f"{n_priced:,} of cost, {n_emitting:,} of emission",
+            **({"Flow": flow} if flow != "ac" else {}),
             "Base": f"{scenario.base_mva:g} MVA",
             "Events": f"{len(scenario.events):,}",
         }
@@ -70,6 +77,8 @@ class Review:
             ],
         }
         yield from (text.format(name_some(ids)) for text, ids in doubts.items() if ids)
+        if losses := self._scenario.losses:
+            yield from _loss_warnings(np.array(losses.b), self._load_mw.sum() + self._bid_mw)
 
     def _balance_warnings(self) -> Iterator[str]:
         slack = self._topology.slack
@@ -79,8 +88,16 @@ class Review:
             demand = f"the demand of {_mw(load_mw)}{where}"
             if load_mw > self._most_mw[island]:
                 yield f"{demand} is above the capacity of {_mw(self._most_mw[island])}"
-            elif load_mw < self._least_mw[island]:
+            elif load_mw + self._bid_mw < self._least_mw[island]:
                 yield f"{demand} is below the units' least output of {_mw(self._least_mw[island])}"
+
+
+def _loss_warnings(b_per_mw: np.ndarray, load_mw: float) -> Iterator[str]:
+    eigenvalues = np.linalg.eigvalsh(b_per_mw / 2 + b_per_mw.T / 2)
+    if eigenvalues[0] < -1e-3 * abs(eigenvalues[-1]):
+        yield "losses: b is not positive semidefinite, so the market may miss the optimum"
+    if b_per_mw.mean() * load_mw > 0.25:
+        yield "losses: over a quarter of the load would be lost; is b per MW, and not per unit?"
 
 
 def _bends_down(unit: Unit) -> bool:

@@ -31,6 +31,9 @@ class Scenario(Record):
     # A table, a key and its column, where a reader worked it out from another program's format.
     inferred: tuple[tuple[str, str, tuple[Any, ...]], ...] = Field((), exclude=True)
 
+    # One value, and no list of its fields, as `mesa.batch_run` would take it to be.
+    __iter__ = None  # type: ignore[assignment]
+
     def __repr__(self) -> str:
         return (
             f"<Scenario {self.name!r}: {len(self.buses)} buses, {len(self.units)} units, "

@@ -12,9 +12,10 @@ from pspa_agents.scenario.scenario import Scenario
 Source = Scenario | str | PathLike[str]
 
 
-def steady_case(scenario: Source) -> Scenario:
+def steady_case(scenario: Source, flow: str | None = None) -> Scenario:
     """The checked scenario without its events, which would undo what a study varies."""
-    case = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    case = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, flow=flow)
+    case = case.model_copy(update={"settings": case.settings.changed(flow=flow)})
     check_scenario(case)
     if not case.events:
         return case

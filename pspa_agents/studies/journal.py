@@ -4,9 +4,9 @@ It is JSON Lines: a heading with a digest of each input, then rows, and the dige
 file that the study may replace. docs/studies.md has the format.
 """
 
-import hashlib
-import inspect
 import json
+import math
+from collections import Counter
 from importlib import metadata
 from os import PathLike
 from pathlib import Path
@@ -15,10 +15,13 @@ from typing import Any
 import pandas as pd
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.files import atomic_path, write_csv
+from pspa_agents.files import atomic_path, printable, write_csv
+from pspa_agents.scenario.versions import FORMAT_1
+from pspa_agents.studies.fingerprint import fingerprint
+from pspa_agents.studies.identity import differences, digest, input_digests, present_keys
 from pspa_agents.studies.inputs import check_output
-from pspa_agents.studies.plan import Plan, Rule
-from pspa_agents.studies.runner import MISHAPS, Row
+from pspa_agents.studies.plan import Plan
+from pspa_agents.studies.runner import MISHAPS, Row, run_case
 
 FORMAT = "pspa-study"
 FORMAT_VERSION = 1
@@ -29,53 +32,29 @@ def journal_path(out: str | PathLike[str]) -> Path:
     return Path(f"{Path(out)}.resume")
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-def _rule_text(rule: Rule) -> str:
-    if isinstance(rule, str):
-        return rule
-    try:
-        return inspect.getsource(rule)
-    except (OSError, TypeError):  # as in a notebook
-        codes = [method.__code__ for method in vars(rule).values() if inspect.isfunction(method)]
-        return repr([rule.__name__, *((code.co_code, code.co_consts) for code in codes)])
-
-
-def _inputs(plan: Plan) -> dict[str, str]:
-    """Whatever can change a row, by the name that a refusal gives it."""
-    parts = {
-        "grid": plan.scenario.model_dump(include={"base_mva", "buses", "units", "lines"}),
-        "settings": plan.scenario.settings.model_dump(exclude={"rule"}),
-        "rules": list(map(_rule_text, plan.rules)),
-        "weights": plan.weights,
-        "loads": plan.levels,
-        "outages": plan.outages,
-        "release": metadata.version("pspa-agents"),
-    }
-    return {name: _digest(json.dumps(part).encode()) for name, part in parts.items()}
-
-
 class Journal:
     """Opening one checks that nothing would be lost. Nothing is written before the first row."""
 
     def __init__(self, out: str | PathLike[str], plan: Plan, overwrite: bool) -> None:
         self.out, self.path = Path(out), journal_path(out)
         self.rows: dict[int, Row] = {}
-        self._heading = {"format": FORMAT, "format_version": FORMAT_VERSION}
-        self._inputs = _inputs(plan)
+        self.notes: list[str] = []  # about the rows that were found
+        self._plan = plan
+        self._release = metadata.version("pspa-agents")
+        self._releases: dict[int, str] = {}  # of the rows that another release worked out
+        self._own_rules = {
+            rule.__name__: fingerprint(rule) for rule in plan.rules if isinstance(rule, type)
+        }
         self._tables: set[str] = set()
         self._begun = False
         check_output(self.out, overwrite=True)
         check_output(self.path, overwrite=True)
-        # A user's rule can change in ways that its own source does not show.
-        afresh = overwrite and not all(isinstance(rule, str) for rule in plan.rules)
+        afresh = overwrite and bool(self._own_rules)
         try:
             if self.path.exists() and not afresh:
                 self._read(overwrite)
             if self.out.exists():
-                present = _digest(self.out.read_bytes())
+                present = digest(self.out.read_bytes())
                 if not overwrite and present not in self._tables:
                     cause = "already exists, and is not a table as this study wrote it"
                     raise InputError(Fault(cause, str(out), hint=_HINT))
@@ -85,7 +64,7 @@ class Journal:
 
     def _read(self, overwrite: bool) -> None:
         first, *lines = self.path.read_bytes().split(b"\n")
-        if problem := self._mismatch(_parsed(first)):
+        if problem := self._mismatch(heading := _parsed(first)):
             if overwrite:
                 return
             raise InputError(Fault(problem, str(self.path), hint=_HINT))
@@ -93,16 +72,72 @@ class Journal:
         for record in map(_parsed, lines):
             if isinstance(record.get("case"), int) and isinstance(record.get("row"), dict):
                 self.rows[record["case"]] = record["row"]
+                self._releases[record["case"]] = str(
+                    record.get("release", heading.get("release", ""))
+                )
             elif isinstance(record.get("table"), str):
                 self._tables.add(record["table"])
+        self._drop_stale_rows(heading.get("own_rules"))
+        self._releases = {
+            n: self._releases[n] for n in self.rows if self._releases[n] != self._release
+        }
+        for release, count in Counter(self._releases.values()).items():
+            origin = (
+                f"release {printable(release)}"
+                if release
+                else "an earlier release, in an earlier format"
+            )
+            self.notes.append(
+                f"{count} kept row(s) of {self.path} came from {origin}, and this one "
+                f"({self._release}) may give other figures; delete that file to run them again"
+            )
+
+    def _drop_stale_rows(self, stored: Any) -> None:
+        """A user's rule can change in ways that its own source does not show."""
+        cases = self._plan.cases() if self._own_rules else []
+        for name, present in self._own_rules.items():
+            kept = [
+                number
+                for number, case in enumerate(cases)
+                if number in self.rows and getattr(case.rule, "__name__", None) == name
+            ]
+            same = present is not None and isinstance(stored, dict) and stored.get(name) == present
+            # Two rows are tried again, since the rule may also read a file or the environment.
+            if kept and not (
+                same
+                and all(
+                    _agree(run_case(self._plan.scenario, cases[number]), self.rows[number])
+                    for number in {kept[0], kept[-1]}
+                )
+            ):
+                self.notes.append(
+                    f"{len(kept)} row(s) of rule {name} run again, since it or "
+                    "something that it uses may have changed"
+                )
+                for number in kept:
+                    del self.rows[number]
 
     def _mismatch(self, heading: dict[str, Any]) -> str | None:
         if heading.get("format") != FORMAT or not isinstance(heading.get("inputs"), dict):
             return "is not the record of a study"
         if (version := heading.get("format_version")) != FORMAT_VERSION:
             return f"has format version {version}, and this release reads {FORMAT_VERSION}"
-        other = [name for name, own in self._inputs.items() if heading["inputs"].get(name) != own]
+        try:
+            other = differences(self._plan, heading.get("keys", FORMAT_1), heading["inputs"])
+        except (AttributeError, KeyError, TypeError):
+            return "has a damaged list of keys"
         return f"cannot resume a study that differs in its {' and '.join(other)}" if other else None
+
+    def _heading(self) -> dict[str, Any]:
+        keys = present_keys(self._plan.scenario)
+        return {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "release": self._release,
+            "inputs": input_digests(self._plan, keys),
+            "own_rules": self._own_rules,
+            "keys": keys,
+        }
 
     def add(self, number: int, row: Row) -> None:
         if row["stop_reason"] not in MISHAPS:
@@ -112,14 +147,21 @@ class Journal:
         with atomic_path(self.out, overwrite=True) as scratch:
             write_csv(table, scratch)
             # Before the move, so that no interruption leaves a table that the journal disowns.
-            self._append({"table": _digest(scratch.read_bytes())})
+            self._append({"table": digest(scratch.read_bytes())})
 
     def _append(self, record: dict[str, Any]) -> None:
         if not self._begun:
             records: list[dict[str, Any]] = [
-                self._heading | {"inputs": self._inputs},
-                *({"table": digest} for digest in sorted(self._tables)),
-                *({"case": number, "row": row} for number, row in self.rows.items()),
+                self._heading(),
+                *({"table": table} for table in sorted(self._tables)),
+                *(
+                    {
+                        "case": number,
+                        "row": row,
+                        "release": self._releases.get(number, self._release),
+                    }
+                    for number, row in self.rows.items()
+                ),
             ]
             with atomic_path(self.path, overwrite=True) as scratch:
                 scratch.write_bytes(b"".join(map(_line, records)))
@@ -131,6 +173,17 @@ class Journal:
             raise InputError(
                 Fault(f"cannot be written: {error.strerror}", str(self.path))
             ) from None
+
+
+def _agree(new: Any, old: Any) -> bool:
+    """Equal, but for the last digits, in which two machines may differ."""
+    if isinstance(new, dict):
+        return all(_agree(new[key], old[key]) for key in new.keys() & old.keys())
+    if isinstance(new, list) and isinstance(old, list):
+        return all(map(_agree, new, old))
+    if isinstance(new, float) and isinstance(old, float):
+        return math.isclose(new, old, rel_tol=1e-9, abs_tol=1e-9) or repr(new) == repr(old)
+    return bool(new == old)
 
 
 def _line(record: dict[str, Any]) -> bytes:

@@ -81,6 +81,7 @@ def make_plan(
         least_w, _ = setup.prepare(scenario, each, w=min(weights)[0])
     if len({rule_name(each) for each in rules}) < len(rules):
         raise InputError("two of the rules have the same name")
+    notes += setup.ignored_settings(own, dict(settings), rules)
     notes += setup.check_curves(least_w)
     levels, profile_notes = _levels(scenario, load_scale, profile)
     outages = _outages(scenario, outage)
@@ -139,6 +140,9 @@ def _levels(
 
 def _outages(scenario: Scenario, outage: Any) -> list[Id | None]:
     """The intact grid first, since every outage is judged against it."""
+    if outage is not None and scenario.settings.flow == "copper":
+        cause = "a copper plate ignores lines, so an outage would change nothing"
+        raise InputError(Fault(cause, scenario.source, hint="use flow ac or dc"))
     lines = {str(line.id): line for line in scenario.lines}
     if isinstance(outage, str) and outage == "all":
         return [None, *(line.id for line in scenario.lines if line.in_service)]

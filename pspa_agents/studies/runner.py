@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from pspa_agents.grid.network import Network
+from pspa_agents.grid.elements import Demand
 from pspa_agents.market.model import MarketModel
 from pspa_agents.market.opening import shocks
 from pspa_agents.market.record.outcome import load_cut_off
 from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.network import network_of
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.plan import Case
 
@@ -41,7 +42,7 @@ def worker_died() -> Row:
 
 
 def scenario_of(scenario: Scenario, case: Case) -> Scenario:
-    """Every load is scaled, active and reactive alike."""
+    """Every load is scaled, active and reactive alike, and so is every buyer."""
     if case.load_scale != 1:
         buses = tuple(
             bus.model_copy(
@@ -51,10 +52,25 @@ def scenario_of(scenario: Scenario, case: Case) -> Scenario:
             )
             for bus in scenario.buses
         )
-        scenario = scenario.model_copy(update={"buses": buses})
+        demands = tuple(_scaled(demand, case.load_scale) for demand in scenario.demands)
+        scenario = scenario.model_copy(update={"buses": buses, "demands": demands})
     if case.outage is not None:
         scenario = shocks.after(scenario, Event(kind="trip_line", line=case.outage))
     return scenario
+
+
+def _scaled(demand: Demand, scale: float) -> Demand:
+    """At any price it buys `scale` times as much: the value of P is scale·V(P / scale)."""
+    if scale == 0:
+        return demand.model_copy(update={"in_service": False})
+    terms, points = demand.value, demand.value_points
+    return demand.model_copy(
+        update={
+            "p_max_mw": scale * demand.p_max_mw,
+            "value": terms and tuple(term * scale ** (1 - k) for k, term in enumerate(terms)),
+            "value_points": points and tuple((scale * mw, scale * value) for mw, value in points),
+        }
+    )
 
 
 def run_case(scenario: Scenario, case: Case) -> Row:
@@ -63,8 +79,7 @@ def run_case(scenario: Scenario, case: Case) -> Row:
         result = MarketModel(grid, case.rule, record="summary", w=case.w, beta=case.beta).run()
     except Exception as error:  # A user's own rule may raise anything.
         # A model refuses a grid with stranded load. After an outage, that is a finding.
-        network = Network(grid.buses, grid.units, grid.lines, grid.base_mva)
-        if stop := load_cut_off(grid, network):
+        if stop := load_cut_off(grid, network_of(grid)):
             return failure(stop.reason, stop.message)
         return failure("error", f"{type(error).__name__}: {error}")
     keys = ("solved", "stop_reason", "message", "steps", "load_flows", "load_mw")

@@ -53,10 +53,19 @@ def sweep(
     as CSV and an interrupted study resumes. `progress` is called with the cases done and their
     total. Further keywords override the scenario's settings, as in `MarketModel`.
     """
-    plan = make_plan(steady_case(scenario), rule, w, beta, load_scale, profile, outage, settings)
+    plan = make_plan(
+        steady_case(scenario, settings.get("flow")),
+        rule,
+        w,
+        beta,
+        load_scale,
+        profile,
+        outage,
+        settings,
+    )
     executor = choose_executor(jobs, scheduler)
     journal = None if out is None else Journal(out, plan, overwrite)
-    for note in plan.notes:
+    for note in (*plan.notes, *(journal.notes if journal else ())):
         warnings.warn(note, stacklevel=2)
     return run_plan(plan, executor, journal, progress)
 

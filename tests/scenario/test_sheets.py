@@ -48,7 +48,7 @@ def test_csv_files_as_people_save_them(tmp_path, habit):
 @pytest.mark.parametrize(
     ("sheet", "old", "new", "row", "words"),
     [
-        ("buses", "90.5", '"1,200"', 3, "could be 1.200 or 1200"),
+        ("buses", "1.025", '"1,025"', 4, "could be 1.025 or 1025"),
         ("buses", "90.5", "90 MW", 3, "not a number"),
         ("buses", "1.025", "1,025", 4, "has 7 cells"),
         ("buses", "load_mvar", "Load kvar", 1, "did you mean load_mvar?"),
@@ -76,13 +76,13 @@ def test_a_row_of_totals_is_no_unit(tmp_path):
     assert load_scenario(csv_folder(tmp_path, units=units.format(50))).units[2].name == "Total"
 
 
-def test_a_point_among_decimal_commas_is_read_only_if_it_is_unambiguous(tmp_path):
+def test_a_point_among_decimal_commas_groups_thousands(tmp_path):
     sheets = {name: european(text) for name, text in CSV.items()}
 
     def with_capacity(text):
         return csv_folder(tmp_path, **sheets | {"units": edited(sheets["units"], "200", text)})
 
-    assert "ambiguous" in faults(with_capacity("1.200"))[0].cause
+    assert load_scenario(with_capacity("1.200")).units[0].p_max_mw == 1200
     assert load_scenario(with_capacity("1.200,5")).units[0].p_max_mw == 1200.5
     assert load_scenario(with_capacity("1 200")).units[0].p_max_mw == 1200
 
@@ -181,6 +181,43 @@ def test_a_formula_gives_its_saved_value():
 def test_cells_that_would_be_misread(change, words):
     with pytest.raises(InputError, match=f"sheet Buses , row 4 .*{words}"):
         load_upload("grid.xlsx", workbook(change))
+
+
+@pytest.mark.parametrize(("flag", "refused"), [(b"1", True), (b"0", False)])
+def test_a_formula_s_zero_counts_only_if_it_was_calculated(flag, refused):
+    data = workbook(lambda tab: tab.cell(4, 4, "=150*1.2"))
+    data = with_xml(data, b"1.2</f><v />", b"1.2</f><v>0</v>")
+    data = with_xml(data, b'fullCalcOnLoad="1"', b'fullCalcOnLoad="' + flag + b'"')
+    if refused:
+        with pytest.raises(InputError, match=r"row 4 .*load_mw .*never calculated"):
+            load_upload("grid.xlsx", data)
+    else:
+        assert load_upload("grid.xlsx", data).buses[1].load_mw == 0
+
+
+def test_thousands_are_read_only_where_the_table_shows_its_decimal_mark(tmp_path):
+    def with_loads(first):
+        return csv_folder(tmp_path, buses=f'id,load_mw\n1,{first}\n2,"1,050"\n7,0\n')
+
+    assert load_scenario(with_loads("0.5")).buses[1].load_mw == 1050
+    assert "could be 1.050 or 1050" in faults(with_loads("5"))[0].cause
+
+
+@pytest.mark.parametrize(
+    ("written", "cost", "bus"),
+    [('"2,000"', "5.5", 2000), ("2.000", "5.5", 2), ('"2,000"', "5", None)],
+)
+def test_an_id_with_a_separator_is_never_guessed(tmp_path, written, cost, bus):
+    folder = csv_folder(
+        tmp_path,
+        buses="id,load_mw\n2,10\n2000,50\n",
+        lines="from_bus,to_bus,x_pu\n2,2000,0.01\n",
+        units=f"bus,p_max_mw,cost_1\n{written},200,{cost}\n",
+    )
+    if bus is None:
+        assert "could be 2.000 or 2000" in faults(folder)[0].cause
+    else:
+        assert load_scenario(folder).units[0].bus == bus
 
 
 def test_xml_entities_are_refused():

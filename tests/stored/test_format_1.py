@@ -47,7 +47,7 @@ def test_a_saved_run_opens_plays_explains_and_saves_again(rule, tmp_path):
     assert "stored" in (tmp_path / "replay.html").read_text("utf-8")
 
 
-@pytest.mark.filterwarnings("ignore:the scenario's events")
+@pytest.mark.filterwarnings("ignore:the scenario's events", "ignore:5 kept row")
 def test_a_half_finished_study_resumes(tmp_path):
     resume = shutil.copy(STORED / "study.csv.resume", tmp_path)
     rows = [json.loads(line)["row"] for line in Path(resume).read_text().splitlines()[1:]]

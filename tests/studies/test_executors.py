@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import signal
 import socket
+import sys
 
 import dask
 import pandas as pd
@@ -46,7 +47,9 @@ def test_a_rule_that_workers_cannot_import_is_refused():
 
 
 @pytest.mark.cluster
-def test_a_cluster_gives_the_serial_table_even_when_a_worker_is_killed(serial, tmp_path):
+def test_a_cluster_gives_the_serial_table_even_when_a_worker_is_killed(
+    serial, tmp_path, monkeypatch
+):
     with (
         LocalCluster(
             n_workers=2,
@@ -60,6 +63,19 @@ def test_a_cluster_gives_the_serial_table_even_when_a_worker_is_killed(serial, t
     ):
         table = sweep("ten-bus", **STUDY, scheduler=cluster.scheduler_address)
         pd.testing.assert_frame_equal(table, serial, check_exact=True)
+
+        (tmp_path / "only_here.py").write_text(
+            "from pspa_agents import PoolBus\nclass Mine(PoolBus): pass\n"
+        )
+        with monkeypatch.context() as patch:
+            patch.syspath_prepend(tmp_path)
+            with pytest.raises(InputError, match=r"worker cannot import the rule Mine.*only_here"):
+                sweep(
+                    "two-bus",
+                    rule=__import__("only_here").Mine,
+                    scheduler=cluster.scheduler_address,
+                )
+        del sys.modules["only_here"]
 
         pids, killed = client.run(os.getpid), []
         assert len(set(pids.values()) - {os.getpid()}) == 2

@@ -22,6 +22,8 @@ def levels(tmp_path, content):
         "load_scale\n0,5\n1,125\n",
         "load_scale,\n0.5,\n1.125,\n",
         "hour, scale\n1, 50%\n2, 112.5 %\n",
+        "hour,Scale (%)\n1,50\n2,112.5\n",
+        'hour,load_mw\n1,"1,000"\n2,2250.0\n',
         'hour,load_mw\n1,"1,000.0"\n2,"2,250.0"\n',
     ],
 )
@@ -59,3 +61,9 @@ def test_a_profile_sets_the_total_load_and_its_labels_stay_text(tmp_path):
     assert list(table.hour) == ["06:00", "=1+1"]
     assert list(table.load_mw) == pytest.approx([90, 200])
     assert ",'=1+1," in (tmp_path / "study.csv").read_text()
+
+
+def test_a_column_that_is_left_unread_is_named(tmp_path):
+    (tmp_path / "day.csv").write_text("hour,load_mw,wind_mw,empty,bus 3\n1,90,20,,5\n")
+    with pytest.warns(UserWarning, match="day.csv: the column 'wind_mw', 'bus 3' is left unread"):
+        sweep("three-bus", profile=tmp_path / "day.csv")

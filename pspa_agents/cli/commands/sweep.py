@@ -8,6 +8,7 @@ import typer
 
 from pspa_agents.cli import options
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.registry import RULES
 
 _INTERRUPTED = 130
 _MOST_VALUES = 100_000
@@ -19,7 +20,9 @@ def _axis(metavar: str, help: str, *names: str) -> Any:
 
 def command(
     case: options.Case,
-    rule: Annotated[list[str] | None, _axis("RULES", "Such as paper,pool.")] = None,
+    rule: Annotated[
+        list[str] | None, _axis("RULES", f"Such as {','.join(RULES)}, or FILE.py:CLASS.")
+    ] = None,
     w: Annotated[
         list[str] | None,
         _axis(
@@ -37,8 +40,10 @@ def command(
     outage: Annotated[
         list[str] | None, _axis("LINES", "Lines to take out, one at a time: their ids, or all.")
     ] = None,
+    flow: options.Flow = None,
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
+    seed: options.Seed = None,
     more: options.MoreSettings = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Run on this many cores.")] = 1,
     scheduler: Annotated[
@@ -62,14 +67,16 @@ def command(
     from pspa_agents.studies.sweep import run_plan
     from pspa_agents.views import export, studies
 
-    settings = options.settings_from(more, line_limits=line_limits, reactive_limits=reactive_limits)
+    settings = options.settings_from(
+        more, flow=flow, seed=seed, line_limits=line_limits, reactive_limits=reactive_limits
+    )
     if clash := [key for key in ("rule", "w", "beta") if key in settings]:
         raise InputError(f"--set {clash[0]}: a sweep takes this as --{clash[0]}")
-    scenario = steady_case(case)
+    scenario = steady_case(case, settings.get("flow"))
     lines = _words(outage, whole={str(line.id) for line in scenario.lines})
     plan = make_plan(
         scenario,
-        _words(rule),
+        [options.rule_from(word) for word in _words(rule) or ()] or None,
         _numbers("--w", w),
         _numbers("--beta", beta),
         _numbers("--load-scale", load_scale),
@@ -85,7 +92,7 @@ def command(
 
         canvas.check_format(plot)
         check_output(plot, overwrite)
-    options.warn(plan.notes)
+    options.warn([*plan.notes, *(journal.notes if journal else ())])
     if journal and journal.rows:
         typer.echo(f"Resuming: {len(journal.rows)} cases are in {journal.path}", err=True)
     try:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.studies.plan import Case
+from pspa_agents.studies.plan import Case, rule_name
 from pspa_agents.studies.runner import Row, run_case, worker_died
 
 # Enough to keep a large cluster busy, without handing its scheduler a million tasks at once.
@@ -21,14 +21,22 @@ def _run(shared: tuple[str, Scenario], packed: "_Packed") -> Row:
     version, scenario = shared
     if (here := metadata.version("pspa-agents")) != version:
         raise RuntimeError(f"a worker has pspa-agents {here}, not {version}")
-    return run_case(scenario, packed.case)
+    try:
+        case = pickle.loads(packed.case)
+    except (ImportError, AttributeError, OSError, InputError) as error:
+        cause = f"a Dask worker cannot import the rule {packed.rule}: {error}"
+        hint = "put its file where every worker's Python finds it, or use jobs on this machine"
+        raise InputError(Fault(cause, hint=hint)) from None
+    return run_case(scenario, case)
 
 
 class _Packed:
-    """Hides a case from Dask, which would look for tasks and keys inside a tuple."""
+    """Hides a case from Dask's scheduler, which would have to import its rule."""
 
     def __init__(self, case: Case) -> None:
-        self.case = case
+        from distributed.protocol.pickle import dumps  # sends a notebook's class whole
+
+        self.rule, self.case = rule_name(case.rule), dumps(case)
 
 
 def _connect(address: str) -> Any:
@@ -77,6 +85,8 @@ def on_cluster(
                 yield numbers.pop(future.key), row
                 future.release()
                 submit(1)
+        except InputError:
+            raise
         except (CancelledError, OSError):
             raise InputError(Fault("the connection to the scheduler was lost", address)) from None
         except Exception as error:  # `run_case` raises nothing, so the fault is the cluster's.

@@ -64,7 +64,8 @@ _COLUMNS = {
         "q_max_mvar": "qg?max(mvar)?",
         "q_mvar": "(qg|qgen)(mvar)?",
         "cost_0": "c0|(fixed|noload)cost(h|hr)?",
-        "cost_1": f"c1|(marginal|variable|linear)cost({_PER_MWH})?|(cost|price|bid|offer){_PER_MWH}",
+        "cost_1": f"c1|(marginal|variable|linear)cost({_PER_MWH})?"
+        f"|(cost|price|bid|offer){_PER_MWH}",
         "cost_2": "c2|quadraticcost",
         **_STATUS,
     },

@@ -29,7 +29,7 @@ def take_total_load(units: Sheet) -> Sheet:
     for number, row in [entry for entry in units.rows if is_total_load(entry[1])]:
         units.rows.remove((number, row))
         total.rows.append((number, [cell for cell in row if cell is not None][:2]))
-    total.numbers = units.numbers
+    total.marks |= units.marks
     return total
 
 
@@ -60,7 +60,7 @@ def read_settings(settings: Sheet | None, total: Sheet | None, draft: Draft) -> 
                         if key in HEADER_KEYS
                         else (draft.settings, Settings)
                     )
-                    row.values[key] = parse(parser_for(kind, key, sheet.numbers.strictly()), cell)
+                    row.values[key] = parse(parser_for(kind, key, sheet.numbers), cell)
             except BadCell as bad:
                 draft.add_fault(Fault(f"{key or 'an empty key'} {bad}", *where, bad.hint))
     return version

@@ -159,6 +159,8 @@ def parser_for(kind: type[Record], key: str, numbers: Numbers) -> Parser:
         return numbers
     if key == columns.HALF_CHARGING or key.endswith(("_pu", "_ratio", "_deg", "_per_mw")):
         return numbers.strictly()
+    if key == "rule":
+        return headings.plain
     types = _leaf_types(kind.model_fields[key].annotation)
     if {int, str} <= types:
         return numbers.id
