@@ -89,7 +89,8 @@ def test_common_names(tmp_path):
         "Loads": "Name,Bus,P (MW),Q (MVAr)\n" + "a,2,90,-20\nb,2,0.5,\nc,7,10,\n",
         "Generators": "Gen,Bus #,P min,Pmax [MW],Pg,No-load cost,Cost (€/MWh),c2,Fuel\n"
         "1,1,0,200,60,5,10,0.05,coal\n2,7,10,80,40,0,14,,gas\n",
-        "Line data": "From,To Bus,R,X (pu),Limit (MVA),Tap\n1,2,0.01,0.1,150,0\n2,7,0.02,0.25,0,1\n",
+        "Line data": "From,To Bus,R,X (pu),Limit (MVA),Tap\n"
+        "1,2,0.01,0.1,150,0\n2,7,0.02,0.25,0,1\n",
     }
     scenario = load_scenario(folder_of(tmp_path, **sheets))
     assert elements(scenario) == elements(GRID)

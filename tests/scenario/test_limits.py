@@ -1,4 +1,4 @@
-"""Oversized input is refused before it is parsed: shown in a process with little memory and time."""
+"""Oversized input is refused before it is parsed: shown under a cap on memory and time."""
 
 import subprocess
 import sys
