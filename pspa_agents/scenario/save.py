@@ -10,7 +10,12 @@ from pspa_agents.files import atomic_path
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.draft import HEADER_KEYS, TABLES
-from pspa_agents.scenario.formats.matpower_writer import write_m, write_mat
+from pspa_agents.scenario.formats.matpower_writer import (
+    as_written,
+    name_warning,
+    write_m,
+    write_mat,
+)
 from pspa_agents.scenario.formats.sheets.csv_folder import write_folder
 from pspa_agents.scenario.formats.sheets.xlsx import write_xlsx
 from pspa_agents.scenario.formats.toml import scenario_to_toml
@@ -53,7 +58,19 @@ def save_scenario(
         raise InputError(Fault(f"cannot write a grid as {suffix}", str(target), hint=hint))
     with atomic_path(target, overwrite=overwrite) as scratch:
         _WRITERS[suffix](scenario, scratch)
+        if suffix in (".m", ".mat"):
+            return [
+                *_losses(as_written(scenario), scratch, target),
+                *_matpower_remarks(scenario, target),
+            ]
         return _losses(scenario, scratch, target)
+
+
+def _matpower_remarks(scenario: Scenario, target: Path) -> Iterator[str]:
+    if ids := [demand.id for demand in scenario.demands]:
+        yield f"changed: demand {name_some(ids)} (now a dispatchable load, with negative output)"
+    if warning := name_warning(target):
+        yield warning
 
 
 def _losses(scenario: Scenario, written: Path, target: Path) -> list[str]:

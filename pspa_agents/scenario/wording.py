@@ -1,6 +1,7 @@
 """Pieces of the messages about bad input."""
 
 import difflib
+import re
 import reprlib
 from collections.abc import Collection, Iterable
 from itertools import islice
@@ -34,6 +35,10 @@ def suggest(word: str, known: Collection[str]) -> str:
     word = word[:60].lower()
     longer = [name for name in known if name.startswith(word + "_")]
     close = longer or difflib.get_close_matches(word, known, n=1, cutoff=0.7)
+    if not close:
+        # As people write it: "Pmax" for p_max_mw.
+        bare = {re.sub("_(mw|mvar|pu|deg|kv)$|_", "", name): name for name in known}
+        close = [bare[name] for name in difflib.get_close_matches(word, bare, n=1, cutoff=0.75)]
     return f"did you mean {' or '.join(close)}?" if close else "known: " + ", ".join(known)
 
 

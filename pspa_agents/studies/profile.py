@@ -88,9 +88,11 @@ def read_profile(path: str | PathLike[str], load_mw: float) -> tuple[list[Level]
 def _sheet(text: str, file: str) -> tuple[Sheet, int]:
     """The cells under the delimiter that shows a load column, and which row is the heading."""
     stated, text = stated_delimiter(text)
-    candidates = []
-    for delimiter in stated or ";,\t|":
+    delimiters = stated or ";,\t|"
+    for delimiter in delimiters:
         check_counts(text, delimiter, file)
+    candidates = []
+    for delimiter in delimiters:
         sheet = Sheet("profile", file, delimiter=delimiter)
         try:
             sheet.fill(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))

@@ -5,6 +5,7 @@ from openpyxl import load_workbook
 from scipy.io import loadmat
 
 from pspa_agents import Event, InputError, load_scenario, save_scenario
+from pspa_agents.grid.elements import Demand
 from pspa_agents.scenario.formats.sheets import columns
 from tests.scenario.samples import GRID, csv_folder, elements
 
@@ -84,3 +85,12 @@ def test_an_unknown_format_is_refused(tmp_path):
     with pytest.raises(InputError, match="name a folder"):
         save_scenario(GRID, tmp_path / "a.csv")
     assert not list(tmp_path.iterdir())
+
+
+def test_matpower_says_what_becomes_of_a_buyer_and_of_the_file_s_name(tmp_path):
+    buyer = Demand(id="mill", bus=2, p_max_mw=20, value=(0, 40, -0.1))
+    said = "\n".join(
+        save_scenario(GRID.model_copy(update={"demands": (buyer,)}), tmp_path / "3-bus.m")
+    )
+    assert "demand mill (now a dispatchable load" in said and "cannot call" in said
+    assert load_scenario(tmp_path / "3-bus.m").units[2].p_min_mw == -20

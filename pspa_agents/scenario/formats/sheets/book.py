@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.draft import TABLES, Draft
 from pspa_agents.scenario.formats.sheets import columns, headings, matpower_tables
 from pspa_agents.scenario.formats.sheets.losses import read_losses
-from pspa_agents.scenario.formats.sheets.settings import read_settings, take_total_load
+from pspa_agents.scenario.formats.sheets.settings import read_settings, split_total_load
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.formats.sheets.tables import add_loads, read_table
 from pspa_agents.scenario.wording import show
@@ -44,13 +45,16 @@ def choose_sheets(names: Collection[str], draft: Draft) -> dict[str, str]:
 
 def read_sheets(found: list[Sheet], draft: Draft) -> Draft:
     sheets = {sheet.name: sheet for sheet in found}
-    total = None if "buses" in sheets else take_total_load(sheets["units"])
-    for sheet in found:
-        alike = [other.marks for other in found if other.delimiter == sheet.delimiter]
+    total = None
+    if "buses" not in sheets:
+        sheets["units"], total = split_total_load(sheets["units"])
+    for sheet in sheets.values():
+        alike = [other.marks for other in sheets.values() if other.delimiter == sheet.delimiter]
         sheet.marks_alike = frozenset().union(*alike)
     # The settings first: a newer format version explains any other fault.
     version = read_settings(sheets.pop("settings", None), total, draft)
-    if "buses" not in sheets and ("lines" in sheets or not _has_load(sheets, draft)):
+    bare = "lines" not in sheets and ("load_mw" in draft.header.values or "demands" in sheets)
+    if "buses" not in sheets and not bare:
         hint = _SHEETS_HINT + "; a bare table of units needs a row load_mw with the total load"
         raise InputError(*draft.faults, Fault("has no table of buses", draft.source, hint=hint))
     buses = sheets.get("buses")
@@ -64,28 +68,19 @@ def read_sheets(found: list[Sheet], draft: Draft) -> Draft:
     return draft
 
 
-def _has_load(sheets: dict[str, Sheet], draft: Draft) -> bool:
-    return "load_mw" in draft.header.values or "demands" in sheets
-
-
 def _read_further(sheet: Sheet, buses: Sheet | None, version: int, draft: Draft) -> None:
     """Format 1 allowed anything under these names, so a sheet must also look like ours."""
     if not sheet.body:
         return
-    loads = Sheet("loads", sheet.file, sheet.tab, sheet.delimiter, sheet.rows, sheet.marks_alike)
-    names = set(sheet.names)
+    names, loads = set(sheet.names), replace(sheet, name="loads")
+    unloaded = buses is not None and "load_mw" not in buses.names
+    bids = not names.isdisjoint(("p_max_mw", *columns.TERMS))
+    fixed = sheet.name in ("loads", "demands") and {"bus", "load_mw"} <= set(loads.names)
     if sheet.name == "losses" and (version > 1 or {"b_1", "b0"} & names):
         read_losses(sheet, draft)
-    elif sheet.name in TABLES and ("p_max_mw" in names or names & columns.TERMS.keys()):
-        draft.tables[sheet.name] = read_table(sheet, draft, placed=buses is not None)
-    elif (
-        sheet.name in ("loads", "demands")
-        and {"bus", "load_mw"} <= set(loads.names)
-        and buses
-        and "load_mw" not in buses.names
-    ):
+    elif fixed and unloaded and not bids:
         add_loads(loads, draft)
-    elif sheet.name in TABLES and (version > 1 or buses is None):
+    elif sheet.name in TABLES and (version > 1 or bids or buses is None):
         draft.tables[sheet.name] = read_table(sheet, draft, placed=buses is not None)
     else:
         label = show(sheet.tab or re.split(r"[\\/]", sheet.file)[-1])

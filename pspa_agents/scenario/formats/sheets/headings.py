@@ -1,5 +1,6 @@
 """What people call their sheets and columns, and which of ours each name stands for."""
 
+import difflib
 import re
 import unicodedata
 from functools import lru_cache
@@ -130,7 +131,9 @@ def sheet_named(name: str) -> str | None:
 
 
 def column_named(sheet: str, heading: object) -> str | None:
-    return _column_named(sheet, heading[:200]) if isinstance(heading, str) else None
+    if not isinstance(heading, str) or heading.startswith("#"):
+        return None
+    return _column_named(sheet, heading[:200])
 
 
 @lru_cache(maxsize=4096)
@@ -172,6 +175,9 @@ def column_problem(table: str, heading: str) -> tuple[str, str]:
     if unit and (key := column_named(table, unit[1])):
         key = "load_mvar" if key == "load_mw" and "var" in unit[2] else key
         return "is in another unit than ours", f"did you mean {key}? Convert its figures too"
+    words = re.findall("[a-z]{5,}", " ".join(_COLUMNS.get(table, {}).values()))
+    for word in difflib.get_close_matches(squeezed(heading), words, cutoff=0.8):
+        heading = column_named(table, word) or heading
     nearest = suggest(plain(heading), usual_columns(table))
     return (
         "is unknown",

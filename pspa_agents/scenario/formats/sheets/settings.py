@@ -1,6 +1,7 @@
 """The settings sheet: each row is a key, its value, and perhaps a remark."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from pspa_agents.errors import Fault, InputError
@@ -23,14 +24,16 @@ def is_total_load(row: list[Any]) -> bool:
     return bool(rest) and rest[1:] in ([], ["MW"]) and headings.matches(headings.TOTAL_LOAD, label)
 
 
-def take_total_load(units: Sheet) -> Sheet:
-    """Move the total load from a bare table of units to a sheet of settings of its own."""
-    total = Sheet("settings", units.file, units.tab, units.delimiter)
-    for number, row in [entry for entry in units.rows if is_total_load(entry[1])]:
-        units.rows.remove((number, row))
-        total.rows.append((number, [cell for cell in row if cell is not None][:2]))
+def split_total_load(bare: Sheet) -> tuple[Sheet, Sheet]:
+    """A bare table of units without its row for the total load, and that row as settings."""
+    units, total = replace(bare, rows=[]), replace(bare, name="settings", rows=[])
+    for number, row in bare.rows:
+        if is_total_load(row):
+            total.rows.append((number, [cell for cell in row if cell is not None][:2]))
+        else:
+            units.rows.append((number, row))
     total.marks |= units.marks
-    return total
+    return units, total
 
 
 def read_settings(settings: Sheet | None, total: Sheet | None, draft: Draft) -> int:
