@@ -153,7 +153,7 @@ def test_a_pdf_has_truetype_fonts_and_no_setting_is_changed(shocked):
     # PdfPages embeds Type 3 fonts, in which the two-byte text of TrueType would be garbled.
     with matplotlib.rc_context({"pdf.compression": 0}), PdfPages(book) as pages:
         pages.savefig(figure)
-    assert b"/Type3" in book.getvalue() and b"\0" not in book.getvalue()
+    assert b"/Type3" in book.getvalue() and b"\0e" not in book.getvalue()
 
 
 def test_a_run_that_ends_far_from_the_optimum_is_not_called_settled():

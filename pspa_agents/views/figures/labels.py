@@ -22,15 +22,16 @@ class Label:
 
     text: Annotation
     path: np.ndarray
-    gap: float = 0.0  # from a point to its label; 0 writes the label on the point
+    gap: float  # from a point to its label; 0 writes the label on the point
+    sides: np.ndarray  # of a point, on which its label may go
 
     def spots(self, path: np.ndarray, half: complex) -> np.ndarray:
         """Where its centre may go, best first."""
         if len(path) == 1 and not self.gap:
             return path
         if len(path) == 1:
-            beyond = half.real * _SIDES.real + 1j * half.imag * _SIDES.imag
-            return path + self.gap * _SIDES + beyond
+            beyond = half.real * self.sides.real + 1j * half.imag * self.sides.imag
+            return path + self.gap * self.sides + beyond
         on_line = np.interp(_ALONG, [0, 0.5, 1], path)
         along = np.exp(1j * np.angle(path[2] - path[0]))
         clear = 1j * along * (_reach(half, 1j * along) + self.gap)
@@ -52,9 +53,9 @@ class Labels(Artist):
 
     zorder = 0  # so that it is drawn before its labels are
 
-    def __init__(self, ax: Axes) -> None:
+    def __init__(self, ax: Axes, sides: np.ndarray = _SIDES) -> None:
         super().__init__()
-        self._ax = ax
+        self._ax, self._sides = ax, sides
         self._labels: list[Label] = []
         self._marks: list[tuple[complex, float]] = []
         self._on_lines = np.zeros(0, dtype=complex)
@@ -74,7 +75,7 @@ class Labels(Artist):
             zorder=4,
             **style,
         )
-        self._labels.append(Label(text, path, gap))
+        self._labels.append(Label(text, path, gap, self._sides))
 
     def avoid(self, places: np.ndarray, size: float) -> None:
         """Marks, `size` points wide, that no label may cover."""
@@ -83,8 +84,7 @@ class Labels(Artist):
     def spare(self, paths: np.ndarray) -> None:
         """Lines, as rows of points, that labels had better not cover."""
         along = np.linspace(0, 1, 25)[:, None, None]
-        points = paths[:, :-1] * (1 - along) + paths[:, 1:] * along
-        self._on_lines = np.append(self._on_lines, points)
+        self._on_lines = (paths[:, :-1] * (1 - along) + paths[:, 1:] * along).ravel()
 
     def draw(self, renderer: Any) -> None:
         if not self._labels:

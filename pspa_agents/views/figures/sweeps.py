@@ -104,18 +104,15 @@ def _label_weights(ax: Axes, rows: pd.DataFrame) -> None:
     rows = rows[(rows.beta == rows.beta.min()) | rows.best_compromise]
     first = rows.best_compromise | rows.w.isin([rows.w.min(), rows.w.max()])
     span = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
-    labels = Labels(ax)
-    labels.avoid((rows.cost_per_h + 1j * rows.emission_t_per_h).to_numpy(), 5)
-    for line in ax.lines:
-        if line.get_linestyle() == "-":
-            labels.spare((np.asarray(line.get_xydata()) @ [1, 1j])[None])
+    # Above and to the right, where a front has nothing.
+    labels = Labels(ax, sides=np.array([1 + 1j, 1j, 1]))
     taken: list[np.ndarray] = []
     for row in pd.concat([rows[first], rows[~first]]).itertuples():
         point = np.array([row.cost_per_h, row.emission_t_per_h])
         if all((np.abs(point - other) / span > _LABEL_ROOM).any() for other in taken):
             taken.append(point)
             words = f"w = {row.w:g}" + (f", β = {row.beta:g}" if row.beta else "")
-            labels.add(words, complex(*point), 6, fontsize=0.9 * canvas.type_pt(ax))
+            labels.add(words, complex(*point), 5, fontsize=0.9 * canvas.type_pt(ax))
 
 
 def _front_and_weights(table: pd.DataFrame, width_in: float | None) -> Figure:

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize, to_rgba
+from matplotlib.colors import ListedColormap, Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import SymmetricalLogLocator
 
@@ -19,6 +20,8 @@ from pspa_agents.views.figures.canvas import COLOURS, GREY, text
 
 _MOST_SHOCKS = 8
 _DISTANCE = "Lines from the shock"
+# Without the yellow end, which is faint as a line.
+_DISTANCE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
 _MOMENTS = {
     "first_moved": ("first moved", "o"),
     "halfway": ("halfway", "^"),
@@ -54,7 +57,7 @@ def _draw_course(ax: Axes, wave: Aftermath, table: pd.DataFrame, unit: str) -> N
     moves = np.vstack([before, wave.course("price")]) - before
     steps = np.arange(len(moves))[:, None] - 1
     distance = table.distance.to_numpy(float, na_value=np.nan)
-    scale = ScalarMappable(Normalize(0, np.nanmax([*distance, 1])), "viridis")
+    scale = ScalarMappable(Normalize(0, np.nanmax([*distance, 1])), _DISTANCE_COLOURS)
     colours = scale.to_rgba(distance)
     colours[np.isnan(distance)] = to_rgba(GREY)
     curves = np.stack(np.broadcast_arrays(steps, moves), axis=-1).transpose(1, 0, 2)
