@@ -1,5 +1,6 @@
 """Runs each lesson, and then checks what its prose claims against its own variables."""
 
+import runpy
 from pathlib import Path
 
 import nbformat
@@ -119,3 +120,30 @@ def test_every_lesson_is_checked_and_stays_small():
 def test_the_lessons_have_the_same_printed_tables_as_the_tests(name):
     ours = Path(__file__).parent / "data" / name
     assert (FOLDER / "data" / name).read_bytes() == ours.read_bytes()
+
+
+@pytest.fixture(scope="module")
+def script():
+    return runpy.run_path(str(FOLDER.parent / "scripts" / "pictures.py"))
+
+
+def test_the_script_renews_every_image_of_the_manual(script):
+    assert {path.stem for path in FOLDER.parent.glob("docs/images/*")} == set(script["PICTURES"])
+
+
+@pytest.mark.lessons
+def test_renewing_stores_outputs_but_no_time_or_path(script, tmp_path):
+    path, cell = tmp_path / "7-new.ipynb", nbformat.v4.new_code_cell
+    cells = [cell("6 * 7"), cell("'a large page'", metadata={"tags": ["player"]})]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), path)
+    script["renew_lesson"](path)
+    notebook = nbformat.read(path, as_version=4)
+    answer, player = notebook.cells
+    assert (answer.outputs[0].data, answer.metadata) == ({"text/plain": "42"}, {})
+    assert player.outputs == []
+
+    notebook.cells.append(cell("import nbformat; print(nbformat.__file__)"))
+    nbformat.write(notebook, path)
+    with pytest.raises(SystemExit, match="cell 3"):
+        script["renew_lesson"](path)
+    assert nbformat.read(path, as_version=4) == notebook

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from pspa_agents import Bus, InputError, Line, MarketModel, Scenario, Unit
+from pspa_agents import Bus, InputError, Line, MarketModel, Scenario, Unit, trace_supplies
 from pspa_agents.market.record.flows import as_trades
 from pspa_agents.studies.sharing import share_out
-from pspa_agents.studies.supplies import trace_supplies
 from tests.grids import edited, published, random_grid
 from tests.views.runs import RULES, eventful, finished, named_grid, overloaded_grid
 
@@ -105,6 +104,13 @@ def test_supplies_add_up_on_random_grids(seed):
 def test_the_units_bear_all_the_losses_of_a_solution(rule):
     result = finished("ten-bus", rule, w=0.7)
     assert assert_adds_up(result).units.loss_mw.sum() == pytest.approx(result.loss_mw)
+
+
+@pytest.mark.parametrize("flow", ["dc", "copper"])
+def test_supplies_add_up_without_losses(flow):
+    supplies = assert_adds_up(MarketModel("pjm-5", "pool", flow=flow).run())
+    assert list(supplies.units.loss_mw) == pytest.approx([0] * 5, abs=1e-6)
+    assert (supplies.table.groupby("unit").share.std().max() < 1e-9) == (flow == "copper")
 
 
 def test_supplies_add_up_on_a_large_grid_with_shifters():

@@ -6,9 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pspa_agents import Bus, InputError, Line, MarketModel, Scenario, Unit, load_run, save_run
+from pspa_agents import (
+    Bus,
+    InputError,
+    Line,
+    MarketModel,
+    Scenario,
+    Unit,
+    load_run,
+    measure_wave,
+    save_run,
+)
 from pspa_agents.studies.wave import aftermaths, wave_table
-from pspa_agents.views.wave import measure_wave
 from tests.grids import random_grid
 from tests.views.runs import RULES, eventful, finished
 

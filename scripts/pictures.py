@@ -1,0 +1,173 @@
+"""Renews docs/images and the outputs stored in the notebooks.
+
+python scripts/pictures.py            all of them
+python scripts/pictures.py player 2   docs/images/player.png and lesson 2
+"""
+
+import base64
+import io
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import nbformat
+from matplotlib.figure import Figure
+from nbclient import NotebookClient
+from PIL import Image
+
+from pspa_agents import MarketModel, Result, sweep, write_html
+from pspa_agents.views import figures
+
+ROOT = Path(__file__).resolve().parents[1]
+PICTURES: dict[str, Callable[[], Figure | bytes]] = {}
+_LEAST_WIDTH_PX = 525
+
+
+def picture(draw: Callable[[], Figure | bytes]) -> Callable[[], Figure | bytes]:
+    """Marks the function that makes docs/images/NAME.png, as a figure or as PNG bytes."""
+    PICTURES[draw.__name__.replace("_", "-")] = draw
+    return draw
+
+
+@picture
+def network() -> Figure:
+    return figures.plot_network(MarketModel("ten-bus", w=0.7).run())
+
+
+@picture
+def column() -> Figure:
+    return figures.plot_network(MarketModel("pjm-5", "pool", line_limits=True).run(), width_in=3.5)
+
+
+@picture
+def prices() -> Figure:
+    model = _shocked()
+    settled = model.step_number - 1
+    for _ in range(30):
+        model.step()
+    return figures.plot_prices(model.result(), since=settled)
+
+
+@picture
+def wave() -> Figure:
+    return figures.plot_wave(_shocked().run())
+
+
+@picture
+def supplies() -> Figure:
+    return figures.plot_supplies(MarketModel("ten-bus", w=0.7).run())
+
+
+@picture
+def front() -> Figure:
+    return figures.plot_sweep(sweep("ieee30-emission"))
+
+
+@picture
+def player() -> bytes:
+    def explain_the_first_prices(page) -> None:
+        page.keyboard.press("ArrowRight")
+        page.get_by_role("tab", name="Why").click()
+        page.locator("select", has_text="Bus 1").select_option(label="Bus 1")
+
+    return screenshot(MarketModel("ten-bus").run(), explain_the_first_prices)
+
+
+def _shocked() -> MarketModel:
+    model = MarketModel("ten-bus", "marginal", rounds=1, w=0.7)
+    model.run()
+    model.set_load(bus=3, load_mw=40)
+    return model
+
+
+def screenshot(result: Result, prepare: Callable) -> bytes:
+    """Of the player, once `prepare` has worked its Playwright page."""
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    chromium = next(filter(None, map(shutil.which, names)), None)
+    if not chromium:
+        sys.exit("A picture of the player needs Chromium on the PATH.")
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        write_html(result, replay := Path(folder, "replay.html"))
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
+        page.goto(replay.as_uri())
+        page.wait_for_selector(".diagram[data-detail]")
+        prepare(page)
+        page.mouse.move(0, 0)
+        page.evaluate("document.activeElement.blur()")
+        return page.screenshot(animations="disabled")
+
+
+def shrunk(png: bytes) -> bytes:
+    """In 256 colours, which keeps the repository small, and with no metadata."""
+    small = io.BytesIO()
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(small, "png", optimize=True)
+    return small.getvalue()
+
+
+def renew_image(name: str) -> None:
+    drawn = PICTURES[name]()
+    if isinstance(drawn, Figure):
+        png = io.BytesIO()
+        drawn.savefig(png, format="png", dpi=max(100, _LEAST_WIDTH_PX / drawn.get_figwidth()))
+        drawn = shrunk(png.getvalue())
+    (ROOT / "docs" / "images" / f"{name}.png").write_bytes(drawn)
+
+
+def renew_lesson(path: Path) -> None:
+    """The file is replaced only if every cell ran, and left nothing of this machine."""
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(
+        notebook,
+        timeout=600,
+        record_timing=False,
+        coalesce_streams=True,
+        store_widget_state=False,
+        resources={"metadata": {"path": path.parent}},
+    ).execute()
+    notebook.metadata.language_info = {"name": "python"}
+    for number, cell in enumerate(notebook.cells, start=1):
+        if "player" in cell.metadata.get("tags", ()):
+            cell.outputs = []
+        for output in list(cell.get("outputs", ())):
+            if output.get("name") == "stderr":
+                # Python's warnings name the files that they come from.
+                print(f"Left out of cell {number}: {output.text}", file=sys.stderr)
+                cell.outputs.remove(output)
+            elif flaw := _flaw(output):
+                sys.exit(f"{path.name}, cell {number}: its output holds {flaw}")
+            elif png := output.get("data", {}).get("image/png"):
+                output.data["image/png"] = base64.b64encode(shrunk(base64.b64decode(png))).decode()
+    nbformat.write(notebook, path)
+
+
+def _flaw(output: nbformat.NotebookNode) -> str:
+    if output.output_type == "error":
+        return f"the error {output.ename}: {output.evalue}"
+    texts = [output.get("text", "")]
+    texts += [text for kind, text in output.get("data", {}).items() if kind.startswith("text/")]
+    folders = (ROOT, sys.prefix, tempfile.gettempdir(), Path.home())
+    own = [f"{folder}{os.sep}" for folder in folders if Path(folder).name]
+    return next((repr(mark) for mark in (*own, " at 0x") if mark in "".join(texts)), "")
+
+
+def main(names: list[str]) -> None:
+    jobs = {name: partial(renew_image, name) for name in PICTURES}
+    for path in sorted(ROOT.glob("notebooks/*.ipynb")):
+        jobs[path.stem.partition("-")[0]] = partial(renew_lesson, path)
+    if unknown := [name for name in names if name not in jobs]:
+        sys.exit(f"There is no picture or lesson {unknown[0]!r}. Known: {', '.join(jobs)}")
+    for name in names or jobs:
+        print(f"Renewing {name}", flush=True)
+        jobs[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
