@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pspa_agents.scenario.formats.matlab import indexing
+from pspa_agents.scenario.formats.matlab import cells, indexing
 from pspa_agents.scenario.formats.matlab.budget import Budget
 from pspa_agents.scenario.formats.matlab.expression import Expression
 from pspa_agents.scenario.formats.matlab.tokens import (
@@ -35,6 +35,9 @@ def assign(tokens: list[Token], variables: Variables, budget: Budget) -> list[in
         if expression.take("("):
             _set_part(name, expression, variables, budget, deletes=_is_empty(tokens[sign + 1 :]))
             return None
+        if expression.take("{"):
+            _set_cell(name, expression, variables, budget)
+            return None
         expression.expect("=")
         variables.set(name, expression.rest())
     except NotUnderstood as problem:
@@ -58,6 +61,14 @@ def _set_several(
     expression.expect("stop")
     for name, value in zip(targets, results, strict=True):
         variables.set(name, value)
+
+
+def _set_cell(name: str, expression: Expression, variables: Variables, budget: Budget) -> None:
+    found = variables.find(name)
+    entries = [] if found is None else found
+    index = expression.cell_index(entries)
+    expression.expect("=")
+    variables.keep(name, cells.put(entries, index, expression.rest(), budget))
 
 
 def _set_part(

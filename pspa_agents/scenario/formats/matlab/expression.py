@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pspa_agents.scenario.formats.matlab import cells as cell_arrays
 from pspa_agents.scenario.formats.matlab import functions, indexing, values
 from pspa_agents.scenario.formats.matlab.budget import Budget
 from pspa_agents.scenario.formats.matlab.tokens import NotUnderstood, Token, outside_brackets
@@ -128,7 +129,15 @@ class Expression:
             raise NotUnderstood(f"{name[:60]} is not set")
         if self.take("("):
             return indexing.pick(matrix(value), self.arguments(matrix(value)), self._budget)
-        return value
+        return cell_arrays.pick(value, self.cell_index(value)) if self.take("{") else value
+
+    def cell_index(self, indexed: Value) -> Value:
+        """What follows an opening brace, up to the closing one."""
+        self._ends.append(len(cell_arrays.entries(indexed)))
+        index = self._binary(1)
+        self._ends.pop()
+        self.expect("}")
+        return index
 
     def call(self, name: str, n_outputs: int) -> tuple[Value, ...]:
         if name != "exist" and (name in self._variables or not functions.is_known(name)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pspa_agents.scenario.formats.matlab import values
+from pspa_agents.scenario.formats.matlab import cells, values
 from pspa_agents.scenario.formats.matlab.budget import Budget
 from pspa_agents.scenario.formats.matlab.tokens import NotUnderstood
 from pspa_agents.scenario.formats.matlab.values import Value, matrix, number, scalar, whole
@@ -95,10 +95,8 @@ def _is_field(struct: Value, name: Value) -> bool:
     return isinstance(struct, dict) and name in struct
 
 
-def _texts(*given: Value) -> list[str]:
-    if len(texts := [text for text in given if isinstance(text, str) and len(text) < 1000]) != 2:
-        raise TypeError(given)
-    return texts
+def _counted(given: Value) -> tuple[int, ...]:
+    return (len(cells.entries(given)),) if isinstance(given, list) else matrix(given).shape
 
 
 def _shape(budget: Budget, *lengths: Value) -> tuple[int, int]:
@@ -175,8 +173,8 @@ def _extreme(function: np.ufunc, table: np.ndarray, *rest: Value) -> _Outputs:
     return best, (table == best).argmax(axis, keepdims=True) + 1.0
 
 
-def _lying_like(table: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    return cells[None, :] if len(table) == 1 else cells[:, None]
+def _lying_like(table: np.ndarray, found: np.ndarray) -> np.ndarray:
+    return found[None, :] if len(table) == 1 else found[:, None]
 
 
 def _find(table: np.ndarray, count: Value | None = None, end: Value = "first") -> np.ndarray:
@@ -220,9 +218,9 @@ def _as_set(function: Any, *given: Value) -> np.ndarray:
     if len(tables) != (1 if function is np.unique else 2):
         raise TypeError(given)
     deciding = tables[:1] if function is np.setdiff1d else tables
-    cells = function(*tables)
+    found = function(*tables)
     as_row = all(len(table) == 1 or table.shape == (0, 0) for table in deciding)
-    return cells[None, :] if as_row else cells[:, None]
+    return found[None, :] if as_row else found[:, None]
 
 
 _FILLS: dict[str, float] = {
@@ -232,14 +230,12 @@ _FILLS: dict[str, float] = {
 # These take no time, however large the table.
 _QUESTIONS: dict[str, Callable[..., float]] = {
     "eps": lambda: math.ulp(1.0),
-    "length": lambda table: max(matrix(table).shape) if matrix(table).size else 0,
-    "numel": lambda table: matrix(table).size,
+    "length": lambda table: max(_counted(table)) if all(_counted(table)) else 0,
+    "numel": lambda table: math.prod(_counted(table)),
     "height": lambda table: len(matrix(table)),
     "width": lambda table: matrix(table).shape[1],
     "isempty": lambda x: not (x.size if isinstance(x, np.ndarray) else isinstance(x, dict) or x),
     "isfield": _is_field,
-    "strcmp": lambda *given: len(set(_texts(*given))) == 1,
-    "strcmpi": lambda *given: len({text.lower() for text in _texts(*given)}) == 1,
 }
 _OF_STRUCTS: dict[str, Callable[..., Value]] = {
     **{"struct": _struct, "rmfield": _rmfield},
@@ -253,6 +249,8 @@ _OF_STRUCTS: dict[str, Callable[..., Value]] = {
 _BUILDERS: dict[str, Callable[..., np.ndarray]] = {
     "eye": lambda budget, *lengths: np.eye(*_shape(budget, *lengths)),
     "repmat": _repmat,
+    "strcmp": lambda budget, a, b: cells.same_text(a, b, budget, any_case=False),
+    "strcmpi": lambda budget, a, b: cells.same_text(a, b, budget, any_case=True),
     "linspace": _linspace,
     "vertcat": lambda budget, *parts: values.join(parts, 0, budget),
     "horzcat": lambda budget, *parts: values.join(parts, 1, budget),
