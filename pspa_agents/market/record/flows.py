@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pspa_agents.market.record.step import Step, Table
 from pspa_agents.scenario.scenario import Scenario
-
-if TYPE_CHECKING:
-    from pspa_agents.market.record.trace import Step, Table
 
 LEAST_FLOW_MW = 1e-6
 
@@ -27,7 +24,7 @@ def unit_buses(scenario: Scenario) -> np.ndarray:
     return np.array([index[unit.bus] for unit in scenario.units], dtype=np.intp)
 
 
-def as_trades(ends: np.ndarray, p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> "Table":
+def as_trades(ends: np.ndarray, p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> Table:
     """The end that injects sells what arrives. A line fed from both ends only consumes."""
     arriving_mw = -np.minimum(p_from_mw, p_to_mw)
     line = np.flatnonzero((arriving_mw > LEAST_FLOW_MW) & (np.maximum(p_from_mw, p_to_mw) > 0))
@@ -42,8 +39,8 @@ def as_trades(ends: np.ndarray, p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> "
 
 
 def standing_trades(
-    scenario: Scenario, steps: Sequence["Step"], only: int | None = None
-) -> Iterator["Step"]:
+    scenario: Scenario, steps: Sequence[Step], only: int | None = None
+) -> Iterator[Step]:
     """Each step, or `only` one, with the trades of the load flow from which it traded."""
     ends, standing = line_ends(scenario), None
     for step in steps:

@@ -79,7 +79,7 @@ def figure_and_axes(ax: Axes | None, width_in: float | None, **shape: Any) -> tu
 def room_in(ax: Axes) -> tuple[float, float]:
     """The width and height of the figure's share that these axes and their labels have."""
     figure, cell = ax.figure, ax.get_subplotspec()
-    size = figure.bbox.size / figure.dpi
+    size = np.array(figure.bbox.size) / figure.dpi
     if cell is None:
         return tuple(size * ax.get_position().size)
     rows, columns = cell.get_gridspec().get_geometry()

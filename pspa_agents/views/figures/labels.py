@@ -100,14 +100,10 @@ class Labels(Artist):
         boxes = [label.text.get_window_extent(renderer) for label in self._labels]
         halves = np.array([complex(*box.size) for box in boxes]) * per_pixel / 2
         paths = [in_points(label.path) for label in self._labels]
-        spots = [k.spots(*both) for k, *both in zip(self._labels, paths, halves, strict=True)]
+        spots = list(map(Label.spots, self._labels, paths, halves))
         marks, radii = np.array(self._marks, dtype=complex).reshape(-1, 2).T
-        ground = _Ground(
-            *self._ax.bbox.get_points() @ [1, 1j] * per_pixel,
-            in_points(marks),
-            radii,
-            in_points(self._on_lines),
-        )
+        low, high = self._ax.bbox.get_points() @ [1, 1j] * per_pixel
+        ground = _Ground(low, high, in_points(marks), radii, in_points(self._on_lines))
         costs = list(map(ground.costs, self._labels, spots, halves))
         for label, path, spot in zip(
             self._labels, paths, choose_spots(spots, halves, costs), strict=True

@@ -136,7 +136,7 @@ class _Drawing:
             self.labels.spare(diagram.paths)
         if len(diagram.paths) > _MOST_ARROWS:
             return
-        for line in np.flatnonzero(self.size_mw > LEAST_FLOW_MW):
+        for line in np.flatnonzero(self.size_mw > LEAST_FLOW_MW).tolist():
             start, middle, end = self._downstream(line)
             turned = _ARROW * np.exp(1j * np.angle(end - start))
             size = self.zoom * (8 if diagram.labelled else 4) + 2.2 * widths[line]

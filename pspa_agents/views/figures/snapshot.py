@@ -86,7 +86,7 @@ def at_step(result: Result, step: int) -> Snapshot:
     # A trial with no load flow has the lines in service that the step before it had.
     known = next(s for s in result.trace.steps[step::-1] if "lines" in s.tables).summary["step"]
     tolls = result.trace.steps[step].tables.get("tolls")
-    tolled = tolls["line"][tolls["toll"] > 0] if tolls else []
+    tolled = tolls["line"][tolls["toll"] > 0] if tolls else np.zeros(0, dtype=int)
     lines = lines.reindex(range(len(case.lines)), columns=["p_from_mw", "p_to_mw"])
     return Snapshot(
         f"{heading(result)}, step {step}: {remark}",

@@ -61,7 +61,8 @@ def _draw_bars(ax: Axes, table: pd.DataFrame, buses: pd.DataFrame, units: pd.Ind
     for bar, unit in zip(bars, rows.unit, strict=True):
         if not few and bar.get_width() > letter_mw * (len(str(unit)) + 0.5):
             ink = canvas.ink_on(colours[unit])
-            ax.text(*bar.get_center(), text(unit), ha="center", va="center", c=ink, size=size_pt)
+            x, y = bar.get_center()
+            ax.text(x, y, text(unit), ha="center", va="center", c=ink, size=size_pt)
 
     named = {f"unit {text(unit, 12)}": colour for unit, colour in colours.items() if few}
     if rows.p_mw.sum() < (1 - _LEAST_DRAWN) * buses.consumption_mw.sum():
