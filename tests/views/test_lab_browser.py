@@ -104,7 +104,7 @@ def test_the_flow_model_and_the_mends_can_be_chosen(page):
     page.click(".more summary")
     use(page, "Flow model", "dc")
     use(page, "Mends")
-    assert page.inner_text(".more summary") == "DC flow, no mends"
+    assert page.inner_text(".more summary") == "DC, no mends"
     use(page, "Last step")
     assert_drawn(page, "price", finished("three-bus", "paper", flow="dc", mend=False).buses.price)
     assert page.locator(".toolbar").bounding_box()["height"] < 50

@@ -175,7 +175,8 @@ export class Toolbar {
     }
     this.flow.value = choice.flow;
     const unmended = !choice.mend && !this.mend.disabled;
-    this.model.textContent = FLOWS[choice.flow] + (unmended ? ", no mends" : "");
+    const flow = FLOWS[choice.flow];
+    this.model.textContent = unmended ? `${flow.split(" ")[0]}, no mends` : flow;
   }
 
   /** `source` is the name of a listed scenario, or an uploaded file. */

@@ -56,6 +56,10 @@ export class Charts {
             : row,
         )
         .filter((row) => row.step.facts);
+      const { run, rows } = track;
+      // First, since the other charts take its room.
+      this.front.node.hidden =
+        !run.emits && run.flow !== "ac" && !rows.some(({ step }) => step.loss_mw);
       this.#drawObjective(track, rival, span);
       this.#drawPrices(track.run, pictured, span, bus);
       this.#drawDispatch(track.run, pictured, span);
@@ -173,8 +177,6 @@ export class Charts {
   }
 
   #drawFront({ run, rows }) {
-    this.front.node.hidden =
-      !run.emits && run.flow !== "ac" && !rows.some(({ step }) => step.loss_mw);
     const points = rows.map((row) => this.#frontPoint(run, row.step));
     const [x, y] = [0, 1].map((axis) => extent(points.map((point) => point[axis])));
     const title = `Cost, ${run.currency}/h, against ${run.emits ? "emission, t/h" : "loss, MW"}`;
