@@ -3,10 +3,11 @@
 import copy
 import pickle
 
+import mesa
 import pytest
 from mesa.discrete_space import Network
 
-from pspa_agents import MarketModel
+from pspa_agents import MarketModel, load_scenario
 
 
 def neighbours(model, id):
@@ -41,6 +42,14 @@ def test_a_copy_has_a_network_of_its_own(clone):
     assert neighbours(twin, 1) == before == {2, 3}
     assert list(twin.buses[1].cell.agents) == [twin.buses[1]]
     assert twin.buses[1].cell is twin.grid[0]
+
+
+def test_batch_run_takes_a_bare_scenario():
+    case = load_scenario("two-bus")
+    rows = mesa.batch_run(MarketModel, {"scenario": case, "w": [0.5, 1]}, display_progress=False)
+    assert {row["w"]: row["objective"] for row in rows} == {
+        w: MarketModel(case, w=w).run().objective for w in (0.5, 1)
+    }
 
 
 def test_the_model_holds_no_scenario_that_solaraviz_would_pass_back():
