@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from pspa_agents.errors import Fault
 from pspa_agents.grid.elements import Bus, Demand, Finite, Line, Losses, Record, Unit
+from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.checks import find_flaws
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.limits import MAX_FAULTS, check_rows
@@ -96,6 +98,7 @@ def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scena
     for table, rows in draft.tables.items():
         check_rows(table, len(rows), draft.source)
     _lay_plate(draft)
+    _drop_repeated_points(draft)
     settings = _record(Settings, draft.settings, draft, "settings")
     if flow is not None and not draft.settings.reported:
         settings = settings.changed(flow=flow)
@@ -130,16 +133,23 @@ def _lay_plate(draft: Draft) -> None:
     plate = _record(_Plate, Row(total, *header.where("load_mw")), draft, "")
     tables["buses"] = [Row({"id": 1, "kind": "slack", **dict(plate)}, draft.source)]
     draft.settings.values.setdefault("flow", "copper")
-    placed = [
-        row
-        for table in TABLES.keys() - {"events"}
-        if "bus" in TABLES[table].model_fields
-        for row in tables[table]
-    ]
+    at_buses = [table for table in NUMBERED if "bus" in TABLES[table].model_fields]
+    placed = [row for table in at_buses for row in tables[table]]
     if any(row.values.get("bus", 1) != 1 for row in placed):
         draft.notes.append("there are no buses, so everything is at bus 1, whatever its bus says")
     for row in placed:
         row.values["bus"] = 1
+
+
+def _drop_repeated_points(draft: Draft) -> None:
+    for table, key in (("units", "cost_points"), ("demands", "value_points")):
+        ids = []
+        for row in draft.tables[table]:
+            if isinstance(points := row.values.get(key), tuple):
+                row.values[key] = tuple(point for point, _ in groupby(points))
+                ids += [row.values.get("id", "?")] * (row.values[key] != points)
+        if ids:
+            draft.notes.append(f"{SINGULAR[table]} {name_some(ids)}: a repeat in {key} is dropped")
 
 
 def _add_cross_faults(scenario: Scenario, draft: Draft) -> None:
@@ -207,6 +217,9 @@ def _explain(problem: Any, key: str, kind: type[Record], row: Row) -> tuple[str,
     if problem["type"] == "extra_forbidden":
         if key in (*TABLES, *HEADER_KEYS, "network", "load_mw") and kind is not Scenario:
             return f"{key} is out of place", "in TOML it goes above the first [heading]"
+        if kind is Unit and key in ("a", "b", "c"):
+            hint = "books order a, b and c both ways, so write cost = [constant, per MW, per MW²]"
+            return f"the key {key} is ambiguous", hint
         return f"unknown key {show(key)}", suggest(key, kind.model_fields)
     if key not in row.values:
         needy = "a loss formula" if kind is Losses else f"every {kind.__name__.lower()}"

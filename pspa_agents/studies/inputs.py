@@ -5,8 +5,8 @@ from os import PathLike
 from pathlib import Path
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.market.opening import setup
 from pspa_agents.scenario.checks import check_scenario
-from pspa_agents.scenario.load import load_scenario
 from pspa_agents.scenario.scenario import Scenario
 
 Source = Scenario | str | PathLike[str]
@@ -14,7 +14,7 @@ Source = Scenario | str | PathLike[str]
 
 def steady_case(scenario: Source, flow: str | None = None) -> Scenario:
     """The checked scenario without its events, which would undo what a study varies."""
-    case = scenario if isinstance(scenario, Scenario) else load_scenario(scenario, flow=flow)
+    case = setup.opened(scenario, flow)
     case = case.model_copy(update={"settings": case.settings.changed(flow=flow)})
     check_scenario(case)
     if not case.events:

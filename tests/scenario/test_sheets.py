@@ -34,6 +34,7 @@ HABITS = {
     "title": lambda text: "Buses, units, lines, all of it\n\n" + european(text),
     "empty rows and columns": lambda text: "\n" + re.sub(r"(.+)\n", r",\1,,\n,,,\n", text),
     "notes": lambda text: text.replace("\n", ",notes\n") + "# the end\n",
+    "a column set aside": lambda text: text.replace("\n", ",# mBase\n"),
     "typeset minus": lambda text: text.replace("-", "−"),
     "ids as decimals": lambda text: text.replace("\n7,", "\n7.0,"),
 }

@@ -16,6 +16,8 @@ def test_a_hand_written_file_is_read_and_named_after_itself(tmp_path):
     ("old", "new", "line", "words"),
     [
         ("p_min_mw", "p_mn_mw", 20, "did you mean p_min_mw?"),
+        ("p_min_mw", "Pmin", 20, "did you mean p_min_mw?"),
+        ("cost = [0, 14]", "b = 14", 23, "books order a, b and c both ways"),
         ("load_mw = 10", "load = 10", 5, "did you mean load_mw or load_mvar?"),
         ("p_max_mw = 80", "p_max_mw = true", 21, "p_max_mw = true must be a number"),
         ("p_max_mw = 80", 'p_max_mw = "80"', 21, "without quotes"),
@@ -46,6 +48,13 @@ def test_a_fault_names_its_line_and_cause(tmp_path, old, new, line, words):
     assert fault.file == str(path)
     assert fault.place.split()[:2] == ["line", str(line)]
     assert words in str(fault)
+
+
+def test_a_repeated_cost_point_is_dropped_with_a_note():
+    text = edited(TOML, "cost = [0, 14]", "cost_points = [[0, 0], [9, 90], [9, 90], [80, 900]]")
+    scenario = scenario_from_toml(text, "text")
+    assert scenario.units[1].cost_points == ((0, 0), (9, 90), (80, 900))
+    assert scenario.notes == ("unit 2: a repeat in cost_points is dropped",)
 
 
 def test_faults_of_every_kind_come_at_once_even_in_one_row(tmp_path):

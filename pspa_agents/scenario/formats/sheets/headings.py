@@ -122,7 +122,7 @@ def squeezed(text: object) -> str:
 
 
 def matches(pattern: str, text: object) -> bool:
-    return re.fullmatch(pattern, squeezed(text)) is not None
+    return not str(text).startswith("#") and re.fullmatch(pattern, squeezed(text)) is not None
 
 
 def sheet_named(name: str) -> str | None:
