@@ -103,11 +103,11 @@ def set_type(ax: Axes, size_pt: float | None = None) -> None:
 
 
 def set_title(ax: Axes, words: str, **style: Any) -> None:
-    """On as many as three rows, to fit the room."""
+    """On as many as three rows, to fit the room; on more if the figure shrinks later."""
     size_pt = type_pt(ax) * (1.0 if narrow(ax) else 1.1)
     letters = max(int(room_in(ax)[0] * 100 / size_pt), 10)
     rows = textwrap.wrap(words, letters, max_lines=3, placeholder=" …")
-    ax.set_title("\n".join(text(row, letters) for row in rows), size=size_pt, **style)
+    ax.set_title("\n".join(text(row, letters) for row in rows), size=size_pt, wrap=True, **style)
 
 
 def ink_on(colour: Any) -> str:
