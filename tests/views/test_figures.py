@@ -132,6 +132,8 @@ def test_the_other_figures_are_legible_in_a_column(shocked):
 
 def test_labels_are_placed_anew_when_a_figure_shrinks():
     figure = plot_network(finished("ten-bus", "pool", line_limits=True))
+    # Matplotlib 3.8 measures a title as if it were not wrapped.
+    figure.axes[0].set_title("")
     roomy = legible(figure)
     figure.set_size_inches(3.8, 3)
     assert len(legible(figure)) < len(roomy)
