@@ -44,7 +44,7 @@ def _pypower(case: dict[str, Any]) -> dict[str, Any] | None:
     return None
 
 
-def _also_valid(scenario: Scenario, ours: np.ndarray, theirs: np.ndarray) -> bool:
+def also_valid(scenario: Scenario, ours: np.ndarray, theirs: np.ndarray) -> bool:
     """Prices are slopes of the least cost against load, so they can differ only at a kink.
 
     Move the loads a hair in the direction of the difference. Beyond a kink the slope is at
@@ -66,6 +66,8 @@ def compare_dc(scenario: Scenario, case: dict[str, Any]) -> DcReport:
     """`case` holds the MATPOWER tables from which `scenario` was read."""
     if "gencost" not in case:
         return DcReport("no costs")
+    if any(line.in_service and not line.x_pu for line in scenario.lines):
+        return DcReport("a line has no reactance")
     ours, theirs = _pool(scenario), _pypower(case)
     if theirs is None:
         return DcReport("only ours solves" if ours.solved else "neither solves")
@@ -79,6 +81,6 @@ def compare_dc(scenario: Scenario, case: dict[str, Any]) -> DcReport:
         return DcReport("costs differ", True, cost_gap, price_gap)
     if price_gap <= PRICE_TOLERANCE:
         return DcReport("cost and prices agree", False, cost_gap, price_gap)
-    if _also_valid(scenario, our_prices, their_prices):
+    if also_valid(scenario, our_prices, their_prices):
         return DcReport("costs agree, and prices are not unique", False, cost_gap)
     return DcReport("prices differ", True, cost_gap, price_gap)

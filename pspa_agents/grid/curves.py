@@ -3,7 +3,8 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, count, pairwise
+from operator import mul
 
 from pspa_agents.grid.elements import Unit
 
@@ -18,8 +19,8 @@ class SmoothCurve:
 
     def __init__(self, terms: Sequence[float], exponential: Sequence[float] | None = None) -> None:
         self._zeta, self._kappa = exponential or (0.0, 0.0)
-        first = [k * term for k, term in enumerate(terms)][1:]
-        second = [k * term for k, term in enumerate(first)][1:]
+        first = tuple(map(mul, terms[1:], count(1)))
+        second = tuple(map(mul, first[1:], count(1)))
         self._derivatives = (terms[::-1], first[::-1], second[::-1])
 
     def at(self, p_mw: float, derivative: int = 0) -> float:

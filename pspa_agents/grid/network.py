@@ -1,18 +1,19 @@
 """The grid as arrays: admittances, loads and limits, in the scenario's order."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-from pspa_agents.grid.elements import Bus, Line, Losses, Unit
+from pspa_agents.grid.elements import Bus, Line, Losses, Record, Unit
 from pspa_agents.grid.topology import FlowKind, find_topology
 
 
-def _floats(values: Iterable[float]) -> np.ndarray:
-    return np.fromiter(values, dtype=float)
+def _floats(elements: Sequence[Record], name: str) -> np.ndarray:
+    return np.fromiter(map(attrgetter(name), elements), float, len(elements))
 
 
 class Network:
@@ -39,22 +40,22 @@ class Network:
         # The bus that stands for a copper plate, and that every other is joined to.
         self.plate = int(topology.slack[0]) if kind == "copper" and self.n_islands else None
 
-        self.load_mw = _floats(bus.load_mw for bus in buses) * self.live
-        self.load_mvar = _floats(bus.load_mvar for bus in buses) * self.live
-        self.shunt_mw = _floats(bus.shunt_mw for bus in buses) * self.live
-        self.vm_pu = _floats(bus.vm_pu for bus in buses)
-        self.va_rad = np.radians(_floats(bus.va_deg for bus in buses))
+        self.load_mw = _floats(buses, "load_mw") * self.live
+        self.load_mvar = _floats(buses, "load_mvar") * self.live
+        self.shunt_mw = _floats(buses, "shunt_mw") * self.live
+        self.vm_pu = _floats(buses, "vm_pu")
+        self.va_rad = np.radians(_floats(buses, "va_deg"))
 
         on = topology.unit_on
-        self.p_min_mw = np.where(on, _floats(unit.p_min_mw for unit in units), 0.0)
-        self.p_max_mw = np.where(on, _floats(unit.p_max_mw for unit in units), 0.0)
+        self.p_min_mw = np.where(on, _floats(units, "p_min_mw"), 0.0)
+        self.p_max_mw = np.where(on, _floats(units, "p_max_mw"), 0.0)
         # A unit that keeps a power factor has no other say in reactive power.
         self.keeps_factor = on & np.array([u.mvar_per_mw is not None for u in units], dtype=bool)
-        self.mvar_per_mw = _floats(unit.mvar_per_mw or 0.0 for unit in units) * on
+        self.mvar_per_mw = np.array([unit.mvar_per_mw or 0.0 for unit in units]) * on
         plain = on & ~self.keeps_factor
-        self.q_min_mvar = np.where(plain, _floats(unit.q_min_mvar for unit in units), 0.0)
-        self.q_max_mvar = np.where(plain, _floats(unit.q_max_mvar for unit in units), 0.0)
-        self.q_fixed_mvar = _floats(unit.q_mvar for unit in units) * plain
+        self.q_min_mvar = np.where(plain, _floats(units, "q_min_mvar"), 0.0)
+        self.q_max_mvar = np.where(plain, _floats(units, "q_max_mvar"), 0.0)
+        self.q_fixed_mvar = _floats(units, "q_mvar") * plain
         self.bus_q_fixed_mvar = self.by_bus(self.q_fixed_mvar)
         self.unit_island = self.island[topology.unit_bus]
         self.at_slack = on & (
@@ -63,22 +64,22 @@ class Network:
         # Units whose MW acts on the grid otherwise than a plain MW at their bus.
         self.unit_apart = self.mvar_per_mw != 0 if kind == "ac" else on & (self.losses is not None)
 
-        self.rating_mw = _floats(line.rating_mw or np.inf for line in lines)
-        self.impedance_pu = np.array([complex(k.r_pu, k.x_pu) for k in lines], dtype=complex)
-        self.shift_rad = np.radians(_floats(line.shift_deg for line in lines))
-        self.tap_ratio = _floats(line.tap_ratio for line in lines)
+        self.rating_mw = np.array([line.rating_mw or np.inf for line in lines])
+        self.impedance_pu = _floats(lines, "r_pu") + 1j * _floats(lines, "x_pu")
+        self.shift_rad = np.radians(_floats(lines, "shift_deg"))
+        self.tap_ratio = _floats(lines, "tap_ratio")
         self.end_bus = np.concatenate([topology.from_bus, topology.to_bus])
         self.far_bus = np.concatenate([topology.to_bus, topology.from_bus])
         if kind == "ac":
             self._set_line_admittances(lines)
-            shunt_mvar = _floats(bus.shunt_mvar for bus in buses) * self.live
+            shunt_mvar = _floats(buses, "shunt_mvar") * self.live
             self._set_bus_admittances((self.shunt_mw + 1j * shunt_mvar) / base_mva)
 
     def _set_line_admittances(self, lines: Sequence[Line]) -> None:
         """The π model. Each array has every from end first, then every to end."""
         on = self.topology.line_on
         series = on / np.where(on, self.impedance_pu, 1.0)
-        own = series + 0.5j * on * _floats(line.b_pu for line in lines)
+        own = series + 0.5j * on * _floats(lines, "b_pu")
         tap = self.tap_ratio * np.exp(1j * self.shift_rad)
         self.y_own = np.concatenate([own / np.abs(tap) ** 2, own])
         self.y_far = np.concatenate([-series / tap.conj(), -series / tap])

@@ -76,9 +76,10 @@ def find_topology(
     powered = np.bincount(component, has_unit) > 0
     island = np.where(powered, np.cumsum(powered) - 1, -1)[component]
 
-    kind = np.array([bus.kind or "auto" for bus in buses])
+    kinds = np.array([bus.kind for bus in buses], dtype=object)
+    is_ref, is_pv, is_pq = kinds == "slack", kinds == "pv", kinds == "pq"
     # MATPOWER's choice: the stated slack bus, else the first PV bus.
-    rank = np.where(kind == "slack", 0, np.where(kind == "pq", 2, 1)) + 3 * ~can_hold
+    rank = 3 * ~can_hold + is_pq - is_ref
     candidates = np.flatnonzero(has_unit)
     candidates = candidates[np.argsort(rank[candidates], kind="stable")]
     slack = candidates[np.unique(island[candidates], return_index=True)[1]]
@@ -86,13 +87,13 @@ def find_topology(
 
     loaded = np.array([bus.load_mw != 0 for bus in buses], dtype=bool)
     dead = bus_on & (island < 0)
-    stated_to_hold = (island >= 0) & ((kind == "pv") | (kind == "slack")) & (flow == "ac")
+    stated_to_hold = (island >= 0) & (is_pv | is_ref) & (flow == "ac")
     remarks = {
         "chosen as slack bus, since its island has no other with a unit in service": (
-            is_slack & (kind != "slack") & (flow != "copper")
+            is_slack & ~is_ref & (flow != "copper")
         ),
         "treated as PV, since an island has one slack bus": (
-            can_hold & (kind == "slack") & ~is_slack & (flow != "copper")
+            can_hold & is_ref & ~is_slack & (flow != "copper")
         ),
         "treated as PQ, having no unit in service": ~has_unit & stated_to_hold,
         "treated as PQ, since its units keep a power factor": (
@@ -107,13 +108,13 @@ def find_topology(
         to_bus=to_bus,
         island=island,
         slack=slack,
-        pv=can_hold & (kind != "pq") & ~is_slack,
+        pv=can_hold & ~is_pq & ~is_slack,
         unit_on=unit_on,
         line_on=line_on & (island[from_bus] >= 0),
         cut_off=np.flatnonzero(dead & loaded),
         notes=tuple(
             f"bus {name_some([buses[i].id for i in np.flatnonzero(mask).tolist()])}: {remark}"
             for remark, mask in remarks.items()
-            if mask.any()
+            if np.count_nonzero(mask)
         ),
     )

@@ -8,14 +8,13 @@ from pspa_agents.scenario.scenario import Scenario
 
 def network_of(case: Scenario) -> Network:
     kind = case.settings.flow
-    network = Network(case.buses, case.units, case.lines, case.base_mva, kind, case.losses)
     if kind == "dc":
-        on = network.topology.line_on.tolist()
-        if ids := [k.id for k, used in zip(case.lines, on, strict=True) if used and not k.x_pu]:
+        restored = {event.line for event in case.events if event.kind == "restore_line"}
+        if ids := [k.id for k in case.lines if not k.x_pu and (k.in_service or k.id in restored)]:
             cause = "x_pu is 0, and the DC model divides by it"
             hint = "give it a small x_pu, or use the AC model"
             raise InputError(Fault(cause, case.source, f"line {name_some(ids)}", hint))
-    return network
+    return Network(case.buses, case.units, case.lines, case.base_mva, kind, case.losses)
 
 
 def flow_notes(case: Scenario, network: Network) -> list[str]:

@@ -7,10 +7,20 @@ from pypower.api import rundcpf
 from pytest import approx
 from typer.testing import CliRunner
 
-from pspa_agents import InputError, MarketModel, compare, load_scenario, settle, solve_flow
+from pspa_agents import (
+    Bus,
+    InputError,
+    MarketModel,
+    Scenario,
+    Unit,
+    compare,
+    load_scenario,
+    settle,
+    solve_flow,
+)
 from pspa_agents.cli.app import app
 from pspa_agents.scenario.formats.matlab.script import read_case
-from scripts.dc_conformance import compare_dc
+from scripts.dc_conformance import also_valid, compare_dc
 from tests.grids import case_path, edited, published, random_grid
 from tests.peers import QUIET, to_ppc
 
@@ -50,6 +60,13 @@ def test_the_conformance_check_passes_a_case_and_fails_a_changed_one():
     tables = read_case(case_path(name).read_text(), name, fields).fields
     assert compare_dc(published(name), tables).outcome == "cost and prices agree"
     assert compare_dc(edited(published(name), "lines", 1, rating_mw=130.0), tables).failed
+
+
+def test_the_conformance_check_allows_other_prices_only_at_a_kink():
+    units = [Unit(id=i, bus=1, p_max_mw=100, cost=(0, price)) for i, price in enumerate((10, 20))]
+    for load_mw, price, valid in [(100, 15, True), (100, 25, False), (90, 15, False)]:
+        case = Scenario(buses=[Bus(id=1, load_mw=load_mw)], units=units)
+        assert also_valid(case, np.array([10.0]), np.array([price])) == valid
 
 
 def test_pjm_5_has_the_books_prices_and_no_voltages():

@@ -12,12 +12,15 @@ from pspa_agents.market.record.trace import id_array
 from pspa_agents.scenario.scenario import Scenario
 
 
+def _ids(elements: Sequence[Bus | Unit | Line]) -> np.ndarray:
+    return id_array([element.id for element in elements])
+
+
 def _frame(elements: Sequence[Bus | Unit | Line], **data: Any) -> pd.DataFrame:
-    index = pd.Index(id_array([element.id for element in elements]), name="id")
     columns = {"name": np.array([element.name for element in elements], dtype=object)}
     columns |= {name: np.array(values) for name, values in data.items()}
     # Copied above, which is far quicker than pandas' own copy.
-    return pd.DataFrame(columns, index=index, copy=False)
+    return pd.DataFrame(columns, index=pd.Index(_ids(elements), name="id"), copy=False)
 
 
 def no_rows() -> pd.DataFrame:
@@ -59,10 +62,11 @@ def line_frame(case: Scenario, flow: Flow, **more: Any) -> pd.DataFrame:
     """A copper plate does not know what a line carries."""
     from_mw, to_mw = flow.end_mw if flow.network.plate is None else flow.end_mw * np.nan
     from_mvar, to_mvar = flow.end_mvar
+    from_bus, to_bus = _ids(case.buses)[flow.network.end_bus].reshape(2, -1)
     return _frame(
         case.lines,
-        from_bus=id_array([line.from_bus for line in case.lines]),
-        to_bus=id_array([line.to_bus for line in case.lines]),
+        from_bus=from_bus,
+        to_bus=to_bus,
         p_from_mw=from_mw,
         p_to_mw=to_mw,
         q_from_mvar=from_mvar,
