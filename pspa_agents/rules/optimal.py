@@ -1,20 +1,14 @@
 """What the coordinators of the two optimal rules share: damping, judging and stopping."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from pspa_agents.grid.sensitivity import delivery_factors
-from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
+from pspa_agents.market.coordinator import Coordinator, CoordinatorView, Stop, Verdict
 from pspa_agents.market.economics.supply import Bid
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, columns
 from pspa_agents.rules.cone import ConeSearch
 
-if TYPE_CHECKING:
-    from pspa_agents.market.model import MarketModel
-
-# Prices have settled when they are right to this share of a typical price.
+# Prices have settled when they are right to this share of the price level.
 PRICE_TOLERANCE = 1e-5
 # Where rounding hides all further gain, this is still close enough to be called converged.
 _ROUNDED_PRICE_TOLERANCE = 1e-3
@@ -22,6 +16,10 @@ _ROUNDED_PRICE_TOLERANCE = 1e-3
 _NOISE = 1e-12
 _LEAST_PROGRESS = 1e-10
 _LEAST_DELIVERY = 1e-3
+# In typical prices. A toll that reaches its cap cannot relieve its line.
+TOLL_CAP = 1e3
+# Where power is free, the price level is this share of the λ of the cheapest unit that is not.
+_LEAST_LEVEL = 0.01
 
 
 def bid_table(bids: list[Bid], changes_mw: np.ndarray) -> Table:
@@ -34,7 +32,7 @@ class OptimalCoordinator(Coordinator):
 
     patience = 20  # steps without progress, after which it gives up
 
-    def __init__(self, model: "MarketModel") -> None:
+    def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
         self.price_error = np.inf  # as a share of `price_scale`; `trade` sets it
         self._delivery_at: Dispatch | None = None
@@ -52,11 +50,29 @@ class OptimalCoordinator(Coordinator):
         flexible = sum(plant.flexible for plant in self.model.plants)
         self.turnover_mw = float(np.abs(self.standing.p_mw).sum()) or 1.0
         self.size_mw = self.turnover_mw / max(flexible, 1)
+        dearest = [
+            max(abs(plant.incremental(p_mw, self.weights)) for p_mw in (plant.p_mw, plant.p_max_mw))
+            for plant in self.model.plants
+            if plant.flexible
+        ]
+        self._least_level = _LEAST_LEVEL * min([self.price_scale, *filter(None, dearest)])
+
+    def price_level(self) -> float:
+        """The mean size of the bus prices. Unlike `price_scale`, it ignores idle dear units."""
+        prices = columns(self.buses, "price")["price"][self.standing.flow.network.live]
+        return max(float(np.abs(prices).mean()), self._least_level)
+
+    def fineness(self) -> float:
+        """The price of which tolerances are a share."""
+        return min(self.price_level(), self.price_scale)
+
+    def settled(self, tolerance: float) -> bool:
+        return self.price_error * self.price_scale <= tolerance * self.fineness()
 
     def delivery(self) -> np.ndarray:
         """The standing flow's delivery factors, kept off zero since bids divide by them."""
         if self._delivery_at is not self.standing:
-            factors = delivery_factors(self.standing.flow)
+            factors = self.standing.flow.delivery
             self._delivery = np.where(np.abs(factors) < _LEAST_DELIVERY, _LEAST_DELIVERY, factors)
             self._delivery_at = self.standing
         return self._delivery
@@ -67,8 +83,11 @@ class OptimalCoordinator(Coordinator):
         saved_emission = self.standing.emission_t_per_h - trial.emission_t_per_h
         return self.weights.of(saved_cost, saved_emission) - self.markups_per_h(trial)
 
+    def noise_per_h(self) -> float:
+        return _NOISE * self.fineness() * self.turnover_mw
+
     def weigh(self, trial: Dispatch) -> Verdict:
-        if self.gain_per_h(trial) >= -_NOISE * self.price_scale * self.turnover_mw:
+        if self.gain_per_h(trial) >= -self.noise_per_h():
             return Verdict(True, "the objective fell")
         return Verdict(False, "the objective rose")
 
@@ -81,7 +100,7 @@ class OptimalCoordinator(Coordinator):
         self._idle_steps += 1
         self._collapsed |= trial is None
         if trial is not None and verdict.accepted:
-            if abs(self.gain_per_h(trial)) > _LEAST_PROGRESS * self.price_scale * self.turnover_mw:
+            if abs(self.gain_per_h(trial)) > _LEAST_PROGRESS * self.fineness() * self.turnover_mw:
                 self.note_progress()
             self.adopt(trial)
         self.adjust_alpha(verdict.accepted)
@@ -89,10 +108,10 @@ class OptimalCoordinator(Coordinator):
         if self.price_error < 0.9 * self._marked_error:
             self.note_progress()
 
-        if self.price_error <= PRICE_TOLERANCE:
+        if self.settled(PRICE_TOLERANCE):
             self._come_to_rest(Stop("prices", True, "Prices have settled."))
         elif self._idle_steps >= self.patience:
-            self._come_to_rest(self._stalled())
+            self._come_to_rest(self.stalled())
         return verdict
 
     def note_progress(self) -> None:
@@ -103,8 +122,8 @@ class OptimalCoordinator(Coordinator):
     def adjust_alpha(self, accepted: bool) -> None:
         self.alpha = min(2 * self.alpha, self.model.settings.alpha) if accepted else self.alpha / 2
 
-    def _stalled(self) -> Stop:
-        if self.price_error <= _ROUNDED_PRICE_TOLERANCE:
+    def stalled(self) -> Stop:
+        if self.settled(_ROUNDED_PRICE_TOLERANCE):
             return Stop("prices", True, "Prices have settled as far as rounding lets them.")
         if self._switched:
             return Stop(
