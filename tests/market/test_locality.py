@@ -5,7 +5,7 @@ import copy
 import networkx as nx
 import pytest
 
-from pspa_agents import MarketModel
+from pspa_agents import Bus, Line, MarketModel, Scenario, Unit
 from tests.grids import published
 
 
@@ -19,6 +19,21 @@ def model():
 def distances(model, source):
     grid = nx.Graph([(line.from_bus, line.to_bus) for line in model.case.lines])
     return nx.shortest_path_length(grid, source)
+
+
+def chain(n_buses):
+    return Scenario(
+        buses=[
+            Bus(id=i, kind=None if i else "slack", load_mw=0 if i else 50) for i in range(n_buses)
+        ],
+        units=[
+            Unit(id="slack", bus=0, p_max_mw=100, cost=(0, 15)),
+            Unit(id="far", bus=n_buses - 1, p_max_mw=100, cost=(0, 10, 0.1)),
+        ],
+        lines=[
+            Line(id=i, from_bus=i - 1, to_bus=i, x_pu=1e-4, rating_mw=99) for i in range(1, n_buses)
+        ],
+    )
 
 
 def differing(model, twin):
@@ -56,3 +71,26 @@ def test_one_round_a_step_still_reaches_the_optimum():
     assert result.solved
     assert result.objective == pytest.approx(164.01752, rel=1e-6)
     assert result.trace.table("rounds")["round"].max() == 1
+
+
+@pytest.mark.parametrize("line_limits", [False, True])
+def test_at_one_round_a_step_no_price_moves_before_the_news_comes(line_limits):
+    """With no losses and a flat cost at the slack bus, the load flow itself moves no price."""
+    model = MarketModel(chain(8), "marginal", flow="dc", rounds=1, line_limits=line_limits)
+    before = model.run().buses.price
+    model.scale_fuel_price("far", 1.4)
+    for steps in range(1, 8):
+        model.step()
+        moved = (model.result().buses.price - before).abs() > 1e-3
+        assert set(moved.index[moved]) == set(range(8 - steps, 8))
+
+
+def test_the_default_rounds_keep_the_limit_of_the_setting_on_a_long_chain():
+    model = MarketModel(chain(3400), "marginal", flow="dc", record="summary")
+    rounds = model.coordinator.rounds
+    assert model.settings.changed(rounds=rounds).rounds == rounds > 3400
+
+
+def test_the_result_counts_the_rounds():
+    result = MarketModel("ten-bus", "marginal", rounds=7).run()
+    assert f"haggled for {7 * result.steps:,} rounds" in result.message

@@ -105,10 +105,13 @@ def test_limits_that_cannot_be_met_are_reported_with_their_lines():
 
 
 @pytest.mark.parametrize("rule", ["paper", "marginal"])
-def test_other_rules_report_overloads_and_refuse_line_limits(rule):
+def test_overloads_are_reported(rule):
     assert any("overloaded: line 2" in warning for warning in solve("three-bus", rule).warnings)
+
+
+def test_the_paper_refuses_line_limits():
     with pytest.raises(InputError, match="cannot keep line limits"):
-        MarketModel("three-bus", rule, line_limits=True)
+        MarketModel("three-bus", "paper", line_limits=True)
 
 
 @pytest.mark.parametrize("name", ["case14", "case39", "case118", "pglib_opf_case30_ieee"])

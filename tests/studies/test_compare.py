@@ -129,7 +129,7 @@ def test_all_methods_share_one_reference_point():
 
 def test_a_dispatch_that_breaks_a_limit_is_no_solution():
     table = compare("pjm-5", line_limits=True).query("with_losses")
-    assert list(table.index[table.solved]) == ["central", "pool"]
+    assert list(table.index[table.solved]) == ["central", "marginal", "pool"]
     assert table[~table.solved].cost_per_h.isna().all()
     assert "above its rating" in table.message["gradient"]
 

@@ -1,57 +1,70 @@
-"""A step of the marginal rule: announce the terms, carry the messages, and see if prices agree."""
+"""A step of the marginal rule: announce the terms, hold the rounds, and see if prices agree."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, CoordinatorView, Stop, Verdict
 from pspa_agents.market.economics.supply import SupplyCurve
-from pspa_agents.market.record.trace import Tables, columns
+from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.record.trace import Table, Tables, columns
 from pspa_agents.market.scheduler import lines_across, nearest_outside
-from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
+from pspa_agents.rules.marginal.post import Post
+from pspa_agents.rules.marginal.terms import Terms, default_rounds
+from pspa_agents.rules.marginal.tolls import Tolls
+from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table
 
 if TYPE_CHECKING:
-    from pspa_agents.market.model import MarketModel
     from pspa_agents.rules.marginal.bus import MarginalBus
 
-_USUAL_ROUNDS = 20
-_ROUNDS_PER_LINE = 3  # of the way across the grid
-# ρ and 1/κ at α = 1, in typical prices per typical unit.
-_DAMPING = 0.01
-_STIFFNESS = 5.0
-_LEAST_ALPHA = 1e-3
-_GROWTH = 1.3
-_LEAST_BOLDNESS, _MOST_BOLDNESS = 1e-5, 100.0
 # The rounds of a step are recorded if they hold no more than this many prices.
 _MOST_RECORDED = 10_000
+_FLOW_NOISE_MW = 1e-7  # what a load flow leaves open on a line
+_IN_VAIN = Stop(
+    "line_limits",
+    False,
+    f"The line limits cannot be met, even at a toll of {TOLL_CAP:,.0f} typical prices.",
+)
 
 
 class MarginalCoordinator(OptimalCoordinator):
     buses: list["MarginalBus"]  # type: ignore[assignment]
     producers: list["MarginalBus"]  # type: ignore[assignment]
+    own_settings = ("rounds", "message_loss", "message_delay", "activation")
+    most_buses_compared = 1000
+    keeps_line_limits = True
 
-    def __init__(self, model: "MarketModel") -> None:
+    def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
+        self.rounds_held = 0
+        self.tolls: Tolls | None = None
         self._knew_price = [False] * len(model.buses)
 
     def open_prices(self) -> None:
-        """A bus opens at its own λ, or its nearest unit's. After a shock it keeps its π."""
+        """A bus opens at its own λ, or its nearest unit's. A shock leaves π and the tolls."""
         self.measure_market()
-        network = self.standing.flow.network
-        across = _ROUNDS_PER_LINE * lines_across(network.neighbours)
-        self.rounds = self.model.settings.rounds or max(_USUAL_ROUNDS, across)
-        self.patience = max(30, 600 // self.rounds)
-        # Fewer rounds can settle only smaller trades.
-        self._boldness = self._usual_boldness = min(1.0, self.rounds / _USUAL_ROUNDS) ** 0.5
+        settings, flow = self.model.settings, self.standing.flow
+        network = flow.network
+        self.rounds = settings.rounds or default_rounds(lines_across(network.neighbours))
+        self.patience = max(30, 600 // self.rounds) * (1 + settings.message_delay)
+        self._terms = Terms(self.rounds, len(self.buses))
+        self._slope = self.price_scale / self.size_mw
+        self._least_slope = self.typical_prices()[1] / self.size_mw
+        self._rejections = 0  # in a row
+        if settings.line_limits:
+            kept = self.tolls.asked if self.tolls else np.zeros(flow.end_mw.size)
+            self.tolls = Tolls(flow, kept, self._slope)
         self._open_haggling()
         own = [self._opening_price(bus) for bus in self.buses]
         gaps = [index for index, price in enumerate(own) if price is None]
         nearest = nearest_outside(gaps, network.neighbours)
         for bus in self.buses:
             price = own[nearest.get(bus.index, bus.index)] or 0.0
-            bus.system_price = bus.heard_mean = bus.balancing_price = price
-            bus.price = price * bus.delivery
+            bus.system_price = bus.message = bus.heard_mean = bus.balancing_price = price
+            bus.price = price * bus.delivery + bus.congestion_price
             bus.bids = []
         self._knew_price = network.live.tolist()
+        self.post = Post(self.model, self.buses, network.neighbours)
 
     def _opening_price(self, bus: "MarginalBus") -> float | None:
         if self._knew_price[bus.index]:
@@ -59,71 +72,155 @@ class MarginalCoordinator(OptimalCoordinator):
         return SupplyCurve(bus.bids).clearing_price(0.0) / bus.delivery if bus.bids else None
 
     def _open_haggling(self) -> None:
-        slope = self.price_scale / self.size_mw
-        self._damping = _DAMPING * slope / (self.alpha * max(self._boldness, 1.0))
-        self._stiffness = _STIFFNESS / slope * self.alpha * self._boldness
+        self._damping = self._terms.damping(self.alpha, self._slope)
+        self._stiffness = self._terms.stiffness(self.alpha, self._slope)
+        self._carry = self._terms.carry
         for bus, delivery in zip(self.buses, self.delivery().tolist(), strict=True):
             bus.open_haggling(delivery, self._damping, self._stiffness)
+        for bus in self.producers:
+            bus.carry_over(self._carry)
         self._prices_by_round: list[list[float]] = []
+        self._lost_by_round: list[list[tuple[int, int]]] = []
+        self._messages_lost = 0
+
+    def _announce_tolls(self, tolls: Tolls) -> None:
+        """The lines ask their tolls, and the load-flow service tells each bus what they add."""
+        flow = self.standing.flow
+        tolls.ask(self.standing, self._terms.carry)
+        self.model.load_flow.tell_units(flow, tolls.asked)
+        added = flow.bus_prices(np.zeros(flow.network.n_islands), tolls.asked)
+        rise = added - columns(self.buses, "congestion_price")["congestion_price"]
+        common = tolls.common_part(rise / self.delivery())
+        for bus, *heard in zip(self.buses, added.tolist(), common.tolist(), strict=True):
+            bus.hear_tolls(*heard)
 
     def trade(self) -> None:
+        self._slope = max(self.fineness() / self.size_mw, self._least_slope)
+        if self.tolls:
+            self._announce_tolls(self.tolls)
         self._open_haggling()
-        recorded = self.rounds * len(self.buses) <= _MOST_RECORDED
-        for number in range(self.rounds):
-            self.hold_round(momentum=number / (number + 3))
-            if recorded:
-                self._prices_by_round.append([bus.system_price for bus in self.buses])
+        self._hold_rounds()
         for bus in self.buses:
             bus.close_haggling()
         self._take_stock()
 
+    def _hold_rounds(self) -> None:
+        recorded = self.rounds * len(self.buses) <= _MOST_RECORDED
+        for number in range(self.rounds):
+            self.hold_round(momentum=number / (number + 3) * self.post.allows_momentum)
+            self._messages_lost += len(self.post.lost)
+            if recorded:
+                self._prices_by_round.append([bus.system_price for bus in self.buses])
+                self._lost_by_round.append(self.post.lost)
+
     def hold_round(self, momentum: float) -> None:
-        """All speak at once, so news travels exactly one line in a round."""
-        said = [bus.message for bus in self.buses]
-        for bus, near in zip(self.buses, self.standing.flow.network.neighbours, strict=True):
-            bus.haggle([said[other] for other in near], momentum)
+        self.post.hold_round(momentum)
+        self.rounds_held += 1
 
     def _take_stock(self) -> None:
         network = self.standing.flow.network
-        prices = columns(self.buses, "system_price")["system_price"]
+        prices, carried_mw = columns(self.buses, "system_price", "carried_mw").values()
         disagreement = np.abs(prices - prices[network.topology.slack][network.island])[network.live]
         moves = [(bid, bid.change_mw(bus.price), bus) for bus in self.producers for bid in bus.bids]
-        regret = max((abs(bid.slope * change_mw) for bid, change_mw, _ in moves), default=0.0)
-        self.price_error = max(disagreement.max(), regret) / self.price_scale
+        regrets = [
+            min(abs(bus.price - bid.price), abs(change_mw) * max(bid.slope, self._slope))
+            for bid, change_mw, bus in moves
+        ]
+        self._disagreement = max([disagreement.max(), *regrets])
+        self.price_error = self._disagreement / max(self.price_scale, self.price_level())
 
-        # Where the moves cancel, the haggling has had rounds to spare and can take bolder terms.
         delivered_mw = [change_mw * bus.delivery for _, change_mw, bus in moves]
-        unmatched_mw, moved_mw = abs(sum(delivered_mw)), sum(map(abs, delivered_mw))
+        at = np.array([bus.index for *_, bus in moves], dtype=np.intp)
+        self._terms.watch(np.bincount(at, delivered_mw, len(self.buses)) - carried_mw)
         anchored = any(bid.down_mw < change_mw < bid.up_mw for bid, change_mw, _ in moves)
-        if unmatched_mw > 0.5 * moved_mw and not anchored and self._boldness > _LEAST_BOLDNESS:
-            # No unit is at the margin, and prices drift toward the next one: faster at a small κ.
-            self._boldness /= _GROWTH
+        if self._terms.fit_boldness(
+            delivered_mw, anchored, self.alpha >= self.model.settings.alpha
+        ):
             self.note_progress()
-        elif unmatched_mw > 0.5 * moved_mw or self._boldness < self._usual_boldness:
-            self._boldness = max(self._boldness / _GROWTH, self._usual_boldness)
-        elif unmatched_mw < 0.1 * moved_mw:
-            self._boldness = min(self._boldness * _GROWTH, _MOST_BOLDNESS)
+
+    def gain_per_h(self, trial: Dispatch) -> float:
+        paid = self.tolls.charge_per_h(trial.flow) if self.tolls else 0.0
+        return super().gain_per_h(trial) - paid
+
+    def weigh(self, trial: Dispatch) -> Verdict:
+        verdict = super().weigh(trial)
+        if verdict.accepted == (super().gain_per_h(trial) >= 0) or not self.line_tolls().any():
+            return verdict
+        reason = (
+            "the tolls saved outweigh the cost" if verdict.accepted else "tolls outweigh the gain"
+        )
+        return verdict._replace(reason=reason)
+
+    def judge(self, trial: Dispatch | None) -> Verdict:
+        verdict = super().judge(trial)
+        self._rejections = 0 if verdict.accepted else self._rejections + 1
+        # After a rejection the tolls wait for α to fit, but not for ever.
+        if self.tolls and not 0 < self._rejections < 4:
+            self._update_tolls(self.tolls)
+        if self.stop:
+            held = f" The buses haggled for {self.rounds_held:,} rounds."
+            self.stop = self.stop._replace(message=self.stop.message + held)
+        return verdict
+
+    def _update_tolls(self, tolls: Tolls) -> None:
+        # Tolls that outran the units' momentum, or the haggling, would swing for ever.
+        pace = 0.5 * (1 - self._terms.carry) * (1 - self._terms.unmatched / 2) ** 2
+        if tolls.learn(self.standing.flow, pace, self._disagreement):
+            self.note_progress()
+        if tolls.in_vain(self.standing.flow, TOLL_CAP * self.price_scale):
+            self.stop = _IN_VAIN
+
+    def noise_per_h(self) -> float:
+        return super().noise_per_h() + _FLOW_NOISE_MW * self.line_tolls().sum()
 
     def adjust_alpha(self, accepted: bool) -> None:
-        """The buses keep their π after a rejection, so the haggling goes on at the least α."""
-        alpha = self.alpha * _GROWTH if accepted else max(self.alpha / 2, _LEAST_ALPHA)
-        self.alpha = min(alpha, self.model.settings.alpha)
+        self.alpha = min(self._terms.next_alpha(self.alpha, accepted), self.model.settings.alpha)
+
+    def settled(self, tolerance: float) -> bool:
+        off_mw = self.tolls.off_mw(self.standing.flow) if self.tolls else 0.0
+        allowed_mw = min(LINE_TOLERANCE_MW, 0.1 * tolerance * self.turnover_mw)
+        return off_mw <= allowed_mw and super().settled(tolerance)
+
+    def stalled(self) -> Stop:
+        """Under a faulty post it is not rounding that keeps prices apart."""
+        if faults := self.post.faults():
+            return Stop("stalled", False, f"No step gains, yet prices have not settled.{faults}")
+        return super().stalled()
+
+    def line_tolls(self) -> np.ndarray:
+        return self.tolls.asked.reshape(2, -1).sum(axis=0) if self.tolls else super().line_tolls()
 
     def announced(self) -> dict[str, float]:
-        return {"damping": self._damping, "stiffness": self._stiffness, "rounds": self.rounds}
+        return {
+            "damping": self._damping,
+            "stiffness": self._stiffness,
+            "carry": self._carry,
+            "rounds": self.rounds,
+            "messages_lost": self._messages_lost,
+        }
 
     def tables(self) -> Tables:
         bids = [bid for bus in self.producers for bid in bus.bids]
         changes_mw = [bid.change_mw(bus.price) for bus in self.producers for bid in bus.bids]
-        buses = columns(self.buses, "delivery", "system_price", "heard_mean", "balancing_price")
+        buses = columns(self.buses, "delivery", "congestion_price", "system_price")
+        buses |= columns(self.buses, "carried_mw", "heard_mean", "balancing_price")
         tables = {"buses": buses, "bids": bid_table(bids, np.array(changes_mw))}
+        if self.tolls:
+            tolls = self.line_tolls()
+            tables["tolls"] = {"line": np.flatnonzero(tolls), "toll": tolls[tolls != 0]}
         if self._prices_by_round:
-            prices = np.array(self._prices_by_round)
-            number, bus = np.indices(prices.shape, dtype=np.int32)
-            tables["rounds"] = {
-                "round": number.ravel() + 1,
-                "bus": bus.ravel(),
-                "system_price": prices.ravel(),
-                "price": (prices * buses["delivery"]).ravel(),
-            }
+            tables["rounds"] = self._round_table(buses)
+        if lost := [(n, *pair) for n, pairs in enumerate(self._lost_by_round, 1) for pair in pairs]:
+            rows = np.array(lost, dtype=np.int32)
+            tables["lost"] = dict(zip(("round", "sender", "receiver"), rows.T, strict=True))
         return tables
+
+    def _round_table(self, buses: Table) -> Table:
+        prices = np.array(self._prices_by_round)
+        number, bus = np.indices(prices.shape, dtype=np.int32)
+        return {
+            "round": number.ravel() + 1,
+            "bus": bus.ravel(),
+            "system_price": prices.ravel(),
+            "price": (prices * buses["delivery"] + buses["congestion_price"]).ravel(),
+        }

@@ -1,5 +1,9 @@
 """How rule `marginal` explains itself: its phases, their captions, and its symbols."""
 
+from collections import Counter
+
+import numpy as np
+
 from pspa_agents.market.record.trace import Step, Tables
 from pspa_agents.market.story.grid import Grid
 from pspa_agents.market.story.story import Caption, Phase, Story, count
@@ -8,16 +12,33 @@ from pspa_agents.rules.marginal import wording
 from pspa_agents.scenario.settings import Settings
 
 
+def _haggling(tables: Tables, settings: Settings) -> Caption:
+    terms, buses = tables["terms"], tables["buses"]
+    text = f"Neighbours haggle for {count(int(terms['rounds'][0]), 'round')}. "
+    if settings.message_delay:
+        text += f"Messages come {count(settings.message_delay, 'round')} late."
+    elif settings.activation == "random":
+        text += "They speak one by one, in random order."
+    elif settings.flow == "copper":
+        text += "Every bus hears the slack bus."
+    else:
+        text += "News travels one line in each round."
+    if lost := int(terms.get("messages_lost", [0])[0]):
+        text += f" The post loses {count(lost, 'message')}."
+    if tolled := len(tables.get("tolls", {}).get("line", ())):
+        text += f" There is a toll on {count(tolled, 'line')}."
+    carried = "carried + " if np.any(buses.get("carried_mw", 0)) else ""
+    price = "π × d + c" if tolled else "π × d"
+    return Caption(
+        text, "Haggle", f"d × ΔP = {carried}κ × Σ (neighbour’s π − π);   price = {price}"
+    )
+
+
 def _captions(step: Step, settings: Settings) -> list[Caption]:
     moved_mw = bidding.moved_mw(step)
-    rounds = count(int(step.tables["terms"]["rounds"][0]), "round")
     return [
         bidding.BID_CAPTION,
-        Caption(
-            f"Neighbours haggle for {rounds}. News travels one line in each round.",
-            "Haggle",
-            "d × ΔP = κ × Σ (neighbour’s π − π);   price = π × d",
-        ),
+        _haggling(step.tables, settings),
         Caption(
             f"Each unit moves to what it supplies at its bus’s price: {moved_mw} MW in all.",
             "Supply",
@@ -28,9 +49,15 @@ def _captions(step: Step, settings: Settings) -> list[Caption]:
 
 def _add_facts(tables: Tables, grid: Grid) -> None:
     bidding.add_bid_facts(tables, grid)
-    price, delivery = tables["buses"]["price"], tables["buses"]["delivery"]
-    ratio = delivery[grid.to_bus] / delivery[grid.from_bus]
-    tables["lines"]["worth"] = price[grid.from_bus] * ratio
+    buses, lines = tables["buses"], tables["lines"]
+    near, far = grid.from_bus, grid.to_bus
+    delivery, added = buses["delivery"], buses["congestion_price"]
+    lines["worth"] = (buses["price"] - added)[near] * delivery[far] / delivery[near] + added[far]
+    lines["tolled_ends"] = (added[near] != 0) | (added[far] != 0)
+    if lost := tables.get("lost"):
+        buses["missed"] = np.bincount(lost["receiver"], minlength=len(delivery))
+        pairs = Counter(map(frozenset, zip(lost["sender"], lost["receiver"], strict=True)))
+        lines["missed"] = np.array([pairs[frozenset(e)] for e in zip(near, far, strict=True)])
 
 
 STORY = Story(
@@ -44,6 +71,10 @@ STORY = Story(
     line=wording.LINE,
     add_facts=_add_facts,
     links=bidding.LINKS,
-    symbols=bidding.SYMBOLS | {"π": "What power is worth at the slack bus"},
+    symbols=bidding.SYMBOLS
+    | {
+        "π": "What power is worth at the slack bus",
+        "c": "What the tolls of full lines add to a price",
+    },
     methods=bidding.METHODS | {"haggle": ("haggling",), "close_haggling": ("price", "moves")},
 )

@@ -16,8 +16,20 @@ _HAGGLING = (
             "{heard_mean} on average."
         ),
         when(
+            "missed",
+            say(
+                "In this step the post lost {missed} of the messages to it. Each time it went by "
+                "the last one that had come from that neighbour."
+            ),
+        ),
+        when(
             "free_units",
-            law("Haggle", "d × ΔP = κ × Σ (neighbour’s π − π)"),
+            when(
+                "carried_mw",
+                say("It goes on with {carry} of its last move, which is {carried_mw} MW carried."),
+                law("Haggle", "d × ΔP = carried + κ × Σ (neighbour’s π − π)"),
+                otherwise=[law("Haggle", "d × ΔP = κ × Σ (neighbour’s π − π)")],
+            ),
             say(
                 "With κ = {stiffness}, its extra supply meets its extra sales at π = "
                 "{balancing_price}. It moves part of the way there, to {system_price}."
@@ -29,8 +41,16 @@ _HAGGLING = (
     ),
 )
 _PRICING = (
-    law("Price", "price = π × d"),
-    work("Price", "{system_price} × {delivery}", "price", PRICE),
+    when(
+        "congestion_price",
+        say("The load-flow service tells it that the tolls of full lines add c to a MW here."),
+        law("Price", "price = π × d + c"),
+        work("Price", "{system_price} × {delivery} + {congestion_price}", "price", PRICE),
+        otherwise=[
+            law("Price", "price = π × d"),
+            work("Price", "{system_price} × {delivery}", "price", PRICE),
+        ],
+    ),
 )
 _MOVES = (
     law("Supply", "ΔP = (price − ask) / slope, within the limits"),
@@ -55,18 +75,37 @@ BUS = (
     when("traded", when("free_units", head(2, "Move"), topic("moves", *_MOVES))),
 )
 
+_OFFER = "Power from bus {from_bus.id}, at bus {to_bus.id}"
 _LINE_HAGGLING = (
     say(
         "Buses {from_bus.id} and {to_bus.id} tell each other their π over this line. They hold "
         "{from_bus.system_price} and {to_bus.system_price}, and the market rests only "
         "when these agree."
     ),
-    law("Eq. 14", "offer = price × far d / own d, with the marginal loss"),
-    work(
-        "Power from bus {from_bus.id}, at bus {to_bus.id}",
-        "{from_bus.price} × {to_bus.delivery} / {from_bus.delivery}",
-        "worth",
-        PRICE,
+    when("missed", say("In this step the post lost {missed} of their messages to each other.")),
+    each(
+        "tolls",
+        say(
+            "The line asks a toll of {toll} {price_unit}. It raises it while overloaded, and "
+            "lowers it while it has room. At rest, a toll is what one more MW of rating would save."
+        ),
+    ),
+    when(
+        "tolled_ends",
+        law("Eq. 14", "offer = (price − own c) × far d / own d + far c, where tolls add c"),
+        work(
+            _OFFER,
+            "({from_bus.price} − {from_bus.congestion_price}) × {to_bus.delivery} "
+            "/ {from_bus.delivery} + {to_bus.congestion_price}",
+            "worth",
+            PRICE,
+        ),
+        otherwise=[
+            law("Eq. 14", "offer = price × far d / own d, with the marginal loss"),
+            work(
+                _OFFER, "{from_bus.price} × {to_bus.delivery} / {from_bus.delivery}", "worth", PRICE
+            ),
+        ],
     ),
     say("The price at bus {to_bus.id} is {to_bus.price}."),
 )
