@@ -46,7 +46,7 @@ class Aftermath:
         return np.array([self._of_buses(step, column) for step in self.steps])
 
     def _of_buses(self, step: Step | None, column: str) -> np.ndarray:
-        if step and "buses" in step.tables:
+        if step and column in step.tables.get("buses", ()):
             return step.tables["buses"][column]
         return np.full(len(self.scenario.buses), np.nan)
 
@@ -120,7 +120,10 @@ def wave_table(wave: Aftermath) -> pd.DataFrame:
 
 def _two_ways(wave: Aftermath, moves: np.ndarray, least: float) -> dict[str, object]:
     """Haggling moves π in price = π·d. The rest, d and any toll, the load-flow service tells."""
-    haggled = (wave.course("system_price") - wave.before("system_price")) * wave.before("delivery")
+    rise = wave.course("system_price") - wave.before("system_price")
+    # What new tolls take off every π at once is told too.
+    rise[1:] += np.nancumsum(wave.course("common_rise")[1:], axis=0)
+    haggled = rise * wave.before("delivery")
     told = moves - haggled
     return {
         "told_change": told[-1],
