@@ -83,7 +83,8 @@ class NormalBranch:
         n, starts, ends = network.n_buses, self._from.tolist(), self._to.tolist()
         drop_rad = dict(zip(zip(starts, ends, strict=True), self._shift_rad, strict=True))
         strength = self._lines.per_line[topology.line_on]
-        tree = minimum_spanning_tree(coo_array((-strength, (starts, ends)), shape=(n, n)).tocsr())
+        places = np.array([starts, ends], dtype=np.int32)  # older scipy takes no other type
+        tree = minimum_spanning_tree(coo_array((-strength, tuple(places)), shape=(n, n)).tocsr())
         angle_rad = np.zeros(n)
         for slack in topology.slack:
             order, parents = breadth_first_order(tree, slack, directed=False)
