@@ -153,7 +153,10 @@ def workbook(change=lambda tab: None):
 
 def with_xml(data, old, new):
     archive = zipfile.ZipFile(io.BytesIO(data))
-    members = {name: archive.read(name) for name in archive.namelist()}
+    # openpyxl spells an empty value in another way where lxml is installed.
+    members = {
+        name: re.sub(b"<v></v>|<v/>", b"<v />", archive.read(name)) for name in archive.namelist()
+    }
     assert any(old in part for part in members.values())
     return zipped({name: part.replace(old, new) for name, part in members.items()})
 

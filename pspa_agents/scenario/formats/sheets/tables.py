@@ -118,14 +118,10 @@ def read_rows(sheet: Sheet, names: Sequence[str | None], draft: Draft) -> list[R
     parsers = {name: parser_for(kind, name, sheet.numbers) for name in names if name}
     draft.stated |= {(sheet.name, columns.TERMS.get(name, (name,))[0]) for name in parsers}
     # Under other programs' headings, 0 stands for none.
-    foreign = {
-        name
-        for name, cell in zip(names, sheet.heading, strict=True)
-        if name != headings.plain(cell)
-    }
+    foreign = {"rating_mw", "tap_ratio"} - set(map(headings.plain, sheet.heading))
     rows = list(read_cells(sheet, names, parsers, draft))
     for row in rows:
-        for key in foreign & {"rating_mw", "tap_ratio"}:
+        for key in foreign:
             if row.values.get(key) in (0, math.inf):
                 del row.values[key]
         if columns.HALF_CHARGING in row.values:
