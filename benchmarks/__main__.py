@@ -1,10 +1,10 @@
-"""Usage: python -m benchmarks [flows] [optima] [scaling] [gaps] [tables] [player]"""
+"""Usage: python -m benchmarks [flows] [optima] [scaling] [gaps] [classroom] [tables] [player]"""
 
 import platform
 import sys
 from importlib import import_module, metadata
 
-PARTS = ("flows", "optima", "scaling", "gaps", "tables", "player")
+PARTS = ("flows", "optima", "scaling", "gaps", "classroom", "tables", "player")
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

@@ -4,10 +4,11 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
-from pspa_agents import Bus, Line, Scenario, Unit, load_scenario
+from pspa_agents import Bus, Event, Line, Scenario, Unit, load_scenario
 
 
 def reference(name):
@@ -96,3 +97,60 @@ def _random_unit(rng, id, bus, size_mw, costs):
         emission=(0.04, rng.uniform(-5e-3, 2e-2), rng.uniform(1e-5, 1e-4)),
         **curve,
     )
+
+
+def classroom_grid(seed):
+    """What a student types: 3 to 12 buses, a few units anywhere, and often round figures."""
+    rng = np.random.default_rng([seed, 1])
+    n = int(rng.integers(3, 13))
+    loads = rng.integers(1, 13, n) * 5.0 * (rng.random(n) < 0.7)
+    loads[rng.integers(n)] = rng.integers(20, 120)
+    homes = rng.integers(n, size=int(rng.integers(2, 8)))
+    buses = [
+        Bus(id=i + 1, kind="slack" if i == homes[0] else None, load_mw=mw, load_mvar=mw / 4)
+        for i, mw in enumerate(loads)
+    ]
+    pairs = [(int(rng.integers(max(i - 3, 0), i)), i) for i in range(1, n)]
+    pairs += [rng.choice(n, 2, replace=False) for _ in range((rng.random() < 0.6) * (n // 2))]
+    r_over_x = rng.choice([0, 0.1, 0.17, 0.3], p=[0.1, 0.3, 0.4, 0.2])
+    lines = [
+        Line(id=k + 1, from_bus=int(a) + 1, to_bus=int(b) + 1, r_pu=r_over_x * x, x_pu=x)
+        for k, ((a, b), x) in enumerate(zip(pairs, rng.uniform(0.02, 0.1, len(pairs)), strict=True))
+    ]
+    sizes = rng.uniform(0.2, 1, len(homes))
+    sizes = np.ceil(sizes * loads.sum() * rng.uniform(1.25, 2.2) / sizes.sum() / 5) * 5
+    curved_share, has_minima = rng.choice([0, 0.5, 1]), rng.random() < 0.3
+    units = [
+        Unit(
+            id=k + 1,
+            bus=int(home) + 1,
+            p_min_mw=0.2 * size * has_minima,
+            p_max_mw=size,
+            cost=(0, rng.uniform(5, 40), rng.uniform(0.005, 0.15))
+            if rng.random() < curved_share
+            else (0, rng.uniform(0, 100) * (rng.random() < 0.85)),
+        )
+        for k, (home, size) in enumerate(zip(homes, sizes, strict=True))
+    ]
+    return Scenario(name=f"classroom-{seed}", buses=buses, units=units, lines=lines)
+
+
+def classroom_shock(case, seed):
+    """A change of load or fuel price, or a trip of a unit or of a line that cuts nothing off."""
+    rng = np.random.default_rng([seed, 2])
+    bus, unit = (rows[rng.integers(len(rows))] for rows in (case.buses, case.units))
+    graph = nx.MultiGraph([(line.from_bus, line.to_bus) for line in case.lines])
+    bridges = set(map(frozenset, nx.bridges(graph)))
+    lines = [line for line in case.lines if {line.from_bus, line.to_bus} not in bridges]
+    load_mw = sum(bus.load_mw for bus in case.buses)
+    spare_mw = sum(unit.p_max_mw for unit in case.units) - 1.1 * load_mw
+    shocks = [
+        Event(kind="load", bus=bus.id, load_mw=bus.load_mw + rng.uniform(0.2, 0.9) * spare_mw),
+        Event(kind="load", bus=bus.id, load_mw=bus.load_mw / 3),
+        Event(kind="fuel_price", unit=unit.id, factor=rng.choice([0.3, 3])),
+    ]
+    if unit.p_max_mw < spare_mw:
+        shocks.append(Event(kind="trip_unit", unit=unit.id))
+    if lines:
+        shocks.append(Event(kind="trip_line", line=lines[rng.integers(len(lines))].id))
+    return shocks[rng.integers(len(shocks))]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from pspa_agents.market.agent import MarketAgent, MarketView
 
@@ -46,9 +46,19 @@ class Scheduler(MarketAgent):
         self.waves = np.array(wave)[group_of]
         self.turns = np.argsort(np.argsort(self.waves, kind="stable"))
 
+    def order_outward(self, n_buses: int, ends: np.ndarray, first: list[int]) -> None:
+        """Order the buses by how many lines lie between them and the nearest of `first`."""
+        hops = np.zeros(n_buses)
+        if first:
+            hops = dijkstra(_graph(n_buses, *ends), False, first, unweighted=True, min_only=True)
+        self.waves = np.nan_to_num(hops, posinf=0).astype(int)
+        self.turns = np.argsort(np.argsort(self.waves, kind="stable"))
+        self.circles = []
+
 
 def _graph(size: int, sellers: np.ndarray, buyers: np.ndarray) -> csr_array:
-    return csr_array((np.ones(len(sellers)), (sellers, buyers)), shape=(size, size))
+    ends = sellers.astype(np.int32), buyers.astype(np.int32)  # scipy 1.13 takes no other
+    return csr_array((np.ones(len(sellers)), ends), shape=(size, size))
 
 
 def nearest_outside(gaps: list[int], neighbours: Sequence[list[int]]) -> dict[int, int]:

@@ -99,7 +99,7 @@ def test_buses_that_trade_in_a_circle_are_solved_together():
             for k, (a, b) in enumerate([(0, 1), (1, 2), (2, 3), (3, 1)])
         ],
     )
-    result = MarketModel(ring).run()
+    result = MarketModel(ring, mend=False).run()
     trades = result.trace.table("trades", 1)
     assert set(zip(trades.seller, trades.buyer, strict=True)) == {(0, 1), (1, 2), (2, 3), (3, 1)}
     # Average prices pass on the whole cost, losses and all.

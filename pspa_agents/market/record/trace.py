@@ -17,7 +17,6 @@ __all__ = ["Step", "Table", "Tables", "Trace", "columns", "id_array"]
 
 # Tables with a row for each element, whose key is left implicit.
 _KEYS = {"buses": "bus", "units": "unit", "lines": "line"}
-FROM_UNIT, FROM_PURCHASES, FROM_LIMIT, FROM_NEIGHBOUR = range(4)
 
 
 def columns(items: Sequence[Any], *names: str, dtype: Any = float) -> Table:

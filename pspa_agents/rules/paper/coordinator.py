@@ -1,135 +1,171 @@
-"""A step of the paper's rule, and its stopping test (Eqs. 25 and 26)."""
+"""The coordinator of rule `paper`: Eqs. 25 and 26, and when to call for mended steps."""
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
+from pspa_agents.market.coordinator import UNIT_TOLERANCE_MW, Coordinator, Stop, Verdict
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.record.trace import FROM_NEIGHBOUR, Table, Tables, columns
-from pspa_agents.market.scheduler import nearest_outside
-from pspa_agents.rules.paper import equations as eq
-from pspa_agents.rules.paper.trade import Terms
-from pspa_agents.rules.paper.trade_book import TradeBook
+from pspa_agents.market.record.trace import Tables
+from pspa_agents.rules.paper.columns import FOR_GAIN, FOR_OVERSOLD, FOR_PRICES, NOT_MENDED
+from pspa_agents.rules.paper.equations import LEAST_FLOOR
+from pspa_agents.rules.paper.mends.equations import PACE
+from pspa_agents.rules.paper.mends.need import unrest
+from pspa_agents.rules.paper.mends.steps import MendedSteps
+from pspa_agents.rules.paper.steps import PaperSteps
 
 if TYPE_CHECKING:
     from pspa_agents.rules.paper.bus import PaperBus
 
-_RELATIVE_TOLERANCE = 1e-7
-# With linear costs there is no curvature to give a floor, so this share of the mean λ does.
-_LEAST_FLOOR = 0.1
 _MOST_REPRICINGS = 19
-# Buyers that still buy at this multiple of the dearest unit's price have no other seller.
-_CEILING = 2.0
+_GROWTH = 1.5  # of α, after an accepted mended step
+# Gains, as shares of the objective.
+_NOISE, _TOLERANCE, _MENDED_TOLERANCE, _CLEAR_GAIN = 1e-12, 1e-7, 5e-7, 1e-3
+# Differences in price, as shares of the scale.
+_AGREED, _CLEAR_GAP = 1e-3, 0.05
+# Progress is judged over this many steps, or the larger number while a gap is clear.
+_PATIENCE, _LONG_PATIENCE = 20, 100
+_CRAWL = 0.1  # steps crawl if so many of them gain under this share of what is left
 
 
 class PaperCoordinator(Coordinator):
     buses: list["PaperBus"]  # type: ignore[assignment]
     producers: list["PaperBus"]  # type: ignore[assignment]
+    own_settings = ("alpha_min", "tolerance", "theta", "eq15", "mend")
+
+    def open(self, dispatch: Dispatch) -> None:
+        """A copper plate has no lines to trade along, so all its units stand at one bus."""
+        if (plate := dispatch.flow.network.plate) is not None:
+            for bus in self.model.buses.values():
+                bus.own(self.model.plants if bus.index == plate else [])
+        super().open(dispatch)
 
     def open_prices(self) -> None:
-        self._book = TradeBook(self.buses, self.model.scheduler, len(self.model.case.lines))
-        self._producer_index = np.array([bus.index for bus in self.producers])
-        self._posted: Dispatch | None = None
-        self._rejected = False
-        self._prepare()
-        for speaker in self._book.speakers:
-            speaker.quote(self.terms)
-        self._fill_prices()
-        for bus in self.buses:
-            bus.shortfall_mw = sum(unit.p_mw for unit in bus.units)
-        for trade in self._book.trades:
-            trade.order_mw = trade.balanced_mw = trade.bought_mw
+        settings = self.model.settings
+        has_trades = self.standing.flow.network.plate is None
+        self._may_mend = settings.mend and settings.eq15 != "printed" and has_trades
+        self._begin(PaperSteps, NOT_MENDED)
+        self._post()
+        self.trading.open_prices(self.alpha)
 
     def trade(self) -> None:
-        # Sales that a pinned bus cannot deliver are the usual cause of a rejection. Before
-        # the retry, Eq. 22 gets the time to price them away.
-        self._trade_once()
-        for _ in range(_MOST_REPRICINGS if self._rejected else 0):
-            if not any(bus.is_oversold() for bus in self.producers):
+        self._post()
+        self.trading.trade(self.alpha)
+        # Sales that a pinned bus cannot deliver are the usual cause of a rejection. Without
+        # mends, Eq. 22 gets the time to price them away before the retry.
+        for _ in range(_MOST_REPRICINGS if self._rejected and not self._may_mend else 0):
+            if not self.trading.is_oversold():
                 break
-            self._trade_once()
-        for bus in self.producers:
-            bus.plan_output(self.terms)
-        self._fill_prices()
-
-    def _trade_once(self) -> None:
-        self._prepare()
-        terms = self.terms
-        quoting = balancing = self._book.speakers
-        while True:
-            for speaker in quoting:  # sellers before buyers
-                speaker.quote(terms)
-            for speaker in reversed(balancing):  # imbalances pass back
-                speaker.balance(terms)
-            pinned = [bus for bus in self.producers if bus.pin_at_broken_limit(terms)]
-            if not pinned:
-                return
-            quoting, balancing = self._book.moved_by(pinned)
+            self.trading.trade(self.alpha)
 
     def judge(self, trial: Dispatch | None) -> Verdict:
-        settings, objective = self.model.settings, self.model.objective
-        verdict = self.judge_limits(trial)
+        standing, mended = self.standing, isinstance(self.trading, MendedSteps)
+        self._size = abs(self.weights.of(standing.cost_per_h, standing.emission_t_per_h))
+        verdict, gain_per_h = self.judge_limits(trial), None
         if trial is not None and verdict is None:
-            standing = self.standing
-            old = objective.value(standing.cost_per_h, standing.emission_t_per_h)
-            new = objective.value(trial.cost_per_h, trial.emission_t_per_h)
-            gain = old - new - self.markups_per_h(trial)  # Eq. 26
-            verdict = Verdict(gain >= 0, "the objective " + ("fell" if gain >= 0 else "rose"))
-            size = abs(self.weights.of(standing.cost_per_h, standing.emission_t_per_h))
-            if 0 <= gain <= (settings.tolerance or _RELATIVE_TOLERANCE * size):  # Eq. 25
-                self.stop = Stop("tolerance", True, "The last step gained less than the tolerance.")
+            gain_per_h = self._gain_per_h(trial)
+            falls = gain_per_h >= -_NOISE * self._size * mended
+            verdict = Verdict(falls, "the objective " + ("fell" if falls else "rose"))
         assert verdict is not None
         self._rejected = not verdict.accepted
-        if trial is not None and verdict.accepted:
-            self.adopt(trial)
-        else:
+        self._gains_per_h.append(max(gain_per_h or 0.0, 0.0))
+        if trial is None or self._rejected:
             self.alpha /= 2
-            if self.alpha < settings.alpha_min:
-                self.stop = Stop("alpha_min", True, "No step gains, even at the least α.")
+        else:
+            self.adopt(trial)
+            self.alpha = min(self.alpha * (_GROWTH if mended else 1), self.model.settings.alpha)
+
+        if isinstance(self.trading, MendedSteps):
+            self.stop = self._mended_stop(self.trading)
+            return verdict
+        self.stop = self._papers_stop(gain_per_h)
+        if cause := self._cause_to_mend():
+            self._begin(MendedSteps, cause)
+            self.stop, self.alpha = None, self.model.settings.alpha / PACE
         return verdict
 
-    def _prepare(self) -> None:
-        settings, standing = self.model.settings, self.standing
+    def _gain_per_h(self, trial: Dispatch) -> float:
+        """Eq. 26."""
+        old, new = (
+            self.model.objective.value(dispatch.cost_per_h, dispatch.emission_t_per_h)
+            for dispatch in (self.standing, trial)
+        )
+        return old - new - self.markups_per_h(trial)
+
+    def _papers_stop(self, gain_per_h: float | None) -> Stop | None:
+        """Eq. 25."""
+        settings = self.model.settings
+        if self._rejected and self.alpha < settings.alpha_min:
+            return Stop("alpha_min", True, "No step gains, even at the least α.")
+        tolerance = settings.tolerance or _TOLERANCE * self._size
+        if gain_per_h is not None and 0 <= gain_per_h <= tolerance:
+            return Stop("tolerance", True, "The last step gained less than the tolerance.")
+        return None
+
+    def _cause_to_mend(self) -> int:
+        """The paper's steps go on while they gain, and may end where prices are about right."""
+        if not self._may_mend or self.standing.violation_mw > UNIT_TOLERANCE_MW:
+            return NOT_MENDED
+        if (self.stop or self._rejected) and self.trading.is_oversold():
+            return FOR_OVERSOLD
+        if not self.stop and len(self._gains_per_h) % _PATIENCE:
+            return NOT_MENDED
+        for bus in self.producers:
+            bus.keep_output()
+        left = unrest(self.buses, self.standing.flow, self._running_floor())
+        crawls = sum(self._gains_per_h[-_PATIENCE:]) < _CRAWL * left.gain_per_h
+        if left.gain_per_h > _CLEAR_GAIN * self._size and (self.stop or crawls):
+            return FOR_GAIN
+        return FOR_PRICES if self.stop and left.price_gap > _CLEAR_GAP else NOT_MENDED
+
+    def _mended_stop(self, steps: MendedSteps) -> Stop | None:
+        settings, gains_per_h = self.model.settings, self._gains_per_h
+        tolerance = settings.tolerance or _MENDED_TOLERANCE * self._size
+        gap = steps.price_gap
+        if gap <= _AGREED and gains_per_h[-1] <= 10 * tolerance and not steps.is_oversold():
+            return Stop("prices", True, "After mended steps, offers and prices agree.")
+        left = f" Offers and prices still differ by up to {100 * gap:.2g}%."
+        if self.alpha < settings.alpha_min / PACE:
+            return Stop("alpha_min", True, "No mended step gains, even at the least α." + left)
+        n = _LONG_PATIENCE if gap > _CLEAR_GAP or steps.is_oversold() else _PATIENCE
+        if len(gains_per_h) >= n and sum(gains_per_h[-n:]) <= n * tolerance:
+            return Stop("tolerance", True, "Mended steps gain less than the tolerance." + left)
+        return None
+
+    def _begin(self, kind: type[PaperSteps], cause: int) -> None:
+        model = self.model
+        self.trading = kind(self.buses, model.scheduler, model.settings, len(model.case.lines))
+        self._cause = cause
+        self._posted: Dispatch | None = None
+        self._rejected = False
+        self._gains_per_h: list[float] = []
+
+    def _post(self) -> None:
+        """Tell the buses of a new standing dispatch."""
+        standing = self.standing
         if self._posted is not standing:
             self._posted = standing
-            self._book.post(standing.flow)
             self.announce(
                 self.model.objective.signs(standing.cost_per_h, standing.emission_t_per_h)
             )
-            mean_price, bend = self.typical_prices()
-            self._floor = max(bend, _LEAST_FLOOR * mean_price) or 1.0
-            asked = (
-                bus.unit_price(u, u.p_mw) for bus in self.producers for u in bus.flexible_units
+            self.trading.post(
+                standing.flow, self._running_floor() if self._cause else self._floor()
             )
-            self._ceiling = _CEILING * max(self._floor, *map(abs, asked), 0.0)
-        order = eq.printed_order_mw if settings.eq15 == "printed" else eq.new_order_mw
-        self.terms = Terms(self.alpha, self._floor, self._ceiling, settings.theta, order)
-        for bus in self.producers:
-            bus.release(self.terms)
 
-    def _fill_prices(self) -> None:
-        """A bus that neither generates nor buys at a price shows that of its nearest neighbour."""
-        gaps = [bus.index for bus in self.buses if bus.price_from == FROM_NEIGHBOUR]
-        for gap, source in nearest_outside(gaps, self.standing.flow.network.neighbours).items():
-            self.buses[gap].price = self.buses[source].price
+    def _floor(self) -> float:
+        mean_price, bend = self.typical_prices()
+        return max(bend, LEAST_FLOOR * mean_price) or 1.0
+
+    def _running_floor(self) -> float:
+        """With λ weighed by output, so that an idle peaker does not make gaps look small."""
+        plants = [plant for plant in self.model.plants if plant.flexible]
+        paid_per_h = sum(abs(p.incremental(p.p_mw, self.weights) * p.p_mw) for p in plants)
+        running_price = paid_per_h / (sum(abs(p.p_mw) for p in plants) or 1.0)
+        mean_price, bend = self.typical_prices()
+        return max(bend, LEAST_FLOOR * max(running_price, 0.01 * mean_price)) or 1.0
 
     def announced(self) -> dict[str, float]:
-        return {"floor": self.terms.floor}
+        return {"floor": self.trading.floor, "mended": self._cause}
 
     def tables(self) -> Tables:
         scheduler = self.model.scheduler
-        buses = {"turn": scheduler.turns, "wave": scheduler.waves}
-        buses |= columns(self.buses, "price_from", dtype=np.int8)
-        buses |= self._producer_columns("pinned", "carried", dtype=np.int8)
-        buses |= {"demand_mw": self._book.demand_mw} | columns(self.buses, "shortfall_mw")
-        buses |= self._producer_columns("held_mw", "excess_mw", "limit_price")
-        return {"buses": buses, "trades": self._book.table()}
-
-    def _producer_columns(self, *names: str, dtype: type = float) -> Table:
-        """Columns that are zero at every bus without a unit."""
-        table = columns(self.producers, *names, dtype=dtype)
-        for name, values in table.items():
-            table[name] = np.zeros(len(self.buses), dtype)
-            table[name][self._producer_index] = values
-        return table
+        buses = {"turn": scheduler.turns, "wave": scheduler.waves} | self.trading.bus_table()
+        return {"buses": buses, "trades": self.trading.book.table()}

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+# With linear costs there is no curvature to give a floor, so this share of the mean λ does.
+LEAST_FLOOR = 0.1
+
 
 def price_scale(price: float, floor: float) -> float:
     """Stands in for λ where the paper divides by it, since λ can be zero or negative."""
@@ -32,9 +35,9 @@ def average_price(paid_per_h: float, bought_mw: float) -> float:
     return paid_per_h / bought_mw
 
 
-def sold_mw(bought_mw: float, old_loss_mw: float) -> float:
-    """Eq. 17: what the seller must send for a purchase to arrive."""
-    return bought_mw + old_loss_mw
+def sold_mw(order_mw: float, old_loss_mw: float, bought_mw: float = 0.0) -> float:
+    """Eq. 17: what the seller must send for an order to arrive. The loss is taken as it was."""
+    return order_mw + old_loss_mw
 
 
 def shortfall_mw(load_mw: float, sales_mw: float, purchases_mw: float) -> float:

@@ -6,10 +6,10 @@ from pspa_agents.market.record.trace import Tables
 from pspa_agents.market.story.grid import Grid, agree
 from pspa_agents.rules.paper import equations as eq
 from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_PURCHASES, FROM_UNIT
+from pspa_agents.rules.paper.mends.facts import add_mended_facts
 
 # How a bus without a free unit spread its error: the values of the column `spread`.
 NOWHERE, ALL_TO_ONE, BY_EQ_20, BY_EQ_21, BOUNDED = range(5)
-_LEAST_FLOOR = 0.1  # of the mean |λ|
 _NOTICED_MW = 1e-3
 
 
@@ -17,13 +17,18 @@ def add_facts(tables: Tables, grid: Grid) -> None:
     tables["terms"]["theta"] = np.array([grid.settings.theta])
     tables["terms"]["printed"] = np.array([grid.settings.eq15 == "printed"])
     _add_price_facts(tables, grid)
-    _add_balance_facts(tables, grid)
     _add_flow_facts(tables, grid)
-    _note_departures(tables, grid)
+    tables["buses"]["other_demand_mw"] = tables["buses"]["demand_mw"] - tables["buses"]["load_mw"]
+    if tables["terms"]["mended"][0]:
+        add_mended_facts(tables, grid)
+    else:
+        _add_limit_facts(tables, grid)
+        _add_balance_facts(tables, grid)
+        _note_departures(tables, grid)
 
 
 def _add_price_facts(tables: Tables, grid: Grid) -> None:
-    """Eqs. 14 to 16, and 22."""
+    """Eqs. 12 to 16."""
     terms, buses, units, trades = (tables[n] for n in ("terms", "buses", "units", "trades"))
     floor, price, offer = terms["floor"][0], buses["price"], trades["offer"]
     scale = np.maximum(np.abs(price), floor)
@@ -32,7 +37,7 @@ def _add_price_facts(tables: Tables, grid: Grid) -> None:
 
     true = np.abs(units["true_incremental"][units["movable"]])
     terms["mean_price"] = np.array([true.sum() / max(len(true), 1)])
-    terms["floor_is_tenth"] = agree(terms["floor"], _LEAST_FLOOR * terms["mean_price"])
+    terms["floor_is_tenth"] = agree(terms["floor"], eq.LEAST_FLOOR * terms["mean_price"])
 
     movable_bus = grid.unit_bus[units["movable"]]
     alone = np.bincount(movable_bus, minlength=len(price)) == 1
@@ -44,9 +49,14 @@ def _add_price_facts(tables: Tables, grid: Grid) -> None:
         & (buses["price_from"] == FROM_UNIT)
         & ~grid.by_bus(grid.unit_bus, outside).astype(bool)
     )
-    buses["off_price"] = at_own_ask & ~buses["one_ask"]
-    buses["free"] = (np.bincount(movable_bus, minlength=len(price)) > 0) & (buses["pinned"] == 0)
+    apart = grid.by_bus(grid.unit_bus, units["apart"]) > 0
+    buses["off_price"] = at_own_ask & ~buses["one_ask"] & ~apart
 
+
+def _add_limit_facts(tables: Tables, grid: Grid) -> None:
+    """Pinning, and Eq. 22."""
+    buses, units, floor = tables["buses"], tables["units"], tables["terms"]["floor"][0]
+    buses["free"] = (grid.by_bus(grid.unit_bus, units["movable"]) > 0) & (buses["pinned"] == 0)
     at_limit = buses["price_from"] == FROM_LIMIT
     ranges_mw = np.where(units["in_service"], grid.p_max_mw - grid.p_min_mw, 0.0)
     size_mw = np.where(
@@ -84,7 +94,6 @@ def _add_balance_facts(tables: Tables, grid: Grid) -> None:
     buses, trades = tables["buses"], tables["trades"]
     buyer, offer, priced = trades["buyer"], trades["offer"], trades["has_offer"]
     trades["sold_mw"] = trades["balanced_mw"] + trades["loss_mw"]
-    buses["other_demand_mw"] = buses["demand_mw"] - buses["load_mw"]
     free = buses["free"]
     error_mw = buses["error_mw"] = ~free * (buses["shortfall_mw"] - buses["held_mw"])
 
@@ -115,5 +124,5 @@ def _add_flow_facts(tables: Tables, grid: Grid) -> None:
     arrived_mw = -np.where(forward, lines["p_to_mw"][line], lines["p_from_mw"][line])
     asked_mw, got_mw = trades["balanced_mw"] - bought_mw, arrived_mw - bought_mw
     trades["arrived_mw"] = arrived_mw
-    trades["turned"] = arrived_mw < -_NOTICED_MW
+    trades["turned"] = np.where(bought_mw < 0, -arrived_mw, arrived_mw) < -_NOTICED_MW
     trades["against"] = (asked_mw * got_mw < 0) & (np.abs(got_mw) > _NOTICED_MW)

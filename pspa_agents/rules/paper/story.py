@@ -1,15 +1,20 @@
 """How rule `paper` explains itself: its phases, their captions, and its symbols."""
 
 from pspa_agents.market.record.trace import Step
+from pspa_agents.market.story.script import when
 from pspa_agents.market.story.story import Caption, Phase, Story, count, figure
 from pspa_agents.rules.paper import wording
 from pspa_agents.rules.paper.columns import FROM_LIMIT
 from pspa_agents.rules.paper.facts import add_facts
+from pspa_agents.rules.paper.mends import wording as mended
 from pspa_agents.scenario.settings import Settings
 
 
 def _captions(step: Step, settings: Settings) -> list[Caption]:
+    if cause := int(step.tables["terms"].get("mended", [0])[0]):
+        return mended.captions(step, cause)
     buses = step.tables["buses"]
+    losses = "" if settings.flow == "dc" else " Each line adds its loss to the offer."
     waves = count(int(buses["wave"].max()) + 1, "wave")
     pinned = int((buses["pinned"] != 0).sum())
     shifted = " (Eq. 22)" if (buses["price_from"] == FROM_LIMIT).any() else ""
@@ -28,8 +33,7 @@ def _captions(step: Step, settings: Settings) -> list[Caption]:
         )
     return [
         Caption(
-            f"Prices spread from sellers to buyers in {waves}. Each line adds its loss to "
-            "the offer.",
+            f"Prices spread from sellers to buyers in {waves}.{losses}",
             "Eqs. 14, 16",
             "SP = λ × (1 + loss / TP);   with no unit, λ = Σ TP × SP / Σ TP",
         ),
@@ -49,8 +53,8 @@ STORY = Story(
         Phase("Balance", "balance", ("balance",)),
     ),
     captions=_captions,
-    bus=wording.BUS,
-    line=wording.LINE,
+    bus=(when("mended", *mended.BUS, otherwise=wording.BUS),),
+    line=(when("mended", *mended.LINE, otherwise=wording.LINE),),
     line_flow=wording.LINE_FLOW,
     add_facts=add_facts,
     links={
@@ -66,6 +70,7 @@ STORY = Story(
         "TP": "The MW that reach the buyer on a line",
         "SP": "The offer on a line: the seller’s λ, marked up by the loss",
         "scale": "The buyer’s |λ|, kept above a floor",
+        "size": "In a mended step, the MW by which a trade counts",
         "α, θ": "How far an order, and a pinned bus’s price, move in one step",
     },
     gain_tag="Eq. 26",
@@ -74,7 +79,6 @@ STORY = Story(
         "markup_per_h": (),
         "unit_price": ("price",),
         "set_price": ("price",),
-        "shift_price": ("price",),
         "make_offers": ("offers",),
         "place_orders": ("orders",),
         "balance": ("balance", "price"),

@@ -27,3 +27,5 @@ class Terms:
     ceiling: float  # Eq. 22 is not carried on past this size of price
     theta: float
     order: Callable[[float, float, float, float, float], float]  # Eq. 15
+    sold: Callable[[float, float, float], float]  # Eq. 17
+    spread: Callable[[list[Trade], float, float], None]  # Eqs. 20 and 21

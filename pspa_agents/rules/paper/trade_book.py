@@ -29,34 +29,40 @@ class TradeBook:
             bus.purchases.clear()
             bus.sales.clear()
 
-    def post(self, flow: Flow) -> None:
+    def post_flows(self, flow: Flow) -> None:
         """Tell each bus what its lines carry. The end that injects is the seller."""
         network = flow.network
         from_mw, to_mw = flow.end_mw
         arriving_mw = -np.minimum(from_mw, to_mw)
         traded = (arriving_mw > _LEAST_TRADE_MW) & (np.maximum(from_mw, to_mw) > 0)
         direction = np.sign(from_mw) * traded
-        turned = np.flatnonzero(direction != self._direction)
-        if len(turned) or not self.speakers:
-            ends = network.end_bus.reshape(2, -1)
+        ends = network.end_bus.reshape(2, -1)
+        if self._direct(direction, ends) or not self.speakers:
             sellers, buyers = np.where(direction > 0, ends, ends[::-1])
-            for line in turned.tolist():
-                self._turn_round(line, int(sellers[line]), int(buyers[line]), traded[line])
-            self._direction = direction
             self._schedule(np.flatnonzero(traded), sellers[traded], buyers[traded])
-
-        bought, lost = arriving_mw[traded], (from_mw + to_mw)[traded]
-        self._standing = {"bought_mw": bought, "loss_mw": lost}
-        for trade, bought_mw, loss_mw in zip(
-            self.trades, bought.tolist(), lost.tolist(), strict=True
-        ):
-            trade.bought_mw = bought_mw
-            trade.loss_mw = loss_mw
+        self._standing = {"bought_mw": arriving_mw[traded], "loss_mw": (from_mw + to_mw)[traded]}
         # A line that is fed from both ends only consumes, like a load at each.
         untraded_mw = np.bincount(network.end_bus, (flow.end_mw * ~traded).ravel(), network.n_buses)
-        self.demand_mw = network.load_mw + flow.shunt_mw + untraded_mw
-        for bus, demand_mw in zip(self._buses, self.demand_mw.tolist(), strict=True):
-            bus.demand_mw = demand_mw
+        self.demand_mw = flow.demand_mw + untraded_mw
+        self._tell(self._standing["bought_mw"], self._standing["loss_mw"], self.demand_mw)
+
+    def _tell(self, bought_mw: np.ndarray, loss_mw: np.ndarray, demand_mw: np.ndarray) -> None:
+        for trade, bought, lost in zip(
+            self.trades, bought_mw.tolist(), loss_mw.tolist(), strict=True
+        ):
+            trade.bought_mw = bought
+            trade.loss_mw = lost
+        for bus, demand in zip(self._buses, demand_mw.tolist(), strict=True):
+            bus.demand_mw = demand
+
+    def _direct(self, direction: np.ndarray, ends: np.ndarray) -> bool:
+        """Give each line its seller and its buyer. True if any has changed."""
+        turned = np.flatnonzero(direction != self._direction)
+        sellers, buyers = np.where(direction > 0, ends, ends[::-1])[:, turned].tolist()
+        for line, seller, buyer in zip(turned.tolist(), sellers, buyers, strict=True):
+            self._turn_round(line, seller, buyer, direction[line] != 0)
+        self._direction = direction
+        return bool(len(turned))
 
     def _turn_round(self, line: int, seller: int, buyer: int, traded: bool) -> None:
         trade = self._on_line[line]

@@ -49,13 +49,13 @@ _SCALE = unless(
         ],
     ),
 )
-_OFFERED = when(
+OFFERED = when(
     "has_offer",
     say("Bus {buyer.id} is offered {offer} {price_unit}."),
     otherwise=[say("Bus {buyer.id} gets no offer.")],
 )
-_ORDERED = say("From bus {seller.id}, {bought_mw} MW was bought and {order_mw} MW is ordered.")
-_BALANCED = say("The final order from bus {seller.id} is {balanced_mw} MW.")
+ORDERED = say("From bus {seller.id}, {bought_mw} MW was bought and {order_mw} MW is ordered.")
+BALANCED = say("The final order from bus {seller.id} is {balanced_mw} MW.")
 
 
 def _order(factor: str) -> Node:
@@ -75,7 +75,7 @@ _ORDER = when(
 )
 _EQ_17 = law("Eq. 17", "sold = the buyer’s final order + the old loss")
 _SOLD = work("To bus {buyer.id}", "{balanced_mw} + {loss_mw}", "sold_mw", "MW")
-_CORRECTED = work(
+CORRECTED = work(
     "Final order from bus {seller.id}",
     "{order_mw} + {share} × {buyer.error_mw}",
     "balanced_mw",
@@ -111,7 +111,7 @@ _SPREAD = (
         work(_SHARE, "(1 / {offer}) / [buyer.priced: 1 / {offer}]", "share"),
     ),
     when(f"buyer.spread={BY_EQ_21}", work(_SHARE, "{offer} / [buyer.priced: {offer}]", "share")),
-    unless(f"buyer.spread={NOWHERE}", _CORRECTED),
+    unless(f"buyer.spread={NOWHERE}", CORRECTED),
 )
 
 _EQ_22 = (
@@ -142,6 +142,10 @@ _EQ_22 = (
     ),
 )
 
+NO_PRICE = say(
+    "The bus has no free unit and buys nothing at a price, so it sets none. "
+    "It shows that of its nearest neighbour, {price}."
+)
 _PRICE_REASONS = (
     when(
         f"price_from={FROM_UNIT}",
@@ -169,19 +173,21 @@ _PRICE_REASONS = (
         work("Price", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", PRICE),
     ),
     when(f"price_from={FROM_LIMIT}", *_EQ_22),
-    when(
-        f"price_from={FROM_NEIGHBOUR}",
-        say(
-            "The bus has no free unit and buys nothing at a price, so it sets none. "
-            "It shows that of its nearest neighbour, {price}."
-        ),
-    ),
+    when(f"price_from={FROM_NEIGHBOUR}", NO_PRICE),
 )
 _OFF_PRICE = say("Eqs. 12 and 16 give another: this one does not add up, and is the agent’s own.")
+
+
+def price_topic(*reasons: Node) -> tuple[Node, ...]:
+    return (
+        head(0, "Price"),
+        topic("price", unless("off_price", *reasons), outcome=[unless("off_price", ITS_PRICE)]),
+        when("off_price", ITS_PRICE, _OFF_PRICE),
+    )
+
+
 _PRICING = (
-    head(0, "Price"),
-    topic("price", unless("off_price", *_PRICE_REASONS), outcome=[unless("off_price", ITS_PRICE)]),
-    when("off_price", ITS_PRICE, _OFF_PRICE),
+    *price_topic(*_PRICE_REASONS),
     when(
         "sales",
         head(0, "Offers"),
@@ -195,14 +201,13 @@ _PRICING = (
                 _EQ_14,
             ),
             each("sales", _OFFER),
-            outcome=[each("sales", _OFFERED)],
+            outcome=[each("sales", OFFERED)],
         ),
     ),
 )
 
 _NEED = "{demand_mw} + [sales: {sold_mw}] − [purchases: {order_mw}]"
-_BALANCE_REASONS = (
-    when("sales", say("Its buyers have settled their orders."), _EQ_17, each("sales", _SOLD)),
+NEEDS = (  # Eqs. 18 and 19
     when(
         "other_demand_mw",
         work(
@@ -227,14 +232,14 @@ _BALANCE_REASONS = (
                     work("Error", _NEED, "error_mw", "MW"),
                 ],
             ),
-            when(
-                "error_mw",
-                *_SPREAD_LAW,
-                each("priced", *_SPREAD),
-                otherwise=[say("There is nothing to correct.")],
-            ),
+            unless("error_mw", say("There is nothing to correct.")),
         ],
     ),
+)
+_BALANCE_REASONS = (
+    when("sales", say("Its buyers have settled their orders."), _EQ_17, each("sales", _SOLD)),
+    *NEEDS,
+    when("error_mw", *_SPREAD_LAW, each("priced", *_SPREAD)),
 )
 
 _TRADING = (
@@ -249,18 +254,18 @@ _TRADING = (
             _EQ_15,
             each("purchases", _ORDER),
             _SCALE,
-            outcome=[each("purchases", _ORDERED)],
+            outcome=[each("purchases", ORDERED)],
         ),
     ),
     head(2, "Balance"),
-    topic("balance", *_BALANCE_REASONS, outcome=[each("purchases", _BALANCED)]),
+    topic("balance", *_BALANCE_REASONS, outcome=[each("purchases", BALANCED)]),
 )
-_NOT_BY_CONTRACT = say(
+NOT_BY_CONTRACT = say(
     "Orders only set what the units make. Power then divides over the lines by their impedances, "
     "not by contract, so a flow may move against its order, or even turn round."
 )
 
-BUS = (_DEPARTS, *_PRICING, when("traded", *_TRADING, when("purchases", _NOT_BY_CONTRACT)))
+BUS = (_DEPARTS, *_PRICING, when("traded", *_TRADING, when("purchases", NOT_BY_CONTRACT)))
 
 _LINE_TRADING = (
     head(1, "Order"),
@@ -270,7 +275,7 @@ _LINE_TRADING = (
         _EQ_15,
         _ORDER,
         _SCALE,
-        outcome=[_ORDERED],
+        outcome=[ORDERED],
     ),
     head(2, "Balance"),
     topic(
@@ -289,7 +294,7 @@ _LINE_TRADING = (
         ),
         _EQ_17,
         _SOLD,
-        outcome=[_BALANCED],
+        outcome=[BALANCED],
     ),
 )
 LINE = (
@@ -307,7 +312,7 @@ LINE = (
             say("The offer SP is the seller’s λ, marked up by that loss."),
             _EQ_14,
             _OFFER,
-            outcome=[_OFFERED],
+            outcome=[OFFERED],
         ),
         when("traded", *_LINE_TRADING),
     ),
@@ -320,6 +325,6 @@ _DELIVERED = each(
         say("So the flow has turned round."),
         otherwise=[when("against", say("So the flow moved against the order."))],
     ),
-    _NOT_BY_CONTRACT,
+    NOT_BY_CONTRACT,
 )
 LINE_FLOW = (when("traded", when("flow_solved", _DELIVERED)),)

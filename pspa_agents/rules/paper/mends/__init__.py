@@ -1,0 +1,1 @@
+"""What the buses do where the paper's own steps would stop with prices still wrong."""
