@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.jacobian import Jacobian
 
 
@@ -11,11 +10,6 @@ def _per_bus(jacobian: Jacobian, per_equation: np.ndarray) -> np.ndarray:
     slots = np.zeros(2 * jacobian.layout.network.n_buses)
     slots[jacobian.layout.equations] = per_equation
     return slots.view(complex)
-
-
-def delivery_factors(flow: Flow) -> np.ndarray:
-    """d = −∂P_slack/∂P_bus: how much of one more MW at a bus reaches the slack bus."""
-    return flow.delivery
 
 
 def end_gradients(jacobian: Jacobian, ends: np.ndarray) -> np.ndarray:

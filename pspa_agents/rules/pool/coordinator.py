@@ -10,13 +10,12 @@ from pspa_agents.market.economics.auction import Auction, clear
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Tables, columns
-from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
+from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table
 
 if TYPE_CHECKING:
     from pspa_agents.rules.pool.bus import PoolBus
 
-# In typical prices. A toll that reaches its cap cannot relieve its line. The balance comes first.
-_TOLL_CAP = 1e3
+# In typical prices, and far above the cap on tolls: the balance comes first.
 _ENERGY_CAP = 1e7
 _WATCH_ABOVE = 0.95  # of a line's rating
 _MOST_NEW_ROWS = 100
@@ -110,9 +109,7 @@ class PoolCoordinator(OptimalCoordinator):
             rows = np.vstack([rows, flow.end_sensitivities(ends, units)])
             room_mw = np.append(room_mw, (network.rating_mw - flow.end_mw).ravel()[ends])
         bids = columns(self._bids, "price", "slope", "down_mw", "up_mw")
-        caps = self.price_scale * np.repeat(
-            [_ENERGY_CAP, _TOLL_CAP], [network.n_islands, len(ends)]
-        )
+        caps = self.price_scale * np.repeat([_ENERGY_CAP, TOLL_CAP], [network.n_islands, len(ends)])
         floors = np.where(np.arange(len(caps)) < network.n_islands, -caps, 0.0)
         reach_mw = _REACH * self.turnover_mw
         return Auction(
@@ -143,7 +140,7 @@ class PoolCoordinator(OptimalCoordinator):
         # How far the standing prices were from these, and the standing flows from their limits.
         largest_fall = max(np.abs(fall).max(), np.abs(auction.curvature.times(distinct_mw)).max())
         moved = np.abs(auction.slope * changes_mw).max() + largest_fall
-        capped = self._tolls >= 0.999 * _TOLL_CAP * self.price_scale
+        capped = self._tolls >= 0.999 * TOLL_CAP * self.price_scale
         off_mw = np.abs(auction.room[len(self._energy) :])[(tolls > 0) & ~capped[watched]]
         scale = max(self.price_scale, tolls.max(initial=0.0))
         self.price_error = moved / scale if off_mw.max(initial=0.0) <= LINE_TOLERANCE_MW else np.inf
@@ -174,7 +171,7 @@ class PoolCoordinator(OptimalCoordinator):
     def _with_overloads(self, verdict: Verdict, trial: Dispatch) -> Verdict:
         """An overload counts against a dispatch at more than its toll."""
         needed = np.clip(
-            2 * self.line_tolls(), 0.01 * self.price_scale, _TOLL_CAP * self.price_scale
+            2 * self.line_tolls(), 0.01 * self.price_scale, TOLL_CAP * self.price_scale
         )
         self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
         relief = self._penalties @ (self.standing.flow.overload_mw - trial.flow.overload_mw)
