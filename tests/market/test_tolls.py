@@ -97,6 +97,14 @@ def test_tolls_follow_shocks():
         assert_same(*(model.run() for model in models))
 
 
+def test_the_market_recovers_once_the_limits_can_be_met_again():
+    model = MarketModel("three-bus", "marginal", line_limits=True)
+    model.set_load(3, 290)
+    assert model.run().stop_reason == "line_limits"
+    model.set_load(3, 180)
+    assert_same(model.run(), run("three-bus", "pool"))
+
+
 @pytest.mark.parametrize("settings", [{"rounds": 1}, {"message_loss": 0.3, "message_delay": 3}])
 def test_tolls_wait_for_slow_haggling(settings):
     assert_same(run("three-bus", **settings), run("three-bus", "pool"))

@@ -51,6 +51,8 @@ class MarginalCoordinator(OptimalCoordinator):
         self._slope = self.price_scale / self.size_mw
         self._least_slope = self.typical_prices()[1] / self.size_mw
         self._rejections = 0  # in a row
+        if self.tolls and self.tolls.kept.max(initial=0.0) > TOLL_CAP * self.price_scale:
+            self._forget_prices()
         if settings.line_limits:
             kept = self.tolls.asked if self.tolls else np.zeros(flow.end_mw.size)
             self.tolls = Tolls(flow, kept, self._slope)
@@ -65,6 +67,12 @@ class MarginalCoordinator(OptimalCoordinator):
             bus.bids = []
         self._knew_price = network.live.tolist()
         self.post = Post(self.model, self.buses, network.neighbours)
+
+    def _forget_prices(self) -> None:
+        """Tolls that rose in vain, and the prices that they made, are no guide after a shock."""
+        self.tolls, self._knew_price = None, [False] * len(self.buses)
+        for bus in self.buses:
+            bus.congestion_price = 0.0
 
     def _opening_price(self, bus: "MarginalBus") -> float | None:
         if self._knew_price[bus.index]:
