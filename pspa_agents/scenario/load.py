@@ -20,7 +20,7 @@ from pspa_agents.scenario.wording import suggest
 # A wheel holds the repository's scenarios/ folder inside the package.
 _IN_WHEEL = Path(__file__).with_name("bundled")
 _BUNDLED = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "scenarios"
-_SUFFIXES = (".toml", ".m", ".mat", ".json", ".xlsx", ".xlsm", ".zip")
+_SUFFIXES = (".toml", ".m", ".mat", ".json", ".xlsx", ".xlsm", ".zip", ".csv")
 
 
 def bundled_names() -> list[str]:
@@ -122,6 +122,10 @@ def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draf
         from pspa_agents.scenario.formats.sheets.xlsx import read_xlsx
 
         return read_xlsx(data, file)
+    if suffix == ".csv":
+        from pspa_agents.scenario.formats.sheets.csv_folder import read_csv
+
+        return read_csv(data, file)
     text, notes = decode(data, file)
     if suffix == ".json":
         from pspa_agents.scenario.formats.pandapower.json_file import read_json

@@ -70,7 +70,7 @@ def test_every_kind_of_element_gives_the_load_flow_of_runpp():
 def test_two_external_grids_in_one_island():
     net = two_buses()
     pp.create_ext_grid(net, 9, 1.0, va_degree=-2)
-    assert "several slack buses" in assert_same_flow(net).notes[0]
+    assert "bus 9: treated as PV" in solve_flow(assert_same_flow(net)).warnings[0]
 
 
 @pytest.mark.parametrize("piecewise", [False, True])

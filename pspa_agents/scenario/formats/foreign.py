@@ -27,7 +27,6 @@ _SUFFIXES = {
         "a Python pickle, which can run code",
         "if it is a pandapower network that you trust, save it with pandapower.to_json",
     ),
-    ".csv": ("one table", "give the folder that holds buses.csv, units.csv and lines.csv"),
     ".xls .ods": ("a spreadsheet of a kind that is not read", "save it as .xlsx"),
     ".py": ("a Python program", "import it in Python and pass its dict to load_scenario"),
 }

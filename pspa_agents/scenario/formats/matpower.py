@@ -12,12 +12,14 @@ from pspa_agents.scenario.draft import Draft, Row, fault_at
 from pspa_agents.scenario.formats import matpower_columns as columns
 from pspa_agents.scenario.formats.foreign import other_script
 from pspa_agents.scenario.formats.matlab.script import FindCase, read_case
-from pspa_agents.scenario.formats.matpower_units import (
+from pspa_agents.scenario.formats.matpower_rows import (
     Place,
     add_costs,
     add_power_factors,
     add_set_points,
+    move_conductances,
     note,
+    voltage_limits,
 )
 from pspa_agents.scenario.limits import check_rows, check_version
 from pspa_agents.scenario.wording import raise_any
@@ -69,26 +71,6 @@ def read_tables(
     if isinstance(case.get("mpc"), Mapping):
         case = case["mpc"]
     return _Reader(case, file, places or {}).read()
-
-
-def voltage_limits(low_pu: float, high_pu: float) -> dict[str, float]:
-    """The keys of a bus. Limits that are crossed, 0 or not finite are none."""
-    limits = {} if low_pu > high_pu > 0 else {"vm_min_pu": low_pu, "vm_max_pu": high_pu}
-    return {key: limit for key, limit in limits.items() if 0 < limit < math.inf}
-
-
-def move_conductances(draft: Draft, conductances_mw: np.ndarray) -> None:
-    """Half of a branch's conductance at each of its buses draws the same power."""
-    buses = {row.values["id"]: row.values for row in draft.tables["buses"]}
-    lines = (row.values for row in draft.tables["lines"])
-    moved = []
-    for line, half_mw in zip(lines, (conductances_mw / 2).tolist(), strict=True):
-        ends = [buses.get(line["from_bus"]), buses.get(line["to_bus"])]
-        if half_mw and line["in_service"] and ends[0] and ends[1]:
-            ends[0]["shunt_mw"] += half_mw / line["tap_ratio"] / line["tap_ratio"]
-            ends[1]["shunt_mw"] += half_mw
-            moved.append(line["id"])
-    note(draft, "line", moved, "its shunt conductance is moved to its buses")
 
 
 def _whole(number: float) -> int | float:

@@ -45,7 +45,7 @@ def put(cells: Value, index: Value, text: Value, budget: Budget) -> list:
     return [changed] if len(cells) <= 1 < len(changed) else changed
 
 
-def same_text(first: Value, second: Value, budget: Budget, *, any_case: bool) -> np.ndarray:
+def same_text(budget: Budget, first: Value, second: Value, *, any_case: bool) -> np.ndarray:
     """strcmp of two texts, or of a cell array and a text."""
     many, text = (second, first) if isinstance(second, list) else (first, second)
     if not isinstance(text, str) or len(text) > _LONGEST_TEXT:

@@ -249,8 +249,8 @@ _OF_STRUCTS: dict[str, Callable[..., Value]] = {
 _BUILDERS: dict[str, Callable[..., np.ndarray]] = {
     "eye": lambda budget, *lengths: np.eye(*_shape(budget, *lengths)),
     "repmat": _repmat,
-    "strcmp": lambda budget, a, b: cells.same_text(a, b, budget, any_case=False),
-    "strcmpi": lambda budget, a, b: cells.same_text(a, b, budget, any_case=True),
+    "strcmp": partial(cells.same_text, any_case=False),
+    "strcmpi": partial(cells.same_text, any_case=True),
     "linspace": _linspace,
     "vertcat": lambda budget, *parts: values.join(parts, 0, budget),
     "horzcat": lambda budget, *parts: values.join(parts, 1, budget),
@@ -277,7 +277,7 @@ _OF_TWO: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 }
 _OF_TABLES: dict[str, Callable[..., np.ndarray | _Outputs]] = {
     **{name: partial(_reduce, getattr(np, name)) for name in ("sum", "prod", "any", "all")},
-    **{"mean": partial(_reduce, _mean), "nnz": lambda table: number(np.count_nonzero(table))},
+    **{"mean": partial(_reduce, _mean), "nnz": lambda table: number(int(np.count_nonzero(table)))},
     **{"cumsum": partial(_along, np.cumsum), "diff": partial(_along, np.diff)},
     **{"max": partial(_extreme, np.fmax), "min": partial(_extreme, np.fmin)},
     **{"find": _find, "sort": _sort, "sortrows": _sortrows, "ismember": _ismember},

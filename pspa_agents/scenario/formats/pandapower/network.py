@@ -8,20 +8,17 @@ import copy
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.draft import Draft, Row
 from pspa_agents.scenario.formats import matpower_columns as columns
-from pspa_agents.scenario.formats.matpower import move_conductances, voltage_limits
-from pspa_agents.scenario.formats.matpower_units import note
+from pspa_agents.scenario.formats.matpower_rows import move_conductances, note, voltage_limits
 from pspa_agents.scenario.formats.pandapower.units import (
     DISPATCHABLE,
     add_units,
@@ -79,7 +76,7 @@ def read_network(net: Any, file: str) -> Draft:
         draft.tables["buses"] = list(_buses(model, ids, file))
         _add_lines(model, ids, draft)
         add_units(net, model._pd2ppc_lookups, ids, draft)
-        _share_slack(net, model, draft)
+        _start_from_runpp(net, ids, draft)
         _note_losses(net, draft)
     return draft
 
@@ -100,22 +97,28 @@ def _index_faults(net: Any, file: str) -> Iterator[Fault]:
                 yield Fault(f"{column} {bus} does not exist", file, f"{name} {index}")
 
 
+def _held_part(net: Any) -> Any:
+    part = copy.deepcopy(net)
+    for name in _NOT_HELD:
+        if name in part:
+            part[name] = part[name].iloc[:0]
+    part.pop("q_capability_characteristic", None)
+    options = net.user_pf_options
+    part["user_pf_options"] = {key: options[key] for key in _MODEL_OPTIONS if key in options}
+    return part
+
+
 def _converted(net: Any) -> Any:
     """A copy that holds pandapower's own tables in per unit, without what becomes a unit."""
     from pandapower.converter.pypower import to_ppc
     from pandapower.pd2ppc import _pd2ppc
 
-    model = copy.deepcopy(net)
-    for name in _NOT_HELD:
-        if name in model:
-            model[name] = model[name].iloc[:0]
+    model = _held_part(net)
     for name in DISPATCHABLE:
         model[name].loc[flagged(model[name], "controllable"), "in_service"] = False
-    model.pop("q_capability_characteristic", None)
     # to_ppc sets the options, but its tables lack what is out of service, and it clips an sgen.
     to_ppc(model, init="flat", mode="pf")
-    options = {key: value for key, value in net.user_pf_options.items() if key in _MODEL_OPTIONS}
-    model._options.update(options, enforce_q_lims=False)
+    model._options.update(model.user_pf_options, enforce_q_lims=False)
     model["_ppc"], _ = _pd2ppc(model)
     return model
 
@@ -205,26 +208,29 @@ def _add_lines(model: Any, ids: dict[int, Id], draft: Draft) -> None:
     move_conductances(draft, branch[:, at.BR_G] * base_mva)
 
 
-def _share_slack(net: Any, model: Any, draft: Draft) -> None:
-    """An island has one slack bus here. Any others start at the power that runpp gives them."""
+def _start_from_runpp(net: Any, ids: dict[int, Id], draft: Draft) -> None:
+    """A network holds no first guess of its voltages, and a hard one needs a good guess.
+
+    An island has one slack bus here, so any other needs the power that runpp gives it.
+    """
     import pandapower
 
-    bus, branch = model._ppc["bus"], model._ppc["branch"].real
-    ends = branch[branch[:, columns.BRANCH["BR_STATUS"] - 1] > 0, :2].T.astype(int)
-    links = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(bus), len(bus)))
-    is_slack = [columns.BUS_KINDS.get(kind) == "slack" for kind in bus[:, 1].tolist()]
-    islands = connected_components(links, directed=False)[1][is_slack]
-    if len(set(islands)) == len(islands):
+    solved = _held_part(net)
+    try:
+        pandapower.runpp(solved, numba=False, lightsim2grid=False, voltage_depend_loads=False)
+    except pandapower.LoadflowNotConverged:
         return
-    solved = copy.deepcopy(net)
-    solved["user_pf_options"] = {key: model._options[key] for key in _MODEL_OPTIONS}
-    with suppress(pandapower.LoadflowNotConverged):
-        pandapower.runpp(solved, numba=False, lightsim2grid=False)
-        units = {row.values["id"]: row.values for row in draft.tables["units"]}
-        for name in ("ext_grid", "gen"):
-            for index, p_mw in solved[f"res_{name}"].p_mw.dropna().items():
-                units[f"{name} {index}"]["p_start_mw"] = p_mw
-    draft.notes.append("an island has several slack buses: only the first holds its angle here")
+    for row, bus in zip(ids, draft.tables["buses"], strict=True):
+        if bus.values["in_service"]:
+            vm_pu, va_deg = solved._ppc["bus"][row, 7:9].round(4).tolist()
+            if bus.values["kind"] == "pq":
+                bus.values["vm_pu"] = vm_pu
+            if bus.values["kind"] != "slack":
+                bus.values["va_deg"] = va_deg
+    units = {row.values["id"]: row.values for row in draft.tables["units"]}
+    for name, takes_slack in (("ext_grid", net.ext_grid.index), ("gen", net.gen.slack)):
+        for index, p_mw in solved[f"res_{name}"].p_mw[takes_slack].dropna().items():
+            units[f"{name} {index}"]["p_start_mw"] = round(p_mw, 8)
 
 
 def _note_losses(net: Any, draft: Draft) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.draft import Draft, Row, fault_at
-from pspa_agents.scenario.formats.matpower_units import note
+from pspa_agents.scenario.formats.matpower_rows import note
 
 # Units if they are controllable, else part of their bus's load. The sign is that of their p_mw.
 DISPATCHABLE = {"sgen": 1.0, "load": -1.0, "storage": -1.0}

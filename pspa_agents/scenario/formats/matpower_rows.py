@@ -1,4 +1,4 @@
-"""What MATPOWER's gen and gencost tables mean beyond their plain columns."""
+"""What MATPOWER's columns mean for the rows of a draft, beyond their plain values."""
 
 import math
 from itertools import groupby
@@ -17,6 +17,26 @@ Place = tuple[str, str]  # a file, and where in it
 def note(draft: Draft, kind: str, ids: list[Any], remark: str) -> None:
     if ids:
         draft.notes.append(f"{kind} {name_some(ids)}: {remark}")
+
+
+def voltage_limits(low_pu: float, high_pu: float) -> dict[str, float]:
+    """The keys of a bus. Limits that are crossed, 0 or not finite are none."""
+    limits = {} if low_pu > high_pu > 0 else {"vm_min_pu": low_pu, "vm_max_pu": high_pu}
+    return {key: limit for key, limit in limits.items() if 0 < limit < math.inf}
+
+
+def move_conductances(draft: Draft, conductances_mw: np.ndarray) -> None:
+    """Half of a branch's conductance at each of its buses draws the same power."""
+    buses = {row.values["id"]: row.values for row in draft.tables["buses"]}
+    lines = (row.values for row in draft.tables["lines"])
+    moved = []
+    for line, half_mw in zip(lines, (conductances_mw / 2).tolist(), strict=True):
+        ends = [buses.get(line["from_bus"]), buses.get(line["to_bus"])]
+        if half_mw and line["in_service"] and ends[0] and ends[1]:
+            ends[0]["shunt_mw"] += half_mw / line["tap_ratio"] / line["tap_ratio"]
+            ends[1]["shunt_mw"] += half_mw
+            moved.append(line["id"])
+    note(draft, "line", moved, "its shunt conductance is moved to its buses")
 
 
 def add_set_points(draft: Draft, gen: np.ndarray, *, last_holds: bool) -> None:
