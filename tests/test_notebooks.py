@@ -75,6 +75,17 @@ assert list(pd.Series(profits).nlargest(2).index) == [60, 70]
 assert list(outages.outage[~outages.solved]) == ["spur"]
 assert list((effect.cartel / effect.honest).iloc[[0, 3, 4]]) == approx([1, 1.2, 1], rel=1e-3)
 """,
+    "7": """
+first = original.trace.table("buses", 1).iloc[0]
+assert (first.price, first.excess_mw, first.price_from) == (approx(by_hand), approx(5), "limit")
+assert original.steps == 2 and by_hand < original.buses.price[1] < 18
+stuck = runs["the paper's steps"]
+assert (stuck.steps, bolder.steps, stuck.gap) == (1, 1, approx(0, abs=1e-9))
+assert prices.iloc[2, 0] < 23.5 / 2 and bolder.prices_off
+assert prices.iloc[:, 1:].to_numpy() == approx(23.5)
+assert rent == approx(455)
+assert rts["mend = false"].stop_reason == "alpha_min" and rts["mend = true"].gap < 1e-5
+""",
 }
 
 
@@ -110,7 +121,7 @@ def test_a_lesson_runs_and_its_claims_hold(number, kernel):
 
 
 def test_every_lesson_is_checked_and_stays_small():
-    assert [path.name[0] for path in LESSONS] == list(CLAIMS)
+    assert {path.name.partition("-")[0] for path in LESSONS} == set(CLAIMS)
     for path in LESSONS:
         assert path.stat().st_size < 200_000
         assert "<iframe" not in path.read_text(encoding="utf-8")
