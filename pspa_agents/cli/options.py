@@ -33,6 +33,12 @@ W = Annotated[
     float | None, typer.Option("--w", help="The weight of cost against emission, from 0 to 1.")
 ]
 Beta = Annotated[float | None, typer.Option(help="The conic parameter β, below min(w, 1 − w).")]
+EmissionPrice = Annotated[
+    float | None, typer.Option(metavar="X", help="A tax on emission, in money per tonne.")
+]
+EmissionCap = Annotated[
+    float | None, typer.Option(metavar="X", help="A cap in t/h, whose price the market finds.")
+]
 LineLimits = Annotated[
     bool | None,
     typer.Option(

@@ -54,13 +54,15 @@ class Coordinator(MarketAgent):
         super().__init__(model)
         self.alpha = model.settings.alpha
         self.stop: Stop | None = None
+        self.emission_price = model.settings.emission_price  # money per tonne
 
     def open(self, dispatch: Dispatch) -> None:
         """Begin trading from `dispatch`, at the start or after a shock."""
         model = self.model
         self.buses = list(model.buses.values())
         self.producers = [bus for bus in self.buses if bus.units]
-        self._has_markups = type(self.buses[0]).ask is not BusAgent.ask
+        own_ask = type(self.buses[0]).ask is not BusAgent.ask
+        self._has_markups = own_ask or any(getattr(bus, "markups", None) for bus in self.producers)
         self.alpha = model.settings.alpha
         self.stop = None
         self.adopt(dispatch)

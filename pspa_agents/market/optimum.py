@@ -33,7 +33,7 @@ def with_reference_point(
     for w, total in ((1.0, "cost_per_h"), (0.0, "emission_t_per_h")):
         missing = settings.beta > 0 and getattr(settings, f"reference_{total}") is None
         if missing and (w or setup.emits(case)):
-            ends.append(run(case, rule, w=w, beta=0.0))
+            ends.append(run(case, rule, w=w, beta=0.0, emission_price=0.0))
             settings = settings.changed(**{f"reference_{total}": getattr(ends[-1], total)})
     return case.model_copy(update={"settings": settings}), ends
 

@@ -52,7 +52,8 @@ def _totals(result: Result) -> dict[str, Any]:
     head = {"scenario": case.name, "currency": case.currency}
     weights = {"w": case.settings.w, "beta": case.settings.beta}
     gaps = {"gap": result.gap, "price_gap": result.price_gap}
-    return head | {key: _plain(getattr(result, key)) for key in _RUN_KEYS} | weights | gaps
+    totals = {key: _plain(getattr(result, key)) for key in _RUN_KEYS}
+    return head | totals | weights | gaps | {"emission_price": result.emission_price}
 
 
 def run_json(result: Result, books: Settlement | None = None) -> dict[str, Any]:

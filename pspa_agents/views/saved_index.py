@@ -59,6 +59,7 @@ class Outcome(BaseModel):
     loss_mw: float | None
     cost_weight: float
     emission_weight: float
+    emission_price: Finite = 0.0
     warnings: tuple[str, ...]
 
 

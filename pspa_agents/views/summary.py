@@ -120,6 +120,15 @@ def _gaps(result: Result) -> str:
     return f"{percent(result.gap)} to the optimum{prices}"
 
 
+def _emission_terms(result: Result) -> str:
+    settings = result.scenario.settings
+    price = f"at a price of {result.emission_price:.6g} {result.scenario.currency}/t"
+    if (cap := settings.emission_cap_t_per_h) is None:
+        return price if result.emission_price else ""
+    binds = result.emission_price > settings.emission_price
+    return f"{price}; the cap of {cap:g} t/h {'binds' if binds else 'does not bind'}"
+
+
 def print_run(result: Result) -> None:
     case, console = result.scenario, plain_console()
     settings = case.settings
@@ -134,6 +143,8 @@ def print_run(result: Result) -> None:
     console.print(
         f"Emission   {f'{result.emission_t_per_h:.6f} t/h' if emits else 'no curves given'}"
     )
+    if terms := _emission_terms(result):
+        console.print(f"           {terms}")
     console.print(f"Load       {result.load_mw:.3f} MW")
     console.print(f"Loss       {result.loss_mw:.3f} MW")
     print_table(result.units.assign(state=_unit_states(result.units)), "Unit", _unit_columns(case))

@@ -15,8 +15,8 @@ class Weights(NamedTuple):
         return self.cost * cost + self.emission * emission
 
     def unit(self, currency: str) -> str:
-        """What the objective is counted in. It is money only while cost is all that counts."""
-        return currency if self == (1, 0) else "objective"
+        """What the objective is counted in. It is money at w = 1, where a tonne has a price."""
+        return currency if self.cost == 1 else "objective"
 
 
 Signs = tuple[float, float]
@@ -34,6 +34,8 @@ class Objective:
     gamma_on_beta: bool = True
     reference_cost_per_h: float = 0.0
     reference_emission_t_per_h: float = 0.0
+    emission_price: float = 0.0  # money per tonne, which weighs as cost does
+    emission_cap_t_per_h: float | None = None
 
     def net(self, cost_per_h: float, emission_t_per_h: float) -> tuple[float, float]:
         """Eq. 9."""
@@ -50,17 +52,19 @@ class Objective:
     def weights(self, signs: Signs = (1.0, 1.0)) -> Weights:
         """The factors of Eq. 13, with β signed. At β = 0 they are those of Eq. 12."""
         emission_beta = self.beta * (self.gamma if self.gamma_on_beta else 1.0)
-        return Weights(
-            self.w + signs[0] * self.beta, (1 - self.w) * self.gamma + signs[1] * emission_beta
-        )
+        emission = (1 - self.w) * self.gamma + self.w * self.emission_price
+        return Weights(self.w + signs[0] * self.beta, emission + signs[1] * emission_beta)
 
     def value(self, cost_per_h: float, emission_t_per_h: float) -> float:
         """Eq. 8, where |x| = sign(x)·x. With β = 0 and no reference point it is Eq. 5."""
         weights = self.weights(self.signs(cost_per_h, emission_t_per_h))
         return weights.of(*self.net(cost_per_h, emission_t_per_h))
 
-    def gap(self, totals: tuple[float, float], best: tuple[float, float]) -> float:
+    def gap(
+        self, totals: tuple[float, float], best: tuple[float, float], fuel_per_h: float = 0.0
+    ) -> float:
         """How far one pair of cost and emission is above the best, as a share of its totals."""
-        # Not of the objective itself, which in the conic form is near zero.
-        size = self.weights().of(*map(abs, best))
+        # Not of the objective itself, which in the conic form is near zero. With buyers the
+        # net cost may be so too.
+        size = self.weights().of(max(abs(best[0]), abs(fuel_per_h)), abs(best[1]))
         return (self.value(*totals) - self.value(*best)) / (size if size > _NOTHING else 1.0)

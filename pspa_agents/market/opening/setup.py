@@ -102,19 +102,25 @@ def check_curves(case: Scenario) -> list[str]:
     if case.settings.w == 0 and units and len(clean) == len(units):
         cause = "w = 0 weighs emission alone, and no unit has an emission curve"
         raise InputError(Fault(cause, case.source, hint="add emission curves, or raise w"))
-    if case.settings.w < 1 and clean:
+    priced = case.settings.emission_price or case.settings.emission_cap_t_per_h is not None
+    if priced and units and not any(map(has_emission, case.units)):
+        what = "price" if case.settings.emission_price else "cap"
+        cause = f"an emission {what} is set, and no unit has an emission curve"
+        raise InputError(Fault(cause, case.source, hint=f"add emission curves, or drop the {what}"))
+    if (case.settings.w < 1 or priced) and clean:
         return [f"unit {name_some(clean)}: no emission curve, so taken to emit nothing"]
     return []
 
 
 def make_objective(settings: Settings) -> Objective:
-    if settings.beta == 0:  # Only the conic form has a reference point.
-        return Objective(settings.w, settings.gamma)
+    conic = settings.beta > 0  # Only the conic form has a reference point.
     return Objective(
         settings.w,
         settings.gamma,
         settings.beta,
         settings.conic_form == "printed",
-        settings.reference_cost_per_h or 0.0,
-        settings.reference_emission_t_per_h or 0.0,
+        (conic and settings.reference_cost_per_h) or 0.0,
+        (conic and settings.reference_emission_t_per_h) or 0.0,
+        settings.emission_price,
+        settings.emission_cap_t_per_h,
     )

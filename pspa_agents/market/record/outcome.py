@@ -132,6 +132,7 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
         loss_mw=dispatch.flow.loss_mw if dispatch else None,
         cost_weight=weights.cost,
         emission_weight=weights.emission,
+        emission_price=model.coordinator.emission_price,
         warnings=tuple(dict.fromkeys(warnings)),
         units=units,
         buses=buses,

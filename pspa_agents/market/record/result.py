@@ -57,6 +57,7 @@ class Result:
     trace: Trace  # its own `scenario` is the one at step 0
     # The figures, or the function that works them out when they are first asked for.
     gaps: "Gaps | Callable[[Result], Gaps]" = _UNKNOWN
+    emission_price: float = 0.0  # money per tonne: the setting, and what a cap adds to it
 
     @property
     def solved(self) -> bool:
