@@ -157,6 +157,11 @@ def test_a_dispatchable_load_that_is_cut_back_keeps_its_power_factor(tmp_path, q
     assert elements(load_scenario(tmp_path / "a.m")) == elements(scenario)
 
 
+def test_a_pump_with_no_power_factor_holds_its_pv_bus_as_in_matpower():
+    flow = solve_flow(read(M + "mpc.gen(2, [2 4 5 9 10]) = [-5 0 0 0 -8];"))
+    assert flow.buses.vm_pu[7] == pytest.approx(1.025)
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_demands_are_written_as_loads_that_pypower_dispatches(tmp_path):
     buyer = Demand(id="mill", bus=2, p_max_mw=50, value=(3, 20, -0.1), mvar_per_mw=0.5)

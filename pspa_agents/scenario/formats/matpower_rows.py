@@ -64,14 +64,22 @@ def add_set_points(draft: Draft, gen: np.ndarray, *, last_holds: bool) -> None:
 
 def add_power_factors(draft: Draft) -> None:
     """A unit with Pmin < 0 = Pmax is a dispatchable load. At Pmin it is at its one Q limit."""
+    units = [row.values for row in draft.tables["units"]]
+    loads = [unit for unit in units if -math.inf < unit["p_min_mw"] < 0 == unit["p_max_mw"]]
+    if not loads:
+        return
+    held_by_loads = {
+        row.values["id"] for row in draft.tables["buses"] if row.values["kind"] != "pq"
+    } - {unit["bus"] for unit in units if unit["in_service"] and unit["p_max_mw"] > 0}
     unclear, moved = [], []
-    for unit in (row.values for row in draft.tables["units"]):
-        if not -math.inf < unit["p_min_mw"] < 0 == unit["p_max_mw"]:
-            continue
+    for unit in loads:
         limits_mvar = unit["q_min_mvar"], unit["q_max_mvar"]
         ratio = sum(limits_mvar) / unit["p_min_mw"] + 0.0
         if 0 not in limits_mvar or not math.isfinite(ratio):
             unclear += [unit["id"]] if unit["in_service"] else []
+            continue
+        # With no MVAr MATPOWER sets no power factor, and its load flow lets it hold a voltage.
+        if ratio == 0 and unit["bus"] in held_by_loads:
             continue
         unit["mvar_per_mw"] = ratio
         if unit["in_service"] and abs(ratio * unit["p_start_mw"] - unit["q_mvar"]) > 1e-4:
