@@ -107,7 +107,7 @@ def test_the_market_recovers_once_the_limits_can_be_met_again():
 
 @pytest.mark.parametrize("settings", [{"rounds": 1}, {"message_loss": 0.3, "message_delay": 3}])
 def test_tolls_wait_for_slow_haggling(settings):
-    assert_same(run("three-bus", **settings), run("three-bus", "pool"))
+    assert_same(run("pjm-5", **settings), run("pjm-5", "pool"))
 
 
 def test_a_bus_of_the_user_s_own_pays_tolls_too():

@@ -18,7 +18,7 @@ from pspa_agents import (
     save_run,
 )
 from pspa_agents.studies.wave import aftermaths, wave_table
-from tests.grids import random_grid
+from tests.grids import edited, random_grid
 from tests.views.runs import RULES, eventful, finished
 
 
@@ -161,3 +161,13 @@ def test_what_cannot_be_measured_is_refused():
         measure_wave(eventful("pool"), 3)
     with pytest.raises(InputError, match="not all recorded"):
         measure_wave(shocked(chain(), "pool", record="summary"))
+
+
+def test_a_toll_is_told_at_once_and_is_not_taken_for_haggling():
+    case = edited(chain(), "lines", 0, rating_mw=30)
+    table = measure_wave(shocked(case, "marginal", rounds=1, line_limits=True)).table
+    # Unit 0 is held at 40 MW and 18, so unit 5 makes 60 MW at 22.
+    assert list(table.change) == pytest.approx([2, 6, 6, 6, 6, 6], abs=0.01)
+    assert list(table.told_change - table.told_change[0]) == pytest.approx([0, *[4] * 5], abs=0.01)
+    assert list(table.earliest_haggled) == [1, 2, 3, 3, 2, 1]
+    assert table.first_haggled[2] >= 3 and table.first_told[2] == 1

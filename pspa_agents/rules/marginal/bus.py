@@ -27,6 +27,7 @@ class MarginalBus(BusAgent):
         self.message = 0.0  # the π that it tells its neighbours
         self.delivery = 1.0  # d
         self.congestion_price = 0.0  # c
+        self.common_rise = 0.0  # what the last tolls took off π, for the trace
         self.carried_mw = 0.0  # the extra sales that it has agreed before it haggles
         self.bids: list[Bid] = []
         self.heard_mean = self.balancing_price = 0.0  # of the last round, for the trace
@@ -34,7 +35,7 @@ class MarginalBus(BusAgent):
 
     def hear_tolls(self, congestion_price: float, common_rise: float) -> None:
         """Hear c. What it adds for all free units alike changes no trade, and comes off π."""
-        self.congestion_price = congestion_price
+        self.congestion_price, self.common_rise = congestion_price, common_rise
         self.system_price -= common_rise
 
     def carry_over(self, share: float) -> None:

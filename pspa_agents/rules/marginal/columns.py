@@ -12,7 +12,7 @@ LAYOUT = Layout(
     optional={"rounds": "round bus price", "lost": "round sender receiver"},
     defaults={
         "terms": {"carry": 0.0, "messages_lost": 0},
-        "buses": {"congestion_price": 0.0, "carried_mw": 0.0},
+        "buses": {"congestion_price": 0.0, "common_rise": 0.0, "carried_mw": 0.0},
         "tolls": {"line": 0, "toll": 0.0},
     },
     positions={"sender": "buses", "receiver": "buses"},

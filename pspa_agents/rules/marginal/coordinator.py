@@ -47,7 +47,7 @@ class MarginalCoordinator(OptimalCoordinator):
         network = flow.network
         self.rounds = settings.rounds or default_rounds(lines_across(network.neighbours))
         self.patience = max(30, 600 // self.rounds) * (1 + settings.message_delay)
-        self._terms = Terms(self.rounds, len(self.buses))
+        self._terms = Terms(self.rounds, len(self.buses), settings.message_delay)
         self._slope = self.price_scale / self.size_mw
         self._least_slope = self.typical_prices()[1] / self.size_mw
         self._rejections = 0  # in a row
@@ -72,7 +72,7 @@ class MarginalCoordinator(OptimalCoordinator):
         """Tolls that rose in vain, and the prices that they made, are no guide after a shock."""
         self.tolls, self._knew_price = None, [False] * len(self.buses)
         for bus in self.buses:
-            bus.congestion_price = 0.0
+            bus.congestion_price = bus.common_rise = 0.0
 
     def _opening_price(self, bus: "MarginalBus") -> float | None:
         if self._knew_price[bus.index]:
@@ -171,9 +171,7 @@ class MarginalCoordinator(OptimalCoordinator):
         return verdict
 
     def _update_tolls(self, tolls: Tolls) -> None:
-        # Tolls that outran the units' momentum, or the haggling, would swing for ever.
-        pace = 0.5 * (1 - self._terms.carry) * (1 - self._terms.unmatched / 2) ** 2
-        if tolls.learn(self.standing.flow, pace, self._disagreement):
+        if tolls.learn(self.standing.flow, self._terms.toll_pace, self._disagreement):
             self.note_progress()
         if tolls.in_vain(self.standing.flow, TOLL_CAP * self.price_scale):
             self.stop = _IN_VAIN
@@ -210,7 +208,7 @@ class MarginalCoordinator(OptimalCoordinator):
     def tables(self) -> Tables:
         bids = [bid for bus in self.producers for bid in bus.bids]
         changes_mw = [bid.change_mw(bus.price) for bus in self.producers for bid in bus.bids]
-        buses = columns(self.buses, "delivery", "congestion_price", "system_price")
+        buses = columns(self.buses, "delivery", "congestion_price", "common_rise", "system_price")
         buses |= columns(self.buses, "carried_mw", "heard_mean", "balancing_price")
         tables = {"buses": buses, "bids": bid_table(bids, np.array(changes_mw))}
         if self.tolls:
