@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from pspa_agents import MarketModel, Unit
-from tests.grids import random_grid
+from pspa_agents import MarginalBus, MarketModel, Unit
+from tests.grids import published, random_grid
 
 BOTH = pytest.mark.parametrize("rule", ["marginal", "pool"])
 
@@ -38,3 +38,17 @@ def test_free_power_settles_at_a_price_of_nothing(rule):
     assert result.solved
     assert result.cost_per_h == approx(0, abs=1e-6)
     assert result.buses.price.abs().max() < 1e-3
+
+
+def test_where_only_losses_decide_carried_moves_save_most_steps():
+    class Forgetful(MarginalBus):
+        def carry_over(self, share):
+            pass
+
+    case = with_costs(published("case118"), (0, 1))
+    result, pool = (
+        MarketModel(case, rule, record="summary").run() for rule in ("marginal", "pool")
+    )
+    assert result.solved
+    assert result.cost_per_h == approx(pool.cost_per_h, rel=1e-7)
+    assert not MarketModel(case, Forgetful, max_steps=2 * result.steps).run().solved

@@ -47,7 +47,7 @@ class MarginalCoordinator(OptimalCoordinator):
         network = flow.network
         self.rounds = settings.rounds or default_rounds(lines_across(network.neighbours))
         self.patience = max(30, 600 // self.rounds) * (1 + settings.message_delay)
-        self._terms = Terms(self.rounds, len(self.buses), settings.message_delay)
+        self._terms = Terms(self.rounds, len(self.buses))
         self._slope = self.price_scale / self.size_mw
         self._least_slope = self.typical_prices()[1] / self.size_mw
         self._rejections = 0  # in a row

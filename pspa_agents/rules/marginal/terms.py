@@ -10,7 +10,7 @@ _DAMPING = 3e-4
 _STIFFNESS = 5.0
 # A bus that has not reached its balance needs more ρ. This share of that need outlasts a round.
 _HASTY_DAMPING, _LEFT_PER_ROUND = 0.3, 0.6
-_LEAST_ALPHA, _LEAST_HASTY_ALPHA = 1e-6, 1e-3
+_LEAST_ALPHA = 1e-6
 _GROWTH = 1.3
 _LEAST_BOLDNESS, _MOST_BOLDNESS = 1e-5, 100.0
 _MOST_CARRY = 0.99
@@ -23,8 +23,7 @@ def default_rounds(lines_across: int) -> int:
 class Terms:
     """Sets ρ, κ and the share of a move that is carried over. None of them is a price."""
 
-    def __init__(self, rounds: int, n_buses: int, message_delay: int) -> None:
-        self._hasty = rounds < _USUAL_ROUNDS / 2 or message_delay > 0
+    def __init__(self, rounds: int, n_buses: int) -> None:
         self._damping = _DAMPING + _HASTY_DAMPING * _LEFT_PER_ROUND**rounds
         # Fewer rounds can settle only smaller trades.
         self._boldness = self._usual_boldness = min(1.0, rounds / _USUAL_ROUNDS) ** 0.5
@@ -75,11 +74,10 @@ class Terms:
     def next_alpha(self, alpha: float, accepted: bool) -> float:
         """α grows while the steps point one way, and shrinks when they swing or fail."""
         streak, self._streak = self._streak, (self._streak + 1) * (accepted and self._matched)
-        if self._hasty:  # the swings are then those of the haggling, and say nothing of α
-            return max(alpha * (_GROWTH if accepted else 0.5), _LEAST_HASTY_ALPHA)
         if not accepted:
             # Unfinished haggling, or too long a run-up, is no sign that α was far too large.
-            factor = 0.9 if self._unmatched > 0.5 else 0.8 if streak > 2 else 0.5
+            unfinished = self._unmatched > 0.5 and self._steadiness > 0
+            factor = 0.9 if unfinished else 0.8 if streak > 2 else 0.5
         elif self._steadiness > 0.5:
             factor = 1.15 if self._steadiness > 0.98 else 1.05
         else:
