@@ -73,6 +73,9 @@ class Outputs:
         if self._out:
             write_csv(table, self._out, overwrite=self._overwrite)
             typer.echo(f"Table written to {self._out}", err=True)
+        self.write_plot(draw)
+
+    def write_plot(self, draw: Callable[[], "Figure"]) -> None:
         if self._plot:
             from pspa_agents.views.figures.canvas import save
 

@@ -2,6 +2,7 @@
 
 from pspa_agents.views.figures.animation import write_gif
 from pspa_agents.views.figures.history import plot_convergence, plot_prices
+from pspa_agents.views.figures.market import plot_market, plot_payments, plot_unit
 from pspa_agents.views.figures.network import plot_network
 from pspa_agents.views.figures.supplies import plot_supplies
 from pspa_agents.views.figures.sweeps import plot_front, plot_sweep
@@ -10,10 +11,13 @@ from pspa_agents.views.figures.wave import plot_wave
 __all__ = [
     "plot_convergence",
     "plot_front",
+    "plot_market",
     "plot_network",
+    "plot_payments",
     "plot_prices",
     "plot_supplies",
     "plot_sweep",
+    "plot_unit",
     "plot_wave",
     "write_gif",
 ]

@@ -1,0 +1,65 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pspa_agents.cli import options, runs
+from pspa_agents.errors import InputError
+
+
+class Picture(StrEnum):
+    market = "market"
+    payments = "payments"
+    unit = "unit"
+    network = "network"
+
+
+def command(
+    picture: Annotated[Picture, typer.Argument(help="What to draw.")],
+    case: runs.CaseOrRun,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A PNG, PDF or SVG file to write.")],
+    unit: Annotated[
+        str | None, typer.Option(metavar="ID", help="The unit or buyer whose curve is drawn.")
+    ] = None,
+    step: Annotated[
+        int | None, typer.Option(metavar="N", help="Draw this step, in place of the end.")
+    ] = None,
+    rule: options.Rule = None,
+    w: options.W = None,
+    beta: options.Beta = None,
+    line_limits: options.LineLimits = None,
+    reactive_limits: options.ReactiveLimits = None,
+    flow: options.Flow = None,
+    emission_price: options.EmissionPrice = None,
+    emission_cap: options.EmissionCap = None,
+    seed: options.Seed = None,
+    more: options.MoreSettings = None,
+    width: runs.Width = None,
+    overwrite: runs.Overwrite = False,
+) -> None:
+    """Draw supply and demand, who pays whom, a unit's curve, or the grid."""
+    from pspa_agents.views import figures
+
+    if (picture == Picture.unit) != (unit is not None):
+        raise InputError("--unit ID goes with the picture `unit`, which needs it")
+    settings = options.settings_from(
+        more,
+        rule=rule,
+        w=w,
+        beta=beta,
+        line_limits=line_limits,
+        reactive_limits=reactive_limits,
+        flow=flow,
+        emission_price=emission_price,
+        emission_cap_t_per_h=emission_cap,
+        seed=seed,
+    )
+    outputs = runs.Outputs(case, None, file, width, overwrite)
+    result = runs.result_of(case, settings)
+    options.warn(result.warnings)
+    if result.solved or step is not None:
+        plot, chosen = getattr(figures, f"plot_{picture}"), [] if unit is None else [unit]
+        outputs.write_plot(lambda: plot(result, *chosen, step, width_in=width))
+    if not result.solved:
+        raise options.fail(result.message)

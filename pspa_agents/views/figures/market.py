@@ -1,0 +1,198 @@
+"""The pictures of a course: the merit order and demand, a unit's curve, and who pays whom."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import StrMethodFormatter
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.grid.elements import Id
+from pspa_agents.grid.topology import name_some
+from pspa_agents.market.record.result import Result
+from pspa_agents.views.economics.chart import Chart, Mark
+from pspa_agents.views.economics.crossing import market_chart
+from pspa_agents.views.economics.own_curve import unit_chart
+from pspa_agents.views.economics.payments import PARTS, payments
+from pspa_agents.views.economics.state import Market, MarketReader, market_at_end
+from pspa_agents.views.explain.facts import with_standing
+from pspa_agents.views.figures import canvas, snapshot
+from pspa_agents.views.figures.canvas import ALARM, GREY, text
+
+_FILLS: dict[str, dict[str, Any]] = {
+    "producer": {"fc": "#8FD3BC"},
+    "consumer": {"fc": "#A9D3F0"},
+    "rent": {"fc": "#F5D58C"},
+    "negative": {"fc": "none", "ec": ALARM, "hatch": "/////"},
+    "deficit": {"fc": "#B3261E"},
+    "payment": {"fc": "#4A90C8"},
+    "fuel": {"fc": "#B7C0CE"},
+    "emission": {"fc": "#CC79A7"},
+}
+_STROKES: dict[str, dict[str, Any]] = {
+    "supply": {"c": "#00795A", "lw": 2},
+    "demand": {"c": "#0072B2", "lw": 2},
+    "least": {"c": GREY, "lw": 2},
+    "dispatched": {"c": ALARM, "lw": 1.4, "ls": (0, (3, 2))},
+    "price": {"c": "black", "lw": 0.8},
+    "spread": {"c": "black", "lw": 1, "marker": "_"},
+    "crossing": {"ls": "", "marker": "o", "ms": 10, "mfc": "white", "mec": "black"},
+    "now": {"ls": "", "marker": "o", "ms": 5.5, "c": "black"},
+}
+
+
+def plot_market(
+    result: Result,
+    step: int | None = None,
+    *,
+    ax: Axes | None = None,
+    width_in: float | None = None,
+) -> Figure:
+    """The merit order and the demand curve, with the dispatch and the surpluses."""
+    market, caption = _market_of(result, step)
+    figure, ax = canvas.figure_and_axes(ax, width_in, size=(7.5, 5.6), column_shape=1.15)
+    _draw(ax, market_chart(market), market, "Power (MW)", caption)
+    return figure
+
+
+def plot_unit(
+    result: Result,
+    unit: Id,
+    step: int | None = None,
+    *,
+    ax: Axes | None = None,
+    width_in: float | None = None,
+) -> Figure:
+    """A unit's or a buyer's own curve, with its price and where it stands."""
+    market, caption = _market_of(result, step)
+    ids = [str(one.id) for one in market.fleet.units]
+    if str(unit) not in ids:
+        raise InputError(Fault(f"there is no unit {unit}", hint=f"there are {name_some(ids)}"))
+    index = ids.index(str(unit))
+    figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.95)
+    across = "Consumption (MW)" if market.fleet.buys[index] else "Output (MW)"
+    _draw(ax, unit_chart(market, index), market, across, f"{market.fleet.title(index)}. {caption}")
+    return figure
+
+
+def plot_payments(
+    result: Result,
+    step: int | None = None,
+    *,
+    ax: Axes | None = None,
+    width_in: float | None = None,
+) -> Figure:
+    """What loads and buyers pay, and how it divides into costs, profits and the grid's rent."""
+    market, caption = _market_of(result, step)
+    payers, payees, total = payments(market)
+    rows = [f"Who pays: {total}", *payers, "Who is paid", *payees]
+    shape = {"size": (7.5, 1.6 + 0.27 * len(rows)), "column_shape": 0.35 + 0.05 * len(rows)}
+    figure, ax = canvas.figure_and_axes(ax, width_in, **shape)
+    size_pt, names, kinds = 0.9 * canvas.type_pt(ax), {}, set()
+    for y, row in enumerate(rows):
+        if isinstance(row, str):
+            style: dict[str, Any] = {"va": "center", "weight": "bold", "size": size_pt}
+            ax.text(0.01, y + 0.1, text(row), transform=ax.get_yaxis_transform(), **style)
+            continue
+        names[y] = text(row.name, 16 if canvas.narrow(ax) else 26)
+        for kind, start, end in row.parts:
+            ax.barh(
+                y,
+                end - start,
+                0.22 if kind == "deficit" else 0.7,
+                start,
+                lw=0,
+                gid=kind,
+                **_FILLS[kind],
+            )
+            kinds.add(kind)
+        ax.text(1.02, y, row.text, transform=ax.get_yaxis_transform(), va="center", size=size_pt)
+    canvas.tidy(ax)
+    ax.set_yticks(list(names), list(names.values()), size=size_pt)
+    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=f"{text(market.money)}/h")
+    ax.grid(False, axis="y")
+    ax.tick_params(axis="y", length=0)
+    ax.locator_params("x", nbins=2 if canvas.narrow(ax) else 5)
+    if np.ptp(ax.get_xlim()) > 1000:
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    keys = [Patch(lw=0, label=name, **_FILLS[k]) for k, name in PARTS.items() if k in kinds]
+    _legend(ax, keys, 0.7)
+    canvas.set_title(ax, caption)
+    return figure
+
+
+def _market_of(result: Result, step: int | None) -> tuple[Market, str]:
+    """With the caption of any other figure of that moment."""
+    if step is None:
+        caption = snapshot.at_end(result).caption
+        return market_at_end(result), caption
+    caption, reader = snapshot.at_step(result, step).caption, MarketReader(result.trace)
+    steps = list(with_standing(result.trace))[: int(step) + 1]
+    for earlier, _ in steps:
+        reader.follow(earlier)
+    return reader.market(*steps[-1]), caption
+
+
+def _draw(ax: Axes, chart: Chart, market: Market, across: str, caption: str) -> None:
+    ax.set(xlim=chart.mw_range, ylim=chart.price_range)
+    keys = []
+    for mark in chart.marks:
+        told = {"label": text(mark.label), "gid": mark.kind}
+        if mark.kind == "name":
+            _write_name(ax, mark)
+            continue
+        if mark.kind in _FILLS:
+            (drawn,) = ax.fill(*mark.points.T, lw=0, **told, **_FILLS[mark.kind])
+        else:
+            (drawn,) = ax.plot(*mark.points.T, **told, **_STROKES[mark.kind])  # type: ignore
+        keys += [drawn] * bool(mark.label)
+    ax.set(xlabel=across, ylabel=f"Price ({text(market.money)}/MWh)")
+    canvas.tidy(ax)
+    legend = _legend(ax, keys)
+    size_pt = legend.get_texts()[0].get_fontsize() if keys else canvas.type_pt(ax)
+    letters = int(canvas.room_in(ax)[0] * 110 / size_pt)
+    rows = textwrap.wrap(" ".join(chart.notes), letters)
+    notes = "\n".join(text(row, letters) for row in rows)
+    place: dict[str, Any] = {"xycoords": legend, "ha": "center", "va": "top"}
+    ax.annotate(notes, (0.5, 0), size=size_pt, c="#555555", gid="notes", **place)
+    canvas.set_title(ax, caption)
+
+
+def _write_name(ax: Axes, mark: Mark) -> None:
+    """Under its block, if it fits there."""
+    (start, price), (end, _) = mark.points
+    most_mw, size_pt = ax.get_xlim()[1], 0.8 * canvas.type_pt(ax)
+    end = min(end, most_mw)
+    room_pt = (end - start) / most_mw * 62 * canvas.room_in(ax)[0]
+    if room_pt > 0.6 * size_pt * len(mark.label):
+        place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "top"}
+        ax.annotate(text(mark.label), (end, price), (-2, -3), size=size_pt, **place)
+
+
+def _legend(ax: Axes, keys: list[Any], share: float = 0.97) -> Any:
+    """Below the label of the x axis, in as many columns as fit in a share of the width."""
+    size_pt = canvas.type_pt(ax)
+    small_pt = 6.5 if canvas.narrow(ax) else 0.9 * size_pt
+    letters = np.array([len(key.get_label()) for key in keys])
+    room = share * canvas.room_in(ax)[0] * 72 / (0.53 * small_pt)
+    columns = max(
+        count
+        for count in (1, 2, 3, 4)
+        if count == 1
+        or sum(6 + part.max(initial=0) for part in np.array_split(letters, count)) < room
+    )
+    return ax.legend(
+        handles=keys,
+        loc="upper center",
+        bbox_to_anchor=(0.43 if canvas.narrow(ax) else 0.5, 0),
+        borderaxespad=3.1 * size_pt / small_pt,
+        ncols=columns,
+        columnspacing=1.0,
+        handlelength=1.4,
+        handletextpad=0.5,
+        frameon=False,
+        fontsize=small_pt,
+    )
