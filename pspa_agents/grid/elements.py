@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 Id = int | str
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NotNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class Record(BaseModel):
@@ -24,6 +25,7 @@ class Bus(Record):
     kind: Literal["pq", "pv", "slack"] | None = None
     load_mw: Finite = 0.0
     load_mvar: Finite = 0.0
+    load_profile: str | None = None  # over a day, a factor on both
     shunt_mw: Finite = 0.0  # consumed at 1 pu
     shunt_mvar: Finite = 0.0  # injected at 1 pu
     vm_pu: Positive = 1.0  # the set-point, or at a PQ bus the first guess
@@ -53,6 +55,11 @@ class Unit(Record):
     cost_points: tuple[tuple[Finite, Finite], ...] | None = None  # (MW, cost per hour)
     emission: tuple[Finite, ...] | None = None  # t/h
     emission_exp: tuple[Finite, Finite] | None = None  # (ζ, κ) of ζ·exp(κP)
+    # Over a day.
+    p_max_profile: str | None = None  # a factor on p_max_mw
+    ramp_mw_per_h: NotNegative | None = None
+    use: tuple[Finite, ...] | None = None  # water or fuel, per hour
+    use_limit: Finite | None = None  # the most over the day
     in_service: bool = True
 
 
@@ -66,6 +73,20 @@ class Demand(Record):
     value: tuple[Finite, ...] | None = None
     value_points: tuple[tuple[Finite, Finite], ...] | None = None  # (MW, value per hour)
     mvar_per_mw: Finite = 0.0
+    in_service: bool = True
+
+
+class Store(Record):
+    """A battery or a pumped store. It ends the day at the level at which it began."""
+
+    id: Id
+    name: str = ""
+    bus: Id
+    power_mw: NotNegative  # at the bus, either way
+    energy_mwh: NotNegative
+    charge_efficiency: Positive = 1.0
+    discharge_efficiency: Positive = 1.0
+    start_mwh: NotNegative | None = None  # by default it chooses
     in_service: bool = True
 
 

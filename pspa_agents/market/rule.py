@@ -16,6 +16,7 @@ class Rule:
     layout: Layout  # what the coordinator adds to the trace
     story: Story
     plate_story: Story | None = None  # where the rule works otherwise on a copper plate
+    day: type | None = None  # a `DayCoordinator`, where the rule clears a whole day itself
 
 
 def find_rule(name: str) -> Rule:

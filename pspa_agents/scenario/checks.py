@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pspa_agents.errors import Fault
 from pspa_agents.grid.elements import Id, Line, Unit
 from pspa_agents.grid.topology import find_topology, name_some
+from pspa_agents.scenario import day_checks
 from pspa_agents.scenario.curve_checks import Problem, unit_curve_problems, value_problems
 from pspa_agents.scenario.limits import check_rows
 from pspa_agents.scenario.scenario import Scenario
@@ -22,6 +23,7 @@ _REFERENCES = (
     ("lines", "from_bus", "buses"),
     ("lines", "to_bus", "buses"),
     ("demands", "bus", "buses"),
+    ("storage", "bus", "buses"),
     ("events", "bus", "buses"),
     ("events", "unit", "units"),
     ("events", "line", "lines"),
@@ -84,8 +86,21 @@ def find_flaws(scenario: Scenario, *, supply: bool = True) -> Iterator[Flaw]:
         if (bus.vm_min_pu or 0.0) > (bus.vm_max_pu or math.inf):
             cause = f"vm_min_pu = {bus.vm_min_pu:g} is above vm_max_pu = {bus.vm_max_pu:g}"
             yield Flaw("buses", row, ("vm_min_pu", "vm_max_pu"), cause, "swap them")
+    yield from _day_flaws(scenario)
     if supply and not wiring:
         yield from _unsupplied(scenario)
+
+
+def _day_flaws(day: Scenario) -> Iterator[Flaw]:
+    for problem in day_checks.profile_problems(day.profiles, day.period_h):
+        yield Flaw("profiles", None, *problem)
+    for row, bus in enumerate(day.buses):
+        for problem in day_checks.naming_problems("load_profile", bus.load_profile, day.profiles):
+            yield Flaw("buses", row, *problem)
+    for row, unit in enumerate(day.units):
+        yield from (Flaw("units", row, *p) for p in day_checks.unit_link_problems(unit, day))
+    for row, store in enumerate(day.storage):
+        yield from (Flaw("storage", row, *p) for p in day_checks.store_problems(store))
 
 
 def _duplicates(scenario: Scenario) -> Iterator[Flaw]:

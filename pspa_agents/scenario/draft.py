@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from pspa_agents.errors import Fault
-from pspa_agents.grid.elements import Bus, Demand, Finite, Line, Losses, Record, Unit
+from pspa_agents.grid.elements import Bus, Demand, Finite, Line, Losses, Record, Store, Unit
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.checks import find_flaws
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.limits import MAX_FAULTS, check_rows
-from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.scenario import Profiles, Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.scenario.versions import FORMAT_1
 from pspa_agents.scenario.wording import SINGULAR, raise_any, show, suggest
@@ -23,10 +23,11 @@ TABLES: dict[str, type[Record]] = {
     "units": Unit,
     "lines": Line,
     "demands": Demand,
+    "storage": Store,
     "events": Event,
 }
-HEADER_KEYS = ("name", "description", "credit", "currency", "base_mva")
-NUMBERED = ("units", "lines", "demands")  # their rows need no id
+HEADER_KEYS = ("name", "description", "credit", "currency", "base_mva", "period_h")
+NUMBERED = ("units", "lines", "demands", "storage")  # their rows need no id
 # A load flow needs none of these.
 COST_KEYS = ("cost", "cost_points", "emission", "emission_exp", "value", "value_points")
 
@@ -36,11 +37,12 @@ _R = TypeVar("_R", bound=Record)
 _STAND_INS = {
     **dict.fromkeys(("id", "bus", "from_bus", "to_bus"), "?"),
     **{"p_max_mw": 0.0, "x_pu": 1.0, "b": ()},
+    **dict.fromkeys(("power_mw", "energy_mwh"), 0.0),
 }
 _ID_KEYS = ("id", "bus", "from_bus", "to_bus", "unit", "line")
 _SHAPES = {
     **dict.fromkeys(
-        ("cost", "emission", "value"), "a list of finite numbers, from the constant upward"
+        ("cost", "emission", "value", "use"), "a list of finite numbers, from the constant upward"
     ),
     "emission_exp": "two finite numbers, [zeta, kappa]",
     "cost_points": "a list of [MW, cost per hour] pairs of finite numbers",
@@ -72,6 +74,7 @@ class Draft:
     settings: Row = field(default_factory=lambda: Row({}))
     tables: dict[str, list[Row]] = field(default_factory=lambda: {name: [] for name in TABLES})
     losses: Row | None = None
+    profiles: Row | None = None  # a tuple for each name
     stated: set[tuple[str, str]] = field(default_factory=set)  # table and key, if in our own words
     faults: list[Fault] = field(default_factory=list)
     cost_faults: list[Fault] = field(default_factory=list)
@@ -88,6 +91,7 @@ class _Plate(Record):
     """What stands in for the buses beside a bare table of units."""
 
     load_mw: Finite = 0.0
+    load_profile: str | None = None
 
 
 def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scenario:
@@ -107,6 +111,7 @@ def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scena
         for table, rows in draft.tables.items()
     }
     records["losses"] = draft.losses and _record(Losses, draft.losses, draft, "losses")
+    records["profiles"] = Profiles(draft.profiles.values if draft.profiles else {})
     draft.header.values.update(buses=(), units=())
     scenario = _record(Scenario, draft.header, draft, "").model_copy(
         update={**records, "settings": settings, "source": draft.source}
@@ -116,18 +121,18 @@ def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scena
     if draft.cost_faults:
         draft.notes.append(f"the costs are left out, having a fault: {draft.cost_faults[0]}")
         scenario = _without_costs(scenario)
-    return scenario.model_copy(
-        update={"notes": tuple(draft.notes), "inferred": _inferred(scenario, draft)}
-    )
+    profiles = Profiles({name: tuple(map(float, v)) for name, v in scenario.profiles.items()})
+    found = {"notes": tuple(draft.notes), "inferred": _inferred(scenario, draft)}
+    return scenario.model_copy(update={"profiles": profiles, **found})
 
 
 def _lay_plate(draft: Draft) -> None:
     """A bare table of units with a total load is one bus on a copper plate."""
     header, tables = draft.header, draft.tables
     total = {key: header.values.pop(key) for key in _Plate.model_fields if key in header.values}
-    if tables["buses"] and total:
-        cause = "load_mw is the total load of a bare table of units, and here there are buses"
-        draft.add_fault(Fault(cause, *header.where("load_mw"), "give each bus its own load_mw"))
+    for key in total if tables["buses"] else ():
+        cause = f"{key} is for the total load of a bare table of units, and here there are buses"
+        draft.add_fault(Fault(cause, *header.where(key), f"give each bus its own {key}"))
     if tables["buses"] or tables["lines"] or not (total or tables["demands"]):
         return
     plate = _record(_Plate, Row(total, *header.where("load_mw")), draft, "")
@@ -157,7 +162,7 @@ def _add_cross_faults(scenario: Scenario, draft: Draft) -> None:
     reported = {key for rows in draft.tables.values() for row in rows for key in row.reported}
     wired = reported.isdisjoint(_ID_KEYS) and bool(scenario.lines and scenario.units)
     for flaw in find_flaws(scenario, supply=wired or not draft.faults):
-        row = draft.losses if flaw.table == "losses" else None
+        row = {"losses": draft.losses, "profiles": draft.profiles}.get(flaw.table)
         if flaw.row is not None:
             row = draft.tables[flaw.table][flaw.row]
         if row is None:
@@ -215,7 +220,10 @@ def _explain(problem: Any, key: str, kind: type[Record], row: Row) -> tuple[str,
     if not key:
         return problem["msg"].removeprefix("Value error, "), ""
     if problem["type"] == "extra_forbidden":
-        if key in (*TABLES, *HEADER_KEYS, "network", "load_mw") and kind is not Scenario:
+        if (
+            key in (*TABLES, *HEADER_KEYS, "network", "load_mw", "profiles")
+            and kind is not Scenario
+        ):
             return f"{key} is out of place", "in TOML it goes above the first [heading]"
         if kind is Unit and key in ("a", "b", "c"):
             hint = "books order a, b and c both ways, so write cost = [constant, per MW, per MW²]"

@@ -11,12 +11,14 @@ MAX_ROWS = {
     "units": 200_000,
     "lines": 400_000,
     "demands": 200_000,
+    "storage": 200_000,
     "events": 10_000,
 }
 MAX_CELLS = 10_000_000  # of one sheet, or values of one TOML file
 MAX_COLUMNS = 16_384  # as in Excel
 MAX_TITLE_ROWS = 30
 MAX_CURVE_TERMS = 100
+MAX_PERIODS = 672  # a week of quarter hours
 MAX_NESTING = 32
 MAX_FAULTS = 1000
 

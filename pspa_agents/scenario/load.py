@@ -134,7 +134,8 @@ def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draf
     elif suffix == ".m":
         draft = read_m(text, file, partial(_case_beside, Path(file)) if open_network else None)
     else:
-        draft = read_toml(text, file, open_network)
+        beside = partial(_profiles_beside, Path(file)) if open_network else None
+        draft = read_toml(text, file, open_network, beside)
     draft.notes += notes
     return draft
 
@@ -145,6 +146,16 @@ def _case_beside(path: Path, name: str) -> tuple[str, str] | None:
         return None
     other = path.with_name(f"{name}.m")
     return (decode(read_bytes(other), str(other))[0], str(other)) if other.is_file() else None
+
+
+def _profiles_beside(path: Path, name: str, place: str, draft: Draft) -> None:
+    from pspa_agents.scenario.formats.sheets.csv_folder import read_profile_file
+
+    target = path.parent / name.replace("\\", "/")
+    if not os.path.isfile(target):
+        hint = "name a CSV file; a relative path starts at this file's folder"
+        raise InputError(Fault(f"the profiles {target} do not exist", str(path), place, hint))
+    read_profile_file(read_bytes(target), str(target), draft)
 
 
 def _named(draft: Draft, name: str) -> Draft:

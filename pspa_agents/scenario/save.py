@@ -90,6 +90,8 @@ def _header_losses(scenario: Scenario, copy: Scenario) -> Iterator[str]:
         yield f"not kept: the settings {', '.join(lost)}"
     if scenario.losses != copy.losses:
         yield "not kept: the loss formula"
+    if lost := [name for name, v in scenario.profiles.items() if v != copy.profiles.get(name)]:
+        yield f"not kept: the profiles {name_some(lost)}"
 
 
 def _row_losses(scenario: Scenario, copy: Scenario) -> Iterator[str]:

@@ -1,12 +1,19 @@
 """A grid with its settings and events: the one input of a run."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Positive, Record, Unit
+from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Positive, Record, Store, Unit
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.settings import Settings
+
+
+class Profiles(dict[str, tuple[float, ...]]):
+    """A factor for each period, by name. Hashable, as the rest of a scenario is."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 class Scenario(Record):
@@ -24,6 +31,9 @@ class Scenario(Record):
     demands: tuple[Demand, ...] = ()
     losses: Losses | None = None
     events: tuple[Event, ...] = ()
+    storage: tuple[Store, ...] = ()
+    profiles: Annotated[dict[str, tuple[float, ...]], AfterValidator(Profiles)] = Profiles()
+    period_h: Annotated[float, Field(ge=1e-3, le=1e4)] = 1.0
 
     # Set by the reader, and not written back.
     source: str = ""  # the file, for messages
@@ -33,6 +43,11 @@ class Scenario(Record):
 
     # One value, and no list of its fields, as `mesa.batch_run` would take it to be.
     __iter__ = None  # type: ignore[assignment]
+
+    @property
+    def n_periods(self) -> int:
+        """0 for a single hour, which has no profiles."""
+        return max(map(len, self.profiles.values()), default=0)
 
     def __repr__(self) -> str:
         return (

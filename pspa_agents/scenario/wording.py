@@ -14,6 +14,7 @@ SINGULAR = {
     "units": "unit",
     "lines": "line",
     "demands": "demand",
+    "storage": "store",
     "events": "event",
 }
 

@@ -18,7 +18,8 @@ from pspa_agents.scenario.settings import Settings
 from pspa_agents.scenario.versions import lowest_version, stated_settings
 from pspa_agents.scenario.wording import SINGULAR, show, suggest
 
-_TOP_KEYS = ("format_version", "network", *HEADER_KEYS, "load_mw", "settings", *TABLES, "losses")
+_HEADER = (*HEADER_KEYS, "load_mw", "load_profile")
+_TOP_KEYS = ("format_version", "network", *_HEADER, "settings", *TABLES, "losses", "profiles")
 # Each of these takes the place of the other.
 _TWINS = {"cost": "cost_points", "value": "value_points"}
 _TWINS |= {points: smooth for smooth, points in _TWINS.items()}
@@ -36,6 +37,8 @@ _SYNTAX_HINTS = {
 
 # Takes the value of `network` and its place.
 OpenNetwork = Callable[[str, str], Draft]
+# Takes the value of `profiles` and its place, and reads that file into the draft.
+OpenProfiles = Callable[[str, str, Draft], None]
 
 
 def scenario_from_toml(text: str, source: str) -> Scenario:
@@ -44,7 +47,12 @@ def scenario_from_toml(text: str, source: str) -> Scenario:
     return build(read_toml(text.removeprefix("\ufeff"), source))
 
 
-def read_toml(text: str, file: str, open_network: OpenNetwork | None = None) -> Draft:
+def read_toml(
+    text: str,
+    file: str,
+    open_network: OpenNetwork | None = None,
+    open_profiles: OpenProfiles | None = None,
+) -> Draft:
     sections = outline(text, file)
     top = _row(_parse(text, file), file, sections[""], 0)
     check_version(top.values.get("format_version", FORMAT_VERSION), *top.where("format_version"))
@@ -64,11 +72,41 @@ def read_toml(text: str, file: str, open_network: OpenNetwork | None = None) -> 
             _update(draft.settings, _row(value, file, sections[key], 0))
         elif key == "losses":
             draft.losses = _row(value, file, sections[key], 0)
-        elif key in (*HEADER_KEYS, "load_mw"):
+        elif key in _HEADER:
             _update(draft.header, Row({key: value}, *top.where(key)))
         elif key not in _TOP_KEYS:
             draft.add_fault(Fault(f"unknown key {show(key)}", *top.where(key), _top_hint(key)))
+    if "profiles" in top.values:
+        _read_profiles(top, sections["profiles"], open_profiles, draft)
     return draft
+
+
+def _read_profiles(
+    top: Row, sections: list[Section], open_profiles: OpenProfiles | None, draft: Draft
+) -> None:
+    """They are added to the network's own, and replace those of the same name."""
+    value, (file, place) = top.values["profiles"], top.where("profiles")
+    inherited = draft.profiles
+    if isinstance(value, dict):
+        draft.profiles = row = _row(value, file, sections, 0)
+        row.place = row.place or place
+        for name in [name for name, values in row.values.items() if not isinstance(values, tuple)]:
+            hint = "write a list of numbers; any other key goes above the first [heading]"
+            cause = f"the profile {show(name)} is not a list"
+            raise InputError(*draft.faults, Fault(cause, *row.where(name), hint))
+    elif not isinstance(value, str) or not value:
+        cause = "profiles must be a table, or the name of a CSV file in quotes"
+        raise InputError(*draft.faults, Fault(cause, file, place, "write [profiles]"))
+    elif open_profiles is None:
+        hint = "make one complete file with `pspa convert`"
+        raise InputError(
+            Fault("cannot take its profiles from another file here", file, place, hint)
+        )
+    else:
+        open_profiles(value, place, draft)
+    if inherited and draft.profiles:
+        _update(inherited, draft.profiles)
+        draft.profiles = inherited
 
 
 def _top_hint(key: str) -> str:
@@ -191,7 +229,14 @@ def scenario_to_toml(scenario: Scenario) -> str:
         parts.append(
             "[losses]\n" + _pairs(_stated(scenario.losses), "\n").replace("], [", "],\n     [")
         )
+    if scenario.profiles:
+        named = {_quoted(name): values for name, values in scenario.profiles.items()}
+        parts.append("[profiles]\n" + _pairs(named, "\n"))
     return "\n\n".join(parts) + "\n"
+
+
+def _quoted(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
 
 
 def _stated(record: Record) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.draft import TABLES, Draft
 from pspa_agents.scenario.formats.sheets import columns, headings, matpower_tables
 from pspa_agents.scenario.formats.sheets.losses import read_losses
+from pspa_agents.scenario.formats.sheets.profiles import names_profiles, read_profiles
 from pspa_agents.scenario.formats.sheets.settings import read_settings, split_total_load
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.formats.sheets.tables import add_loads, read_table
@@ -33,7 +34,13 @@ def choose_sheets(names: Collection[str], draft: Draft) -> dict[str, str]:
             raise InputError(Fault(cause, draft.source, hint="rename or remove one"))
         else:
             others.append(name)
-    if len(others) == 1 and chosen.keys() <= {"settings", "demands", "losses"}:
+    if len(others) == 1 and chosen.keys() <= {
+        "settings",
+        "demands",
+        "losses",
+        "storage",
+        "profiles",
+    }:
         chosen["units"] = others.pop()  # a bare table of units, under whatever name
     if "units" not in chosen:
         raise InputError(Fault("has no table of units", draft.source, hint=_SHEETS_HINT))
@@ -75,12 +82,15 @@ def _read_further(sheet: Sheet, buses: Sheet | None, version: int, draft: Draft)
     names, loads = set(sheet.names), replace(sheet, name="loads")
     unloaded = buses is not None and "load_mw" not in buses.names
     bids = not names.isdisjoint(("p_max_mw", *columns.TERMS))
+    ours = bids or ({"power_mw", "energy_mwh"} <= names and names_profiles(draft))
     fixed = sheet.name in ("loads", "demands") and {"bus", "load_mw"} <= set(loads.names)
     if sheet.name == "losses" and (version > 1 or {"b_1", "b0"} & names):
         read_losses(sheet, draft)
+    elif sheet.name == "profiles" and (version > 1 or names_profiles(draft)):
+        read_profiles(sheet, draft)
     elif fixed and unloaded and not bids:
         add_loads(loads, draft)
-    elif sheet.name in TABLES and (version > 1 or bids or buses is None):
+    elif sheet.name in TABLES and (version > 1 or ours or buses is None):
         draft.tables[sheet.name] = read_table(sheet, draft, placed=buses is not None)
     else:
         label = show(sheet.tab or re.split(r"[\\/]", sheet.file)[-1])
@@ -90,6 +100,8 @@ def _read_further(sheet: Sheet, buses: Sheet | None, version: int, draft: Draft)
 def _why_ignored(sheet: str) -> str:
     if sheet == "loads":
         return "loads need the columns bus and load_mw, and buses that have no load_mw themselves"
+    if sheet in ("profiles", "storage"):
+        return "no bus has a load_profile, and no unit a p_max_profile"
     if sheet in columns.SHEETS:
         return f"it lacks the columns of {sheet}: {', '.join(headings.usual_columns(sheet))}"
     return "it is read only beside tables with MATPOWER's column names"

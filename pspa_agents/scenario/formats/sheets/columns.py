@@ -9,9 +9,9 @@ from pspa_agents.scenario.limits import MAX_CURVE_TERMS
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.versions import FORMAT_1, lowest_version, stated_settings
 
-SHEETS = (*TABLES, "losses", "settings")
+SHEETS = (*TABLES, "losses", "profiles", "settings")
 
-POLYNOMIALS = ("cost", "emission", "value")
+POLYNOMIALS = ("cost", "emission", "value", "use")
 POINTS = ("cost_points", "value_points")
 # For each curve, the columns of its numbers in order.
 _TERMS = range(MAX_CURVE_TERMS)
@@ -42,9 +42,16 @@ def sheet_rows(scenario: Scenario, sheet: str) -> Iterator[list[Any]]:
     """The heading and then the rows of one sheet. None is an empty cell."""
     if sheet == "settings":
         header = scenario.model_dump(include=set(HEADER_KEYS))
+        if scenario.period_h == 1:
+            del header["period_h"]  # which format 1 lacks
         version = lowest_version(scenario)
         pairs = {"key": "value", "format_version": version, **header}
         yield from map(list, (pairs | stated_settings(scenario, version)).items())
+        return
+    if sheet == "profiles":
+        yield ["# period", *scenario.profiles]
+        rows = zip(*scenario.profiles.values(), strict=True)
+        yield from ([number, *row] for number, row in enumerate(rows, start=1))
         return
     columns = _loss_columns(scenario) if sheet == "losses" else _table_columns(scenario, sheet)
     yield list(columns)

@@ -15,6 +15,7 @@ from pspa_agents.scenario.draft import Draft
 from pspa_agents.scenario.formats.sheets import columns, headings
 from pspa_agents.scenario.formats.sheets.archive import open_archive, unpack
 from pspa_agents.scenario.formats.sheets.book import choose_sheets, read_sheets
+from pspa_agents.scenario.formats.sheets.profiles import read_profiles
 from pspa_agents.scenario.formats.sheets.settings import is_total_load
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.limits import (
@@ -47,6 +48,14 @@ def read_csv(data: bytes, file: str) -> Draft:
         )
         raise InputError(Fault("is not a whole grid", file, hint=hint))
     return read_sheets([units], Draft(file, notes=notes))
+
+
+def read_profile_file(data: bytes, file: str, draft: Draft) -> None:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(Fault("is a workbook or an archive", file, hint="save the sheet as CSV"))
+    text, notes = decode(data, file)
+    draft.notes += notes
+    read_profiles(_parse("profiles", text, file), draft)
 
 
 def read_zip(data: bytes, file: str) -> Draft:
@@ -122,6 +131,12 @@ def _delimiter(table: str, text: str) -> str:
     """The one that splits some line into the most column names."""
     head = text[:100_000]
     lines = [line for line in head.split("\n") if line.strip(_DELIMITERS + " ")][:MAX_TITLE_ROWS]
+
+    if table == "profiles":  # whose headings are the user's own
+        # A comma in the figures alone is a decimal mark.
+        worded = [line for line in lines if re.search(r"[^\W\d_eE]", line)]
+        shared = (d for d in ";\t|," if d in lines[-1] and any(d in line for line in worded))
+        return next(shared, ";") if lines else ";"
 
     def merit(delimiter: str) -> tuple[int, int]:
         counts = (headings.count_known(table, line.split(delimiter)) for line in lines)

@@ -24,6 +24,8 @@ _SHEETS = {
     "units": "units?|gens?|generators?|generation|generatingunits?|(power)?plants?",
     "lines": "(transmission)?lines?|branch|branches",
     "demands": "demands?|buyers?",
+    "storage": "stores?|storages?|storageunits?|battery|batteries",
+    "profiles": "(load)?profiles?|timeseries",
     "losses": "bmatrix|bcoefficients|lossformula",
     "loads": "loads?",
     "gencost": "gencosts?",
@@ -44,6 +46,7 @@ _COLUMNS = {
         "name": "(bus|node)name",
         "kind": "(bus|node)?type",
         **_LOAD,
+        "load_profile": "(load)?profile",
         "shunt_mw": "gs(mw)?",
         "shunt_mvar": "bs(mvar)?",
         "vm_pu": "(vm|vmag|vset|vsp|voltagemagnitude)(pu)?|(v|voltage)pu",
@@ -68,6 +71,8 @@ _COLUMNS = {
         "cost_1": f"c1|(marginal|variable|linear)cost({_PER_MWH})?"
         f"|(cost|price|bid|offer){_PER_MWH}",
         "cost_2": "c2|quadraticcost",
+        "p_max_profile": "(pmax|availability)?profile",
+        "ramp_mw_per_h": "ramp(rate|limit)?(mw(per)?(h|hr|hour))?",
         **_STATUS,
     },
     "lines": {
@@ -90,6 +95,16 @@ _COLUMNS = {
         "bus": _BUS,
         "p_max_mw": "(pd?max|quantity)(mw)?|max(imum)?mw",
         "value_1": f"(value|price|bid){_PER_MWH}",
+        **_STATUS,
+    },
+    "storage": {
+        "id": f"(store|storage|battery){_NUMBER}?|{_NUMBER}",
+        "bus": _BUS,
+        "power_mw": "(power|pmax|pnom)(mw)?|mw",
+        "energy_mwh": "(energy|emax|enom)(mwh)?|(capacity)?mwh",
+        "charge_efficiency": "charg(e|ing)eff(iciency)?|efficiencystore",
+        "discharge_efficiency": "discharg(e|ing)eff(iciency)?|efficiencydispatch",
+        "start_mwh": "(start|initial)(level|energy)?mwh",
         **_STATUS,
     },
     "loads": {

@@ -1,0 +1,1 @@
+"""Linked hours, and the agents that plan across them."""

@@ -1,0 +1,182 @@
+"""Profiles as a table: a column for each, under its name, and a row for each period."""
+
+import re
+from itertools import pairwise
+from typing import Any
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.scenario.draft import Draft, Row
+from pspa_agents.scenario.formats.sheets import headings
+from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, decimal_marks, parse
+from pspa_agents.scenario.formats.sheets.sheet import Sheet
+from pspa_agents.scenario.limits import MAX_PERIODS, MAX_TITLE_ROWS
+from pspa_agents.scenario.wording import show
+
+_LABEL = "(hours?|periods?|time|timestamp|date|datetime|snapshots?|step|t|h)(h|no)?"
+_NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,' ]*([eE][-+]?\d+)?\s*%?")
+_Rows = list[tuple[int, list[Any]]]
+
+
+def read_profiles(sheet: Sheet, draft: Draft) -> None:
+    """Call it once the buses and units are read: a heading may be spelt otherwise than they do."""
+    at = _heading_at(sheet)
+    number, heading = sheet.rows[at]
+    place = sheet.place(number)
+    if at:
+        draft.notes.append(f"profiles: what stands above row {number} is taken as a title")
+    # Files that were joined repeat their heading.
+    rows = [(n, row + [None] * (len(heading) - len(row))) for n, row in sheet.rows[at + 1 :]]
+    rows = [(n, row) for n, row in rows if row != heading]
+    if not 0 < len(rows) <= MAX_PERIODS:
+        cause = f"the profiles have {len(rows):,} rows"
+        raise InputError(Fault(cause, sheet.file, place, f"give 1 to {MAX_PERIODS} periods"))
+
+    wanted = _wanted(draft)
+    columns, labels = _columns(sheet, at, wanted, draft)
+    _check_rows(sheet, rows, len(heading), labels, draft)
+    marks = decimal_marks(_bare(row[k]) for _, row in rows for k in columns.values())
+    custom = {";": ",", ",": ".", "": "."}.get(sheet.delimiter, "") if heading[1:] else ""
+    numbers = Numbers(marks or sheet.marks_alike or frozenset(custom))
+    values, used = {}, set(wanted.values())
+    for name, k in columns.items():
+        factors, faults = _read_column(sheet, rows, k, name, "%" in str(heading[k]), numbers)
+        if faults and name not in used:
+            draft.notes.append(f"profiles: nothing uses {show(name)}, so it is left unread")
+            continue
+        values[name] = factors
+        for fault in faults[:3]:
+            draft.add_fault(fault)
+    draft.profiles = Row(values, sheet.file, place)
+
+
+def names_profiles(draft: Draft) -> bool:
+    return bool(_wanted(draft))
+
+
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, int | float) or bool(_NUMBER.fullmatch(str(cell)[:50]))
+
+
+def _heading_at(sheet: Sheet) -> int:
+    """The widest row of words above the first that holds a number; of several, the last."""
+    widths = []
+    for _, cells in sheet.rows[:MAX_TITLE_ROWS]:
+        filled = [cell for cell in cells if cell is not None]
+        if _is_number(filled[-1]) and not (filled[1:] and not widths and _is_label(cells[0])):
+            break
+        widths.append(len(filled))
+    if not widths:
+        hint = "put each profile's name above its column, with a row for each period"
+        raise InputError(Fault("the profiles have no heading", sheet.file, sheet.tab, hint))
+    return max(range(len(widths)), key=lambda at: (widths[at], at))
+
+
+def _is_label(cell: object) -> bool:
+    return cell is not None and headings.matches(_LABEL, cell)
+
+
+def _wanted(draft: Draft) -> dict[str, str]:
+    """The names that buses and units ask for, by their exact and by their loose spelling."""
+    keys = (("buses", "load_profile"), ("units", "p_max_profile"))
+    names = [row.values.get(key) for table, key in keys for row in draft.tables[table]]
+    names.append(draft.header.values.get("load_profile"))
+    exact = {name: name for name in names if isinstance(name, str)}
+    return {headings.plain(name): name for name in exact} | exact
+
+
+def _columns(
+    sheet: Sheet, at: int, wanted: dict[str, str], draft: Draft
+) -> tuple[dict[str, int], list[int]]:
+    """The column of each profile, and the columns that only label the rows."""
+    number, heading = sheet.rows[at]
+    columns: dict[str, int] = {}
+    labels = []
+    for k, cell in enumerate(heading):
+        text = str(cell)
+        name = wanted.get(text) or (None if text in heading[:k] else _loose(text, heading, wanted))
+        if cell is None or (name is None and _is_label(cell)) or (k == 0 and text == "# period"):
+            labels += [k] * (cell is not None or k == 0)
+        elif name is None and (text.startswith("#") or headings.matches(headings.REMARK, cell)):
+            continue
+        elif columns.setdefault(name or text, k) != k or text in heading[:k]:
+            cause = f"the profile {show(name or text)} appears twice"
+            draft.add_fault(Fault(cause, sheet.file, sheet.place(number), "remove one"))
+    return columns, labels
+
+
+def _loose(text: str, heading: list[Any], wanted: dict[str, str]) -> str | None:
+    name = None if text.startswith("#") else wanted.get(headings.plain(text))
+    return None if name in heading else name
+
+
+def _check_rows(sheet: Sheet, rows: _Rows, width: int, labels: list[int], draft: Draft) -> None:
+    def report(number: int, cause: str, hint: str) -> None:
+        draft.add_fault(Fault(cause, sheet.file, sheet.place(number), hint))
+
+    for number, row in rows:
+        if len(row) > width:
+            hint = "with decimal commas, separate the columns by semicolons"
+            report(number, "has more cells than the heading", hint)
+        elif name := next((row[k] for k in labels if _sums_up(row[k])), None):
+            report(number, f"{show(name)} sums up the periods, and is not one", "remove the row")
+    counts = [_count(row[labels[-1]]) for _, row in rows] if labels else []
+    if not labels:
+        # With nothing to count the periods, an empty row may stand for one.
+        for (above, _), (below, _) in pairwise(rows):
+            if below > above + 1:
+                report(above + 1, "the profiles have a gap", "fill in the row, or remove it")
+    elif None not in counts:
+        steps = [b - a for a, b in pairwise(counts) if a is not None and b is not None]
+        usual = min((step for step in steps if step > 0), default=0)
+        for (number, row), step in zip(rows[1:], steps, strict=True):
+            if step > 1.5 * usual:
+                cause = f"the profiles have a gap before {row[labels[-1]]}"
+                report(number, cause, "give a row for every period")
+            elif step == 0:
+                report(number, f"the period {row[labels[-1]]} comes twice", "remove one")
+
+
+def _sums_up(label: object) -> bool:
+    return headings.plain(label) in headings.SUMMARIES
+
+
+def _count(label: object) -> float | None:
+    """A period's number, or its time of day in minutes."""
+    if clock := re.search(r"(\d{1,2}):(\d\d)", str(label)):
+        return 60 * int(clock[1]) + int(clock[2])
+    return float(str(label)) if re.fullmatch(r"\d{1,9}(\.\d+)?", str(label)) else None
+
+
+def _bare(cell: Any) -> Any:
+    return cell.removesuffix("%").strip() if isinstance(cell, str) else cell
+
+
+def _read_column(
+    sheet: Sheet, rows: _Rows, k: int, name: str, in_percent: bool, numbers: Numbers
+) -> tuple[tuple[float, ...], list[Fault]]:
+    """A cell at fault reads as 1, so that the other checks can go on."""
+    factors, faults = [], []
+    n_filled = max((n for n, (_, row) in enumerate(rows, 1) if row[k] is not None), default=0)
+    for position, (number, row) in enumerate(rows):
+        cell = row[k]
+        try:
+            if position == n_filled:
+                hint = "profiles must be of equal length: one value for each period"
+                raise BadCell(f"has {n_filled} values, and there are {len(rows)} periods", hint)
+            if cell is None and position < n_filled:
+                raise BadCell("has a gap", "give a number for every period")
+            value = 1.0 if cell is None else parse(numbers, _bare(cell))
+            # A workbook stores a cell that shows 85% as 0.85.
+            percent = _bare(cell) != cell or (in_percent and isinstance(cell, str))
+            percent |= in_percent and any(_is_percentage(row[k]) for _, row in rows)
+            factors.append(value / 100 if percent else value)
+        except BadCell as bad:
+            hint = "give the number alone" if "not a number" in str(bad) else bad.hint
+            cause = f"the profile {show(name)} {bad}"
+            faults.append(Fault(cause, sheet.file, sheet.place(number), hint))
+            factors.append(1.0)
+    return tuple(factors), faults
+
+
+def _is_percentage(cell: object) -> bool:
+    return isinstance(cell, int | float) and cell > 2
