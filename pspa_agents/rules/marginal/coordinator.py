@@ -152,12 +152,11 @@ class MarginalCoordinator(OptimalCoordinator):
 
     def weigh(self, trial: Dispatch) -> Verdict:
         verdict = super().weigh(trial)
-        if verdict.accepted == (super().gain_per_h(trial) >= 0) or not self.line_tolls().any():
+        if not self.tolls or verdict.accepted == (super().gain_per_h(trial) >= -self.noise_per_h()):
             return verdict
-        reason = (
-            "the tolls saved outweigh the cost" if verdict.accepted else "tolls outweigh the gain"
-        )
-        return verdict._replace(reason=reason)
+        if verdict.accepted:
+            return Verdict(True, "the tolls saved outweigh the cost")
+        return Verdict(False, "the tolls outweigh the gain")
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         verdict = super().judge(trial)

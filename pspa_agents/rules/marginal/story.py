@@ -12,21 +12,25 @@ from pspa_agents.rules.marginal import wording
 from pspa_agents.scenario.settings import Settings
 
 
+def _post(lost: int, settings: Settings) -> str:
+    faults = [f"loses {count(lost, 'message')}"] if lost else []
+    if settings.message_delay:
+        faults.append(f"runs {count(settings.message_delay, 'round')} late")
+    if faults:
+        return f"The post {' and '.join(faults)}."
+    if settings.activation == "random":
+        return "They speak one by one, in random order."
+    if settings.flow == "copper":
+        return "Every bus hears the slack bus."
+    return "News travels one line in each round."
+
+
 def _haggling(tables: Tables, settings: Settings) -> Caption:
     terms, buses = tables["terms"], tables["buses"]
-    text = f"Neighbours haggle for {count(int(terms['rounds'][0]), 'round')}. "
-    if settings.message_delay:
-        text += f"Messages come {count(settings.message_delay, 'round')} late."
-    elif settings.activation == "random":
-        text += "They speak one by one, in random order."
-    elif settings.flow == "copper":
-        text += "Every bus hears the slack bus."
-    else:
-        text += "News travels one line in each round."
-    if lost := int(terms.get("messages_lost", [0])[0]):
-        text += f" The post loses {count(lost, 'message')}."
-    if tolled := len(tables.get("tolls", {}).get("line", ())):
-        text += f" There is a toll on {count(tolled, 'line')}."
+    tolled = len(tables.get("tolls", {}).get("line", ()))
+    tolls = f", with a toll on {count(tolled, 'line')}" if tolled else ""
+    text = f"Neighbours haggle for {count(int(terms['rounds'][0]), 'round')}{tolls}. "
+    text += _post(int(terms.get("messages_lost", [0])[0]), settings)
     carried = "carried + " if np.any(buses.get("carried_mw", 0)) else ""
     price = "π × d + c" if tolled else "π × d"
     return Caption(

@@ -86,8 +86,8 @@ _LINE_HAGGLING = (
     each(
         "tolls",
         say(
-            "The line asks a toll of {toll} {price_unit}. It raises it while overloaded, and "
-            "lowers it while it has room. At rest, a toll is what one more MW of rating would save."
+            "The line asks a toll of {toll} {price_unit}, which rises while it is overloaded and "
+            "falls while it has room. At rest, a toll is what one more MW of rating would save."
         ),
     ),
     when(
