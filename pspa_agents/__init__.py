@@ -7,8 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pspa_agents.day.agents import DamAgent, RampAgent, StoreAgent
+    from pspa_agents.day.model import DayModel
+    from pspa_agents.day.result import DayResult
     from pspa_agents.errors import InputError
-    from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Unit
+    from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Store, Unit
     from pspa_agents.market.model import MarketModel
     from pspa_agents.market.record.result import Result
     from pspa_agents.rules.marginal.bus import MarginalBus
@@ -30,8 +33,11 @@ if TYPE_CHECKING:
     from pspa_agents.views.wave import Wave, measure_wave
 
 _HOMES = {
+    "day.agents": ("DamAgent", "RampAgent", "StoreAgent"),
+    "day.model": ("DayModel",),
+    "day.result": ("DayResult",),
     "errors": ("InputError",),
-    "grid.elements": ("Bus", "Demand", "Line", "Losses", "Unit"),
+    "grid.elements": ("Bus", "Demand", "Line", "Losses", "Store", "Unit"),
     "market.model": ("MarketModel",),
     "studies.flow_alone": ("FlowResult", "solve_flow"),
     "market.record.result": ("Result",),
@@ -55,6 +61,9 @@ _HOMES = {
 
 __all__ = [
     "Bus",
+    "DamAgent",
+    "DayModel",
+    "DayResult",
     "Demand",
     "Event",
     "FlowResult",
@@ -65,10 +74,13 @@ __all__ = [
     "MarketModel",
     "PaperBus",
     "PoolBus",
+    "RampAgent",
     "Result",
     "Scenario",
     "Settings",
     "Settlement",
+    "Store",
+    "StoreAgent",
     "Supplies",
     "Unit",
     "Wave",

@@ -12,9 +12,12 @@ def period_name(period_h: float, index: int) -> str:
     return f"{'hour' if period_h == 1 else 'period'} {index + 1}"
 
 
-def refuse_day(case: Scenario) -> None:
-    """For whatever works on a single hour."""
-    if case.n_periods:
+def check_span(case: Scenario, day: bool) -> None:
+    """Refuse a day where a single hour is wanted, and the reverse."""
+    if day and not case.n_periods:
+        hint = "use `pspa run`, or add profiles: `pspa convert small-day day.toml` shows how"
+        raise InputError(Fault("has no profiles, so it is a single hour", case.source, hint=hint))
+    if case.n_periods and not day:
         cause = f"is a day of {case.n_periods} periods, and this works on a single hour"
         hint = f"use `pspa day {case.source or 'CASE'}`, or DayModel in Python"
         raise InputError(Fault(cause, case.source, hint=hint))
@@ -22,6 +25,8 @@ def refuse_day(case: Scenario) -> None:
 
 def unused_links(case: Scenario) -> list[str]:
     """A warning if a single hour states what only a day has a use for."""
+    if case.n_periods:
+        return []
     keys = ["storage"] * bool(case.storage)
     keys += [key for key in _LINKS if any(getattr(unit, key) is not None for unit in case.units)]
     return [f"a single hour ignores {', '.join(keys)}; a day needs profiles"] if keys else []

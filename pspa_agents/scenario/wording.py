@@ -35,7 +35,7 @@ def suggest(word: str, known: Collection[str]) -> str:
     """The known word that was probably meant, or else all of them."""
     word = word[:60].lower()
     longer = [name for name in known if name.startswith(word + "_")]
-    close = longer or difflib.get_close_matches(word, known, n=1, cutoff=0.7)
+    close = longer[:2] or difflib.get_close_matches(word, known, n=1, cutoff=0.7)
     if not close:
         # As people write it: "Pmax" for p_max_mw.
         bare = {re.sub("_(mw|mvar|pu|deg|kv)$|_", "", name): name for name in known}

@@ -13,6 +13,7 @@ from pspa_agents.market.record import frames
 from pspa_agents.market.record.voltages import voltage_warnings
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.network import flow_notes, network_of
+from pspa_agents.scenario.periods import check_span
 from pspa_agents.scenario.scenario import Scenario
 
 
@@ -41,6 +42,7 @@ def solve_flow(
     """Solve the load flow. The first unit on each slack bus makes up the balance."""
     settings = scenario.settings.changed(flow=flow, reactive_limits=reactive_limits)
     scenario = scenario.model_copy(update={"settings": settings})
+    check_span(scenario, day=False)
     check_scenario(scenario)
     network = network_of(scenario)
     p_mw = stated_dispatch_mw(network, scenario.units)

@@ -13,6 +13,7 @@ from pspa_agents.market.rule import find_rule
 from pspa_agents.registry import OPTIMAL_RULE, RULES, one_of
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.load import load_scenario
+from pspa_agents.scenario.periods import check_span, unused_links
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
@@ -20,10 +21,14 @@ RuleChoice = str | type[BusAgent]
 
 
 def prepare(
-    scenario: Scenario | str | PathLike[str], rule: RuleChoice | None, **changes: Any
+    scenario: Scenario | str | PathLike[str],
+    rule: RuleChoice | None,
+    day: bool = False,
+    **changes: Any,
 ) -> tuple[Scenario, type[BusAgent]]:
     """The scenario with the run's settings in it, and the class of its buses."""
     case = opened(scenario, changes.get("flow"))
+    check_span(case, day)
     own_class = _checked_class(rule) if isinstance(rule, type) else None
     settings = case.settings.changed(rule=own_class.rule if own_class else rule, **changes)
     bus_class = own_class or find_rule(settings.rule).bus
@@ -107,9 +112,10 @@ def check_curves(case: Scenario) -> list[str]:
         what = "price" if case.settings.emission_price else "cap"
         cause = f"an emission {what} is set, and no unit has an emission curve"
         raise InputError(Fault(cause, case.source, hint=f"add emission curves, or drop the {what}"))
+    warnings = unused_links(case)
     if (case.settings.w < 1 or priced) and clean:
-        return [f"unit {name_some(clean)}: no emission curve, so taken to emit nothing"]
-    return []
+        warnings.append(f"unit {name_some(clean)}: no emission curve, so taken to emit nothing")
+    return warnings
 
 
 def make_objective(settings: Settings) -> Objective:

@@ -1,0 +1,112 @@
+"""Whether a schedule keeps the limits of a day, and which limit a day cannot be met within."""
+
+import numpy as np
+
+from pspa_agents.day.balancing import MISSED_MW, Schedule, balance
+from pspa_agents.day.coordinator import DayCoordinator, DayView, outputs_mw
+from pspa_agents.day.links import Budget
+from pspa_agents.grid.topology import name_some
+from pspa_agents.market.coordinator import Stop
+from pspa_agents.scenario.periods import period_name
+
+# A ramp or a level may be this far out, and a budget by this share.
+_TOLERANCE_MW, _TOLERANCE = 1e-4, 1e-6
+
+
+def broken_link(day: DayView, lead: DayCoordinator) -> str:
+    """The first ramp, level or budget that the standing dispatches do not keep, if any."""
+    case, links, p_mw = day.case, day.links, outputs_mw(day)
+    for ramp in links.ramps:
+        excess_mw = np.abs(np.diff(p_mw[:, ramp.unit])) - ramp.most_mw
+        if excess_mw.max() > _TOLERANCE_MW:
+            when = period_name(case.period_h, int(excess_mw.argmax()) + 1)
+            unit = case.units[ramp.unit].id
+            return f"In {when} unit {unit} passes its ramp by {excess_mw.max():.4g} MW."
+    for unit, row, store in links.stores:
+        charge_mw, discharge_mw = lead.charge_mw[:, row], lead.discharge_mw[:, row]
+        level_mwh = lead.level_mwh[:, row]
+        stored_mw = charge_mw * store.charge_efficiency - discharge_mw / store.discharge_efficiency
+        off_mw = np.abs(
+            [
+                discharge_mw - charge_mw - p_mw[:, unit],
+                (level_mwh - np.roll(level_mwh, 1)) / case.period_h - stored_mw,
+                (level_mwh - np.clip(level_mwh, 0, store.energy_mwh)) / case.period_h,
+            ]
+        ).max(axis=0)
+        if off_mw.max() > _TOLERANCE_MW:
+            when = period_name(case.period_h, int(off_mw.argmax()))
+            return f"In {when} store {store.id} is {off_mw.max():.4g} MW off what its level allows."
+    for budget in links.budgets:
+        if links.used(budget, p_mw).sum() > budget.limit + _TOLERANCE * max(abs(budget.limit), 1):
+            return _overuse(day, budget, p_mw, "takes")
+    return ""
+
+
+def why_unmet(day: DayView) -> Stop | None:
+    """Why no schedule can keep every limit. None if one can, or if that stays unknown."""
+    schedule = balance(day)
+    if schedule is None or not schedule.misses:
+        return None
+    if np.abs(schedule.short_mw).max() > MISSED_MW:
+        return Stop("infeasible", False, f"The day cannot be met. {_imbalance(day, schedule)}")
+    if schedule.overload_mw.max(initial=0.0) > MISSED_MW:
+        return Stop("line_limits", False, f"The day cannot be met. {_overload(day, schedule)}")
+    budget = day.links.budgets[int(schedule.overuse_mw.argmax())]
+    cause = _overuse(day, budget, schedule.p_mw, "needs about")
+    return Stop("infeasible", False, f"The day cannot be met. {cause}")
+
+
+def _first(day: DayView, missed_mw: np.ndarray) -> tuple[int, int, str]:
+    """The first period that misses, its worst column, and a remark on any further periods."""
+    first, *others = np.flatnonzero(np.abs(missed_mw).max(axis=1) > MISSED_MW).tolist()
+    noun = period_name(day.case.period_h, 0).split()[0]
+    also = f" It also fails in {noun} {name_some([t + 1 for t in others])}." if others else ""
+    return first, int(np.abs(missed_mw[first]).argmax()), also
+
+
+def _imbalance(day: DayView, schedule: Schedule) -> str:
+    case, links = day.case, day.links
+    period, island, also = _first(day, schedule.short_mw)
+    service = day.hours[period].load_flow
+    network, short_mw = service.network, schedule.short_mw[period, island]
+    limit_mw = service.p_max_mw if short_mw > 0 else service.p_min_mw
+    inside = network.unit_island == island
+    held = inside & (np.abs(limit_mw - schedule.p_mw[period]) > 10 * MISSED_MW)
+    causes = []
+    if ids := [case.units[ramp.unit].id for ramp in links.ramps if held[ramp.unit]]:
+        causes.append(f"the ramp_mw_per_h of unit {name_some(ids)}")
+    if ids := [link.store.id for link in links.stores if held[link.unit]]:
+        causes.append(f"the energy that store {name_some(ids)} can hold and get back")
+    limit = "capacity" if short_mw > 0 else "least output"
+    cause = " and ".join(causes) or f"the units' {limit} of {limit_mw[inside].sum():.6g} MW"
+    slack = case.buses[network.topology.slack[island]].id
+    where = f" in the island of bus {slack}" if network.n_islands > 1 else ""
+    return (
+        f"In {period_name(case.period_h, period)} supply is {abs(short_mw):.4g} MW "
+        f"{'short of' if short_mw > 0 else 'above'} the load of "
+        f"{network.island_load_mw[island]:.6g} MW{where}. The limit is {cause}.{also}"
+    )
+
+
+def _overload(day: DayView, schedule: Schedule) -> str:
+    period, end, also = _first(day, schedule.overload_mw)
+    line = day.case.lines[end % len(day.case.lines)]
+    return (
+        f"In {period_name(day.case.period_h, period)} line {line.id} "
+        f"({line.from_bus}–{line.to_bus}) stays {schedule.overload_mw[period, end]:.4g} MW above "
+        f"its rating of {line.rating_mw:g} MW.{also}"
+    )
+
+
+def _overuse(day: DayView, budget: Budget, p_mw: np.ndarray, verb: str) -> str:
+    case, used = day.case, day.links.used(budget, p_mw).cumsum()
+    when = period_name(case.period_h, int(np.argmax(used >= min(budget.limit, used[-1]))))
+    if budget.is_cap:
+        cap, mean = case.settings.emission_cap_t_per_h, used[-1] / len(used) / case.period_h
+        return (
+            f"The emission cap of {cap:g} t/h is used up in {when}: the day {verb} {mean:.6g} t/h."
+        )
+    return (
+        f"The use_limit of unit {case.units[budget.units[0]].id}, {budget.limit:g}, is used up in "
+        f"{when}: the day {verb} {used[-1]:.6g}."
+    )

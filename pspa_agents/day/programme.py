@@ -1,0 +1,128 @@
+"""A small quadratic programme, put together piece by piece and solved by PIQP."""
+
+from typing import NamedTuple
+
+import numpy as np
+import piqp
+from numpy.typing import ArrayLike
+from scipy.sparse import csc_matrix
+
+from pspa_agents.grid.elements import Store
+
+# Some variables, and the factor on each. Both have a row for each constraint.
+Term = tuple[np.ndarray, ArrayLike]
+
+
+class Solution(NamedTuple):
+    x: np.ndarray
+    row_price: np.ndarray  # how far the least value falls if a row's bounds rise by one
+
+
+class Programme:
+    """Least Σ price·x + slope/2·x², with bounds on each x and on sums of them."""
+
+    def __init__(self) -> None:
+        self._variables: list[np.ndarray] = []
+        self._bounds: list[np.ndarray] = []
+        self._entries: list[np.ndarray] = []
+        self._n_variables = self._n_rows = 0
+
+    def variables(
+        self, low: ArrayLike, high: ArrayLike, price: ArrayLike = 0.0, slope: ArrayLike = 0.0
+    ) -> np.ndarray:
+        """Their positions, in the shape of the arguments."""
+        given = np.array(np.broadcast_arrays(low, high, price, slope), dtype=float)
+        self._variables.append(given.reshape(4, -1))
+        first, self._n_variables = self._n_variables, self._n_variables + given[0].size
+        return np.arange(first, self._n_variables).reshape(given.shape[1:])
+
+    def rows(self, low: ArrayLike, high: ArrayLike, *terms: Term) -> np.ndarray:
+        """low ≤ the sum of the terms ≤ high. Returns the rows' positions."""
+        rows = self._n_rows + np.arange(len(terms[0][0]))
+        self._n_rows += len(rows)
+        self._bounds.append(np.array(np.broadcast_arrays(low, high, rows)[:2], dtype=float))
+        for variables, factor in terms:
+            row = rows.reshape(-1, *[1] * (variables.ndim - 1))
+            self._entries.append(np.reshape(np.broadcast_arrays(row, variables, factor), (3, -1)))
+        return rows
+
+    def solve(self) -> Solution | None:
+        low, high, price, slope = np.hstack(self._variables)
+        least, most = np.hstack(self._bounds)
+        rows, columns, factors = np.hstack(self._entries)
+        # A variable without room has no interior, so it becomes a constant.
+        free, equal = low < high, least == most
+        x = np.where(free, 0.0, low)
+        rows, columns = rows.astype(np.int32), columns.astype(np.int32)
+        fixed = np.bincount(rows, factors * x[columns], len(least))
+        row_price, n = np.zeros(len(least)), int(free.sum())
+        if not n:
+            return Solution(x, row_price)
+
+        def matrix(chosen: np.ndarray) -> csc_matrix:
+            kept = chosen[rows] & free[columns] & (factors != 0)
+            at = (np.cumsum(chosen)[rows[kept]] - 1, np.cumsum(free)[columns[kept]] - 1)
+            return csc_matrix((factors[kept], at), shape=(chosen.sum(), n))
+
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+        solver.setup(
+            csc_matrix((slope[free], np.arange(n), np.arange(n + 1)), shape=(n, n)),
+            price[free],
+            matrix(equal),
+            (most - fixed)[equal],
+            matrix(~equal),
+            (least - fixed)[~equal],
+            (most - fixed)[~equal],
+            low[free],
+            high[free],
+        )
+        solved = solver.solve() == piqp.PIQP_SOLVED
+        found = solver.result
+        if not (solved or found.info.primal_res < 1e-7):
+            return None
+        x[free] = found.x
+        row_price[equal], row_price[~equal] = found.y, found.z_u - found.z_l
+        return Solution(np.clip(x, low, high), row_price)
+
+
+class StorePlaces(NamedTuple):
+    """Where a store's variables, and the rows that carry its level on, are in a programme."""
+
+    charge: np.ndarray
+    discharge: np.ndarray
+    level: np.ndarray
+    carried: np.ndarray
+
+    def read(self, found: Solution, store: Store) -> np.ndarray:
+        """Three rows: charge_mw, discharge_mw and level_mwh."""
+        figures = found.x[np.array([self.charge, self.discharge, self.level])]
+        if store.charge_efficiency * store.discharge_efficiency == 1:
+            figures[:2] -= figures[:2].min(axis=0)  # without losses, only the difference counts
+        return figures
+
+
+def add_store(
+    programme: Programme, p_mw: np.ndarray, store: Store, period_h: float, may: np.ndarray
+) -> StorePlaces:
+    """Make the variables `p_mw` a store's output. `may` has two rows: charge, and discharge."""
+    charge, discharge = programme.variables(0.0, store.power_mw * may)
+    low_mwh, high_mwh = np.zeros(len(p_mw)), np.full(len(p_mw), store.energy_mwh)
+    if store.start_mwh is not None:
+        low_mwh[-1] = high_mwh[-1] = store.start_mwh
+    level = programme.variables(low_mwh, high_mwh)
+    programme.rows(0.0, 0.0, (p_mw, 1.0), (charge, 1.0), (discharge, -1.0))
+    carried = programme.rows(
+        0.0,
+        0.0,
+        (level, 1.0),
+        (np.roll(level, 1), -1.0),  # the day begins where it ends
+        (charge, -period_h * store.charge_efficiency),
+        (discharge, period_h / store.discharge_efficiency),
+    )
+    return StorePlaces(charge, discharge, level, carried)
+
+
+def add_ramp(programme: Programme, p_mw: np.ndarray, most_mw: float) -> None:
+    programme.rows(-most_mw, most_mw, (p_mw[1:], 1.0), (p_mw[:-1], -1.0))
