@@ -71,7 +71,10 @@ def load_upload(filename: str, data: bytes) -> Scenario:
 
 
 def _read_bundled(name: str) -> Draft:
-    return read_toml((_BUNDLED / f"{name}.toml").read_text(encoding="utf-8"), name)
+    text = (_BUNDLED / f"{name}.toml").read_text(encoding="utf-8")
+    draft = read_toml(text, name, lambda network, _: _read_bundled(network))
+    draft.notes.clear()  # what one of ours adds to another is no news to its user
+    return draft
 
 
 def _read_path(path: Path, including: tuple[str, ...]) -> Draft:
