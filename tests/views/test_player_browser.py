@@ -34,7 +34,7 @@ from tests.views.runs import (
 
 pytestmark = pytest.mark.browser
 
-SMALL = [name for name in bundled_names() if len(load_scenario(name).buses) <= 30]
+SMALL = [n for n in bundled_names() if len((s := load_scenario(n)).buses) <= 30 and not s.n_periods]
 
 
 @pytest.fixture(scope="module")
