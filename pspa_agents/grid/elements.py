@@ -55,6 +55,7 @@ class Unit(Record):
     cost_points: tuple[tuple[Finite, Finite], ...] | None = None  # (MW, cost per hour)
     emission: tuple[Finite, ...] | None = None  # t/h
     emission_exp: tuple[Finite, Finite] | None = None  # (ζ, κ) of ζ·exp(κP)
+    markup: Annotated[Finite, Field(ge=0, le=100)] = 0.0  # the share above its λ that it asks
     # Over a day.
     p_max_profile: str | None = None  # a factor on p_max_mw
     ramp_mw_per_h: NotNegative | None = None

@@ -14,6 +14,11 @@ from pspa_agents.market.economics.supply import Bid
 _INSIDE_MW = 1e-9
 
 
+def _marked_up(price: float, markup: float) -> float:
+    """A negative price rises to zero at most, or a dearer MW would ask less than a cheaper."""
+    return price * (1 + markup if price > 0 else max(1 - markup, 0.0))
+
+
 class BusAgent(MarketAgent):
     """One bus, with its units in service and its price."""
 
@@ -27,6 +32,7 @@ class BusAgent(MarketAgent):
         self.id = id
         self.price = 0.0
         self.weights = Weights(1.0, 0.0)  # as the coordinator last announced them
+        self.markups: dict[int, float] = {}  # by `index`, of its units that have one
         self.own([])
 
     def __repr__(self) -> str:
@@ -41,11 +47,12 @@ class BusAgent(MarketAgent):
         return incremental
 
     def asked(self, unit: Plant, incremental: float) -> float:
-        """What `ask` returns, once it is known to be a number."""
+        """What `ask` returns, once it is known to be a number, with the unit's markup on top."""
         price = self.ask(unit, incremental)
         try:
             if isfinite(price) or not isfinite(incremental):
-                return float(price)
+                markup = self.markups.get(unit.index)
+                return _marked_up(float(price), markup) if markup else float(price)
         except TypeError:
             pass
         cause = f"returned {price!r} for unit {unit.id} at bus {self.id}, not a finite number"
@@ -61,12 +68,12 @@ class BusAgent(MarketAgent):
         """A bid for each block of each unit, around its plan, made steeper by `damping` (ρ)."""
         bids = []
         for unit in self.flexible_units:
-            p_mw = unit.planned_mw
+            p_mw, steeper = unit.planned_mw, 1 + self.markups.get(unit.index, 0.0)
             for low_mw, high_mw in unit.blocks:
                 near_mw = min(max(p_mw, low_mw), high_mw)
                 inside_mw = min(max(p_mw, low_mw + _INSIDE_MW), high_mw - _INSIDE_MW)
                 price = self.unit_price(unit, inside_mw) + damping * (near_mw - p_mw)
-                slope = unit.curvature(inside_mw, self.weights)
+                slope = unit.curvature(inside_mw, self.weights) * steeper
                 if unit.delivery:
                     slope = unit.delivery.slope(slope, price)
                 bids.append(Bid(unit, price, slope + damping, low_mw - near_mw, high_mw - near_mw))

@@ -25,6 +25,7 @@ from pspa_agents.market.rule import find_rule, overrides
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.network import flow_notes, network_of
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
@@ -158,6 +159,7 @@ class MarketModel(mesa.Model):
     def result(self) -> Result:
         """The market as it stands now."""
         is_optimum = self._bus_class is find_rule(OPTIMAL_RULE).bus and self._is_solved()
+        is_optimum = is_optimum and not markups_of(self.case)
         return outcome.build_result(self, Gaps(0.0, 0.0) if is_optimum else find_gaps)
 
     def shock(self, *events: Event) -> None:
@@ -218,7 +220,9 @@ class MarketModel(mesa.Model):
         owned: list[list[Plant]] = [[] for _ in case.buses]
         for plant in self.plants:
             owned[network.topology.unit_bus[plant.index]].append(plant)
+        markups = markups_of(case)
         for bus, plants in zip(self.buses.values(), owned, strict=True):
+            bus.markups = {p.index: markups[p.index] for p in plants if p.index in markups}
             bus.own(plants)
 
         last, self.dispatch = self._last_solved, None

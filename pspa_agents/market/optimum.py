@@ -13,6 +13,7 @@ from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.opening import setup
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.registry import OPTIMAL_RULE
+from pspa_agents.scenario.markups import truthful
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
@@ -33,7 +34,7 @@ def with_reference_point(
     for w, total in ((1.0, "cost_per_h"), (0.0, "emission_t_per_h")):
         missing = settings.beta > 0 and getattr(settings, f"reference_{total}") is None
         if missing and (w or setup.emits(case)):
-            ends.append(run(case, rule, w=w, beta=0.0, emission_price=0.0))
+            ends.append(run(truthful(case), rule, w=w, beta=0.0, emission_price=0.0))
             settings = settings.changed(**{f"reference_{total}": getattr(ends[-1], total)})
     return case.model_copy(update={"settings": settings}), ends
 
@@ -45,7 +46,9 @@ def measure_gaps(run: Run, result: Result) -> Gaps:
     # What held the result back must not hold back its measure.
     usual = Settings()
     try:
-        best = run(result.scenario, OPTIMAL_RULE, alpha=usual.alpha, max_steps=usual.max_steps)
+        best = run(
+            truthful(result.scenario), OPTIMAL_RULE, alpha=usual.alpha, max_steps=usual.max_steps
+        )
     except InputError:  # Shocks can leave a grid that no file may state.
         return Gaps()
     if not best.solved:

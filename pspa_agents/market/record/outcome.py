@@ -15,8 +15,10 @@ from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Trace
 from pspa_agents.market.record.voltages import voltage_warnings
+from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
 
+_MARKUPS = "Markups are asked, so the gap is to the optimum of truthful bids."
 _WEAK_LINES = (
     "The load flow found no solution, from the starting dispatch or from any better balanced one."
     " The lines may be too weak for the load at these voltage set-points."
@@ -108,6 +110,8 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
     feasible = bool(
         dispatch and not _fault(model) and not (overloads and case.settings.line_limits)
     )
+    if stop.converged and markups_of(case):
+        stop = stop._replace(message=f"{stop.message} {_MARKUPS}")
     warnings = list(model.warnings)
     if overloads and not case.settings.line_limits:
         remedy = f"rule {rules_with_line_limits()} with line limits on avoids this"

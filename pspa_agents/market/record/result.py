@@ -10,6 +10,7 @@ import pandas as pd
 
 from pspa_agents.market.record.trace import Trace
 from pspa_agents.registry import NOTEBOOK_VIEW
+from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
 
 # Beyond these shares, a run that has come to rest is not shown as a success.
@@ -76,12 +77,17 @@ class Result:
     @property
     def fell_short(self) -> bool:
         """Whether the market came to rest over 1% above the optimum."""
-        return self.solved and (self.gap or 0.0) > FAIR_GAP
+        return self._aims_at_optimum and (self.gap or 0.0) > FAIR_GAP
 
     @property
     def prices_off(self) -> bool:
         """Whether it came to rest with most prices over 10% from those of the optimum."""
-        return self.solved and (self.price_gap or 0.0) > FAIR_PRICE_GAP
+        return self._aims_at_optimum and (self.price_gap or 0.0) > FAIR_PRICE_GAP
+
+    @property
+    def _aims_at_optimum(self) -> bool:
+        """With markups it is meant to rest elsewhere, and the gap is what they cost."""
+        return self.solved and not markups_of(self.scenario)
 
     @cached_property
     def _measured(self) -> Gaps:

@@ -8,6 +8,7 @@ from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_story
 from pspa_agents.market.story.story import Caption, Story, figure
 from pspa_agents.market.story.wording import own_way
+from pspa_agents.scenario.markups import markups_of
 from pspa_agents.views.explain.facts import TRADED, completed
 
 
@@ -21,7 +22,8 @@ def captions(trace: Trace, step: Step, standing: Step | None) -> list[Caption]:
         return [_interlude(step)]
     settings = trace.scenario.settings
     story = find_story(settings)
-    verdict = _verdict(step, standing, story, trace.overrides)
+    asks = ("ask",) if markups_of(trace.scenario) else ()
+    verdict = _verdict(step, standing, story, trace.overrides + asks)
     if "buses" not in step.tables:
         return [verdict]
     whole = Step(step.summary, completed(step.tables, layout_of(trace.rule)))
