@@ -10,6 +10,7 @@ from pspa_agents.grid.elements import Id, Line, Unit
 from pspa_agents.grid.topology import find_topology, name_some
 from pspa_agents.scenario import day_checks
 from pspa_agents.scenario.curve_checks import Problem, unit_curve_problems, value_problems
+from pspa_agents.scenario.firms import ownership_problems
 from pspa_agents.scenario.limits import check_rows
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.wording import SINGULAR, raise_any, show
@@ -86,6 +87,8 @@ def find_flaws(scenario: Scenario, *, supply: bool = True) -> Iterator[Flaw]:
         if (bus.vm_min_pu or 0.0) > (bus.vm_max_pu or math.inf):
             cause = f"vm_min_pu = {bus.vm_min_pu:g} is above vm_max_pu = {bus.vm_max_pu:g}"
             yield Flaw("buses", row, ("vm_min_pu", "vm_max_pu"), cause, "swap them")
+    for row, cause, hint in ownership_problems(scenario.firms, scenario.units):
+        yield Flaw("firms", row, ("units",), cause, hint)
     yield from _day_flaws(scenario)
     if supply and not wiring:
         yield from _unsupplied(scenario)

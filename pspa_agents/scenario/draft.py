@@ -12,6 +12,7 @@ from pspa_agents.grid.elements import Bus, Demand, Finite, Line, Losses, Record,
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.checks import find_flaws
 from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.firms import Firm
 from pspa_agents.scenario.limits import MAX_FAULTS, check_rows
 from pspa_agents.scenario.scenario import Profiles, Scenario
 from pspa_agents.scenario.settings import Settings
@@ -24,10 +25,11 @@ TABLES: dict[str, type[Record]] = {
     "lines": Line,
     "demands": Demand,
     "storage": Store,
+    "firms": Firm,
     "events": Event,
 }
 HEADER_KEYS = ("name", "description", "credit", "currency", "base_mva", "period_h")
-NUMBERED = ("units", "lines", "demands", "storage")  # their rows need no id
+NUMBERED = ("units", "lines", "demands", "storage", "firms")  # their rows need no id
 # A load flow needs none of these.
 COST_KEYS = ("cost", "cost_points", "emission", "emission_exp", "value", "value_points")
 
@@ -36,7 +38,7 @@ _R = TypeVar("_R", bound=Record)
 # For a required key that is at fault, so that the rest of its row can still be checked.
 _STAND_INS = {
     **dict.fromkeys(("id", "bus", "from_bus", "to_bus"), "?"),
-    **{"p_max_mw": 0.0, "x_pu": 1.0, "b": ()},
+    **{"p_max_mw": 0.0, "x_pu": 1.0, "b": (), "units": ()},
     **dict.fromkeys(("power_mw", "energy_mwh"), 0.0),
 }
 _ID_KEYS = ("id", "bus", "from_bus", "to_bus", "unit", "line")
@@ -48,6 +50,7 @@ _SHAPES = {
     "cost_points": "a list of [MW, cost per hour] pairs of finite numbers",
     "value_points": "a list of [MW, value per hour] pairs of finite numbers",
     "b": "a list of rows of finite numbers, one row for each unit",
+    "units": "a list of the ids of units",
     "b0": "a list of finite numbers, one for each unit",
     **dict.fromkeys(_ID_KEYS, "a whole number or text"),
 }

@@ -12,6 +12,7 @@ MAX_ROWS = {
     "lines": 400_000,
     "demands": 200_000,
     "storage": 200_000,
+    "firms": 200_000,
     "events": 10_000,
 }
 MAX_CELLS = 10_000_000  # of one sheet, or values of one TOML file

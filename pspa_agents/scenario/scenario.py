@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field
 
 from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Positive, Record, Store, Unit
 from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.firms import Firm
 from pspa_agents.scenario.settings import Settings
 
 
@@ -31,6 +32,7 @@ class Scenario(Record):
     demands: tuple[Demand, ...] = ()
     losses: Losses | None = None
     events: tuple[Event, ...] = ()
+    firms: tuple[Firm, ...] = ()
     storage: tuple[Store, ...] = ()
     profiles: Annotated[dict[str, tuple[float, ...]], AfterValidator(Profiles)] = Profiles()
     period_h: Annotated[float, Field(ge=1e-3, le=1e4)] = 1.0

@@ -55,6 +55,10 @@ class Settings(Record):
     message_delay: Annotated[int, Field(ge=0, le=100)] = 0  # in rounds
     activation: Literal["together", "random"] = "together"
 
+    # A repeated market only. By default the cap is far above the truthful prices.
+    payment: Literal["bus-price", "as-bid"] = "bus-price"
+    price_cap: Positive | None = None
+
     @model_validator(mode="after")
     def _check_cone(self) -> Self:
         bound = min(self.w, 1 - self.w)

@@ -15,6 +15,7 @@ SINGULAR = {
     "lines": "line",
     "demands": "demand",
     "storage": "store",
+    "firms": "firm",
     "events": "event",
 }
 

@@ -39,6 +39,7 @@ def choose_sheets(names: Collection[str], draft: Draft) -> dict[str, str]:
         "demands",
         "losses",
         "storage",
+        "firms",
         "profiles",
     }:
         chosen["units"] = others.pop()  # a bare table of units, under whatever name
@@ -55,8 +56,9 @@ def read_sheets(found: list[Sheet], draft: Draft) -> Draft:
     total = None
     if "buses" not in sheets:
         sheets["units"], total = split_total_load(sheets["units"])
+    figures = [sheet for sheet in sheets.values() if sheet.name != "firms"]  # where 1,2 is a list
     for sheet in sheets.values():
-        alike = [other.marks for other in sheets.values() if other.delimiter == sheet.delimiter]
+        alike = [other.marks for other in figures if other.delimiter == sheet.delimiter]
         sheet.marks_alike = frozenset().union(*alike)
     # The settings first: a newer format version explains any other fault.
     version = read_settings(sheets.pop("settings", None), total, draft)
@@ -83,6 +85,7 @@ def _read_further(sheet: Sheet, buses: Sheet | None, version: int, draft: Draft)
     unloaded = buses is not None and "load_mw" not in buses.names
     bids = not names.isdisjoint(("p_max_mw", *columns.TERMS))
     ours = bids or ({"power_mw", "energy_mwh"} <= names and names_profiles(draft))
+    ours |= sheet.name == "firms" and "units" in names and None not in names
     fixed = sheet.name in ("loads", "demands") and {"bus", "load_mw"} <= set(loads.names)
     if sheet.name == "losses" and (version > 1 or {"b_1", "b0"} & names):
         read_losses(sheet, draft)

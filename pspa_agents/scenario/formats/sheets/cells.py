@@ -24,6 +24,7 @@ _PLAIN = re.compile(r"[+-]?(?:(?:\d++(?:[.,]\d*+)?|[.,]\d++)(?:e[+-]?\d++)?|inf|
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<gap>[., '])\d{3}(?:(?P=gap)\d{3})*(?P<end>[.,]\d+)?")
 _TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,30})(?:[.,]0+)?")
+_LISTED = re.compile(r'\s*+(?:"((?:[^"]|"")*+)"|([^,;]++))')
 
 Parser = Callable[[Any], Any]
 
@@ -56,6 +57,17 @@ class Numbers:
             return unicodedata.normalize("NFC", str(cell))
         return int(self(cell) if _TWO_WAYS.fullmatch(str(cell)) else whole[1])
 
+    def ids(self, cell: object) -> tuple[Id, ...]:
+        """Several in one cell, as `list_ids` writes them or with commas."""
+        if not isinstance(cell, str):
+            if type(cell) not in (int, float) or not _WHOLE.fullmatch(str(cell)):
+                raise BadCell(f"= {show(cell)} is not a list of ids", "write it as 1; 2")
+            return (self.id(cell),)
+        if re.fullmatch(r"[\d\s]+", cell):
+            return tuple(map(self.id, cell.split()))
+        words = _LISTED.findall(cell)
+        return tuple(self.id(bare.strip() or quoted.replace('""', '"')) for quoted, bare in words)
+
     def __call__(self, cell: object) -> float:
         if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
             raise BadCell("is a date, not a number", "format the cell as a number and retype it")
@@ -76,6 +88,13 @@ class Numbers:
             return float(text.replace(grouped["gap"], "").replace(",", "."))
         hint = "give the number alone, or leave the cell empty"
         raise BadCell(f"= {show(cell)} is not a number", hint)
+
+
+def list_ids(ids: Iterable[Id]) -> str:
+    """An id goes in quotes if it could be taken for several."""
+    doubtful = re.compile(r'[,;"]|^\d+\s')
+    texts = [str(id).replace('"', '""') for id in ids]
+    return "; ".join(f'"{text}"' if doubtful.search(text) else text for text in texts)
 
 
 def parse(parser: Parser, cell: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 from pspa_agents.grid.elements import Record
 from pspa_agents.scenario.draft import HEADER_KEYS, TABLES
+from pspa_agents.scenario.formats.sheets.cells import list_ids
 from pspa_agents.scenario.limits import MAX_CURVE_TERMS
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.versions import FORMAT_1, lowest_version, stated_settings
@@ -27,7 +28,7 @@ TERMS = {column: (key, k) for key, names in CURVES.items() for k, column in enum
 HALF_CHARGING = "half of b_pu"  # B/2, as textbooks list it
 
 # Written even at their defaults, so that the sheet invites filling them in.
-_ALWAYS = ("load_mw", "load_mvar", "p_min_mw", "r_pu", "b_pu", "step")
+_ALWAYS = ("load_mw", "load_mvar", "p_min_mw", "r_pu", "b_pu", "step", "strategy")
 
 
 def all_columns(kind: type[Record]) -> list[str]:
@@ -66,6 +67,8 @@ def _table_columns(scenario: Scenario, table: str) -> dict[str, list[Any]]:
             curves = [_flat(curve or ()) for curve in cells]
             for k, column in enumerate(CURVES[key][: max(map(len, curves), default=0)]):
                 columns[column] = [terms[k] if k < len(terms) else None for terms in curves]
+        elif key == "units":
+            columns[key] = list(map(list_ids, cells))
         elif key in _ALWAYS or info.is_required() or any(c != info.default for c in cells):
             unlimited = key in ("q_min_mvar", "q_max_mvar")
             columns[key] = [None if unlimited and c == info.default else c for c in cells]

@@ -107,6 +107,11 @@ _COLUMNS = {
         "start_mwh": "(start|initial)(level|energy)?mwh",
         **_STATUS,
     },
+    "firms": {
+        "id": f"(firm|owner|company){_NUMBER}?|{_NUMBER}",
+        "name": "(firm|owner|company)name",
+        "units": "(unit|generator|plant)(s|ids)?",
+    },
     "loads": {
         "name": f"(load)?({_NUMBER}|name)",
         "bus": _BUS,

@@ -157,6 +157,10 @@ def parser_for(kind: type[Record], key: str, numbers: Numbers) -> Parser:
         return numbers.strictly()
     if key == "rule":
         return headings.plain
+    if key == "units":
+        return numbers.ids
+    if key in ("strategy", "payment"):
+        return lambda cell: headings.plain(cell).replace("_", "-")
     types = _leaf_types(kind.model_fields[key].annotation)
     if {int, str} <= types:
         return numbers.id
