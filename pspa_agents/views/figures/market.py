@@ -177,10 +177,10 @@ def _legend(ax: Axes, keys: list[Any], share: float = 0.97) -> Any:
     size_pt = canvas.type_pt(ax)
     small_pt = 6.5 if canvas.narrow(ax) else 0.9 * size_pt
     letters = np.array([len(key.get_label()) for key in keys])
-    room = share * canvas.room_in(ax)[0] * 72 / (0.53 * small_pt)
+    room = share * canvas.room_in(ax)[0] * 72 / (0.5 * small_pt)
     columns = max(
         count
-        for count in (1, 2, 3, 4)
+        for count in (1, 2, 3)
         if count == 1
         or sum(6 + part.max(initial=0) for part in np.array_split(letters, count)) < room
     )

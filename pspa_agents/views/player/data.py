@@ -9,6 +9,8 @@ import numpy as np
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_story
+from pspa_agents.views.economics.payments import PARTS
+from pspa_agents.views.economics.state import MarketReader, market_at_end
 from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import (
     GridFacts,
@@ -20,6 +22,7 @@ from pspa_agents.views.explain.facts import (
 )
 from pspa_agents.views.explain.wording import wording_of
 from pspa_agents.views.layout import bus_positions
+from pspa_agents.views.player.market import MarketWriter
 from pspa_agents.views.summary import percent, shortfall
 
 _TOTAL_DIGITS = 10
@@ -31,6 +34,9 @@ class RunWriter:
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
         self.facts = GridFacts(trace)
+        self.markets = MarketWriter()
+        self._reader = MarketReader(trace)
+        self._prices: np.ndarray | None = None  # the latest
 
     def head(self) -> dict[str, Any]:
         scenario, grid = self._trace.scenario, self.facts.fixed()
@@ -39,6 +45,9 @@ class RunWriter:
         places -= places.min(axis=0)
         x, y = np.round(places / (places.max() or 1.0), 5).T.tolist()
         grid["buses"] |= {"x": x, "y": y}
+        fleet = self._reader.fleet
+        titles = [fleet.title(index) for index in range(len(fleet.units))]
+        grid["units"] |= {"title": titles, "buys": rounded(fleet.buys)}
         return {
             **scenario.model_dump(include={"name", "description", "credit", "currency"}),
             "rule": self._trace.rule,
@@ -48,16 +57,23 @@ class RunWriter:
             "phases": phase_names(story),
             "scenes": [phase.scene for phase in story.phases],
             "symbols": list(story.symbols.items()),
+            "parts": PARTS,
             "grid": grid,
             "wording": wording_of(scenario.settings),
         }
 
     def step(self, step: Step, standing: Step | None, shown: bool = True) -> dict[str, Any]:
-        """A step that is not `shown` has its place in the charts only."""
+        """A step that is not `shown` has its place in the charts only. Give all, in order."""
         data = {
             key: rounded([value], _TOTAL_DIGITS)[0] if isinstance(value, float) else value
             for key, value in step.summary.items()
         }
+        if step.summary["verdict"] == "shock" and self._prices is not None:
+            data["prices_before"] = rounded(self._prices)
+        self._prices = step.tables.get("buses", {}).get("price", self._prices)
+        self._reader.follow(step)
+        if shown and "buses" in step.tables:
+            data["market"] = self.markets.data(self._reader.market(step, standing))
         if shown:
             data["captions"] = captions(self._trace, step, standing)
             data["facts"] = self.facts.of_step(step, standing)
@@ -90,6 +106,8 @@ def run_data(result: Result, most_numbers: int) -> dict[str, Any]:
     ]
     if last not in shown:
         data[last] |= {"facts": _end_state(result, writer.facts), "totals_only": True}
+        if not result.buses.empty:
+            data[last]["market"] = writer.markets.data(market_at_end(result))
     return writer.head() | {"steps": data, "outcome": outcome_data(result)}
 
 

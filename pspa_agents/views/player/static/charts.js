@@ -164,7 +164,12 @@ export class Charts {
     const label = (u) =>
       name[u] && name[u].length <= letters ? name[u] : shortened(id[u], letters);
     const keys = this.named.map((u, k) => [label(u), SERIES_COLOURS[k]]);
-    plot.open({ title: "Units, MW", keys, x, y: extent(liveliest.flatMap((u) => ranges[u])) });
+    plot.open({
+      title: run.grid.units.buys.includes(1) ? "MW, buyers below 0" : "Units, MW",
+      keys,
+      x,
+      y: extent(liveliest.flatMap((u) => ranges[u])),
+    });
     const of = (u) => rows.map((row) => [row.x, row.step.outputsMw?.[u]]);
     for (const u of liveliest)
       if (!this.named.includes(u)) plot.curve(of(u), { class: "curve thin", stroke: MUTED });

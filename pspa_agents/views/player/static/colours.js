@@ -1,6 +1,6 @@
-// The price scale. Both ramps darken steadily, so they read without colour vision too.
+// The scales of prices and of their changes. All ramps darken steadily, so they read without colour vision too.
 
-import { clamp, decimalsFor, fixed, mix } from "./numbers.js";
+import { clamp, decimalsFor, extent, fixed, mix } from "./numbers.js";
 
 const POSITIVE_RAMP = [
   [255, 247, 209],
@@ -17,6 +17,15 @@ const NEGATIVE_RAMP = [
   [30, 100, 170],
   [12, 52, 112],
 ];
+const RISE_RAMP = [
+  [250, 248, 246],
+  [250, 190, 160],
+  [226, 95, 72],
+  [140, 16, 36],
+];
+const FALL_RAMP = [[250, 248, 246], ...NEGATIVE_RAMP.slice(1)];
+const NO_PRICE = { fill: "#dfe3e9", ink: "#7a8596" };
+const NOT_YET = { fill: "#fff", ink: "#7a8596" };
 const SHADES = 48; // few enough for a large grid to be drawn as one path of each
 
 // Okabe and Ito's colours, for the curves of units.
@@ -45,9 +54,17 @@ function shadesOf(ramp) {
 }
 
 const [POSITIVE_SHADES, NEGATIVE_SHADES] = [POSITIVE_RAMP, NEGATIVE_RAMP].map(shadesOf);
+const [RISE_SHADES, FALL_SHADES] = [RISE_RAMP, FALL_RAMP].map(shadesOf);
+
+function gradientOf(scale, low, high) {
+  const stops = Array.from({ length: 41 }, (_, k) => scale.colour(mix(low, high, k / 40)).fill);
+  return `linear-gradient(to right, ${stops.join(",")})`;
+}
 
 /** Warm above zero and blue below it. Prices past `low` and `high` take the colour of that end. */
 export class PriceScale {
+  name = "Price";
+
   constructor(low, high) {
     const size = (Math.abs(low) + Math.abs(high)) / 2 || 1;
     // Rounding noise must not look like a spread of prices.
@@ -71,11 +88,68 @@ export class PriceScale {
     return fixed(price, decimals);
   }
 
+  ofBus({ price, waiting }) {
+    return waiting ? NOT_YET : price == null ? NO_PRICE : this.colour(price);
+  }
+
+  textOfBus({ price }, _at, letters) {
+    return this.text(price, letters);
+  }
+
+  /** The words at the two ends of the scale. */
+  ends({ percentiles }) {
+    return [
+      (percentiles?.[0] < this.low ? "≤" : "") + this.text(this.low, 6),
+      (percentiles?.[100] > this.high ? "≥" : "") + this.text(this.high, 6),
+    ];
+  }
+
   gradient() {
-    const stops = Array.from(
-      { length: 41 },
-      (_, k) => this.colour(mix(this.low, this.high, k / 40)).fill,
-    );
-    return `linear-gradient(to right, ${stops.join(",")})`;
+    return gradientOf(this, this.low, this.high);
+  }
+}
+
+/** Red for a rise from the prices `before`, and blue for a fall. It paints as a PriceScale does. */
+export class ChangeScale {
+  name = "Change";
+
+  constructor(before, most) {
+    Object.assign(this, { before, most });
+  }
+
+  /** By the square root, so that the first small moves show. */
+  colour(change) {
+    const depth = Math.sqrt(Math.min(Math.abs(change) / this.most, 1));
+    return (change < 0 ? FALL_SHADES : RISE_SHADES)[Math.round(SHADES * depth)];
+  }
+
+  #of(price, at) {
+    return price == null || this.before[at] == null ? null : price - this.before[at];
+  }
+
+  #text(change) {
+    const text = fixed(change, decimalsFor(this.most, 3));
+    return Number(text) > 0 ? `+${text}` : text;
+  }
+
+  ofBus({ price }, at) {
+    const change = this.#of(price, at);
+    return change == null ? NO_PRICE : this.colour(change);
+  }
+
+  textOfBus({ price }, at) {
+    return this.#text(this.#of(price, at));
+  }
+
+  ends({ facts }) {
+    const [low, high] = extent(facts.buses?.price.map((price, at) => this.#of(price, at)) ?? []);
+    return [
+      (low < -this.most ? "≤" : "") + this.#text(-this.most),
+      (high > this.most ? "≥" : "") + this.#text(this.most),
+    ];
+  }
+
+  gradient() {
+    return gradientOf(this, -this.most, this.most);
   }
 }

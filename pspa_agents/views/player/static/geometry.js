@@ -36,12 +36,14 @@ export class Geometry {
   /** Boxes are given by their centres. Whatever is off the screen is left out. */
   constructor(run, view) {
     const { detail, scale, points } = view;
+    this.unitsAt = run.unitsAt;
     this.isCard = detail.name === "full" || detail.name === "card";
     this.widest = { full: 13, card: 8, disc: 6, dot: 3.6 }[detail.name] * scale;
     const boxes = points.map(({ x, y }, at) => {
       const tray = this.isCard && run.unitsAt[at].length ? detail.tray * scale : 0;
       return {
         at,
+        tray,
         x,
         y: y + tray / 2,
         width: detail.width * scale,
@@ -140,17 +142,20 @@ export class Geometry {
     );
   }
 
-  /** The bus or the line under a point of the screen, or null. */
+  /** The bus or the line under a point of the screen, or null. On a gauge it has a `unit`. */
   pick(point) {
     const spot = { ...point, width: 0, height: 0 };
     const nearest = (items, distance) =>
       items.reduce((best, item) => (distance(item) < distance(best) ? item : best));
     const boxes = this.boxes.filter((box) => overlap(box, spot, 4));
-    if (boxes.length)
-      return {
-        table: "buses",
-        at: nearest(boxes, (box) => Math.hypot(box.x - point.x, box.y - point.y)).at,
-      };
+    if (boxes.length) {
+      const box = nearest(boxes, ({ x, y }) => Math.hypot(x - point.x, y - point.y));
+      if (!box.tray || point.y < box.y + box.height / 2 - box.tray)
+        return { table: "buses", at: box.at };
+      const units = this.unitsAt[box.at];
+      const along = clamp((point.x - box.x) / (0.88 * box.width) + 0.5, 0, 0.999);
+      return { table: "buses", at: box.at, unit: units[Math.floor(along * units.length)] };
+    }
     const distance = (course) =>
       course.label && overlap(course.label, spot, 0) ? -1 : distanceTo(course, point);
     const courses = this.courses.filter((course) => distance(course) < 10);

@@ -1,20 +1,20 @@
 // One run on the screen: its totals, diagram, legend and caption.
 
+import { Cards } from "./cards.js";
+import { ChangeScale } from "./colours.js";
 import { Diagram } from "./diagram.js";
-import { el, svg } from "./dom.js";
-import { figure, megawatts } from "./numbers.js";
-import { FLOW_PHASE, LAST_PHASE } from "./run.js";
-import { sceneAt, totalsAt } from "./scene.js";
+import { el } from "./dom.js";
+import { Legend } from "./legend.js";
+import { figure } from "./numbers.js";
+import { decidedAt, FLOW_PHASE, LAST_PHASE } from "./run.js";
+import { isMended, sceneAt, totalsAt } from "./scene.js";
+import { suppliesOf } from "./supplies.js";
 
 const UNIT_SLACK_MW = 1e-3;
-const HINT = "Press play, or → to walk through a step. Click a bus or a line to see why.";
+const HINT = "Press play, or → to walk through a step. Click a bus, a unit or a line to see why.";
+const MENDED =
+  "The paper’s own steps would stop with prices wrong. Now every line trades, and an offer may run against its flow.";
 const GAP = "How far above the optimum the run ends";
-
-const swatch = (...shapes) =>
-  svg("svg", { viewBox: "0 0 28 12", width: 28, height: 12 }, ...shapes);
-const shape = (look, d) => svg("path", { class: look, d });
-const legendArrow = (tone) => swatch(shape(`arrow ${tone}`, "M0 4h19V1l9 5-9 5V8H0z"));
-const legendKey = (picture, text) => el("span", { class: "key" }, picture, text);
 
 function endingOf({ state, message, shortfall }, step) {
   if (state === "short") return `The run ends here, ${shortfall}.`;
@@ -26,28 +26,22 @@ function endingOf({ state, message, shortfall }, step) {
 export class Pane {
   #said = [];
 
-  constructor(run, { onPick, onFocus, onRescale, onNotes }) {
+  constructor(run, { onPick, onFocus, onRescale, onRipple, onNotes }) {
     this.run = run;
     this.onNotes = onNotes;
-    this.diagram = new Diagram(run, onPick);
+    this.diagram = new (run.isTable ? Cards : Diagram)(run, onPick);
     this.top = el("div", { class: "totals" });
     this.banner = el("div", { class: "banner", role: "alert", hidden: true });
     this.round = el("small");
-    this.scale = el("button", {
-      class: "scale",
-      title: "Fit the colours to this step, or to the whole run",
-      onclick: onRescale,
-    });
-    this.keys = el("span", { class: "keys" });
+    this.legend = new Legend(run, this.diagram.tools, { onRescale, onRipple });
     this.caption = el("div", { class: "caption" });
-    const legend = el("div", { class: "legend" }, this.scale, this.keys, this.diagram.tools);
     this.node = el(
       "section",
       { class: "pane", onpointerdown: onFocus },
       this.top,
       this.banner,
       this.diagram.node,
-      legend,
+      this.legend.node,
       this.caption,
     );
   }
@@ -55,14 +49,23 @@ export class Pane {
   /** `look` holds what all panes share: the scales and the selection. */
   show(step, phase, progress, look) {
     const scene = sceneAt(this.run, step, phase, progress, look.compared);
-    this.diagram.draw({ scene, ...look });
-    this.round.textContent = scene.round ?? "";
-    const saying = [step, phase, look.prices, this.run.outcome];
+    const { prices, mostChange, selected } = look;
+    const before = mostChange && step.opening.prices_before;
+    const traces = selected?.table === "buses" && selected.unit == null && !this.run.isTable;
+    const drawn = {
+      ...look,
+      scene,
+      paint: before ? new ChangeScale(before, mostChange) : prices,
+      supplies: traces ? suppliesOf(this.run, decidedAt(step, phase).standing, selected.at) : null,
+    };
+    this.diagram.draw(drawn);
+    this.round.textContent = scene.round ?? (isMended(step) ? "mended" : "");
+    const saying = [step, phase, prices, selected, this.run.outcome];
     if (saying.every((part, k) => part === this.#said[k])) return;
     this.#said = saying;
     const atEnd = step === this.run.shown.at(-1) && phase === LAST_PHASE;
     this.#showTotals(step, phase, atEnd);
-    this.#showLegend(step, scene, look);
+    this.legend.show(step, drawn);
     this.#showCaption(step, phase, atEnd);
   }
 
@@ -109,6 +112,7 @@ export class Pane {
       el(
         "div",
         { class: "badges" },
+        isMended(step) && el("span", { class: "badge mended", title: MENDED }, "Mended step"),
         warnings.length > 0 &&
           el(
             "button",
@@ -132,36 +136,6 @@ export class Pane {
     // Written only when it changes, or a screen reader would repeat it at every step.
     if (this.banner.lastChild?.textContent !== message)
       this.banner.replaceChildren(el("b", {}, "This run found no solution. "), message);
-  }
-
-  #showLegend(step, scene, { prices, mostFlowMw, perStep }) {
-    const range = step.percentiles;
-    const ramp = el("i");
-    ramp.style.background = prices.gradient();
-    this.scale.hidden = !range;
-    this.scale.setAttribute("aria-pressed", perStep);
-    this.scale.replaceChildren(
-      el("b", {}, `Price, ${step.facts.terms?.price_unit[0]}`),
-      (range?.[0] < prices.low ? "≤" : "") + prices.text(prices.low, 6),
-      ramp,
-      (range?.[100] > prices.high ? "≥" : "") + prices.text(prices.high, 6),
-    );
-    const gauge = swatch(shape("gauge", "M0 3h28v6H0z"), shape("level", "M0 3h16v6H0z"));
-    const pinned = swatch(shape("level", "M0 3h28v6H0z"), shape("pin", "M24 1h4v10h-4z"));
-    const flow = legendKey(legendArrow("plain"), "MW");
-    flow.title = `The widest arrow is ${megawatts(mostFlowMw)} MW`;
-    const keys = [
-      ...(this.run.flow === "copper"
-        ? [el("span", { class: "key" }, "Copper plate: no flows")]
-        : [flow, el("span", { class: "key label" }, scene.labels)]),
-      legendKey(gauge, "output"),
-      legendKey(pinned, "at a limit"),
-      scene.lines.some((line) => line.overloaded) &&
-        legendKey(legendArrow("overloaded"), "overloaded"),
-      scene.lines.some((line) => line.tolled) && legendKey(legendArrow("tolled"), "toll"),
-      scene.losesMessages && legendKey(swatch(shape("lost", "M10 2l8 8m0-8l-8 8")), "lost message"),
-    ];
-    this.keys.replaceChildren(...keys.filter(Boolean));
   }
 
   #showCaption(step, phase, atEnd) {

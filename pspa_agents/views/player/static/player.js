@@ -1,12 +1,13 @@
 // The player: panes, side panel and transport around one clock.
 
-import { aboutNodes } from "./about.js";
+import { About } from "./about.js";
 import { Charts } from "./charts.js";
 import { Clock } from "./clock.js";
 import { PriceScale } from "./colours.js";
 import { el, iconButton } from "./dom.js";
+import { MarketPanel, PaymentsPanel } from "./market.js";
 import { Pane } from "./pane.js";
-import { LAST_PHASE, priceRange } from "./run.js";
+import { changeRange, LAST_PHASE, priceRange } from "./run.js";
 import { Transport } from "./transport.js";
 import { Why } from "./why.js";
 
@@ -44,9 +45,12 @@ export function listenForKeys(current) {
 
 export class Player {
   active = 0; // the run that the side panel is about
-  selected = null; // {table, at}
+  selected = null; // {table, at}, and with a bus perhaps one of its units as `unit`
   perStep = false; // whether the colours fit each step, or the whole run
+  ripple = false; // whether they show the change since the shock
   onSelect = () => {};
+  #panels = new Map();
+  #home; // the tab to go back to when nothing is selected
   #scaledFor = "";
   #charted = [];
 
@@ -54,7 +58,6 @@ export class Player {
     this.timeline = timeline;
     this.clock = new Clock(timeline, () => this.render());
     this.transport = new Transport(this.clock);
-    this.charts = new Charts((x) => this.clock.seek(timeline.frameNear(x)));
     this.why = new Why(timeline.runs[0].grid, (choice) => this.select(choice));
     this.panes = timeline.runs.map(
       (run, k) =>
@@ -62,31 +65,43 @@ export class Player {
           onPick: (choice) => this.select(choice),
           onFocus: () => this.#change({ active: k }),
           onRescale: () => this.#change({ perStep: !this.perStep }),
+          onRipple: () => this.#change({ ripple: !this.ripple }),
           onNotes: () => this.openTab("Notes"),
         }),
     );
-    this.about = el("div", { class: "about" });
-    this.panels = { Charts: this.charts.node, Why: this.why.node, Notes: this.about };
-    this.tabs = Object.keys(this.panels).map((name) =>
-      el("button", { role: "tab", onclick: () => this.openTab(name) }, name),
-    );
+    this.tabs = el("div", { class: "tabs", role: "tablist" });
     this.rules = timeline.runs.map((run, k) =>
       el("button", { onclick: () => this.#change({ active: k }) }, `Rule ${run.rule}`),
     );
-    const side = el(
+    this.side = el(
       "aside",
       { class: "side" },
-      el("div", { class: "tabs", role: "tablist" }, ...this.tabs),
+      this.tabs,
       this.rules.length > 1 && el("div", { class: "phases rules" }, ...this.rules),
-      ...Object.values(this.panels),
     );
     const panes = el(
       "div",
       { class: this.panes.length > 1 ? "panes two" : "panes" },
       ...this.panes.map((pane) => pane.node),
     );
-    this.node = el("main", { class: "player" }, panes, side, this.transport.node);
-    this.openTab("Charts");
+    this.node = el("main", { class: "player" }, panes, this.side, this.transport.node);
+    this.addPanel("Charts", new Charts((x) => this.clock.seek(timeline.frameNear(x))));
+    this.addPanel("Market", new MarketPanel());
+    this.addPanel("Payments", new PaymentsPanel());
+    this.addPanel("Why", this.why);
+    this.addPanel("Notes", new About());
+    this.openTab(timeline.runs[0].isTable ? "Market" : "Charts");
+  }
+
+  /**
+   * A panel has a `node`, and may be `roomy` to get more of the screen. While it is open, it is
+   * told of each change by `show({run, step, phase, selected, track, rival, x})`.
+   */
+  addPanel(name, panel) {
+    this.#panels.set(name, panel);
+    panel.node.hidden = true;
+    this.tabs.append(el("button", { role: "tab", onclick: () => this.openTab(name) }, name));
+    this.side.append(panel.node);
   }
 
   #change(state) {
@@ -96,9 +111,13 @@ export class Player {
 
   openTab(name) {
     this.tab = name;
-    for (const tab of this.tabs) {
+    // An explanation keeps the width that it finds, so that a click does not move the diagram.
+    if (name !== "Why") this.#home = name;
+    const roomy = this.#panels.get(this.#home).roomy && this.panes.length === 1;
+    this.node.classList.toggle("roomy", Boolean(roomy));
+    for (const tab of this.tabs.children) {
       tab.setAttribute("aria-selected", tab.textContent === name);
-      this.panels[tab.textContent].hidden = tab.textContent !== name;
+      this.#panels.get(tab.textContent).node.hidden = tab.textContent !== name;
     }
     this.render();
   }
@@ -107,7 +126,7 @@ export class Player {
     this.selected = choice;
     if (choice) document.body.classList.remove("wide");
     this.onSelect();
-    this.openTab(choice ? "Why" : "Charts");
+    this.openTab(choice ? "Why" : this.#home);
     // On a phone the panel is below the fold.
     const below = this.why.node.getBoundingClientRect().top - 0.6 * innerHeight;
     if (choice && below > 0) scrollBy({ top: below, behavior: "smooth" });
@@ -124,6 +143,7 @@ export class Player {
       "=": zoom(1),
       "-": zoom(-1),
       0: zoom(0),
+      c: () => this.#change({ ripple: !this.ripple }),
       Escape: () => this.select(null),
     };
     const action = own[key] ?? this.transport.actionFor(event);
@@ -134,13 +154,15 @@ export class Player {
 
   /** Runs side by side share their scales, or they could not be compared. */
   #rescale() {
-    const { timeline, clock, perStep } = this;
-    const key = `${timeline.length} ${perStep && clock.frame}`;
+    const { timeline, clock, perStep, ripple } = this;
+    const steps = timeline.runs.map((_, k) => timeline.stepOf(k, clock.frame));
+    const key = `${timeline.length} ${perStep && clock.frame} ${ripple && steps[0].opening.step}`;
     if (key === this.#scaledFor) return;
     this.#scaledFor = key;
-    const ranges = timeline.runs.map((run, k) =>
-      priceRange(perStep ? [timeline.stepOf(k, clock.frame)] : run.shown),
-    );
+    const spanned = timeline.runs.map((run, k) => (perStep ? [steps[k]] : run.shown));
+    const ranges = spanned.map(priceRange);
+    const sinceShock = (some, k) => some.filter((step) => step.opening === steps[k].opening);
+    this.mostChange = ripple ? Math.max(...spanned.map(sinceShock).map(changeRange)) : 0;
     this.prices = new PriceScale(Math.min(...ranges.flat()), Math.max(...ranges.flat()));
     this.mostFlowMw = Math.max(...timeline.runs.map((run) => run.mostFlowMw));
   }
@@ -148,13 +170,14 @@ export class Player {
   render() {
     if (!this.node.isConnected) return;
     this.#rescale();
-    const { timeline, active, selected, prices, mostFlowMw, perStep } = this;
+    const { timeline, active, selected, prices, mostChange, mostFlowMw, perStep } = this;
     const { frame, phase, progress } = this.clock;
     const phaseOf = (k) => (timeline.trades(k, frame) ? phase : LAST_PHASE);
     this.panes.forEach((pane, k) => {
       this.rules[k].classList.toggle("current", k === active);
       pane.show(timeline.stepOf(k, frame), phaseOf(k), timeline.trades(k, frame) ? progress : 1, {
         prices,
+        mostChange,
         mostFlowMw,
         perStep,
         selected,
@@ -172,9 +195,10 @@ export class Player {
     const charted = [this.tab, track, frame, phase, selected];
     if (charted.every((part, k) => part === this.#charted[k])) return;
     this.#charted = charted;
-    if (this.tab === "Why") this.why.show(run, step, phaseOf(active), selected);
-    if (this.tab === "Notes") this.about.replaceChildren(...aboutNodes(run));
     const rival = timeline.tracks.find((other) => other !== track);
-    this.charts.show({ track, rival, x: timeline.xOf(frame), step, selected });
+    const x = timeline.xOf(frame);
+    this.#panels
+      .get(this.tab)
+      .show({ run, step, phase: phaseOf(active), selected, track, rival, x });
   }
 }

@@ -30,18 +30,19 @@ export class Plot {
   }
 
   /** Starts a drawing. `keys` are [text, colour] pairs; `below` keeps pixels free over the x axis. */
-  open({ title, keys = [], x, y, wholeX = true, below = 0 }) {
+  open({ title, keys = [], x, y, wholeX = true, padded = true, below = 0 }) {
     this.title.textContent = title;
     this.svg.setAttribute("aria-label", title);
     this.legend.replaceChildren(
-      ...keys.map(([text, colour]) => el("span", { style: `color:${colour}` }, text)),
+      ...keys.map(([text, colour]) => el("span", { style: colour && `color:${colour}` }, text)),
     );
-    const padded = ([low, high], share) => {
+    const widened = ([low, high], share) => {
+      if (!padded) return [low, high];
       const pad = Math.max((high - low) * share, Math.abs(high) * (high > low ? 1e-6 : 0.01)) || 1;
       return [low - pad, high + pad];
     };
-    this.xRange = wholeX ? [x[0], Math.max(x[1], x[0] + 1)] : padded(x, 0.06);
-    this.yRange = padded(y, 0.08);
+    this.xRange = wholeX ? [x[0], Math.max(x[1], x[0] + 1)] : widened(x, 0.06);
+    this.yRange = widened(y, 0.08);
     // A chart is drawn for type of 14px, and grows with the page's.
     this.growth = parseFloat(getComputedStyle(document.documentElement).fontSize) / 14;
     const [width, height] = [this.area.clientWidth, this.area.clientHeight].map(

@@ -3,6 +3,7 @@
 import { ascending, extent, quantile } from "./numbers.js";
 
 export const [FIRST_PHASE, FLOW_PHASE, LAST_PHASE] = [0, 3, 4];
+const MOST_CARDS = 150;
 
 export class Run {
   constructor({ steps, outcome, ...head }) {
@@ -14,20 +15,25 @@ export class Run {
     this.mostOutputMw = 0;
     this.unitsAt = this.grid.buses.id.map(() => []);
     this.grid.units.bus.forEach((bus, unit) => this.unitsAt[bus].push(unit));
+    this.isTable =
+      this.flow === "copper" && this.unitsAt.length === 1 && this.unitsAt[0].length <= MOST_CARDS;
     this.add(steps, outcome);
   }
 
   add(steps, outcome) {
     this.outcome = outcome;
     for (const step of steps) {
+      step.opening = ["start", "shock"].includes(step.verdict) ? step : this.steps.at(-1).opening;
       // What keeps a start or a shock from having a solution holds until the next shock.
-      step.problem = ["start", "shock"].includes(step.verdict)
-        ? step.reason
-        : this.steps.at(-1).problem;
+      step.problem = step.opening.reason;
       step.earlier = this.shown.at(-1);
       this.steps.push(step);
       if (!step.facts) continue;
       this.shown.push(step);
+      step.curves = step.market?.curves ?? step.earlier?.curves;
+      // The step whose load flow holds after this one's verdict.
+      step.standing =
+        step.verdict === "rejected" && !step.totals_only ? step.earlier?.standing : step;
       const prices = ascending(step.facts.buses?.price ?? []);
       if (!prices.length) continue;
       step.percentiles = Array.from({ length: 101 }, (_, k) => quantile(prices, k / 100));
@@ -36,6 +42,10 @@ export class Run {
       lines.overload_mw?.forEach((mw, line) => {
         if (mw > 0) this.strained.add(line);
       });
+      if (this.isTable && units.incremental) {
+        const asks = ascending(units.incremental.filter((_, u) => units.in_service[u]));
+        step.askRange = [quantile(asks, 0.1), quantile(asks, 0.9)];
+      }
       const stands = step.verdict !== "rejected";
       step.outputsMw = stands ? units.p_mw : units.p_before_mw;
       const flowsMw = stands ? lines.flow_mw : lines.flow_before_mw;
@@ -43,6 +53,27 @@ export class Run {
       this.mostOutputMw = Math.max(this.mostOutputMw, ...extent(step.outputsMw).map(Math.abs));
     }
   }
+}
+
+/** The step whose verdict holds at a phase of this one. */
+export const decidedAt = (step, phase) => (phase < LAST_PHASE && step.earlier) || step;
+
+/** The change since their shock that a colour scale should span for these steps, less outliers. */
+export function changeRange(steps) {
+  const priced = steps.filter((step) => step.percentiles && step.opening.prices_before);
+  if (!priced.length) return 0;
+  for (const step of priced) {
+    if (step.mostChange != null) continue;
+    const before = step.opening.prices_before;
+    const sizes = step.facts.buses.price.map((price, i) =>
+      price == null || before[i] == null ? 0 : Math.abs(price - before[i]),
+    );
+    step.mostChange = quantile(ascending(sizes), 0.98);
+  }
+  const last = priced.at(-1);
+  const usual = quantile(ascending(priced.map((step) => step.mostChange)), 0.75);
+  // Rounding noise must not look like a ripple.
+  return Math.max(usual, last.mostChange, 1e-3 * Math.abs(last.percentiles[50]));
 }
 
 /** The prices that a colour scale should span for these steps, less a few outliers. */
@@ -58,5 +89,7 @@ export function priceRange(steps) {
     first[85],
     last[2],
     last[98],
+    ...(priced[0].askRange ?? []),
+    ...(priced.at(-1).askRange ?? []),
   ]);
 }

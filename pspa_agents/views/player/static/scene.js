@@ -35,11 +35,14 @@ export function sceneAt(run, step, phase, progress, compared) {
       overloaded: facts.lines?.overload_before_mw[j] > 0,
     })),
     labels: "MW sent",
+    curves: step.curves,
     priceUnit: facts.terms?.price_unit[0] ?? "",
   };
   for (const bus of facts.shocked_buses?.bus ?? []) scene.buses[bus].shocked = true;
-  for (const unit of facts.shocked_units?.unit ?? [])
+  for (const unit of facts.shocked_units?.unit ?? []) {
+    scene.units[unit].shocked = true;
     scene.buses[run.grid.units.bus[unit]].shocked = true;
+  }
   for (const line of facts.shocked_lines?.line ?? []) scene.lines[line].shocked = true;
   if (!facts.buses) return scene;
   const trading = run.scenes.map((name) => SCENES[name]);
@@ -77,6 +80,8 @@ export function totalsAt(run, step, phase) {
   const source = phase < FLOW_PHASE ? run.steps[step.step - 1] : step;
   return (name) => source[phase === FLOW_PHASE ? `trial_${name}` : name];
 }
+
+export const isMended = (step) => Boolean(step.facts.terms?.mended?.[0]);
 
 const waveCount = (buses) => buses.wave.reduce((most, wave) => Math.max(most, wave), 0) + 1;
 const eased = (share) => share * share * (3 - 2 * share);
@@ -127,7 +132,8 @@ function placeOrders(scene, progress, step, run) {
   scene.labels = "order";
   eachTrade(scene, step, run, (line, k, sign) => {
     glide(line, sign * boughtMw[k], sign * orderMw[k], progress);
-    line.trend = Math.sign(orderMw[k] - boughtMw[k]);
+    // A mended trade may be nil or run backward, and its label is that of the arrow.
+    line.trend = Math.sign(Math.abs(orderMw[k]) - Math.abs(boughtMw[k]));
     line.tone = ["less", "plain", "more"][line.trend + 1];
   });
 }
@@ -255,7 +261,8 @@ function judge(scene, progress, step, run) {
   scene.labels = "offer";
   for (const line of scene.lines) line.mw = null;
   eachTrade(scene, step, run, (line, k, sign) => {
-    // A flow that has just turned round has had no offer yet.
-    if (sign * flowsMw[trades.line[k]] > 0) line.offer = trades.offer[k] ?? "firm";
+    // A flow that has just turned round has had no offer yet. A mended one holds for both ways.
+    if (isMended(step) || sign * flowsMw[trades.line[k]] > 0)
+      line.offer = trades.offer[k] ?? "firm";
   });
 }

@@ -1,6 +1,6 @@
 // Paths and text for the diagram, to a tenth of a pixel.
 
-import { textWidth } from "./dom.js";
+import { ICONS, textWidth } from "./dom.js";
 
 export const pixel = (value) => Math.round(value * 10) / 10;
 export const pair = ({ x, y }) => `${pixel(x)} ${pixel(y)}`;
@@ -25,6 +25,13 @@ export class Batch extends Map {
     for (const look of [...this.keys()].sort())
       layer.add("path", { [attribute]: look, d: this.get(look) });
   }
+}
+
+/** The sign of a shock. */
+export function drawBolt(layer, { x, y }) {
+  layer.add("circle", { class: "bolt-disc", cx: pixel(x), cy: pixel(y), r: 11 });
+  const transform = `translate(${pair({ x: x - 10, y: y - 10 })}) scale(0.83)`;
+  layer.add("path", { class: "bolt", d: ICONS.bolt, transform });
 }
 
 /** Centred on `point`, and smaller than `size` if it would not fit in `width`. */

@@ -1,8 +1,11 @@
-// The panel that explains the selected bus or line.
+// The panel that explains the selected bus, unit or line.
 
 import { el } from "./dom.js";
 import { explain } from "./explain.js";
-import { LAST_PHASE } from "./run.js";
+import { unitChart } from "./own_curve.js";
+import { PriceChart } from "./price_chart.js";
+import { decidedAt, LAST_PHASE } from "./run.js";
+import { suppliesNodes, suppliesOf } from "./supplies.js";
 
 function blockNode([kind, ...parts]) {
   if (kind === "say") return el("p", {}, parts[0]);
@@ -33,49 +36,72 @@ export class Why {
   constructor(grid, onSelect) {
     const group = (table, label, noun) => {
       const node = el("optgroup", { label });
-      grid[table].id.forEach((id, at) =>
+      const { id, name, title } = grid[table];
+      id.forEach((_, at) =>
         node.append(
-          el("option", { value: `${table} ${at}` }, `${noun} ${id} ${grid[table].name[at]}`),
+          el("option", { value: `${table} ${at}` }, title?.[at] ?? `${noun} ${id[at]} ${name[at]}`),
         ),
       );
       return node;
     };
+    // A unit is selected with its bus, whose equations decide what it does.
+    this.selectUnit = (unit) => onSelect({ table: "buses", at: grid.units.bus[unit], unit });
     const onchange = () => {
       const [table, at] = this.chooser.value.split(" ");
-      onSelect(table ? { table, at: Number(at) } : null);
+      if (table === "units") this.selectUnit(Number(at));
+      else onSelect(table ? { table, at: Number(at) } : null);
     };
     this.chooser = el(
       "select",
       { "aria-label": "Bus or line", onchange },
       el("option", { value: "" }, "Choose…"),
       group("buses", "Buses", "Bus"),
+      group("units", "Units"),
       group("lines", "Lines", "Line"),
     );
     this.title = el("h2");
     this.actions = el("div", { class: "actions" }); // the lab puts its shocks here
+    this.curve = new PriceChart("own");
+    this.supplied = el("div", { class: "supplied" });
     this.body = el("div", { class: "reasons" });
     this.node = el(
       "div",
       { class: "why" },
       el("header", {}, this.title, this.chooser),
       this.actions,
+      this.curve.node,
+      this.supplied,
       this.body,
     );
   }
 
-  show(run, step, phase, selected) {
+  /** A unit's curve, or a bus's suppliers. */
+  #showPicture(run, step, selected) {
+    const isUnit = selected?.unit != null;
+    this.curve.node.hidden = !(isUnit && step.market);
+    if (isUnit && step.market) this.curve.show(unitChart(run, step, selected.unit));
+    const supplies =
+      selected?.table === "buses" && !isUnit && suppliesOf(run, step.standing, selected.at);
+    this.supplied.replaceChildren(
+      ...(supplies ? suppliesNodes(run, supplies, this.selectUnit) : []),
+    );
+    if (isUnit) this.chooser.value = `units ${selected.unit}`;
+  }
+
+  show({ run, step, phase, selected }) {
     const saying = [step, phase, selected];
     if (saying.every((part, k) => part === this.#said[k])) return;
     const turned = phase !== this.#said[1] || selected !== this.#said[2];
     this.#said = saying;
     this.chooser.value = selected ? `${selected.table} ${selected.at}` : "";
+    this.#showPicture(run, decidedAt(step, phase), selected);
     if (!selected) {
       this.title.textContent = "Why?";
       this.body.replaceChildren(
         el(
           "p",
           { class: "empty" },
-          "Click a bus or a line to see its equations, with this step’s numbers in them.",
+          "Click a bus or a line to see its equations, with this step’s numbers in them. Click a unit to see its curve.",
         ),
       );
       return;

@@ -1,0 +1,60 @@
+"""The pictures of the course, as the player reads them."""
+
+from typing import Any
+
+import numpy as np
+
+from pspa_agents.views.economics.crossing import market_chart
+from pspa_agents.views.economics.lines import thinned
+from pspa_agents.views.economics.own_curve import own_curve
+from pspa_agents.views.economics.payments import Bar, payments
+from pspa_agents.views.economics.state import Market
+from pspa_agents.views.explain.facts import rounded
+
+_DIGITS = 5
+_GRAINS = 300  # across a chart
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
+
+
+def _points(line: np.ndarray) -> list[list[float]]:
+    return [[_short(mw), _short(price)] for mw, price in line.tolist()]
+
+
+def _bars(bars: list[Bar]) -> list[Any]:
+    return [
+        (bar.name, bar.text, [(kind, _short(start), _short(end)) for kind, start, end in bar.parts])
+        for bar in bars
+    ]
+
+
+class MarketWriter:
+    """The units' curves are given only when they have changed."""
+
+    def __init__(self) -> None:
+        self._prices: np.ndarray | None = None
+
+    def data(self, market: Market) -> dict[str, Any]:
+        chart, books = market_chart(market), payments(market)
+        grain = np.ptp([chart.mw_range, chart.price_range], axis=1) / _GRAINS
+        data = {
+            "money": market.money,
+            "marks": [(m.kind, m.label, _points(thinned(m.points, grain))) for m in chart.marks],
+            "mw_range": chart.mw_range,
+            "price_range": chart.price_range,
+            "notes": chart.notes,
+            "payers": _bars(books.payers),
+            "payees": _bars(books.payees),
+            "total": books.total,
+            "gain_per_h": rounded(market.gain_per_h, _DIGITS),
+        }
+        if market.fleet.scenario.losses:
+            data["unit_price"] = rounded(market.unit_price, _DIGITS)
+        if market.totals[1].any():
+            data["emission_t_per_h"] = rounded(market.totals[1], _DIGITS)
+        if self._prices is None or not np.array_equal(self._prices, market.piece_prices):
+            self._prices = market.piece_prices
+            data["curves"] = [_points(own_curve(market, u)) for u in range(len(market.p_mw))]
+        return data
