@@ -55,14 +55,15 @@ class Hour(MarketModel):
     def trade(self, stiffness: np.ndarray, centre_mw: np.ndarray, exact_to: float) -> None:
         """Trade on from where it stands, with stiffness·(P − centre_mw) added to each unit's λ.
 
-        It pauses once a turn moves no price or unit by more than the share `exact_to`.
+        It pauses once a turn moves no price or unit by the share `exact_to`. With 0, it
+        trades until its rule stops.
         """
         with self._tethers(stiffness, centre_mw):
             if self.stop:
                 self.coordinator.open(self.coordinator.standing)
             self.stop, self._opened_at = None, self.step_number
             state = self._state()
-            for _ in range(_MOST_TURNS):
+            for _ in range(_MOST_TURNS if exact_to else self.settings.max_steps):
                 self._take_turn()
                 self.turns += 1
                 before, state = state, self._state()
@@ -70,7 +71,7 @@ class Hour(MarketModel):
                     np.abs(new - old).max() / (np.abs(new).mean() or 1.0)
                     for old, new in zip(before, state, strict=True)
                 )
-                if self.stop or (self._latest("verdict") == "accepted" and moved <= exact_to):
+                if self.stop or (self._latest("verdict") == "accepted" and moved < exact_to):
                     break
 
     def accept_plans(self, reason: str) -> bool:

@@ -1,26 +1,28 @@
 """A day in which agents plan and hours trade. It serves any rule: an hour sees only costs."""
 
 from collections.abc import Sequence
+from math import log
 
 import numpy as np
 
-from pspa_agents.day.agents import (
-    CapAgent,
-    DamAgent,
-    Planner,
-    RampAgent,
-    StoreAgent,
-)
+from pspa_agents.day.agents import CapAgent, DamAgent, Planner, RampAgent, StoreAgent
 from pspa_agents.day.balancing import balance
 from pspa_agents.day.coordinator import DayCoordinator, DayView, bus_prices, outputs_mw
 from pspa_agents.day.limits import why_unmet
 from pspa_agents.market.coordinator import Stop
+from pspa_agents.scenario.periods import period_name
 
 KINDS = (StoreAgent, DamAgent, RampAgent)  # those that a user's class may extend
-_STIFFNESS = 0.5  # ρ, in typical prices per the unit's own size
-_TOLERANCE = 1e-3
-_EXACTNESS = 0.1
-_PATIENCE = 60
+
+# ρ, in typical prices per the unit's own size. It grows for an agent whose plan the hours do not
+# take, and shrinks for one whose plan keeps moving.
+_STIFFNESS, _RANGE, _GROWTH, _BAND = 0.5, 100.0, 1.3, 3.0
+_STANDING_BY = 20.0  # the ρ of a store that has heard no price yet
+_LEAST_LEVEL = 0.03  # where power is free, a typical price is this share of the units' mean λ
+# The unrest at which trading ends, and the most that is still fair where no step lessens it.
+_TOLERANCE, _FAIR = 1e-3, 0.03
+_PATIENCE, _LONG_PATIENCE = 15, 100  # steps without progress, within and beyond what is fair
+_EXACTNESS = 0.1  # of an hour's trading, as a share of the day's unrest
 
 
 class PlanningCoordinator(DayCoordinator):
@@ -33,71 +35,85 @@ class PlanningCoordinator(DayCoordinator):
         self.stores = [store(model, link) for link in links.stores]
         self.budgets = [(CapAgent if b.is_cap else dam)(model, b) for b in links.budgets]
         self.planners = [*self.stores, *self.budgets, *(ramp(model, link) for link in links.ramps)]
-        self._unit_bus = model.hours[0].load_flow.network.topology.unit_bus
-        self.mismatch = self._least = 1.0
-        self._idle_steps = 0
+        # The most by which a plan differs from what was traded, or has just moved, as a share.
+        self.unrest = 1.0
+        self._least_unrest, self._idle_steps = np.inf, 0
+
+        first = model.hours[0]
+        self._unit_bus = first.load_flow.network.topology.unit_bus
+        self._least_level = _LEAST_LEVEL * first.coordinator.typical_prices()[0] or 1.0
+        load_mw = float(np.abs(outputs_mw(model)).sum(axis=1).max()) or 1.0
+        self.size_mw = np.clip((self.p_max_mw - self.p_min_mw).max(axis=0), load_mw / 1e3, load_mw)
 
     def trade(self) -> None:
         if self.model.step_number == 1:
             self.stop = why_unmet(self.model)
-            if self.stop:
-                return
-            self._open()
-        else:
-            self._trade_hours()
-            self._plan_again()
-        self._take_stock()
-        self._idle_steps = 0 if self.mismatch < 0.9 * self._least else self._idle_steps + 1
-        if not self._idle_steps:
-            self._least = self.mismatch
-        if self.mismatch <= _TOLERANCE:
-            self._close(Stop("plans", True, "Plans and prices have settled."))
-        elif self._idle_steps > _PATIENCE:
-            self._close(Stop("stalled", True, "Stalled."))
+            if not self.stop:
+                self._open()
+            return
+        patience = _PATIENCE if self.unrest <= _FAIR else _LONG_PATIENCE
+        last_call = self.unrest <= _TOLERANCE or self._idle_steps >= patience
+        self._trade_hours(0.0 if last_call else _EXACTNESS * min(self.unrest, 0.1))
+        self._plan_again()
+        # Hours that were traded only roughly may have hidden some unrest.
+        if last_call and (self.unrest <= 3 * _TOLERANCE or self._idle_steps >= patience):
+            self.stop = self._close()
+        self._idle_steps += 1
+        if self.unrest < 0.9 * self._least_unrest:
+            self._least_unrest, self._idle_steps = self.unrest, 0
+            self.progress = min(max(log(self.unrest or _TOLERANCE, _TOLERANCE), 0.0), 1.0)
 
     def _open(self) -> None:
-        """Each hour trades on its own, while the stores stand by."""
-        p_mw = outputs_mw(self.model)
-        load_mw = float(np.abs(p_mw).sum(axis=1).max()) or 1.0
-        self.size_mw = np.clip((self.p_max_mw - self.p_min_mw).max(axis=0), 1e-3 * load_mw, load_mw)
-        prices = np.nan_to_num(bus_prices(self.model))
-        self._level = float(np.abs(prices).mean()) or 1.0
-        stiffness, centre_mw = np.zeros((2, *p_mw.shape))
-        for agent in self.stores:
-            stiffness[:, agent.unit] = 20 * self._level / self.size_mw[agent.unit]
-            centre_mw[:, agent.unit] = (
-                -prices[:, self._unit_bus[agent.unit]] / stiffness[:, agent.unit]
-            )
-        for hour, *terms in zip(self.model.hours, stiffness, centre_mw, strict=True):
-            hour.trade(*terms, 0.01)
-        p_mw, prices = outputs_mw(self.model), np.nan_to_num(bus_prices(self.model))
-        self._level = max(float(np.abs(prices).mean()), 0.1 * self._level)
+        """Each hour trades on its own, while the stores stand by. Then the agents make a plan."""
+        prices = self._prices()
+        for store in self.stores:
+            store.stiffness[:] = _STANDING_BY * self._level / self.size_mw[store.unit]
+            store.premium = prices[:, store.unit]
+        self._trade_hours(0.01, self.stores)
+        p_mw, prices = outputs_mw(self.model), self._prices()
         for agent in self.planners:
             agent.stiffness[:] = _STIFFNESS * self._level / self.size_mw[agent.unit]
             agent.plan_mw = p_mw[:, agent.unit]
-        for agent in self.stores:
-            agent.premium = prices[:, self._unit_bus[agent.unit]]
+        for store in self.stores:
+            store.premium = prices[:, store.unit]
         self._plan_again()
-        self.mismatch = 1.0
 
-    def _trade_hours(self) -> None:
+    def _prices(self) -> np.ndarray:
+        """Those at each unit's bus. It also notes their level."""
+        prices = bus_prices(self.model)
+        self._level = max(float(np.nanmean(np.abs(prices))), self._least_level)
+        return np.nan_to_num(prices[:, self._unit_bus])
+
+    def _trade_hours(self, exact_to: float, bidders: Sequence[Planner] | None = None) -> None:
+        """A unit asks its own λ, and from each of its agents premium + ρ·(P − plan) on top."""
         stiffness, pull = np.zeros((2, *self.premium.shape))
-        for agent in self.planners:
+        for agent in self.planners if bidders is None else bidders:
             stiffness[:, agent.unit] += agent.stiffness
             pull[:, agent.unit] += agent.stiffness * agent.plan_mw - agent.premium
         centre_mw = pull / np.where(stiffness > 0, stiffness, 1.0)
-        for hour, *terms in zip(self.model.hours, stiffness, centre_mw, strict=True):
-            hour.trade(*terms, _EXACTNESS * min(self.mismatch, 0.1))
+        for hour, own_stiffness, own_mw in zip(self.model.hours, stiffness, centre_mw, strict=True):
+            hour.trade(own_stiffness, own_mw, exact_to)
 
     def _plan_again(self) -> None:
-        p_mw, prices = outputs_mw(self.model), np.nan_to_num(bus_prices(self.model))
-        self.mismatch = 0.0
+        p_mw, prices = outputs_mw(self.model), self._prices()
+        self.unrest = self.off = self.moved = 0.0
         for agent in self.planners:
-            last_mw, sold_mw = agent.plan_mw, p_mw[:, agent.unit]
-            agent.hear(sold_mw, prices[:, self._unit_bus[agent.unit]])
-            off = np.abs(sold_mw - agent.plan_mw) / self.size_mw[agent.unit]
-            moved = np.abs(agent.plan_mw - last_mw) * agent.stiffness / self._level
-            self.mismatch = max(self.mismatch, off.max(), moved.max())
+            last_mw, sold_mw, size_mw = agent.plan_mw, p_mw[:, agent.unit], self.size_mw[agent.unit]
+            agent.hear(sold_mw, prices[:, agent.unit])
+            off = float((np.abs(sold_mw - agent.plan_mw) / size_mw).max())
+            moved = float((np.abs(agent.plan_mw - last_mw) * agent.stiffness).max()) / self._level
+            self.unrest = max(self.unrest, off, moved)
+            self.off, self.moved = max(self.off, off), max(self.moved, moved)
+            usual = _STIFFNESS * self._level / size_mw
+            stiffness = agent.stiffness * self._stiffening(off, moved)
+            agent.stiffness = np.clip(stiffness, usual / _RANGE, usual * _RANGE)
+        self._take_stock()
+
+    def _stiffening(self, off: float, moved: float) -> float:
+        if max(off, moved) < 0.1 * _TOLERANCE:
+            return 1.0
+        growth = 1 + (_GROWTH - 1) / (1 + self.model.step_number / 100)  # so that ρ comes to rest
+        return growth if off > _BAND * moved else 1 / growth if moved > _BAND * off else 1.0
 
     def _take_stock(self) -> None:
         self.premium[:] = 0.0
@@ -109,16 +125,30 @@ class PlanningCoordinator(DayCoordinator):
                 getattr(self, name)[:, store.row] = getattr(store, name)
         self.budget_price[:] = [agent.price for agent in self.budgets]
 
-    def _close(self, stop: Stop) -> None:
-        may = np.array([self.charge_mw, self.discharge_mw]) > 1e-5
-        schedule = balance(self.model, self.plan_mw, may)
-        if schedule is None or schedule.misses:
-            charges = self.charge_mw > self.discharge_mw
-            schedule = balance(self.model, self.plan_mw, may | [charges, ~charges])
-        if schedule is None or schedule.misses:
-            self.stop = Stop("stalled", False, "No schedule was found that keeps every limit.")
-            return
-        for hour, dispatch in zip(self.model.hours, schedule.dispatches, strict=True):
-            hour.move_to(dispatch, "the schedule is balanced")
-        self.charge_mw, self.discharge_mw, self.level_mwh = schedule.stores
-        self.stop = stop
+    def _close(self) -> Stop:
+        if not self._balance():
+            return Stop("stalled", False, "No schedule was found that keeps every limit.")
+        for index, hour in enumerate(self.model.hours):
+            if hour.stop and not hour.stop.converged:
+                when = period_name(self.model.case.period_h, index)
+                return hour.stop._replace(message=f"In {when}: {hour.stop.message}")
+        if self.unrest <= 3 * _TOLERANCE:
+            return Stop("plans", True, "Plans and prices have settled.")
+        left = f"they still differ by up to {100 * self.unrest:.2g}%."
+        message = f"No step brings plans and trades closer, and {left}"
+        return Stop(
+            "tolerance" if self.unrest <= _FAIR else "stalled", self.unrest <= _FAIR, message
+        )
+
+    def _balance(self) -> bool:
+        """Take out what plans and trades still differ. If it can, an idle store stays idle."""
+        doing = np.array([self.charge_mw, self.discharge_mw]) > 1e-5
+        charges = self.charge_mw > self.discharge_mw
+        for may in (doing, doing | np.array([charges, ~charges]), None):
+            schedule = balance(self.model, self.plan_mw, may)
+            if schedule and not schedule.misses:
+                for hour, dispatch in zip(self.model.hours, schedule.dispatches, strict=True):
+                    hour.move_to(dispatch, "the day is balanced")
+                self.charge_mw, self.discharge_mw, self.level_mwh = schedule.stores
+                return True
+        return False
