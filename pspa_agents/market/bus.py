@@ -33,6 +33,7 @@ class BusAgent(MarketAgent):
         self.price = 0.0
         self.weights = Weights(1.0, 0.0)  # as the coordinator last announced them
         self.markups: dict[int, float] = {}  # by `index`, of its units that have one
+        self.damping = 0.0  # what all its bids are steeper by, while the weights are steered
         self.own([])
 
     def __repr__(self) -> str:
@@ -66,7 +67,7 @@ class BusAgent(MarketAgent):
 
     def make_bids(self, damping: float) -> list[Bid]:
         """A bid for each block of each unit, around its plan, made steeper by `damping` (ρ)."""
-        bids = []
+        bids, damping = [], damping + self.damping
         for unit in self.flexible_units:
             p_mw, steeper = unit.planned_mw, 1 + self.markups.get(unit.index, 0.0)
             for low_mw, high_mw in unit.blocks:

@@ -7,11 +7,12 @@ import numpy as np
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.economics.objective import Objective, Signs
+from pspa_agents.market.economics.objective import Objective, Weights
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.market.scheduler import Scheduler
+from pspa_agents.market.steering import Grip, Steering
 from pspa_agents.scenario.scenario import Scenario
 
 # A unit may be this far outside its limits, and a line this far above its rating.
@@ -23,6 +24,9 @@ class Stop(NamedTuple):
     reason: str
     converged: bool
     message: str
+
+
+CAP_MISSED = Stop("emission_cap", False, "The market came to rest above the emission cap.")
 
 
 class Verdict(NamedTuple):
@@ -49,6 +53,7 @@ class Coordinator(MarketAgent):
     most_buses_compared: ClassVar[int | None] = None  # above this it would hold up `compare`
     keeps_line_limits: ClassVar[bool] = False
     spreads_losses: ClassVar[bool] = False  # over all free units, not onto the slack bus
+    grip: ClassVar[Grip] = Grip(steepness=1.0, play=0.0)
 
     def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
@@ -62,11 +67,12 @@ class Coordinator(MarketAgent):
         self.buses = list(model.buses.values())
         self.producers = [bus for bus in self.buses if bus.units]
         own_ask = type(self.buses[0]).ask is not BusAgent.ask
-        self._has_markups = own_ask or any(getattr(bus, "markups", None) for bus in self.producers)
+        self._has_markups = own_ask or any(bus.markups for bus in self.producers)
         self.alpha = model.settings.alpha
         self.stop = None
         self.adopt(dispatch)
-        self.announce(model.objective.signs(dispatch.cost_per_h, dispatch.emission_t_per_h))
+        self.steering = Steering(model.objective, dispatch, model.plants, self.grip)
+        self.announce(self.steering.weights)
         self.open_prices()
 
     def adopt(self, dispatch: Dispatch) -> None:
@@ -80,10 +86,15 @@ class Coordinator(MarketAgent):
         """A unit with losses of its own hears of them, and allows for them in its bids."""
         self.model.load_flow.tell_units(dispatch.flow)
 
-    def announce(self, signs: Signs) -> None:
+    def steer(self) -> None:
+        """Before each step: let a cap's price and the conic signs follow the standing totals."""
+        if self.steering.multipliers:
+            self.steering.follow(self.standing)
+            self.announce(self.steering.weights)
+
+    def announce(self, weights: Weights) -> None:
         """Tell the buses how cost and emission weigh."""
-        self.signs = signs
-        self.weights = self.model.objective.weights(signs)
+        self.weights, self.emission_price = weights, self.steering.emission_price
         for bus in self.producers:
             bus.weights = self.weights
 

@@ -27,6 +27,10 @@ class Dispatch:
     emission_t_per_h: float
     violation_mw: float  # how far the slack units are outside their limits
 
+    @property
+    def totals(self) -> tuple[float, float]:
+        return self.cost_per_h, self.emission_t_per_h
+
 
 class LoadFlowService(MarketAgent):
     """The only agent that knows the network's equations."""

@@ -1,15 +1,18 @@
-"""What takes further runs to find: the conic reference point, and a result's gap to the optimum.
+"""What takes further runs to find: the reference point, the least emission, and a result's gap.
 
 The model uses these, so each is handed the function that makes a run.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from pspa_agents.errors import InputError
+from pspa_agents.market.coordinator import CAP_MISSED, Stop
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.opening import setup
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.registry import OPTIMAL_RULE
@@ -21,6 +24,8 @@ Run = Callable[..., Result]  # takes a scenario, a rule and settings
 
 # No price counts as less than this share of the units' mean λ, since wind can make it zero.
 _LEAST_PRICE = 0.01
+# What held a result back must not hold back its measure.
+_UNHINDERED = Settings().model_dump(include={"alpha", "max_steps"})
 
 
 def with_reference_point(
@@ -39,16 +44,33 @@ def with_reference_point(
     return case.model_copy(update={"settings": settings}), ends
 
 
+def why_cap_is_broken(run: Run, case: Scenario, stop: Stop, reached: Dispatch) -> Stop:
+    """What to say of a market that has stopped above its cap: whether any dispatch keeps it."""
+    cap = case.settings.emission_cap_t_per_h
+    assert cap is not None
+    uncapped = case.settings.model_copy(update={"emission_cap_t_per_h": None})
+    free = truthful(case).model_copy(update={"settings": uncapped})
+    least = None
+    with suppress(InputError):  # Shocks can leave a grid that no file may state.
+        best = run(free, OPTIMAL_RULE, w=0.0, beta=0.0, **_UNHINDERED)
+        least = best.emission_t_per_h if best.solved else None
+    if least is not None and least > cap:
+        least = min(least, reached.emission_t_per_h)
+        message = f"The emission cap of {cap:.7g} t/h cannot be met: the least emission is"
+        return CAP_MISSED._replace(message=f"{message} {least:.7g} t/h.")
+    stop = CAP_MISSED if stop.converged else stop
+    message = f"{stop.message} It emits {reached.emission_t_per_h:.7g} t/h; the cap is {cap:.7g}."
+    if least is not None:
+        message += f" The least emission is {least:.7g} t/h, so the cap can be met."
+    return stop._replace(message=message)
+
+
 def measure_gaps(run: Run, result: Result) -> Gaps:
     """Against the optimum of the problem as the shocks left it, at true costs."""
     if not result.feasible:
         return Gaps()
-    # What held the result back must not hold back its measure.
-    usual = Settings()
     try:
-        best = run(
-            truthful(result.scenario), OPTIMAL_RULE, alpha=usual.alpha, max_steps=usual.max_steps
-        )
+        best = run(truthful(result.scenario), OPTIMAL_RULE, **_UNHINDERED)
     except InputError:  # Shocks can leave a grid that no file may state.
         return Gaps()
     if not best.solved:

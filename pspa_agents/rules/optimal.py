@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from pspa_agents.market.coordinator import Coordinator, CoordinatorView, Stop, Verdict
+from pspa_agents.market.coordinator import CAP_MISSED, Coordinator, CoordinatorView, Stop, Verdict
 from pspa_agents.market.economics.supply import Bid
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, columns
-from pspa_agents.rules.cone import ConeSearch
 
 # Prices have settled when they are right to this share of the price level.
 PRICE_TOLERANCE = 1e-5
 # Where rounding hides all further gain, this is still close enough to be called converged.
 _ROUNDED_PRICE_TOLERANCE = 1e-3
+_IN_VAIN_TOLERANCE = 1e-4  # near enough to rest to see that a cap's price does not help
 # A load flow fixes the objective to about this share of the market's turnover.
 _NOISE = 1e-12
 _LEAST_PROGRESS = 1e-10
@@ -38,7 +38,6 @@ class OptimalCoordinator(Coordinator):
         self._delivery_at: Dispatch | None = None
 
     def open(self, dispatch: Dispatch) -> None:
-        self._cone = ConeSearch(self.model.objective)
         self._collapsed = False  # whether a trial has had no load flow
         self.price_error = np.inf
         self.note_progress()
@@ -79,9 +78,7 @@ class OptimalCoordinator(Coordinator):
 
     def gain_per_h(self, trial: Dispatch) -> float:
         """The fall in the objective, at the weights and prices on which the buses traded."""
-        saved_cost = self.standing.cost_per_h - trial.cost_per_h
-        saved_emission = self.standing.emission_t_per_h - trial.emission_t_per_h
-        return self.weights.of(saved_cost, saved_emission) - self.markups_per_h(trial)
+        return self.steering.gain_per_h(self.standing, trial) - self.markups_per_h(trial)
 
     def noise_per_h(self) -> float:
         return _NOISE * self.fineness() * self.turnover_mw
@@ -112,6 +109,10 @@ class OptimalCoordinator(Coordinator):
             self._come_to_rest(Stop("prices", True, "Prices have settled."))
         elif self._idle_steps >= self.patience:
             self._come_to_rest(self.stalled())
+        elif self.price_error < _IN_VAIN_TOLERANCE and self.steering.is_in_vain(self.standing):
+            self.stop = CAP_MISSED
+        elif self.steering.is_ready_to_learn(self.price_error * self.price_scale):
+            self._steer_on()
         return verdict
 
     def note_progress(self) -> None:
@@ -137,12 +138,13 @@ class OptimalCoordinator(Coordinator):
         return Stop("stalled", False, message)
 
     def _come_to_rest(self, stop: Stop) -> None:
-        signs = self._cone.next_signs(self.signs, self.standing) if stop.converged else None
-        if signs is None:
+        if self.steering.is_met(self.standing):
             self.stop = stop
-            return
-        self.announce(signs)
+        else:
+            self._steer_on()
+
+    def _steer_on(self) -> None:
+        self.steering.learn(self.standing)
         self.price_error = np.inf
         self.note_progress()
         self.measure_market()
-        self.alpha = self.model.settings.alpha

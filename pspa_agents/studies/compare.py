@@ -19,6 +19,7 @@ from pspa_agents.market.rule import find_rule
 from pspa_agents.registry import OPTIMAL_RULE, RULES
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical import lossless, lossy
+from pspa_agents.studies.classical.capped import check_cap, within_cap
 from pspa_agents.studies.classical.problem import NoSolution, Problem, Weights
 from pspa_agents.studies.inputs import Source, steady_case
 
@@ -106,14 +107,17 @@ def _central(case: Scenario, objective: Objective, method: str) -> Row:
     if method == "fuzzy_lp":
         x = lossless.fuzzy_linear_programming(problem, objective.w)
     elif method in _LOSSLESS:
-        x = _least(problem, objective, partial(_LOSSLESS[method], problem))
+        solve = partial(_LOSSLESS[method], problem)
+        x = within_cap(problem, objective, lambda taxed: _least(problem, taxed, solve))
     else:
         flows = lossy.Flows(problem)
-        x = _least(problem, objective, partial(_LOSSY[method], flows))
+        solve = partial(_LOSSY[method], flows)
+        x = within_cap(problem, objective, lambda taxed: _least(problem, taxed, solve))
         flow = flows.solved_at(x)
         row = {"loss_mw": flow.loss_mw, "load_flows": flows.count}
         row["overload_mw"] = flow.overload_mw.max(initial=0.0)
     row["cost_per_h"], row["emission_t_per_h"] = problem.totals(x)
+    check_cap(objective, row["emission_t_per_h"])
     return row
 
 

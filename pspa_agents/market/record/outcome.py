@@ -108,7 +108,10 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
     case, network, dispatch = model.case, model.load_flow.network, model.dispatch
     stop, overloads = ending(model), _overloads(model)
     feasible = bool(
-        dispatch and not _fault(model) and not (overloads and case.settings.line_limits)
+        dispatch
+        and not _fault(model)
+        and not (overloads and case.settings.line_limits)
+        and not model.coordinator.steering.breaks_cap(dispatch)
     )
     if stop.converged and markups_of(case):
         stop = stop._replace(message=f"{stop.message} {_MARKUPS}")

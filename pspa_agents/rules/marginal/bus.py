@@ -28,6 +28,7 @@ class MarginalBus(BusAgent):
         self.delivery = 1.0  # d
         self.congestion_price = 0.0  # c
         self.common_rise = 0.0  # what the last tolls took off π, for the trace
+        self.weight_rise = 0.0  # what the last change of the weights put onto it
         self.carried_mw = 0.0  # the extra sales that it has agreed before it haggles
         self.bids: list[Bid] = []
         self.heard_mean = self.balancing_price = 0.0  # of the last round, for the trace
@@ -37,6 +38,11 @@ class MarginalBus(BusAgent):
         """Hear c. What it adds for all free units alike changes no trade, and comes off π."""
         self.congestion_price, self.common_rise = congestion_price, common_rise
         self.system_price -= common_rise
+
+    def hear_weights(self, rise: float) -> None:
+        """What new weights add to the λ of all free units alike goes onto π."""
+        self.weight_rise = rise
+        self.system_price += rise
 
     def carry_over(self, share: float) -> None:
         """Repeat a share of the last step's move, so that a steady trend gathers speed."""

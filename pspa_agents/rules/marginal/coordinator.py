@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, CoordinatorView, Stop, Verdict
+from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.economics.supply import SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, Tables, columns
 from pspa_agents.market.scheduler import lines_across, nearest_outside
+from pspa_agents.market.steering import Grip
 from pspa_agents.rules.marginal.post import Post
 from pspa_agents.rules.marginal.terms import Terms, default_rounds
 from pspa_agents.rules.marginal.tolls import Tolls
@@ -33,6 +35,7 @@ class MarginalCoordinator(OptimalCoordinator):
     own_settings = ("rounds", "message_loss", "message_delay", "activation")
     most_buses_compared = 1000
     keeps_line_limits = True
+    grip = Grip(steepness=1.0, play=1e-6)
 
     def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
@@ -81,6 +84,7 @@ class MarginalCoordinator(OptimalCoordinator):
 
     def _open_haggling(self) -> None:
         self._damping = self._terms.damping(self.alpha, self._slope)
+        self._damping += self.steering.damping()
         self._stiffness = self._terms.stiffness(self.alpha, self._slope)
         self._carry = self._terms.carry
         for bus, delivery in zip(self.buses, self.delivery().tolist(), strict=True):
@@ -101,6 +105,23 @@ class MarginalCoordinator(OptimalCoordinator):
         common = tolls.common_part(rise / self.delivery())
         for bus, *heard in zip(self.buses, added.tolist(), common.tolist(), strict=True):
             bus.hear_tolls(*heard)
+
+    def steer(self) -> None:
+        """Set the weights for the totals that the carried moves will bring about."""
+        if not self.steering.multipliers:
+            return
+        before, network = self.weights, self.standing.flow.network
+        self.steering.follow(self.standing, self._terms.carry)
+        self.announce(self.steering.weights)
+        rise, freedom = np.zeros((2, len(self.standing.p_mw)))
+        for unit in self.model.plants:
+            free = unit.p_min_mw + EDGE_MW < unit.p_mw < unit.p_max_mw - EDGE_MW
+            freedom[unit.index] = 1.0 if free else 1e-3 * unit.flexible
+            rise[unit.index] = np.subtract(self.weights, before) @ unit.slopes(unit.p_mw)
+        rise /= self.delivery()[network.topology.unit_bus]
+        common = network.by_island(freedom * rise) / np.maximum(network.by_island(freedom), 1e-9)
+        for bus, amount in zip(self.buses, common[network.island].tolist(), strict=True):
+            bus.hear_weights(amount)
 
     def trade(self) -> None:
         self._slope = max(self.fineness() / self.size_mw, self._least_slope)
@@ -209,6 +230,8 @@ class MarginalCoordinator(OptimalCoordinator):
         changes_mw = [bid.change_mw(bus.price) for bus in self.producers for bid in bus.bids]
         buses = columns(self.buses, "delivery", "congestion_price", "common_rise", "system_price")
         buses |= columns(self.buses, "carried_mw", "heard_mean", "balancing_price")
+        if self.steering.multipliers:
+            buses |= columns(self.buses, "weight_rise")
         tables = {"buses": buses, "bids": bid_table(bids, np.array(changes_mw))}
         if self.tolls:
             tolls = self.line_tolls()

@@ -1,10 +1,13 @@
 """The coordinator of rule `paper`: Eqs. 25 and 26, and when to call for mended steps."""
 
+from collections import deque
 from typing import TYPE_CHECKING
 
 from pspa_agents.market.coordinator import UNIT_TOLERANCE_MW, Coordinator, Stop, Verdict
+from pspa_agents.market.economics.objective import Signs
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Tables
+from pspa_agents.market.steering import Grip
 from pspa_agents.rules.paper.columns import FOR_GAIN, FOR_OVERSOLD, FOR_PRICES, NOT_MENDED
 from pspa_agents.rules.paper.equations import LEAST_FLOOR
 from pspa_agents.rules.paper.mends.equations import PACE
@@ -24,12 +27,15 @@ _AGREED, _CLEAR_GAP = 1e-3, 0.05
 # Progress is judged over this many steps, or the larger number while a gap is clear.
 _PATIENCE, _LONG_PATIENCE = 20, 100
 _CRAWL = 0.1  # steps crawl if so many of them gain under this share of what is left
+_MOST_LESSONS = 40  # after which a total that is near its target will have to do
+_KINK_MEMORY = 10  # a kink of the cone holds the steps up if so many of them tried both its sides
 
 
 class PaperCoordinator(Coordinator):
     buses: list["PaperBus"]  # type: ignore[assignment]
     producers: list["PaperBus"]  # type: ignore[assignment]
     own_settings = ("alpha_min", "tolerance", "theta", "eq15", "mend")
+    grip = Grip(steepness=3.0, play=1e-5)
 
     def open(self, dispatch: Dispatch) -> None:
         """A copper plate has no lines to trade along, so all its units stand at one bus."""
@@ -42,12 +48,24 @@ class PaperCoordinator(Coordinator):
         settings = self.model.settings
         has_trades = self.standing.flow.network.plate is None
         self._may_mend = settings.mend and settings.eq15 != "printed" and has_trades
+        self._steers = self.steering.cap is not None  # until then the signs are those of Eq. 13
+        self._sides: deque[Signs] = deque(maxlen=_KINK_MEMORY)
         self._begin(PaperSteps, NOT_MENDED)
         self._post()
         self.trading.open_prices(self.alpha)
 
+    def steer(self) -> None:
+        if self._steers:
+            super().steer()
+        else:
+            self.announce(self.model.objective.weights(self._signs(self.standing)))
+
+    def _signs(self, dispatch: Dispatch) -> Signs:
+        return self.model.objective.signs(dispatch.cost_per_h, dispatch.emission_t_per_h)
+
     def trade(self) -> None:
         self._post()
+        self._damp(self.steering.damping() / self.alpha if self._steers else 0.0)
         self.trading.trade(self.alpha)
         # Sales that a pinned bus cannot deliver are the usual cause of a rejection. Without
         # mends, Eq. 22 gets the time to price them away before the retry.
@@ -55,6 +73,12 @@ class PaperCoordinator(Coordinator):
             if not self.trading.is_oversold():
                 break
             self.trading.trade(self.alpha)
+        self._damp(0.0)
+
+    def _damp(self, damping: float) -> None:
+        """Eq. 15 holds trades back by α. This does the same for units that share a bus."""
+        for bus in self.producers:
+            bus.damping = damping
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         standing, mended = self.standing, isinstance(self.trading, MendedSteps)
@@ -62,6 +86,7 @@ class PaperCoordinator(Coordinator):
         verdict, gain_per_h = self.judge_limits(trial), None
         if trial is not None and verdict is None:
             gain_per_h = self._gain_per_h(trial)
+            self._sides.append(self._signs(trial))
             falls = gain_per_h >= -_NOISE * self._size * mended
             verdict = Verdict(falls, "the objective " + ("fell" if falls else "rose"))
         assert verdict is not None
@@ -74,16 +99,42 @@ class PaperCoordinator(Coordinator):
             self.alpha = min(self.alpha * (_GROWTH if mended else 1), self.model.settings.alpha)
 
         if isinstance(self.trading, MendedSteps):
-            self.stop = self._mended_stop(self.trading)
-            return verdict
-        self.stop = self._papers_stop(gain_per_h)
-        if cause := self._cause_to_mend():
+            self.stop, cause = self._mended_stop(self.trading), NOT_MENDED
+        else:
+            self.stop = self._papers_stop(gain_per_h)
+            cause = self._cause_to_mend()
+        if (self.stop or cause) and self._is_held_by_a_kink():
+            self._steers = True
+            self._trade_on()
+        elif cause:
             self._begin(MendedSteps, cause)
-            self.stop, self.alpha = None, self.model.settings.alpha / PACE
+            self._trade_on()
+        elif self._steers and self._is_time_to_learn():
+            self.steering.learn(self.standing)
+            self._trade_on()
         return verdict
+
+    def _is_held_by_a_kink(self) -> bool:
+        if self._steers or not (self.steering.multipliers and self.model.settings.mend):
+            return False
+        return len({self._signs(self.standing), *self._sides}) > 1
+
+    def _is_time_to_learn(self) -> bool:
+        steering, standing = self.steering, self.standing
+        if steering.lessons >= _MOST_LESSONS and not steering.breaks_cap(standing):
+            return False
+        due = self.stop or len(self._gains_per_h) >= _PATIENCE
+        return bool(due) and not steering.is_met(standing)
+
+    def _trade_on(self) -> None:
+        """Begin afresh, on new terms."""
+        self.stop, self._posted, self._gains_per_h = None, None, []
+        self.alpha = self.model.settings.alpha / (PACE if self._cause else 1)
 
     def _gain_per_h(self, trial: Dispatch) -> float:
         """Eq. 26."""
+        if self._steers:
+            return self.steering.gain_per_h(self.standing, trial) - self.markups_per_h(trial)
         old, new = (
             self.model.objective.value(dispatch.cost_per_h, dispatch.emission_t_per_h)
             for dispatch in (self.standing, trial)
@@ -143,9 +194,6 @@ class PaperCoordinator(Coordinator):
         standing = self.standing
         if self._posted is not standing:
             self._posted = standing
-            self.announce(
-                self.model.objective.signs(standing.cost_per_h, standing.emission_t_per_h)
-            )
             self.trading.post(
                 standing.flow, self._running_floor() if self._cause else self._floor()
             )

@@ -7,10 +7,13 @@ import numpy as np
 from pspa_agents.grid.flow import Curvature
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, Verdict
 from pspa_agents.market.economics.auction import Auction, clear
+from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Tables, columns
+from pspa_agents.market.steering import Grip
 from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table
+from pspa_agents.rules.pool.steered import shift, steered
 
 if TYPE_CHECKING:
     from pspa_agents.rules.pool.bus import PoolBus
@@ -29,9 +32,13 @@ class PoolCoordinator(OptimalCoordinator):
     producers: list["PoolBus"]  # type: ignore[assignment]
     keeps_line_limits = True
     spreads_losses = True
+    grip = Grip(steepness=100.0, play=0.0)
 
     def tell_units(self, dispatch: Dispatch) -> None:
         """Units bid their own costs. The auction itself reckons with what each one delivers."""
+
+    def steer(self) -> None:
+        """The auction itself moves the multipliers."""
 
     def open_prices(self) -> None:
         """Open at the price that clears the bids with no regard to lines."""
@@ -76,10 +83,14 @@ class PoolCoordinator(OptimalCoordinator):
         watched = np.zeros(len(self._tolls), dtype=bool)
         if ratings_mw is not None:
             watched = (self._tolls > 0) | _fullest(flow.end_mw.ravel() / ratings_mw, _WATCH_ABOVE)
+        multipliers, slopes = self.steering.multipliers, self._slopes_of_bids()
         while True:
             auction = self._auction(curvature, distinct, place, np.flatnonzero(watched))
-            last_prices = np.concatenate([self._energy, self._tolls[watched]])
-            outcome = clear(auction, self.size_mw, self.price_scale, last_prices)
+            last_prices = np.concatenate(
+                [self._energy, self._tolls[watched], [0] * len(multipliers)]
+            )
+            whole = steered(auction, multipliers, slopes, self.standing.totals)
+            outcome = clear(whole, self.size_mw, self.price_scale, last_prices)
             if outcome is None:
                 return
             changes_mw, row_prices = outcome
@@ -91,7 +102,35 @@ class PoolCoordinator(OptimalCoordinator):
             if not missed.any():
                 break
             watched |= missed
+        row_prices, shifts = np.split(row_prices, [len(auction.room)])
         self._award(auction, changes_mw, row_prices, watched)
+        if multipliers:
+            self._reweigh(shifts, slopes)
+
+    def _slopes_of_bids(self) -> np.ndarray:
+        """What one more of the weight on cost, and of that on emission, adds to each bid."""
+        slopes, weights = np.zeros((2, len(self._bids))), self.weights
+        for total, lever in {one.total: one.lever for one in self.steering.multipliers}.items():
+            nudge = self.price_scale / lever
+            self.announce(Weights(*(weights + nudge * np.eye(2)[total]).tolist()))
+            anew = [bid for bus in self._bidders for bid in bus.make_bids(self._damping())]
+            slopes[total] = [
+                (b.price - a.price) / nudge for a, b in zip(self._bids, anew, strict=True)
+            ]
+            self.announce(weights)
+        return slopes
+
+    def _reweigh(self, shifts: np.ndarray, slopes: np.ndarray) -> None:
+        """Announce the weights that the auction found, and restate the bids at them."""
+        before = self.weights
+        shift(self.steering.multipliers, shifts)
+        self.announce(self.steering.weights)
+        rises = np.subtract(self.weights, before) @ slopes
+        self.price_error = max(self.price_error, np.abs(shifts).max() / self.price_scale)
+        self._bids = [
+            bid._replace(price=bid.price + rise)
+            for bid, rise in zip(self._bids, rises.tolist(), strict=True)
+        ]
 
     def _auction(
         self, curvature: Curvature, units: np.ndarray, place: np.ndarray, ends: np.ndarray
@@ -164,7 +203,12 @@ class PoolCoordinator(OptimalCoordinator):
         verdict = super().weigh(trial)
         if self.model.settings.line_limits:
             verdict = self._with_overloads(verdict, trial)
-        if verdict.accepted and trial.flow.is_linear:
+        if self.steering.multipliers:
+            # Flat bids err by little however far they move, but a total may be past its target.
+            moved_mw = np.abs(self._changes_mw).max(initial=0.0)
+            if not verdict.accepted and moved_mw > LINE_TOLERANCE_MW:
+                self.price_error = np.inf
+        elif verdict.accepted and trial.flow.is_linear:
             self.price_error = min(self.price_error, self._misjudged(trial))
         return verdict
 

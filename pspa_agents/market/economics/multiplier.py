@@ -1,0 +1,86 @@
+"""A part of a weight that follows a total: a cap's price, or a sign of the cone times β."""
+
+from collections import deque
+from dataclasses import dataclass
+from math import inf
+
+Totals = tuple[float, float]
+COST, EMISSION = 0, 1  # places in `Totals` and in `Weights`
+
+_SLOW = 0.5  # a lesson is slow if it leaves more than this share of the last miss
+# A value is calm if in so many steps it has moved by under this share of its way from `kept`.
+_CALM_STEPS, _CALM = 8, 0.1
+_GROWTH, _MOST_GROWTH = 3.0, 1e6
+
+
+@dataclass
+class Multiplier:
+    total: int  # COST or EMISSION
+    target: float
+    leeway: float  # how near the target is near enough
+    low: float = 0.0
+    high: float = inf
+    kept: float = 0.0
+
+    def __post_init__(self) -> None:
+        self.value = self.kept  # as announced
+        self.steepness = 1.0  # σ
+        self.growth = 1.0  # of σ, over what the rule begins with
+        self.lever = 1.0  # how far the units' slopes of this total typically differ, per MWh
+        self.engaged = False  # whether any dispatch has called for another value than `kept`
+        self._last_net = self._last_move = 0.0
+        self._recent: deque[float] = deque(maxlen=_CALM_STEPS)
+        self._seen: dict[bool, float] = {}  # the last value that was too low (True), or too high
+
+    def net(self, totals: Totals) -> float:
+        return totals[self.total] - self.target
+
+    def called_for(self, net: float) -> float:
+        value = self._within_bounds(self.kept + self.steepness * net)
+        self.engaged |= value != self.kept
+        return value
+
+    def follow(self, net: float) -> None:
+        self.value = self.called_for(net)
+        self._recent.append(self.value)
+
+    def is_calm(self) -> bool:
+        recent = self._recent
+        if len(recent) < _CALM_STEPS:
+            return not recent  # an auction sets it, and it follows nothing
+        return max(recent) - min(recent) <= _CALM * abs(self.value - self.kept)
+
+    def penalty(self, totals: Totals) -> float:
+        net = self.net(totals)
+        value = self.called_for(net)
+        return value * net - (value - self.kept) ** 2 / (2 * self.steepness)
+
+    def is_met(self, totals: Totals) -> bool:
+        """Whether the announced value is right for these totals."""
+        net = self.net(totals)
+        return abs(net) <= self.leeway or self.value == (self.high if net > 0 else self.low)
+
+    def learn(self, totals: Totals) -> None:
+        net = self.net(totals)
+        value = self._seen[net > 0] = self.called_for(net)
+        slow = abs(net) > max(self.leeway, _SLOW * abs(self._last_net))
+        if slow and net * self._last_net < 0:
+            # It swings from side to side, as where the front bends more than the valley does.
+            self.growth = min(self.growth * _GROWTH, _MOST_GROWTH)
+        elif slow and self._last_net:
+            value = self._stride(value, net)
+        self._recent.clear()
+        self._last_net, self._last_move, self.kept = net, value - self.kept, value
+
+    def _stride(self, value: float, net: float) -> float:
+        """The total hardly answers, as between two steps of a merit order. So go further."""
+        further = _GROWTH * self._last_move
+        if (too_far := self._seen.get(net < 0)) is not None:
+            room = (too_far - value) / 2
+            further = min(further, room, key=abs) if room * net > 0 else 0.0
+            if abs(room) < abs(value - self.kept):  # The market itself would go further.
+                del self._seen[net < 0]
+        return self._within_bounds(value + further)
+
+    def _within_bounds(self, value: float) -> float:
+        return min(max(value, self.low), self.high)

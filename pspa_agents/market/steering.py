@@ -1,0 +1,155 @@
+"""How the coordinator steers the weights: a cap's price and the conic signs follow their totals.
+
+Each is a multiplier on the total cost or emission, as in an augmented Lagrangian. The market is
+told clip(kept + σ·(total − target), low, high), and each step is judged with the penalty whose
+slope that is. So a kink becomes a valley, in which a market can rest even on a concave front.
+There `kept` takes the announced value, until the total meets its target or a bound holds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pspa_agents.market.economics.multiplier import COST, EMISSION, Multiplier
+from pspa_agents.market.economics.objective import Objective, Weights
+from pspa_agents.market.economics.plant import EDGE_MW, Plant
+from pspa_agents.market.load_flow_service import Dispatch
+
+# In typical prices. A cap whose price gets this far cannot be met.
+_CEILING = 1e4
+_ROUGH_REST = 0.3  # prices may be off by this share of what a lesson would do to them
+_FADING, _LEAST_MOBILITY = 0.9, 1e-3
+# As shares of a total's size: what counts as meeting a target, and as keeping a cap.
+_EXACT, _CAP_TOLERANCE = 1e-9, 1e-6
+
+
+class Grip(NamedTuple):
+    """How firmly a rule can be steered."""
+
+    steepness: float  # of a valley at first, in typical prices per typical unit
+    play: float  # the share by which a total may miss. A cap is aimed this far under.
+
+
+class Steering:
+    """The multipliers of an objective: two for a cone, one for a cap, or none."""
+
+    def __init__(
+        self, objective: Objective, start: Dispatch, plants: list[Plant], grip: Grip
+    ) -> None:
+        self._objective, self._plants, self._grip = objective, plants, grip
+        self._base = objective.weights((0.0, 0.0))
+        self.multipliers: list[Multiplier] = []
+        self.cap: Multiplier | None = None
+        self.lessons = 0
+        self._followed = start
+        self._mobility = np.ones(len(plants))  # 1 for a unit that has just moved, or tried to
+        if objective.beta:
+            point = objective.reference_cost_per_h, objective.reference_emission_t_per_h
+            signs, edges = objective.signs(*start.totals), objective.weights()
+            for total in (COST, EMISSION):
+                edge = edges[total] - self._base[total]
+                leeway = (grip.play + _EXACT) * _size(total, point[total], start, plants)
+                self.multipliers.append(
+                    Multiplier(total, point[total], leeway, -edge, edge, signs[total] * edge)
+                )
+        if (cap := objective.emission_cap_t_per_h) is not None:
+            size = _size(EMISSION, cap, start, plants)
+            self.cap = Multiplier(EMISSION, cap - grip.play * size, (grip.play + _EXACT) * size)
+            self.multipliers.append(self.cap)
+        if self.multipliers:
+            price = self._fit(start)
+            if self.cap:
+                self.cap.high = _CEILING * price / self.cap.lever
+
+    @property
+    def weights(self) -> Weights:
+        weights = list(self._base)
+        for one in self.multipliers:
+            weights[one.total] += one.value
+        return Weights(*weights)
+
+    @property
+    def emission_price(self) -> float:
+        """The tax, in money per tonne, that would have the same effect as the tax and the cap."""
+        objective = self._objective
+        added = self.cap.value / objective.w if self.cap and objective.w else 0.0
+        return objective.emission_price + added
+
+    def damping(self) -> float:
+        """How much steeper bids must be, if the units that move are not to overshoot a valley."""
+        engaged = [one for one in self.multipliers if one.engaged]
+        if not engaged:
+            return 0.0
+        slopes = np.array([plant.slopes(plant.p_mw) for plant in self._plants])
+        mean = self._mobility @ slopes / self._mobility.sum()
+        spread = self._mobility @ (slopes - mean) ** 2
+        return float(sum(one.steepness * spread[one.total] for one in engaged))
+
+    def follow(self, standing: Dispatch, carry: float = 0.0) -> None:
+        """Set the multipliers for the totals that a share `carry` of the last move will bring."""
+        before, self._followed = self._followed, standing
+        moved = [
+            max(abs(p.planned_mw - p.p_mw), abs(before.p_mw[p.index] - p.p_mw)) > EDGE_MW
+            for p in self._plants
+        ]
+        self._mobility = np.maximum(np.maximum(_FADING * self._mobility, _LEAST_MOBILITY), moved)
+        for one in self.multipliers:
+            net = one.net(standing.totals)
+            one.follow(net + carry * (net - one.net(before.totals)))
+
+    def gain_per_h(self, standing: Dispatch, trial: Dispatch) -> float:
+        """The fall in the objective, with the penalties in place of its kinks and its cap."""
+        old, new = standing.totals, trial.totals
+        saved = self._base.of(old[COST] - new[COST], old[EMISSION] - new[EMISSION])
+        return saved + sum(one.penalty(old) - one.penalty(new) for one in self.multipliers)
+
+    def is_ready_to_learn(self, price_error: float) -> bool:
+        """Whether the market is near enough to rest, beside what a lesson would do to prices."""
+        shifts = [abs(one.value - one.kept) * one.lever for one in self.multipliers]
+        calm = all(one.is_calm() for one in self.multipliers)
+        return calm and price_error < _ROUGH_REST * max(shifts, default=0.0)
+
+    def is_met(self, dispatch: Dispatch) -> bool:
+        return all(one.is_met(dispatch.totals) for one in self.multipliers)
+
+    def learn(self, dispatch: Dispatch) -> None:
+        """The market is about at rest here, so keep what the totals call for."""
+        for one in self.multipliers:
+            one.learn(dispatch.totals)
+        self._fit(dispatch)
+        self.lessons += 1
+
+    def is_in_vain(self, dispatch: Dispatch) -> bool:
+        """Whether the cap is broken although its price has reached the ceiling."""
+        return bool(self.cap and self.cap.value == self.cap.high and self.breaks_cap(dispatch))
+
+    def breaks_cap(self, dispatch: Dispatch) -> bool:
+        cap = self._objective.emission_cap_t_per_h
+        if cap is None:
+            return False
+        size = _size(EMISSION, cap, dispatch, self._plants)
+        return dispatch.emission_t_per_h > cap + _CAP_TOLERANCE * size
+
+    def _fit(self, dispatch: Dispatch) -> float:
+        """Fit σ to the market, so that it does not depend on its units. Returns a typical price."""
+        free = [plant for plant in self._plants if plant.flexible]
+        turnover_mw = float(np.abs(dispatch.p_mw).sum()) or 1.0
+        # To either side of the output, since at an optimum all slopes there may be the same.
+        aside_mw = turnover_mw / max(len(free), 1) / 4
+        near = [
+            p.slopes(p.within_limits(p.p_mw + mw)) for p in free for mw in (-aside_mw, aside_mw)
+        ]
+        slopes = np.array(near or [(0.0, 0.0)])
+        price = float((np.abs(slopes) @ self.weights).mean()) or 1.0
+        levers = np.hypot(slopes.std(axis=0), 0.01 * slopes.mean(axis=0))
+        for one in self.multipliers:
+            one.lever = float(levers[one.total]) or 1.0
+            one.steepness = one.growth * self._grip.steepness * price / turnover_mw / one.lever**2
+        return price
+
+
+def _size(total: int, target: float, dispatch: Dispatch, plants: list[Plant]) -> float:
+    """That of which a miss is a share. It is the target, unless that is next to nothing."""
+    turnover_mw = float(np.abs(dispatch.p_mw).sum())
+    slopes = [abs(plant.slopes(plant.p_mw)[total]) for plant in plants]
+    return max(abs(target), 0.01 * turnover_mw * sum(slopes) / len(slopes))

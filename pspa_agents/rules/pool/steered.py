@@ -1,0 +1,73 @@
+"""An auction that foresees how its awards move the totals, and so the steered weights.
+
+Bids are made at the weights of the last step. Each multiplier adds a price z to the auction: the
+shift of its value, times its lever. The awards x change its total by `slopes`·x, and z is the
+shift that this total calls for.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pspa_agents.market.economics.auction import Auction
+from pspa_agents.market.economics.multiplier import Multiplier, Totals
+
+
+@dataclass(frozen=True)
+class SteeredAuction(Auction):
+    """Its prices are those of `plain`, and then z."""
+
+    plain: Auction
+    slopes: np.ndarray  # a row for each multiplier, a column for each bid, in levers
+    give_mw: np.ndarray  # 1 / (σ·lever²)
+
+    def gradient(self, point: np.ndarray) -> np.ndarray:
+        n, (rest, z) = len(self.bus), np.split(point, [len(self.plain.low)])
+        gradient = self.plain.gradient(rest)
+        gradient[:n] += z @ self.slopes
+        room_mw = self.room[-len(z) :] - self.slopes @ point[:n] + self.give_mw * z
+        return np.concatenate([gradient, room_mw])
+
+    def newton(self, barrier: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The plain solver, bordered by the rows of z."""
+        cut = len(self.plain.low)
+        solve_plain = self.plain.newton(barrier[:cut])
+        border = np.pad(self.slopes, ((0, 0), (0, len(self.plain.room))))
+        replies = np.array([solve_plain(row) for row in border])
+        inverse = np.linalg.inv(border @ replies.T + np.diag(self.give_mw + barrier[cut:]))
+
+        def solve(right: np.ndarray) -> np.ndarray:
+            step = solve_plain(right[:cut])
+            z = inverse @ (right[cut:] + border @ step)
+            return np.concatenate([step - z @ replies, z])
+
+        return solve
+
+
+def steered(
+    plain: Auction, multipliers: Sequence[Multiplier], slopes: np.ndarray, standing: Totals
+) -> Auction:
+    """`slopes` has two rows: what a unit weight on cost, and on emission, adds to each bid."""
+    if not multipliers:
+        return plain
+    room_mw = [((m.value - m.kept) / m.steepness - m.net(standing)) / m.lever for m in multipliers]
+    longer = {
+        "room": np.append(plain.room, room_mw),
+        "low": np.append(plain.low, [(m.low - m.value) * m.lever for m in multipliers]),
+        "high": np.append(plain.high, [(m.high - m.value) * m.lever for m in multipliers]),
+    }
+    return SteeredAuction(
+        **(vars(plain) | longer),
+        plain=plain,
+        slopes=np.array([slopes[m.total] / m.lever for m in multipliers]),
+        give_mw=np.array([1 / (m.steepness * m.lever**2) for m in multipliers]),
+    )
+
+
+def shift(multipliers: Sequence[Multiplier], z: np.ndarray) -> None:
+    """Move each multiplier by its price in the outcome. One at a bound lands exactly on it."""
+    for one, price in zip(multipliers, z.tolist(), strict=True):
+        at_low = price <= (one.low - one.value) * one.lever
+        at_high = price >= (one.high - one.value) * one.lever
+        one.value = one.low if at_low else one.high if at_high else one.value + price / one.lever
