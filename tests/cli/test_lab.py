@@ -3,6 +3,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 
 import httpx
 import pytest
@@ -10,6 +11,7 @@ from typer.testing import CliRunner
 
 from pspa_agents import save_scenario
 from pspa_agents.cli.app import app
+from pspa_agents.views.lab.server import LabServer
 from tests.views.runs import named_grid
 
 
@@ -32,6 +34,39 @@ def test_it_serves_a_file_on_loopback_until_ctrl_c(tmp_path):
             assert (process.wait(60), process.stderr.read()) == (0, "")
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize(("rule", "name"), [("pool", "pool"), ("dear.py:Dear", "Dear")])
+def test_it_opens_under_the_rule_given(tmp_path, monkeypatch, rule, name):
+    (tmp_path / "dear.py").write_text(
+        "from pspa_agents import PoolBus\nclass Dear(PoolBus):\n"
+        "    def ask(self, unit, incremental): return incremental + 100\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    replies = []
+
+    def visit(server):
+        thread = threading.Thread(target=serve, args=(server,))
+        thread.start()
+        try:
+            with httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client:
+                tab = client.post("tabs").json()["tab"]
+                replies.append(client.post(f"tabs/{tab}/open", json={"name": ""}).json())
+                choice = replies[0]["choice"] | {"rules": ["dear.py:Dear"]}
+                replies.append(client.post(f"tabs/{tab}/restart", json=choice).json())
+        finally:
+            server.stop()
+            thread.join()
+
+    serve = LabServer.serve
+    monkeypatch.setattr(LabServer, "serve", visit)
+    done = CliRunner().invoke(app, ["lab", "two-bus", "--rule", rule, "--no-browser"])
+    assert done.exit_code == 0, done.output
+    opened, refused = replies
+    assert opened["heads"][0]["rule"] == name
+    assert (min(opened["runs"][0]["steps"][0]["facts"]["buses"]["price"]) > 100) == (name == "Dear")
+    assert "no rule 'dear.py:Dear'" in refused["error"]
 
 
 def test_a_port_in_use_is_bad_input():

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import json
 import zipfile
 
 import httpx
@@ -9,8 +10,10 @@ import pandas as pd
 import pytest
 
 from pspa_agents import Bus, Line, MarketModel, Scenario, Unit, load_scenario
-from pspa_agents.scenario.formats.toml import scenario_to_toml
-from pspa_agents.views.lab import app, session
+from pspa_agents.scenario.formats.toml import scenario_from_toml, scenario_to_toml
+from pspa_agents.scenario.load import bundled_names
+from pspa_agents.views.lab import app, preview, session
+from pspa_agents.views.lab.sketch import scenario_of, sketch_of
 from pspa_agents.views.saved import load_run
 from tests.views.browser import serving
 from tests.views.runs import eventful, named_grid
@@ -177,3 +180,70 @@ def test_a_long_chain_haggles_no_more_than_the_lab_s_limit(monkeypatch):
     (run,) = tab.step(many=False)["runs"]
     assert run["steps"][1]["facts"]["terms"]["rounds"] == [25]
     assert "25 rounds" in run["outcome"]["warnings"][-1]
+
+
+def through_the_page(sketch):
+    """As JavaScript hands it back, where every number is a float."""
+    return json.loads(json.dumps(sketch), parse_int=lambda text: int(float(text)))
+
+
+@pytest.mark.parametrize("name", [*bundled_names(), "events", "names", "long id"])
+def test_a_sketch_loses_nothing_of_its_scenario(name):
+    own = {
+        "events": lambda: eventful("pool").trace.scenario,
+        "names": named_grid,
+        "long id": lambda: Scenario(
+            buses=[Bus(id=2**60 + 1)], units=[Unit(id=1, bus=2**60 + 1, p_max_mw=1)]
+        ),
+    }
+    case = own[name]() if name in own else load_scenario(name)
+    back = scenario_of(through_the_page(sketch_of(case)), None)
+    ignored = {"source": True, "notes": True, "buses": {"__all__": {"x", "y"}}}
+    assert back.model_dump(exclude=ignored) == case.model_dump(exclude=ignored)
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "place", "words"),
+    [
+        ("lines", {"rating_mw": -5}, "Line 1", "greater than 0"),
+        ("lines", {"to_bus": 1}, "Line 1", "to itself"),
+        ("units", {"p_min_mw": 500}, "Unit 1", "crossed"),
+        ("units", {"bus": 9}, "Unit 1", "does not exist"),
+        ("buses", {"load_mw": "much"}, "Bus 1", "must be a number"),
+        ("buses", {"load_mw": None}, "", "no scenario file"),
+    ],
+)
+def test_a_sketch_s_fault_names_its_part_and_leaves_the_run(tab, table, keys, place, words):
+    sketch = tab.ask("sketch")
+    sketch[table][0] |= keys
+    (fault,) = tab.ask("preview", sketch=sketch, choice=CHOICE)["faults"]
+    assert fault["place"] == place and words in fault["text"]
+    assert words in tab.ask("build", sketch=sketch, choice=CHOICE)["error"]
+    assert tab.ask("step")["frames"] == [[1]]
+
+
+def test_a_sketch_is_held_to_the_lab_s_limits(tab, monkeypatch):
+    sketch = tab.ask("sketch")
+    assert "another file" in tab.ask("build", sketch={"network": "a.m"}, choice=CHOICE)["error"]
+    monkeypatch.setattr(preview, "MOST_S", -1)
+    reply = tab.ask("preview", sketch=sketch, choice=CHOICE)
+    assert "figures" not in reply and "Press Trade" in reply["remarks"][0]["text"]
+    monkeypatch.setitem(session.MOST_ROWS, "buses", 2)
+    assert "limit of 2 buses" in str(tab.ask("preview", sketch=sketch, choice=CHOICE)["faults"])
+    assert "limit of 2 buses" in tab.ask("build", sketch=sketch, choice=CHOICE)["error"]
+
+
+def test_a_market_with_no_solution_shows_no_prices(tab):
+    sketch = tab.ask("sketch")
+    sketch["buses"][2]["load_mw"] = 450
+    reply = tab.ask("preview", sketch=sketch, choice=CHOICE)
+    assert "figures" not in reply and "above the capacity" in reply["remarks"][0]["text"]
+
+
+def test_a_cap_can_be_set_and_lifted(tab):
+    text = scenario_to_toml(load_scenario("three-bus"))
+    tab.upload("a.toml", text.replace("[settings]", "[settings]\nemission_cap_t_per_h = 150"))
+    sketch = tab.ask("sketch")
+    for given, cap in (({}, 150), ({"emission_cap_t_per_h": None}, None)):
+        file = tab.post("toml", json={"sketch": sketch, "choice": CHOICE | given})
+        assert scenario_from_toml(file.text, "").settings.emission_cap_t_per_h == cap

@@ -37,6 +37,7 @@ def use(page, label, value=None):
         control.select_option(value)
     else:
         control.fill(str(value))
+        control.blur()
     settle(page)
 
 
@@ -50,7 +51,8 @@ def test_stepping_and_shocks_show_the_model_s_prices(page):
     use(page, "Pace", "fast")
     use(page, "Rule", "marginal")
     use(page, "w", 0.6)
-    use(page, "α", 0.5)
+    page.click(".more summary")
+    use(page, "Step size α", 0.5)
     use(page, "Next step")
     model = MarketModel("three-bus", "marginal", w=0.6, alpha=0.5)
     model.step()
@@ -108,6 +110,19 @@ def test_the_flow_model_and_the_mends_can_be_chosen(page):
     use(page, "Last step")
     assert_drawn(page, "price", finished("three-bus", "paper", flow="dc", mend=False).buses.price)
     assert page.locator(".toolbar").bounding_box()["height"] < 50
+
+
+def test_a_rule_s_own_settings_and_the_emission_price_are_offered(page):
+    page.click(".more summary")
+    assert page.get_by_label("Message delay").is_hidden()
+    use(page, "Rule", "marginal")
+    use(page, "Message delay", 2)
+    use(page, "Emission price", 10)
+    assert page.get_by_label("Mends").is_hidden()
+    use(page, "Next step")
+    model = MarketModel("three-bus", "marginal", message_delay=2, emission_price=10)
+    model.step()
+    assert_drawn(page, "price", model.result().buses.price)
 
 
 def test_bad_input_shows_a_message_and_the_lab_goes_on(page):

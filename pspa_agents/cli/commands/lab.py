@@ -10,6 +10,7 @@ from pspa_agents.cli import options
 
 def command(
     case: options.Case = "ten-bus",
+    rule: options.Rule = None,
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")
     ] = 0,
@@ -18,7 +19,8 @@ def command(
     ] = "127.0.0.1",
     browser: Annotated[bool, typer.Option(help="Open the lab in a browser.")] = True,
 ) -> None:
-    """Open the live lab: step the market, change loads, trip lines and compare rules."""
+    """Open the live lab: build a grid, step its market, shock it and compare rules."""
+    from pspa_agents.market.opening.setup import prepare
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.views.lab.guard import is_loopback
     from pspa_agents.views.lab.server import LabServer
@@ -26,7 +28,15 @@ def command(
 
     scenario = load_scenario(case)
     check_fits(scenario)
-    server = LabServer(scenario, host, port)
+    agent = options.rule_from(rule) if rule else None
+    own = agent if isinstance(agent, type) else None
+    if agent:
+        # The page turns line limits off under a rule that cannot keep them.
+        settings = prepare(scenario, agent, line_limits=False)[0].settings
+        scenario = scenario.model_copy(
+            update={"settings": scenario.settings.changed(rule=settings.rule)}
+        )
+    server = LabServer(scenario, host, port, own)
     if not is_loopback(host):
         options.warn(["the lab has no password: whoever can reach this address can use it"])
     typer.echo(f"The lab is at {server.url}  (Ctrl+C stops it)")

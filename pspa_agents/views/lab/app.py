@@ -19,13 +19,17 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from pspa_agents.errors import InputError
-from pspa_agents.registry import RULES
+from pspa_agents.market.bus import BusAgent
 from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.formats.toml import scenario_to_toml
 from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.views.lab.choice import Agents, Choice, agent_named, offered, switches_of
 from pspa_agents.views.lab.downloads import DOWNLOADS
 from pspa_agents.views.lab.guard import Guard
-from pspa_agents.views.lab.session import Choice, Reply, Session, switches_of
+from pspa_agents.views.lab.preview import preview
+from pspa_agents.views.lab.session import Reply, Session
+from pspa_agents.views.lab.sketch import Sketch, scenario_of, sketch_of, toml_of
 from pspa_agents.views.player.page import STYLES, page
 
 MOST_TABS = 16
@@ -45,19 +49,29 @@ class _Stepping(BaseModel):
     many: bool = False
 
 
+class _Editing(BaseModel):
+    sketch: Sketch
+    choice: Choice
+
+
 @dataclass
 class _Tab:
+    agents: Agents
+    rules: tuple[str, ...]  # those last chosen
     session: Session | None = None
     # A tab's requests take turns. Other tabs do not wait for it.
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def begin(self, session: Session) -> Reply:
         reply = session.opening()
-        self.session = session
+        self.session, self.rules = session, session.choice.rules
         return reply
 
+    def start(self, scenario: Scenario, choice: Choice) -> Reply:
+        return self.begin(Session(scenario, choice, self.agents))
+
     def open(self, scenario: Scenario) -> Reply:
-        return self.begin(Session.of(scenario, self.session))
+        return self.begin(Session.of(scenario, self.rules, self.agents))
 
     @property
     def live(self) -> Session:
@@ -67,8 +81,10 @@ class _Tab:
 
 
 class _Lab:
-    def __init__(self, first: Scenario) -> None:
+    def __init__(self, first: Scenario, own: type[BusAgent] | None) -> None:
         self._first = first
+        self._agents = offered(own)
+        self._first_rules = (own.__name__,) if own else ()
         self._first_name = first.source if first.source in bundled_names() else ""
         self._tabs: OrderedDict[str, _Tab] = OrderedDict()
 
@@ -78,16 +94,16 @@ class _Lab:
         data = {
             "scenarios": own + [[name, name] for name in bundled_names()],
             "first": self._first_name,
-            "rules": list(RULES),
-            "switches": {rule: switches_of(rule) for rule in RULES},
+            "rules": list(self._agents),
+            "switches": {rule: switches_of(agent) for rule, agent in self._agents.items()},
             "most_upload_bytes": MOST_UPLOAD_BYTES,
         }
-        styles = [*STYLES, _STATIC / "lab.css"]
+        styles = [*STYLES, _STATIC / "lab.css", _STATIC / "editor.css"]
         return HTMLResponse(page("Market lab", _STATIC / "lab.js", styles, data, "'self'"))
 
     async def new_tab(self, request: Request) -> Response:
         token = secrets.token_urlsafe(16)
-        self._tabs[token] = _Tab()
+        self._tabs[token] = _Tab(self._agents, self._first_rules)
         if len(self._tabs) > MOST_TABS:
             self._tabs.popitem(last=False)
         return JSONResponse({"tab": token})
@@ -100,9 +116,11 @@ class _Lab:
         name = (await _message(request, _Opening)).name
         if name and name not in bundled_names():
             raise InputError(f"there is no bundled scenario {name!r}")
-        return await self._in_turn(
-            request, lambda tab: tab.open(load_scenario(name) if name else self._first)
-        )
+        return await self._in_turn(request, lambda tab: tab.open(self._scenario(name)))
+
+    def _scenario(self, name: str) -> Scenario:
+        """The first is as the command line left it, which may be under another rule."""
+        return self._first if name in ("", self._first_name) else load_scenario(name)
 
     async def upload(self, request: Request) -> Response:
         name, data = request.query_params.get("name", ""), await _body(request, MOST_UPLOAD_BYTES)
@@ -110,9 +128,26 @@ class _Lab:
 
     async def restart(self, request: Request) -> Response:
         choice = await _message(request, Choice)
+        return await self._in_turn(request, lambda tab: tab.start(tab.live.scenario, choice))
+
+    async def sketch(self, request: Request) -> Response:
+        return await self._in_turn(request, lambda tab: sketch_of(tab.live.scenario))
+
+    async def preview(self, request: Request) -> Response:
+        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
         return await self._in_turn(
-            request, lambda tab: tab.begin(Session(tab.live.scenario, choice))
+            request, lambda tab: preview(edit.sketch, edit.choice, tab.agents)
         )
+
+    async def build(self, request: Request) -> Response:
+        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
+        return await self._in_turn(
+            request, lambda tab: tab.start(scenario_of(edit.sketch, edit.choice.flow), edit.choice)
+        )
+
+    async def toml(self, request: Request) -> Response:
+        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
+        return await self._in_turn(request, lambda tab: _toml(edit, tab.agents).encode())
 
     async def step(self, request: Request) -> Response:
         many = (await _message(request, _Stepping)).many
@@ -145,6 +180,16 @@ class _Lab:
             return await run_in_threadpool(respond)
 
 
+def _toml(edit: _Editing, agents: Agents) -> str:
+    """With the controls as its settings. A half-built grid is handed out too, as it stands."""
+    try:
+        scenario = scenario_of(edit.sketch, edit.choice.flow)
+        agent = agent_named(edit.choice.rules[0], agents)
+        return scenario_to_toml(edit.choice.applied(scenario, agent))
+    except InputError:
+        return toml_of(edit.sketch)
+
+
 def _json(reply: Reply, status: int = 200) -> Response:
     """In ASCII, which holds even a name that is not valid Unicode."""
     text = json.dumps(reply, separators=(",", ":"), allow_nan=False)
@@ -163,9 +208,11 @@ async def _body(request: Request, most_bytes: int) -> bytes:
     return bytes(body)
 
 
-async def _message(request: Request, kind: type[_Model]) -> _Model:
+async def _message(
+    request: Request, kind: type[_Model], most_bytes: int = _MOST_MESSAGE_BYTES
+) -> _Model:
     try:
-        return kind.model_validate_json(await _body(request, _MOST_MESSAGE_BYTES))
+        return kind.model_validate_json(await _body(request, most_bytes))
     except ValidationError as error:
         problem = error.errors()[0]
         cause = problem["msg"].removeprefix("Value error, ")
@@ -182,15 +229,24 @@ async def _refuse(request: Request, error: Exception) -> Response:
     return _json({"error": "the lab met a fault of its own; its terminal has the details"}, 500)
 
 
-def make_app(first: Scenario, host: str = "127.0.0.1") -> Starlette:
-    """A lab that opens with the scenario `first`, for a server that listens on `host`."""
-    lab = _Lab(first)
+def make_app(
+    first: Scenario, host: str = "127.0.0.1", own: type[BusAgent] | None = None
+) -> Starlette:
+    """A lab that opens with the scenario `first`, for a server that listens on `host`.
+
+    `own` is a user's agent, to offer beside the rules. No request can name another.
+    """
+    lab = _Lab(first, own)
     actions: list[Callable[[Request], Awaitable[Response]]] = [
         lab.open,
         lab.upload,
         lab.restart,
         lab.step,
         lab.shock,
+        lab.sketch,
+        lab.preview,
+        lab.build,
+        lab.toml,
         lab.close,
     ]
     return Starlette(

@@ -5,6 +5,7 @@ import socket
 import uvicorn
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.market.bus import BusAgent
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.lab.app import make_app
 
@@ -12,7 +13,13 @@ from pspa_agents.views.lab.app import make_app
 class LabServer:
     """Listens from the moment that it is made, so `url` can be opened before `serve` is called."""
 
-    def __init__(self, first: Scenario, host: str = "127.0.0.1", port: int = 0) -> None:
+    def __init__(
+        self,
+        first: Scenario,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        own: type[BusAgent] | None = None,
+    ) -> None:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             self._socket = socket.create_server((host, port), family=family)
@@ -23,7 +30,7 @@ class LabServer:
         name = f"[{name}]" if ":" in name else name
         self.url = f"http://{name}:{self._socket.getsockname()[1]}/"
         config = uvicorn.Config(
-            make_app(first, host),
+            make_app(first, host, own),
             log_level="warning",
             lifespan="off",
             ws="none",

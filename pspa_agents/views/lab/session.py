@@ -2,49 +2,26 @@
 
 import time
 from itertools import islice
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any, Literal
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.grid.elements import Record
 from pspa_agents.market.model import MarketModel
 from pspa_agents.market.record.result import Result
-from pspa_agents.market.rule import find_rule
 from pspa_agents.registry import RULES
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.explain.facts import with_standing
+from pspa_agents.views.lab.choice import Agents, Choice, agent_named, offered
 from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data
 
 MOST_STEPS = 2000
 MOST_NUMBERS = 8_000_000  # in the traces of one tab
-MOST_ROWS = {"buses": 10_000, "units": 5_000, "lines": 20_000, "events": 200}
+MOST_ROWS = {"buses": 10_000, "units": 5_000, "lines": 20_000, "demands": 5_000, "events": 200}
 _MOST_ROUNDS = 500
 # Run to the end, a tab still answers this often, so that it can be paused.
 _BATCH_S = 0.25
 
 Reply = dict[str, Any]
-
-
-class Choice(Record):
-    """What the page's controls set. The model checks the values."""
-
-    rules: Annotated[tuple[str, ...], Field(min_length=1, max_length=2)]
-    w: float
-    beta: float
-    alpha: float
-    line_limits: bool
-    mend: bool | None = None  # None keeps the scenario's, as for the flow
-    flow: str | None = None
-
-
-def switches_of(rule: str) -> list[str]:
-    """Those of the page's switches that mean something under this rule."""
-    coordinator = find_rule(rule).bus.coordinator_class
-    return ["line_limits"] * coordinator.keeps_line_limits + ["mend"] * (
-        "mend" in coordinator.own_settings
-    )
 
 
 def check_fits(scenario: Scenario) -> None:
@@ -57,28 +34,27 @@ def check_fits(scenario: Scenario) -> None:
         raise InputError(Fault(cause, scenario.source, "settings"))
 
 
-def _model(scenario: Scenario, rule: str, choice: Choice) -> MarketModel:
-    switches = switches_of(rule) if rule in RULES else []  # the model refuses any other
-    return MarketModel(
-        scenario,
-        rule,
-        w=choice.w,
-        beta=choice.beta,
-        alpha=choice.alpha,
-        flow=choice.flow,
-        line_limits=choice.line_limits and "line_limits" in switches,
-        mend=choice.mend if "mend" in switches else None,
-        max_steps=min(scenario.settings.max_steps, MOST_STEPS),
-    )
+def make_model(
+    scenario: Scenario,
+    rule: str,
+    choice: Choice,
+    agents: Agents,
+    record: Literal["auto", "summary"] = "auto",
+) -> MarketModel:
+    agent = agent_named(rule, agents)
+    max_steps = min(scenario.settings.max_steps, MOST_STEPS)
+    return MarketModel(choice.applied(scenario, agent), agent, record=record, max_steps=max_steps)
 
 
 class Session:
     """Each method replies with what the page has not yet been sent."""
 
-    def __init__(self, scenario: Scenario, choice: Choice) -> None:
+    def __init__(self, scenario: Scenario, choice: Choice, agents: Agents | None = None) -> None:
         check_fits(scenario)
         self.scenario, self.choice = scenario, choice
-        self.models = [_model(scenario, rule, choice) for rule in choice.rules]
+        self.models = [
+            make_model(scenario, rule, choice, agents or offered()) for rule in choice.rules
+        ]
         self._writers = [RunWriter(model.trace) for model in self.models]
         self._sent = [0] * len(self.models)
         self._frame = [0] * len(self.models)  # the step that each run shows
@@ -86,16 +62,16 @@ class Session:
         self._outcomes: dict[tuple[int, int], dict[str, Any]] = {}
 
     @classmethod
-    def of(cls, scenario: Scenario, earlier: "Session | None") -> "Session":
-        """With the scenario's own settings, and the tab's rules unless it names one."""
+    def of(cls, scenario: Scenario, rules: tuple[str, ...], agents: Agents) -> "Session":
+        """With the scenario's own settings. A rule that it names replaces any but a user's own."""
         settings = scenario.settings
-        keeps_rules = earlier and "rule" not in settings.model_fields_set
-        rules = earlier.choice.rules if earlier and keeps_rules else (settings.rule,)
-        own = settings.model_dump(include={"w", "beta", "alpha", "line_limits", "mend", "flow"})
-        return cls(scenario, Choice(rules=rules, **own))
+        if "rule" in settings.model_fields_set and set(rules) <= set(RULES):
+            rules = ()
+        return cls(scenario, Choice.of(settings, rules or (settings.rule,)), agents)
 
     def opening(self) -> Reply:
-        heads = [writer.head() for writer in self._writers]
+        named = zip(self._writers, self.choice.rules, strict=True)
+        heads = [writer.head() | {"rule": rule} for writer, rule in named]
         return self._reply([self._frame]) | {"heads": heads}
 
     def step(self, many: bool) -> Reply:
@@ -104,7 +80,7 @@ class Session:
         until = time.monotonic() + _BATCH_S
         while self._can_step() and (not frames or (many and time.monotonic() < until)):
             for model in self.models:
-                _bound_rounds(model)
+                bound_rounds(model)
                 model.step()
             frames += self._new_frame()
         return self._reply(frames)
@@ -166,13 +142,13 @@ class Session:
             "frames": frames,
             "can_step": self._can_step(),
             "full": self._is_full(),
-            "choice": {"mend": self.scenario.settings.mend}
-            | self.choice.model_dump(exclude_none=True)
+            "choice": Choice.of(self.scenario.settings, self.choice.rules).model_dump()
+            | self.choice.given()
             | settings.model_dump(include={"w", "beta", "flow"}),
         }
 
 
-def _bound_rounds(model: MarketModel) -> None:
+def bound_rounds(model: MarketModel) -> None:
     """Unless they are set, rounds grow with the width of the grid, which a shock can change."""
     coordinator: Any = model.coordinator
     if getattr(coordinator, "rounds", 0) > _MOST_ROUNDS:

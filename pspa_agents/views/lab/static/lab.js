@@ -5,25 +5,58 @@ import { listenForKeys, Player } from "../../player/static/player.js";
 import { Run } from "../../player/static/run.js";
 import { Timeline } from "../../player/static/timeline.js";
 import { Connection } from "./connection.js";
+import { Editor } from "./editor.js";
 import { shockControls } from "./shocks.js";
-import { Toolbar } from "./toolbar.js";
+import { NEW_SKETCH, SketchHistory } from "./sketch.js";
+import { EDITED_GRID, NEW_GRID, Toolbar } from "./toolbar.js";
 
 const SHOCK_LINGER_MS = 1200;
 const LAB_HINT =
   "Press play to trade. Click a bus or a line to see why, to change its load or to trip it.";
+// The textbook's market, in which a rating has its effect at once.
+const NEW_CHOICE = {
+  rules: ["pool"],
+  w: 1,
+  beta: 0,
+  alpha: 1,
+  line_limits: true,
+  flow: "dc",
+  emission_price: 0,
+  emission_cap_t_per_h: null,
+  mend: true,
+  message_loss: 0,
+  message_delay: 0,
+  activation: "together",
+};
+
+async function handOut(response, name) {
+  const href = URL.createObjectURL(await response.blob());
+  el("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
 
 class Lab {
   #connection = new Connection();
   #pending = 0;
+  #edited = SketchHistory.kept; // {sketch, choice}, as the editor last left them
+  #running = null; // the sketch of the run, once it is known
 
   constructor(config) {
     this.config = config;
     this.toolbar = new Toolbar(config, {
       onOpen: (name) => this.open(name),
       onUpload: (file) => this.open(file),
+      onEdit: () => this.edit(),
       onRestart: () => this.restart(),
       onWeights: () => this.weigh(),
       onDownload: (kind) => this.download(kind),
+    });
+    this.toolbar.edited.hidden = !this.#edited;
+    this.editor = new Editor({
+      ask: (latest) => this.#preview(latest),
+      onEdit: () => this.#keep(),
+      onTrade: () => this.trade(),
+      complain: (text) => this.say(text),
     });
     this.words = el("p");
     const dismiss = el("button", { class: "push", onclick: () => this.say("") }, "Close");
@@ -35,7 +68,30 @@ class Lab {
     );
     this.seat = el("main", { class: "waiting" }, "Choose a scenario, or open a file.");
     document.body.append(this.toolbar.node, this.message, this.seat);
-    listenForKeys(() => this.player);
+    listenForKeys(() => (this.editing ? this.editor : this.player));
+  }
+
+  get editing() {
+    return this.seat === this.editor.node;
+  }
+
+  #sit(node) {
+    if (node !== this.seat) this.seat.replaceWith(node);
+    this.seat = node;
+    this.toolbar.showEditing(this.editing);
+  }
+
+  #showChoice(choice) {
+    this.choice = choice;
+    const emits = this.editing
+      ? this.editor.sketch.units.some((unit) => unit.emission || unit.emission_exp)
+      : this.player.timeline.runs[0].emits;
+    this.toolbar.show(choice, emits);
+  }
+
+  #showSource(source) {
+    this.source = source;
+    this.toolbar.showScenario(source);
   }
 
   say(text) {
@@ -50,8 +106,8 @@ class Lab {
       return await this.#connection.inTurn(job);
     } catch (error) {
       this.say(error.message);
-      if (this.player) {
-        this.toolbar.show(this.choice);
+      if (this.choice) {
+        this.#showChoice(this.choice);
         this.toolbar.showScenario(this.source);
       }
       return false;
@@ -66,6 +122,14 @@ class Lab {
 
   /** `source` is the name of a listed scenario, or a file. */
   open(source) {
+    if (source === NEW_GRID || source === EDITED_GRID) {
+      const { sketch, choice } =
+        source === NEW_GRID ? { sketch: NEW_SKETCH, choice: NEW_CHOICE } : this.#edited;
+      // The lab may have been started again since, without the user's own agent.
+      const known = choice.rules.every((rule) => this.config.rules.includes(rule));
+      this.#showSource(source);
+      return this.#showEditor(sketch, known ? choice : { ...choice, rules: NEW_CHOICE.rules });
+    }
     return this.#attempt(async () => {
       const { most_upload_bytes: most } = this.config;
       if (source.size > most)
@@ -74,13 +138,64 @@ class Lab {
         source instanceof File
           ? [`upload?name=${encodeURIComponent(source.name)}`, source]
           : ["open", { name: source }];
-      this.#begin(await this.#ask(...request), null);
-      this.source = source;
-      this.toolbar.showScenario(source);
+      const reply = await this.#ask(...request);
+      this.#running = null;
+      this.#showSource(source);
+      if (this.editing) this.#showEditor(await this.#sketch(), reply.choice);
+      else this.#begin(reply, null);
+    });
+  }
+
+  async #sketch() {
+    this.#running ??= await this.#ask("sketch");
+    return this.#running;
+  }
+
+  edit() {
+    return this.#attempt(async () => this.#showEditor(await this.#sketch(), this.choice));
+  }
+
+  #showEditor(sketch, choice) {
+    this.player?.clock.pause();
+    this.say("");
+    this.#sit(this.editor.node);
+    this.editor.history.push(sketch);
+    this.#showChoice(choice);
+    this.editor.open();
+  }
+
+  #keep() {
+    this.say("");
+    this.#showSource(EDITED_GRID);
+    this.#edited = { sketch: this.editor.sketch, choice: this.choice };
+    SketchHistory.keep(this.#edited);
+  }
+
+  /** `latest` gives the sketch, or false if it has changed again while this waited its turn. */
+  #preview(latest) {
+    return this.#attempt(async () => {
+      const [sketch, { choice }] = [latest(), this.toolbar];
+      if (!sketch) return false;
+      const reply = await this.#ask("preview", { sketch, choice });
+      if (!latest()) return false;
+      const changed = Object.keys(choice).some((key) => `${choice[key]}` !== `${this.choice[key]}`);
+      if (changed) this.#showChoice(choice);
+      if (changed && this.source === EDITED_GRID) this.#keep();
+      return reply;
+    });
+  }
+
+  trade() {
+    return this.#attempt(async () => {
+      const { sketch } = this.editor;
+      this.#begin(await this.#ask("build", { sketch, choice: this.toolbar.choice }), null);
+      this.#running = sketch;
+      this.player.clock.play(SHOCK_LINGER_MS);
     });
   }
 
   restart() {
+    if (this.editing) return this.editor.preview();
     const { choice } = this.toolbar;
     return this.#attempt(async () =>
       this.#begin(await this.#ask("restart", choice), this.player.selected),
@@ -89,7 +204,7 @@ class Lab {
 
   weigh() {
     const { w, beta } = this.toolbar.choice;
-    return this.player?.timeline.length > 1
+    return !this.editing && this.player?.timeline.length > 1
       ? this.shock({ kind: "weight", w, beta })
       : this.restart();
   }
@@ -107,13 +222,15 @@ class Lab {
 
   download(kind) {
     return this.#attempt(async () => {
+      if (kind === "grid.toml") {
+        const sketch = this.editing ? this.editor.sketch : await this.#sketch();
+        const file = await this.#connection.send("toml", { sketch, choice: this.toolbar.choice });
+        return handOut(file, `${sketch.name ?? "grid"}.toml`);
+      }
       const pane = this.player?.active ?? 0;
-      const href = URL.createObjectURL(
-        await (await this.#connection.send(`${pane}/${kind}`)).blob(),
-      );
+      const file = await this.#connection.send(`${pane}/${kind}`);
       const { name, rule } = this.player.timeline.runs[pane];
-      el("a", { href, download: `${name}-${rule}-${kind}` }).click();
-      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+      return handOut(file, `${name}-${rule}-${kind}`);
     });
   }
 
@@ -134,9 +251,8 @@ class Lab {
     this.player.onSelect = () => this.#offerShocks();
     this.say("");
     this.choice = null;
+    this.#sit(this.player.node);
     this.#take(reply);
-    this.seat.replaceWith(this.player.node);
-    this.seat = this.player.node;
     this.player.select(selected);
   }
 
@@ -150,8 +266,7 @@ class Lab {
     timeline.canExtend = reply.can_step;
     // A control that is being dragged or typed in must not jump at every step.
     if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice))
-      this.toolbar.show(reply.choice);
-    this.choice = reply.choice;
+      this.#showChoice(reply.choice);
     if (reply.runs.some(({ steps }) => steps.some((step) => step.verdict === "shock")))
       this.#offerShocks();
     if (reply.full)

@@ -2,16 +2,19 @@
 
 import { el } from "../../player/static/dom.js";
 import { pageTools } from "../../player/static/player.js";
+import { MoreSettings } from "./settings.js";
 
 const NOTCH = 0.01;
-const UPLOADED = "uploaded file"; // no bundled name has a space
+// No bundled name has a space.
+const UPLOADED = "uploaded file";
+export const [NEW_GRID, EDITED_GRID] = ["new grid", "edited grid"];
 const DOWNLOADS = [
   ["", "Download…"],
+  ["grid.toml", "Grid as TOML"],
   ["replay.html", "Replay"],
   ["tables.zip", "Tables"],
   ["run.pspa", "Saved run"],
 ];
-const FLOWS = { ac: "AC flow", dc: "DC flow", copper: "Copper plate" };
 
 const options = (pairs) => pairs.map(([value, text]) => el("option", { value }, text));
 
@@ -23,10 +26,10 @@ function menu(label, pairs, onChoose) {
 
 /** Keeps the exact value it was given, which need not lie on a notch, until it is moved. */
 class Dial {
-  constructor(name, title, least, onChange) {
+  constructor(name, title, onChange) {
     this.input = el("input", {
       type: "range",
-      min: least,
+      min: 0,
       max: 1,
       step: NOTCH,
       "aria-label": name,
@@ -44,9 +47,11 @@ class Dial {
 }
 
 export class Toolbar {
-  constructor(config, { onOpen, onUpload, onRestart, onWeights, onDownload }) {
+  constructor(config, { onOpen, onUpload, onEdit, onRestart, onWeights, onDownload }) {
     this.config = config;
-    this.scenario = menu("Scenario", config.scenarios, onOpen);
+    this.scenario = menu("Scenario", [[NEW_GRID, "New grid…"], ...config.scenarios], onOpen);
+    this.edited = el("option", { value: EDITED_GRID, hidden: true }, "Edited grid");
+    this.scenario.prepend(this.edited);
     this.file = el("input", {
       type: "file",
       accept: ".toml,.m,.mat,.xlsx,.xlsm,.zip,.json,.csv",
@@ -73,48 +78,23 @@ export class Toolbar {
     this.w = new Dial(
       "w",
       "The weight of cost against emission. In mid-run, a change is a shock.",
-      0,
       weigh,
     );
     this.beta = new Dial(
       "β",
       "The conic parameter, below min(w, 1 − w). In mid-run, a change is a shock.",
-      0,
       weigh,
     );
-    this.alpha = new Dial(
-      "α",
-      "The opening step size. A change restarts the run.",
-      NOTCH,
-      onRestart,
-    );
     this.limits = el("input", { type: "checkbox", onchange: onRestart });
-    this.flow = menu("Flow model", Object.entries(FLOWS), onRestart);
-    this.mend = el("input", { type: "checkbox", onchange: onRestart });
-    this.model = el("summary", { class: "push", title: "The flow model, and the mends" });
-    const more = el(
-      "details",
-      { class: "more" },
-      this.model,
-      el(
-        "div",
-        {},
-        this.flow,
-        this.#switch(
-          "mend",
-          this.mend,
-          "Mends",
-          "Go on where the paper’s own steps would stop short",
-        ),
-      ),
-    );
-    document.addEventListener("pointerdown", ({ target }) => {
-      if (!more.contains(target)) more.open = false;
-    });
-    const download = menu("Download", DOWNLOADS, (kind) => {
-      download.value = "";
+    this.more = new MoreSettings(config.switches, onRestart);
+    this.download = menu("Download", DOWNLOADS, (kind) => {
+      this.download.value = "";
       if (kind) onDownload(kind);
     });
+    this.edit = el("button", { class: "push", onclick: onEdit }, "Edit grid");
+    this.restart = el("button", { class: "push", onclick: onRestart }, "Restart");
+    const keepers = this.#rulesWith("line_limits").join(" or ");
+    const title = `Keep lines within their ratings, under rule ${keepers}`;
     this.node = el(
       "header",
       { class: "masthead toolbar" },
@@ -124,19 +104,14 @@ export class Toolbar {
         this.scenario,
         el("button", { class: "push", onclick: () => this.file.click() }, "Open…"),
         this.file,
+        this.edit,
       ),
       el("div", { class: "group" }, this.rule, this.rival),
       this.w.node,
       this.beta.node,
-      this.alpha.node,
-      this.#switch("line_limits", this.limits, "Line limits", "Keep lines within their ratings"),
-      more,
-      el(
-        "div",
-        { class: "group" },
-        el("button", { class: "push", onclick: onRestart }, "Restart"),
-        download,
-      ),
+      el("label", { class: "dial", title }, this.limits, "Line limits"),
+      this.more.node,
+      el("div", { class: "group" }, this.restart, this.download),
       pageTools(),
     );
   }
@@ -145,9 +120,10 @@ export class Toolbar {
     return this.config.rules.filter((rule) => this.config.switches[rule].includes(name));
   }
 
-  #switch(name, input, label, purpose) {
-    const title = `${purpose}, under rule ${this.#rulesWith(name).join(" or ")}`;
-    return el("label", { class: "dial", title }, input, label);
+  /** While a grid is edited there is no run to restart or to download. */
+  showEditing(editing) {
+    this.edit.disabled = this.restart.disabled = editing;
+    for (const option of [...this.download.options].slice(2)) option.disabled = editing;
   }
 
   get choice() {
@@ -156,32 +132,26 @@ export class Toolbar {
       rules,
       w: this.w.value,
       beta: this.beta.value,
-      alpha: this.alpha.value,
       line_limits: this.limits.checked,
-      mend: this.mend.checked,
-      flow: this.flow.value,
+      ...this.more.choice,
     };
   }
 
-  show(choice) {
+  show(choice, emits) {
     [this.rule.value, this.rival.value] = [choice.rules[0], choice.rules[1] ?? ""];
-    for (const name of ["w", "beta", "alpha"]) {
-      if (name === "beta") this.#boundBeta(choice.beta);
-      this[name].set(choice[name]);
-    }
-    for (const [name, input] of Object.entries({ line_limits: this.limits, mend: this.mend })) {
-      input.checked = choice[name];
-      input.disabled = !this.#rulesWith(name).some((rule) => choice.rules.includes(rule));
-    }
-    this.flow.value = choice.flow;
-    const unmended = !choice.mend && !this.mend.disabled;
-    const flow = FLOWS[choice.flow];
-    this.model.textContent = unmended ? `${flow.split(" ")[0]}, no mends` : flow;
+    this.w.set(choice.w);
+    this.#boundBeta(choice.beta);
+    this.beta.set(choice.beta);
+    this.limits.checked = choice.line_limits;
+    const keepers = this.#rulesWith("line_limits");
+    this.limits.disabled = !keepers.some((rule) => choice.rules.includes(rule));
+    this.more.show(choice, emits);
   }
 
   /** `source` is the name of a listed scenario, or an uploaded file. */
   showScenario(source) {
     this.uploaded?.remove();
+    if (source === EDITED_GRID) this.edited.hidden = false;
     if (source instanceof File) {
       this.uploaded = this.scenario.appendChild(
         el("option", { value: UPLOADED, disabled: true }, source.name),

@@ -1,0 +1,125 @@
+// Changes to a sketch: a scenario as plain data. Each gives a new one, so that undo can keep the
+// old, and leaves alone the keys that it is not about.
+
+import { extent } from "../../player/static/numbers.js";
+
+export const PART_NOUNS = { buses: "Bus", lines: "Line", units: "Unit", demands: "Buyer" };
+export const NEW_SKETCH = { name: "my-grid", buses: [], lines: [], units: [], demands: [] };
+
+const NEW_ROWS = {
+  buses: {},
+  lines: { r_pu: 0.01, x_pu: 0.1 },
+  units: { p_max_mw: 200, cost: [0, 20] },
+  demands: { p_max_mw: 100, value: [0, 60, -0.25] },
+};
+// The keys by which other rows name a row of each table.
+const NAMED_BY = { buses: ["bus", "from_bus", "to_bus"], lines: ["line"], units: ["unit"] };
+
+// A part is {table, id}.
+export const rowOf = (sketch, part) => part && sketch[part.table].find(({ id }) => id === part.id);
+export const partName = ({ table, id }) => `${PART_NOUNS[table]} ${id}`;
+
+export function freeId(sketch, table) {
+  const numbers = sketch[table].map(({ id }) => Number(id)).filter(Number.isSafeInteger);
+  return Math.max(extent(numbers)[1], 0) + 1;
+}
+
+export function withRow(sketch, table, keys) {
+  const grown = { ...sketch, [table]: [...sketch[table], { ...NEW_ROWS[table], ...keys }] };
+  if (table !== "units") return grown;
+  // A grid's first unit balances it.
+  const slack = sketch.buses.some(({ kind }) => kind === "slack") ? {} : { kind: "slack" };
+  const balanced = withKeys(grown, { table: "buses", id: keys.bus }, slack);
+  return withLosses(balanced, (terms, nothing) => [...terms, nothing]);
+}
+
+/** A key that is set to undefined goes back to its default. */
+export function withKeys(sketch, { table, id }, keys) {
+  const rows = sketch[table].map((row) => (row.id === id ? { ...row, ...keys } : row));
+  return { ...sketch, [table]: rows };
+}
+
+/** With it goes whatever names it: a bus takes its lines along, and a line its events. */
+export function withoutPart(sketch, { table, id }) {
+  const at = sketch[table].findIndex((row) => row.id === id);
+  const names = (row) => NAMED_BY[table]?.some((key) => row[key] === id);
+  let rest = { ...sketch, [table]: sketch[table].filter((_, k) => k !== at) };
+  for (const [other, rows] of Object.entries(sketch)) {
+    if (!Array.isArray(rows) || other === table) continue;
+    if (!(other in PART_NOUNS)) rest[other] = rest[other].filter((row) => !names(row));
+    else
+      for (const row of rows.filter(names)) rest = withoutPart(rest, { table: other, id: row.id });
+  }
+  if (table !== "units") return rest;
+  if (rest.firms)
+    rest.firms = rest.firms
+      .map((firm) => ({ ...firm, units: firm.units.filter((unit) => unit !== id) }))
+      .filter((firm) => firm.units.length);
+  return withLosses(rest, (terms) => terms.filter((_, k) => k !== at));
+}
+
+/** A loss formula has a row and a column for each unit. */
+function withLosses(sketch, resized) {
+  if (!sketch.losses) return sketch;
+  const { b, b0 } = sketch.losses;
+  const rows = resized(b, Array(b.length).fill(0)).map((row) => resized(row, 0));
+  return { ...sketch, losses: { ...sketch.losses, b: rows, b0: b0 && resized(b0, 0) } };
+}
+
+/** Points of a cost or a value curve as blocks: up to `mw`, each MW at `price`. */
+export const blocksOf = (points) =>
+  points.slice(1).map(([mw, perHour], k) => ({
+    mw,
+    price: (perHour - points[k][1]) / (mw - points[k][0]),
+  }));
+
+export function pointsFromBlocks(first, blocks) {
+  const points = [first];
+  for (const { mw, price } of blocks) {
+    const [lastMw, perHour] = points.at(-1);
+    points.push([mw, perHour + price * (mw - lastMw)]);
+  }
+  return points;
+}
+
+/** Without the noise of arithmetic, such as 0.30000000000000004. */
+export const tidy = (value) => Number(value.toPrecision(10));
+
+const MOST_UNDONE = 500;
+const SKETCH_KEY = "sketch";
+
+/** The sketch, with those before and after it. What is `kept` outlives a reload of the page. */
+export class SketchHistory {
+  past = [];
+  future = [];
+  sketch = null;
+
+  static get kept() {
+    try {
+      return JSON.parse(sessionStorage.getItem(SKETCH_KEY));
+    } catch {
+      return null;
+    }
+  }
+
+  static keep(edited) {
+    try {
+      sessionStorage.setItem(SKETCH_KEY, JSON.stringify(edited));
+    } catch {
+      // Storage is full or forbidden. The page still holds the sketch.
+    }
+  }
+
+  push(sketch) {
+    if (sketch === this.sketch) return;
+    if (this.sketch) this.past = [...this.past.slice(1 - MOST_UNDONE), this.sketch];
+    [this.sketch, this.future] = [sketch, []];
+  }
+
+  travel(back) {
+    const [from, to] = back ? [this.past, this.future] : [this.future, this.past];
+    if (!from.length) return;
+    to.push(this.sketch);
+    this.sketch = from.pop();
+  }
+}

@@ -1,0 +1,201 @@
+"""Building a grid in the lab, with the mouse and by touch."""
+
+import pytest
+from pytest import approx
+
+from pspa_agents import MarketModel
+from pspa_agents.scenario.formats.toml import scenario_from_toml
+from tests.views.browser import assert_drawn, click_on, launched, serving, watched_page
+
+pytestmark = pytest.mark.browser
+
+CORNERS = [(200, 220), (720, 220), (460, 520)]
+HIDDEN = """
+format_version = 2
+name = "hidden"
+buses = [{ id = 1, kind = "slack" }, { id = 2, load_mw = 90 }]
+lines = [{ from_bus = 1, to_bus = 2, x_pu = 0.1, tap_ratio = 1.05 }]
+units = [
+  { bus = 1, p_max_mw = inf, cost = [5, 10, 0.1, 1e-4], emission = [0, 1] },
+  { bus = 2, p_max_mw = 80, cost_points = [[0, 0], [40, 400], [80, 1600]] },
+]
+events = [
+  { step = 5, kind = "trip_unit", unit = 2 },
+  { step = 9, kind = "load", bus = 2, load_mw = 50 },
+]
+losses = { b = [[1e-4, 2e-5], [2e-5, 3e-4]], b0 = [0.01, 0.02] }
+settings = { flow = "copper", rule = "pool", gamma = 7 }
+"""
+
+
+@pytest.fixture(scope="module")
+def lab():
+    with launched() as browser, serving("three-bus") as url:
+        yield browser, url
+
+
+@pytest.fixture
+def page(lab):
+    with watched_page(*lab, has_touch=True) as page:
+        page.goto(lab[1])
+        page.wait_for_selector(".diagram")
+        yield page
+
+
+def answered(page):
+    page.wait_for_selector("body[aria-busy=false]")
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+    answered(page)
+
+
+def type_in(page, label, value):
+    page.get_by_label(label, exact=True).fill(str(value))
+    page.keyboard.press("Enter")
+    answered(page)
+
+
+def part(page, name):
+    return page.locator(f"rect[data-part='{name}']")
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+    answered(page)
+
+
+def prices(page):
+    answered(page)
+    return [float(text) for text in page.locator("[data-price-at]").all_text_contents()]
+
+
+def download(page):
+    with page.expect_download() as file:
+        page.get_by_label("Download").select_option("grid.toml")
+    return file.value.path().read_text(encoding="utf-8")
+
+
+def downloaded(page):
+    return scenario_from_toml(download(page), "")
+
+
+def test_a_loop_built_from_nothing_has_a_price_above_every_cost(page):
+    page.get_by_label("Scenario").select_option("new grid")
+    for corner in CORNERS:
+        page.mouse.click(*corner)
+    type_in(page, "Load", 150)
+    press(page, "+ Unit")
+    for corner, cost in zip(CORNERS, (20, 30), strict=False):
+        page.mouse.click(*corner)
+        type_in(page, "Cost", cost)
+    assert "no path to a unit" in page.inner_text(".verdict") and prices(page) == []
+    press(page, "+ Line")
+    page.mouse.click(*CORNERS[0])
+    page.mouse.click(*CORNERS[1])
+    drag(page, CORNERS[1], CORNERS[2])
+    drag(page, CORNERS[0], CORNERS[2])
+    assert prices(page) == [20, 20, 20]
+
+    # One more MW at bus 3 leaves the full line as it is if unit 2 adds 2 MW and unit 1 drops 1.
+    type_in(page, "Rating", 80)
+    assert prices(page) == [20, 30, 2 * 30 - 20]
+    click_on(page, part(page, "Unit 2"))
+    type_in(page, "Markup", 10)
+    assert prices(page) == [20, 33, 46]
+    assert MarketModel(downloaded(page)).run().buses.price.tolist() == approx([20, 33, 46])
+
+    page.keyboard.press("Control+z")
+    press(page, "Trade ▶")
+    page.get_by_label("Last step").click()
+    page.wait_for_selector("body[aria-busy=false]:has(.play[title=Play]) .status.solved")
+    assert_drawn(page, "price", [20, 30, 40])
+
+
+def test_a_buyer_takes_what_is_worth_its_price(page):
+    page.get_by_label("Scenario").select_option("new grid")
+    for tool in ("+ Bus", "+ Unit", "+ Buyer"):
+        press(page, tool)
+        page.mouse.click(*CORNERS[0])
+    type_in(page, "Bid", 50)
+    type_in(page, "Falling by", 1)
+    type_in(page, "Falling by", -1)
+    assert "Buyer 1: the demand curve rises" in page.inner_text(".verdict")
+
+
+def test_a_slip_shows_a_message_and_loses_nothing(page):
+    press(page, "Edit grid")
+    before, settled = download(page), prices(page)
+    click_on(page, part(page, "Bus 3"))
+    type_in(page, "Load", "1o0")
+    assert "is not a number" in page.inner_text(".message-bar")
+    press(page, "Close")
+    for unit in ("Unit 1", "Unit 2"):
+        click_on(page, part(page, unit))
+        press(page, "Remove")
+    assert "no unit" in page.inner_text(".verdict") and prices(page) == []
+    assert page.get_by_role("button", name="Trade").is_disabled()
+    assert "City" in download(page)
+    click_on(page, part(page, "Bus 3"))
+    page.keyboard.press("Delete")
+    assert page.locator(".cable").count() == 1
+    for _ in range(3):
+        press(page, "Undo")
+    assert (download(page), prices(page)) == (before, settled)
+
+    press(page, "+ Bus")
+    page.mouse.click(100, 600)
+    answered(page)
+    assert "Bus 4: no line reaches it" in page.inner_text(".verdict")
+    page.reload()
+    page.wait_for_selector(".diagram")
+    page.get_by_label("Scenario").select_option("edited grid")
+    assert len(downloaded(page).buses) == 4
+
+
+def test_parts_move_by_mouse_and_by_touch(page):
+    press(page, "Edit grid")
+    x, y = centre(part(page, "Bus 3"))
+    screen = page.context.new_cdp_session(page)
+    for kind, at in (("Start", [x]), ("Move", [x - 50]), ("Move", [x - 200]), ("End", [])):
+        points = [{"x": left, "y": y} for left in at]
+        screen.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    assert centre(part(page, "Bus 3")) == approx((x - 200, y), abs=10)
+    drag(page, centre(part(page, "Unit 2")), centre(part(page, "Bus 3")))
+    click_on(page, part(page, "Line 1"))
+    drag(page, centre(page.locator("[data-end=to_bus]")), centre(part(page, "Bus 3")))
+    case = downloaded(page)
+    assert (case.units[1].bus, case.lines[0].to_bus) == (3, 3)
+    assert case.buses[2].x < 2 and case.buses[2].y == approx(0, abs=0.1)
+
+
+def test_what_the_editor_does_not_show_survives(page):
+    file = {"name": "hidden.toml", "mimeType": "text/plain", "buffer": HIDDEN.encode()}
+    page.locator("[type=file]").set_input_files(file)
+    answered(page)
+    press(page, "Edit grid")
+    click_on(page, part(page, "Unit 1"))
+    type_in(page, "Cost", 12)
+    click_on(page, part(page, "Unit 2"))
+    type_in(page, "Block 1 at", 20)
+    was, case = scenario_from_toml(HIDDEN, ""), downloaded(page)
+    assert case.units[0] == was.units[0].model_copy(update={"cost": (5, 12, 0.1, 1e-4)})
+    assert case.units[1].cost_points == ((0, 0), (40, 800), (80, 2000))
+    for key in ("lines", "events", "losses", "settings"):
+        assert getattr(case, key) == getattr(was, key)
+
+    press(page, "Remove")
+    press(page, "+ Unit")
+    click_on(page, part(page, "Bus 1"))
+    case = downloaded(page)
+    assert case.events == was.events[1:]
+    assert (case.losses.b, case.losses.b0) == (((1e-4, 0), (0, 0)), (0.01, 0))
