@@ -10,6 +10,8 @@ from pspa_agents.grid.elements import Unit
 
 # A trial dispatch may be far outside a unit's limits, where exp() would overflow.
 _LARGEST_EXPONENT = 500.0
+# A valve point nearer than this to the upper limit is that limit.
+_LEAST_HUMP_MW = 1e-6
 
 
 class SmoothCurve:
@@ -52,12 +54,38 @@ class PiecewiseCurve:
         return start + self._slopes[piece] * (p_mw - start_mw)
 
 
-Curve = SmoothCurve | PiecewiseCurve
+class ValveCurve:
+    """Another curve plus |e·sin(f·(p_min − P))|: a kink at each valve point, and humps between."""
+
+    def __init__(self, base: SmoothCurve | PiecewiseCurve, unit: Unit) -> None:
+        self._base, self._p_min_mw = base, unit.p_min_mw
+        self._height, self._pace = map(abs, unit.cost_valve or (0.0, 0.0))
+        hump_mw = math.pi / self._pace
+        humps = math.ceil((unit.p_max_mw - unit.p_min_mw - _LEAST_HUMP_MW) / hump_mw)
+        self._valves_mw = [unit.p_min_mw + k * hump_mw for k in range(1, humps)]
+        self.kinks_mw = tuple(sorted({*base.kinks_mw, *self._valves_mw}))
+
+    def at(self, p_mw: float, derivative: int = 0) -> float:
+        """At a kink, the slope is that of the hump above it."""
+        angle = self._pace * (p_mw - self._p_min_mw)
+        if derivative == 1:
+            ripple = self._pace * math.cos(angle) * (-1) ** bisect_right(self._valves_mw, p_mw)
+        else:
+            ripple = abs(math.sin(angle)) * (-(self._pace**2) if derivative else 1.0)
+        return self._base.at(p_mw, derivative) + self._height * ripple
+
+
+Curve = SmoothCurve | PiecewiseCurve | ValveCurve
+
+
+def has_valves(unit: Unit) -> bool:
+    return bool(unit.cost_valve and all(unit.cost_valve))
 
 
 def cost_curve(unit: Unit) -> Curve:
     """Eq. 1, per hour."""
-    return PiecewiseCurve(unit.cost_points) if unit.cost_points else SmoothCurve(unit.cost or ())
+    base = PiecewiseCurve(unit.cost_points) if unit.cost_points else SmoothCurve(unit.cost or ())
+    return ValveCurve(base, unit) if has_valves(unit) else base
 
 
 def has_emission(unit: Unit) -> bool:

@@ -53,6 +53,7 @@ class Unit(Record):
     mvar_per_mw: Finite | None = None  # a constant power factor, in place of holding a voltage
     cost: tuple[Finite, ...] | None = None  # per hour
     cost_points: tuple[tuple[Finite, Finite], ...] | None = None  # (MW, cost per hour)
+    cost_valve: tuple[Finite, Finite] | None = None  # (e, f) of |e·sin(f·(p_min − P))|
     emission: tuple[Finite, ...] | None = None  # t/h
     emission_exp: tuple[Finite, Finite] | None = None  # (ζ, κ) of ζ·exp(κP)
     markup: Annotated[Finite, Field(ge=0, le=100)] = 0.0  # the share above its λ that it asks

@@ -8,8 +8,9 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.polynomial import polynomial
 
+from pspa_agents.grid.curves import has_valves
 from pspa_agents.grid.elements import Demand, Unit
-from pspa_agents.scenario.limits import MAX_CURVE_TERMS
+from pspa_agents.scenario.limits import MAX_CURVE_TERMS, MAX_VALVE_POINTS
 
 # Rounding in published cases makes slopes dip by up to this share of the steepest.
 _ROUNDING_DIP = 5e-3
@@ -17,6 +18,7 @@ _ROUNDING_DIP = 5e-3
 _HUGE = math.sqrt(sys.float_info.max) / 1e4
 _IN_MW = "P is in MW here, not in per unit"
 _FALLING = "each further MW must be worth no more than the one before"
+_RISING = "each piece must be as steep as the one before; a polynomial `cost` may be concave"
 
 # The keys at fault, the cause and a hint.
 Problem = tuple[tuple[str, ...], str, str]
@@ -26,6 +28,8 @@ def unit_curve_problems(unit: Unit, used: bool) -> Iterator[Problem]:
     if unit.cost is not None and unit.cost_points is not None:
         yield ("cost", "cost_points"), "has both cost and cost_points", "keep one of them"
     yield from (sizes := list(_sizes(unit, "cost", "cost_points", "emission")))
+    if has_valves(unit):
+        yield from _valve_problems(unit)
     if sizes or not used:
         return
     limits_mw = [p_mw for p_mw in (unit.p_min_mw, unit.p_max_mw) if math.isfinite(p_mw)]
@@ -40,6 +44,22 @@ def unit_curve_problems(unit: Unit, used: bool) -> Iterator[Problem]:
             yield ("emission_exp",), cause, _IN_MW
     if unit.cost_points:
         yield from _point_problems("cost_points", unit.cost_points)
+
+
+def _valve_problems(unit: Unit) -> Iterator[Problem]:
+    keys = ("cost_valve",)
+    height, pace = map(abs, unit.cost_valve or ())
+    range_mw = unit.p_max_mw - unit.p_min_mw
+    if not math.isfinite(range_mw):
+        yield keys, "cost_valve needs finite limits", "give p_min_mw and p_max_mw"
+    elif pace * range_mw / math.pi > MAX_VALVE_POINTS + 1:
+        cause = (
+            f"cost_valve has a valve point every {math.pi / pace:.3g} MW, "
+            f"which makes more than the limit of {MAX_VALVE_POINTS}"
+        )
+        yield keys, cause, "it is [e, f], with f in radians per MW, such as [300, 0.035]"
+    elif max(height, pace, 1 / pace) > math.sqrt(_HUGE):
+        yield keys, "cost_valve overflows within the unit's limits", _IN_MW
 
 
 def value_problems(demand: Demand) -> Iterator[Problem]:
@@ -111,5 +131,5 @@ def _point_problems(key: str, points: Sequence[tuple[float, float]]) -> Iterator
                 yield keys, cause, _FALLING
             else:
                 cause = f"{key} are not convex: at {p_mw:g} MW the slope falls {change}"
-                yield keys, cause, "each piece must be as steep as the one before"
+                yield keys, cause, _RISING
             return

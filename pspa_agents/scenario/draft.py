@@ -31,7 +31,15 @@ TABLES: dict[str, type[Record]] = {
 HEADER_KEYS = ("name", "description", "credit", "currency", "base_mva", "period_h")
 NUMBERED = ("units", "lines", "demands", "storage", "firms")  # their rows need no id
 # A load flow needs none of these.
-COST_KEYS = ("cost", "cost_points", "emission", "emission_exp", "value", "value_points")
+COST_KEYS = (
+    "cost",
+    "cost_points",
+    "cost_valve",
+    "emission",
+    "emission_exp",
+    "value",
+    "value_points",
+)
 
 _R = TypeVar("_R", bound=Record)
 
@@ -46,6 +54,7 @@ _SHAPES = {
     **dict.fromkeys(
         ("cost", "emission", "value", "use"), "a list of finite numbers, from the constant upward"
     ),
+    "cost_valve": "two finite numbers, [e, f]",
     "emission_exp": "two finite numbers, [zeta, kappa]",
     "cost_points": "a list of [MW, cost per hour] pairs of finite numbers",
     "value_points": "a list of [MW, value per hour] pairs of finite numbers",

@@ -20,6 +20,7 @@ MAX_COLUMNS = 16_384  # as in Excel
 MAX_TITLE_ROWS = 30
 MAX_CURVE_TERMS = 100
 MAX_PERIODS = 672  # a week of quarter hours
+MAX_VALVE_POINTS = 100  # of one unit
 MAX_NESTING = 32
 MAX_FAULTS = 1000
 

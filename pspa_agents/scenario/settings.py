@@ -40,6 +40,7 @@ class Settings(Record):
 
     alpha: Fraction = 1.0
     max_steps: Annotated[int, Field(ge=1)] = 2000
+    starts: Annotated[int, Field(ge=1, le=10_000)] = 1  # tried on a non-convex case
     seed: Annotated[int, Field(ge=0)] = 0
 
     # Rule `paper` only.

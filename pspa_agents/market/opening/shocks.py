@@ -75,7 +75,9 @@ def after(case: Scenario, event: Event) -> Scenario:
         unit, factor = _find(case.units, event.unit, "unit"), event.factor or 1.0
         cost = unit.cost and tuple(factor * term for term in unit.cost)
         points = unit.cost_points and tuple((p, factor * y) for p, y in unit.cost_points)
-        change = {"units": _replace(case.units, unit, cost=cost, cost_points=points)}
+        valve = unit.cost_valve and (factor * unit.cost_valve[0], unit.cost_valve[1])
+        units = _replace(case.units, unit, cost=cost, cost_points=points, cost_valve=valve)
+        change = {"units": units}
     elif event.line is not None:
         line = _find(case.lines, event.line, "line")
         change = {"lines": _replace(case.lines, line, in_service=event.kind == "restore_line")}

@@ -43,6 +43,11 @@ def stated_dispatch_mw(network: Network, units: Sequence[Unit]) -> np.ndarray:
     return _meet_load(network, p_mw, missing, 0.0)
 
 
+def random_dispatch_mw(network: Network, random: np.random.Generator) -> np.ndarray:
+    """Outputs drawn evenly within the limits, and then moved to cover the load."""
+    return _meet_load(network, random.uniform(*_usable_limits_mw(network)), 1.0, 0.0)
+
+
 def _attempts(
     service: LoadFlowService, p_mw: np.ndarray, guess: Flow | None
 ) -> Iterator[tuple[np.ndarray, np.ndarray | None, bool]]:

@@ -22,6 +22,7 @@ CURVES = {
         key: [f"{key[:-1]}_{k + 1}_{part}" for k in _TERMS for part in ("mw", "per_h")]
         for key in POINTS
     },
+    "cost_valve": ["cost_valve_e", "cost_valve_f"],
     "emission_exp": ["emission_zeta", "emission_kappa"],
 }
 TERMS = {column: (key, k) for key, names in CURVES.items() for k, column in enumerate(names)}
