@@ -142,7 +142,7 @@ def test_a_slip_shows_a_message_and_loses_nothing(page):
     for unit in ("Unit 1", "Unit 2"):
         click_on(page, part(page, unit))
         press(page, "Remove")
-    assert "no unit" in page.inner_text(".verdict") and prices(page) == []
+    assert "no unit" in page.inner_text(".advice") and prices(page) == []
     assert page.get_by_role("button", name="Trade").is_disabled()
     assert "City" in download(page)
     click_on(page, part(page, "Bus 3"))

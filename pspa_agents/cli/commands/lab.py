@@ -22,6 +22,7 @@ def command(
     """Open the live lab: build a grid, step its market, shock it and compare rules."""
     from pspa_agents.market.opening.setup import prepare
     from pspa_agents.scenario.load import load_scenario
+    from pspa_agents.views.lab.choice import under_rule
     from pspa_agents.views.lab.guard import is_loopback
     from pspa_agents.views.lab.server import LabServer
     from pspa_agents.views.lab.session import check_fits
@@ -31,11 +32,8 @@ def command(
     agent = options.rule_from(rule) if rule else None
     own = agent if isinstance(agent, type) else None
     if agent:
-        # The page turns line limits off under a rule that cannot keep them.
-        settings = prepare(scenario, agent, line_limits=False)[0].settings
-        scenario = scenario.model_copy(
-            update={"settings": scenario.settings.changed(rule=settings.rule)}
-        )
+        # Line limits are the page's to turn off, under a rule that cannot keep them.
+        scenario = under_rule(scenario, prepare(scenario, agent, line_limits=False)[1].rule)
     server = LabServer(scenario, host, port, own)
     if not is_loopback(host):
         options.warn(["the lab has no password: whoever can reach this address can use it"])

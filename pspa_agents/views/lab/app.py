@@ -24,7 +24,14 @@ from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.formats.toml import scenario_to_toml
 from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.lab.choice import Agents, Choice, agent_named, offered, switches_of
+from pspa_agents.views.lab.choice import (
+    Agents,
+    Choice,
+    agent_named,
+    offered,
+    switches_of,
+    under_rule,
+)
 from pspa_agents.views.lab.downloads import DOWNLOADS
 from pspa_agents.views.lab.guard import Guard
 from pspa_agents.views.lab.preview import preview
@@ -185,7 +192,7 @@ def _toml(edit: _Editing, agents: Agents) -> str:
     try:
         scenario = scenario_of(edit.sketch, edit.choice.flow)
         agent = agent_named(edit.choice.rules[0], agents)
-        return scenario_to_toml(edit.choice.applied(scenario, agent))
+        return scenario_to_toml(under_rule(edit.choice.applied(scenario, agent), agent.rule))
     except InputError:
         return toml_of(edit.sketch)
 

@@ -44,19 +44,24 @@ class Choice(Record):
         return {key: value for key, value in stated.items() if value is not None or key == _CAP}
 
     def applied(self, scenario: Scenario, agent: type[BusAgent]) -> Scenario:
-        """The scenario with the agent's rule, and with what the controls mean under it."""
+        """The scenario with what the controls mean under the agent's rule."""
         foreign = {key for other in offered().values() for key in switches_of(other)}
         foreign -= set(switches_of(agent))
         wanted = {key: value for key, value in self.given().items() if key not in foreign}
-        wanted |= {"rule": agent.rule} | (
-            {"line_limits": False} if "line_limits" in foreign else {}
-        )
+        if "line_limits" in foreign:
+            wanted["line_limits"] = False
         settings = scenario.settings
         # Only what differs, so that a download states no more than it must.
         changes = {key: value for key, value in wanted.items() if value != getattr(settings, key)}
         if _CAP in changes:
             settings = settings.model_copy(update={_CAP: None})
         return scenario.model_copy(update={"settings": settings.changed(**changes)})
+
+
+def under_rule(scenario: Scenario, rule: str) -> Scenario:
+    if rule == scenario.settings.rule:
+        return scenario
+    return scenario.model_copy(update={"settings": scenario.settings.changed(rule=rule)})
 
 
 def offered(own: type[BusAgent] | None = None) -> Agents:

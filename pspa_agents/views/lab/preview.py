@@ -1,6 +1,7 @@
 """What the editor shows after each change: the sketch's faults, or where its market settles."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.lab.choice import Agents, Choice
 from pspa_agents.views.lab.session import Reply, bound_rounds, check_fits, make_model
 from pspa_agents.views.lab.sketch import Sketch, name_of, scenario_of
-from pspa_agents.views.summary import price_unit
+from pspa_agents.views.summary import price_unit, shortfall
 
 MOST_BUSES = 300
 MOST_S = 3.0
@@ -33,6 +34,8 @@ def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
     elif not result.solved:
         remarks.append(Fault(f"No solution. {result.message}"))
     else:
+        if missed := shortfall(result):
+            remarks.append(Fault(f"Rule {choice.rules[0]} stops {missed}."))
         remarks += map(Fault, result.warnings)
         reply["figures"] = _figures(result)
     return reply | {"remarks": _listed(remarks)}
@@ -64,7 +67,7 @@ def _loose_buses(scenario: Scenario) -> list[Fault]:
     ]
 
 
-def _listed(faults: list[Fault] | tuple[Fault, ...]) -> list[dict[str, str]]:
+def _listed(faults: Sequence[Fault]) -> list[dict[str, str]]:
     return [{"place": fault.place, "text": str(fault)} for fault in faults[:_MOST_FAULTS]]
 
 

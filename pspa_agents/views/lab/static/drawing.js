@@ -147,7 +147,9 @@ export class Drawing {
       const [a, b] = [places.get(line.from_bus), places.get(line.to_bus)];
       if (!this.sees(a, b)) return;
       const side = String(line.from_bus) < String(line.to_bus) ? 1 : -1;
-      this.#line(line, a, b, side * PARALLEL_GAP * (ranks[at] - (counts.get(keyOf(line)) - 1) / 2));
+      const aside = side * PARALLEL_GAP * (ranks[at] - (counts.get(keyOf(line)) - 1) / 2);
+      // A line from a bus to itself is a slip, and must stick out to be mended.
+      this.#line(line, a, b, a === b ? -BUS_BOX.height : aside);
     });
   }
 
@@ -161,7 +163,7 @@ export class Drawing {
   /** Parallel lines bend apart, each by its `aside`. */
   #line(line, a, b, aside) {
     const length = Math.hypot(b.x - a.x, b.y - a.y) || 1;
-    const [dx, dy] = [(b.x - a.x) / length, (b.y - a.y) / length];
+    const [dx, dy] = a === b ? [1, 0] : [(b.x - a.x) / length, (b.y - a.y) / length];
     const on = (share, off) => ({
       x: a.x + share * length * dx - off * dy,
       y: a.y + share * length * dy + off * dx,
@@ -175,7 +177,8 @@ export class Drawing {
     wires.add("path", { d, ...marks });
     wires.add("path", { d, class: `cable ${look} ${line.in_service === false ? "idle" : ""}` });
 
-    const middle = on(0.5, aside);
+    // Side by side, the labels of upright lines would cover each other.
+    const middle = on(a === b ? 0 : 0.5 + (0.35 * aside * Math.abs(dy)) / length, aside);
     const rating =
       line.rating_mw == null ? "" : `${mw == null ? "max " : " of "}${brief(line.rating_mw)}`;
     const text = `${mw == null ? "" : megawatts(Math.abs(mw))}${rating}`;

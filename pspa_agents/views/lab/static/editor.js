@@ -27,7 +27,7 @@ const pushButton = (text, onclick, look = "") =>
 
 /** The first thing that a grid lacks, which is advice and no fault. */
 function nextStep({ buses, units, demands }) {
-  if (!buses.length) return "The board is empty. Place a few buses to begin.";
+  if (!buses.length) return "Click anywhere to place the first bus.";
   if (!units.length) return "The grid has no unit, so it cannot trade yet. Add one with + Unit.";
   if (!demands.length && !buses.some((bus) => bus.load_mw))
     return "Nobody wants power yet. Give a bus a load, or add a buyer.";
@@ -59,6 +59,7 @@ export class Editor {
     this.undo = pushButton("Undo", () => this.#travel(true));
     this.redo = pushButton("Redo", () => this.#travel(false));
     this.trade = pushButton("Trade ▶", onTrade, "go");
+    this.advice = this.board.node.appendChild(el("p", { class: "advice" }));
     this.status = el("div", { class: "verdict", role: "status" });
     const tools = el("div", { class: "kit" }, ...this.tools);
     this.node = el(
@@ -117,7 +118,6 @@ export class Editor {
     const cost = priced && `${figure(figures.cost_per_h, 4)} ${sketch.currency ?? "$"}/h`;
     this.status.replaceChildren(
       ...[
-        advice && el("p", {}, advice),
         ...told.map((said) =>
           el("p", { class: faults.includes(said) ? "fault" : "remark" }, said.text),
         ),
@@ -129,6 +129,7 @@ export class Editor {
           ),
       ].filter(Boolean),
     );
+    this.advice.textContent = advice;
     this.trade.disabled = faults.length > 0;
     this.node.classList.remove("stale");
     this.board.draw();
