@@ -10,7 +10,8 @@ COST, EMISSION = 0, 1  # places in `Totals` and in `Weights`
 _SLOW = 0.5  # a lesson is slow if it leaves more than this share of the last miss
 # A value is calm if in so many steps it has moved by under this share of its way from `kept`.
 _CALM_STEPS, _CALM = 8, 0.1
-_GROWTH, _MOST_GROWTH = 3.0, 1e6
+_GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 3.0, 1e-3, 1e6
+_CRAWL_STEPS, _NEAR = 50, 100  # so many steps within so many leeways of the target
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Multiplier:
         self.lever = 1.0  # how far the units' slopes of this total typically differ, per MWh
         self.engaged = False  # whether any dispatch has called for another value than `kept`
         self._last_net = self._last_move = 0.0
+        self._steps_on_target = 0
         self._recent: deque[float] = deque(maxlen=_CALM_STEPS)
         self._seen: dict[bool, float] = {}  # the last value that was too low (True), or too high
 
@@ -41,6 +43,11 @@ class Multiplier:
         return value
 
     def follow(self, net: float) -> None:
+        self._steps_on_target = self._steps_on_target + 1 if abs(net) < _NEAR * self.leeway else 0
+        if self._steps_on_target > _CRAWL_STEPS and self.growth > _LEAST_GROWTH:
+            # The market crawls along the valley, held back by the damping that its walls need.
+            self.kept, self._steps_on_target = self.called_for(net), 0
+            self.growth, self.steepness = self.growth / _GROWTH, self.steepness / _GROWTH
         self.value = self.called_for(net)
         self._recent.append(self.value)
 
