@@ -12,12 +12,13 @@ from pspa_agents.grid.network import Network
 
 
 class LossFormula:
-    """Kron's formula, P·b·P + b0·P + b00."""
+    """Kron's formula, P·b·P + b0·P + b00. Buyers, which come after its units, play no part."""
 
-    def __init__(self, losses: Losses) -> None:
-        b = np.array(losses.b)
+    def __init__(self, losses: Losses, n_units: int) -> None:
+        buyers = (0, n_units - len(losses.b))
+        b = np.pad(np.array(losses.b), buyers)
         self.b = (b + b.T) / 2  # the same losses, and the gradient is 2·b·P
-        self._b0 = np.array(losses.b0 or [0.0] * len(b))
+        self._b0 = np.pad(losses.b0 or [0.0] * len(losses.b), buyers)
         self._b00_mw = losses.b00_mw
 
     def loss_mw(self, p_mw: np.ndarray) -> float:
@@ -80,7 +81,8 @@ class CopperFlow(Flow):
 class CopperPlate(FlowModel):
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._formula = LossFormula(network.losses) if network.losses else None
+        losses = network.losses
+        self._formula = LossFormula(losses, len(network.p_max_mw)) if losses else None
         self._demand_mw = float(network.load_mw.sum() + network.shunt_mw.sum())
 
     def flow_of(

@@ -58,9 +58,8 @@ class Network:
         self.q_fixed_mvar = _floats(units, "q_mvar") * plain
         self.bus_q_fixed_mvar = self.by_bus(self.q_fixed_mvar)
         self.unit_island = self.island[topology.unit_bus]
-        self.at_slack = on & (
-            np.bincount(topology.slack, minlength=len(buses))[topology.unit_bus] > 0
-        )
+        is_slack = np.bincount(topology.slack, minlength=len(buses)) > 0
+        self.at_slack = on & ~topology.buys & is_slack[topology.unit_bus]
         # Units whose MW acts on the grid otherwise than a plain MW at their bus.
         self.unit_apart = self.mvar_per_mw != 0 if kind == "ac" else on & (self.losses is not None)
 
@@ -140,6 +139,11 @@ class Network:
 
     def by_island(self, per_unit: np.ndarray) -> np.ndarray:
         return np.bincount(self.unit_island, per_unit, self.n_islands)
+
+    @cached_property
+    def bid_mw(self) -> float:
+        """The most that the buyers could be sold. Without fixed load, it is the market's size."""
+        return float(min(-self.p_min_mw[self.topology.buys].sum(), self.p_max_mw.clip(0).sum()))
 
     @cached_property
     def island_load_mw(self) -> np.ndarray:

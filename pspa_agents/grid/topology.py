@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from pspa_agents.grid.buyer import Buyer
 from pspa_agents.grid.elements import Bus, Id, Line, Unit
 
 FlowKind = Literal["ac", "dc", "copper"]
@@ -28,6 +29,7 @@ class Topology:
     slack: np.ndarray  # the slack bus of each island
     pv: np.ndarray  # mask
     unit_on: np.ndarray
+    buys: np.ndarray  # mask of the buyers among the units
     line_on: np.ndarray
     cut_off: np.ndarray  # buses in service that have load and can reach no unit
     notes: tuple[str, ...]
@@ -70,7 +72,8 @@ def find_topology(
         component = (~bus_on).astype(np.intp)
     else:
         component = _components(n, from_bus[line_on].tolist(), to_bus[line_on].tolist())
-    has_unit = np.bincount(unit_bus[unit_on], minlength=n) > 0
+    buys = np.array([type(unit) is Buyer for unit in units], dtype=bool)
+    has_unit = np.bincount(unit_bus[unit_on & ~buys], minlength=n) > 0
     holding = unit_on & np.array([unit.mvar_per_mw is None for unit in units], dtype=bool)
     can_hold = np.bincount(unit_bus[holding], minlength=n) > 0
     powered = np.bincount(component, has_unit) > 0
@@ -109,7 +112,8 @@ def find_topology(
         island=island,
         slack=slack,
         pv=can_hold & ~is_pq & ~is_slack,
-        unit_on=unit_on,
+        unit_on=unit_on & (island[unit_bus] >= 0),
+        buys=buys,
         line_on=line_on & (island[from_bus] >= 0),
         cut_off=np.flatnonzero(dead & loaded),
         notes=tuple(

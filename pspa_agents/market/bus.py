@@ -49,6 +49,8 @@ class BusAgent(MarketAgent):
 
     def asked(self, unit: Plant, incremental: float) -> float:
         """What `ask` returns, once it is known to be a number, with the unit's markup on top."""
+        if unit.buys:  # A buyer bids what its MW are worth.
+            return incremental
         price = self.ask(unit, incremental)
         try:
             if isfinite(price) or not isfinite(incremental):

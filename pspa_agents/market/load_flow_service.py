@@ -23,9 +23,14 @@ class Dispatch:
 
     p_mw: np.ndarray
     flow: Flow
-    cost_per_h: float
+    cost_per_h: float  # as the objective counts it: the units' fuel less the buyers' value
     emission_t_per_h: float
     violation_mw: float  # how far the slack units are outside their limits
+    value_per_h: float = 0.0
+
+    @property
+    def fuel_per_h(self) -> float:
+        return self.cost_per_h + self.value_per_h
 
     @property
     def totals(self) -> tuple[float, float]:
@@ -43,6 +48,7 @@ class LoadFlowService(MarketAgent):
         self.network = network
         self.solver = flow_model(network, reactive_limits)
         self._plants = plants
+        self._buyers = [plant for plant in plants if plant.buys]
         self._kinked = [plant for plant in plants if len(plant.blocks) > 1]
         self._apart = [plant for plant in plants if network.unit_apart[plant.index]]
         self.p_min_mw, self.p_max_mw = np.zeros((2, len(network.p_min_mw)))
@@ -102,6 +108,7 @@ class LoadFlowService(MarketAgent):
             sum(plant.cost.at(outputs[plant.index]) for plant in self._plants),
             sum(plant.emission.at(outputs[plant.index]) for plant in self._plants),
             float(np.abs(needed_mw - np.clip(needed_mw, self.p_min_mw, self.p_max_mw)).sum()),
+            sum((-buyer.cost.at(outputs[buyer.index]) for buyer in self._buyers), 0.0),
         )
 
     def _room_mw(

@@ -18,7 +18,7 @@ from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.opening import setup, shocks
 from pspa_agents.market.opening.start import find_start, stated_dispatch_mw
 from pspa_agents.market.record import outcome
-from pspa_agents.market.record.recorder import Recorder
+from pspa_agents.market.record.recorder import WELFARE, Recorder
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Tables, Trace
 from pspa_agents.market.rule import find_rule, overrides
@@ -86,8 +86,9 @@ class MarketModel(mesa.Model):
         follows_prices = record != "summary" and len(self.buses) <= _MOST_COLLECTED_BUSES
         # Mesa turns a reporter that is a string into a closure, which cannot be pickled.
         prices = {"bus": attrgetter("id"), "price": attrgetter("price")}
+        collected = _COLLECTED + (WELFARE if case.demands else ())
         self.datacollector = mesa.DataCollector(
-            model_reporters={name: [self._latest, [name]] for name in _COLLECTED}
+            model_reporters={name: [self._latest, [name]] for name in collected}
             | {"solved": self._is_solved},
             agenttype_reporters={self._bus_class: prices} if follows_prices else None,
         )
@@ -216,9 +217,8 @@ class MarketModel(mesa.Model):
         self._set_objective()
         case = self.case
         network = network_of(case)
-        self.plants = [
-            Plant(i, case.units[i]) for i in np.flatnonzero(network.topology.unit_on).tolist()
-        ]
+        units, on = case.participants, np.flatnonzero(network.topology.unit_on).tolist()
+        self.plants = [Plant(index, units[index]) for index in on]
         self.load_flow.connect(network, self.plants, self.settings.reactive_limits)
         owned: list[list[Plant]] = [[] for _ in case.buses]
         for plant in self.plants:
@@ -229,9 +229,9 @@ class MarketModel(mesa.Model):
             bus.own(plants)
 
         last, self.dispatch = self._last_solved, None
-        p_mw = np.zeros(len(case.units))
+        p_mw = np.zeros(len(units))
         if network.n_islands:
-            p_mw = last.p_mw if last else stated_dispatch_mw(network, case.units)
+            p_mw = last.p_mw if last else stated_dispatch_mw(network, units)
             self.dispatch = find_start(self.load_flow, p_mw, last.flow if last else None)
         cut_off = outcome.load_cut_off(case, network)
         self.warnings += flow_notes(case, network)
@@ -258,7 +258,7 @@ class MarketModel(mesa.Model):
         )
 
     def _load_flow_of_plan(self) -> Dispatch | None:
-        plan_mw = np.zeros(len(self.case.units))
+        plan_mw = np.zeros(len(self.coordinator.standing.p_mw))
         for plant in self.plants:
             plan_mw[plant.index] = plant.planned_mw
         start = self.coordinator.standing.flow

@@ -36,11 +36,12 @@ def with_reference_point(
     It is the user's, or else the least cost and the least emission (Eqs. 29 and 30).
     """
     settings, ends = case.settings, []
-    for w, total in ((1.0, "cost_per_h"), (0.0, "emission_t_per_h")):
+    for which, (w, total) in enumerate(((1.0, "cost_per_h"), (0.0, "emission_t_per_h"))):
         missing = settings.beta > 0 and getattr(settings, f"reference_{total}") is None
         if missing and (w or setup.emits(case)):
             ends.append(run(truthful(case), rule, w=w, beta=0.0, emission_price=0.0))
-            settings = settings.changed(**{f"reference_{total}": getattr(ends[-1], total)})
+            least = None if ends[-1].objective is None else _totals(ends[-1])[which]
+            settings = settings.changed(**{f"reference_{total}": least})
     return case.model_copy(update={"settings": settings}), ends
 
 
@@ -76,17 +77,21 @@ def measure_gaps(run: Run, result: Result) -> Gaps:
     if not best.solved:
         return Gaps()
     objective = setup.make_objective(best.scenario.settings)
-    return Gaps(objective.gap(_totals(result), _totals(best)), _price_gap(result, best))
+    return Gaps(
+        objective.gap(_totals(result), _totals(best), best.cost_per_h or 0.0),
+        _price_gap(result, best),
+    )
 
 
 def _totals(result: Result) -> tuple[float, float]:
-    return result.cost_per_h or 0.0, result.emission_t_per_h or 0.0
+    """As the objective counts them: cost is net of the buyers' value."""
+    return -(result.welfare_per_h or 0.0), result.emission_t_per_h or 0.0
 
 
 def _price_gap(result: Result, best: Result) -> float | None:
     weights = Weights(best.cost_weight, best.emission_weight)
-    plants = [Plant(*unit) for unit in enumerate(best.scenario.units) if unit[1].in_service]
-    outputs_mw = best.units.p_mw.tolist()
+    plants = [Plant(*unit) for unit in enumerate(best.scenario.participants) if unit[1].in_service]
+    outputs_mw = [*best.units.p_mw, *-best.demands.p_mw]
     slopes = [abs(p.incremental(outputs_mw[p.index], weights)) for p in plants if p.flexible]
     if not any(slopes):  # Nothing sets a price.
         return None

@@ -32,7 +32,9 @@ BIDS = when(
             say("The bid’s slope is how fast λ rises with output, plus a damping ρ = {damping}."),
         ),
         outcome=[
-            each("free_units", each("bids", say("Unit {unit.id} bids from {price} {price_unit}.")))
+            each(
+                "free_units", each("bids", say("{noun} {unit.id} bids from {price} {price_unit}."))
+            )
         ],
     ),
 )

@@ -47,7 +47,9 @@ class OptimalCoordinator(Coordinator):
         """A typical price and unit size, so that no setting depends on the grid's own units."""
         self.price_scale = max(self.typical_prices()) or 1.0
         flexible = sum(plant.flexible for plant in self.model.plants)
-        self.turnover_mw = float(np.abs(self.standing.p_mw).sum()) or 1.0
+        self.turnover_mw = (
+            max(float(np.abs(self.standing.p_mw).sum()), self.standing.flow.network.bid_mw) or 1.0
+        )
         self.size_mw = self.turnover_mw / max(flexible, 1)
         dearest = [
             max(abs(plant.incremental(p_mw, self.weights)) for p_mw in (plant.p_mw, plant.p_max_mw))

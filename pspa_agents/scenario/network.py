@@ -14,7 +14,7 @@ def network_of(case: Scenario) -> Network:
             cause = "x_pu is 0, and the DC model divides by it"
             hint = "give it a small x_pu, or use the AC model"
             raise InputError(Fault(cause, case.source, f"line {name_some(ids)}", hint))
-    return Network(case.buses, case.units, case.lines, case.base_mva, kind, case.losses)
+    return Network(case.buses, case.participants, case.lines, case.base_mva, kind, case.losses)
 
 
 def flow_notes(case: Scenario, network: Network) -> list[str]:

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
+from pspa_agents.grid.buyer import Buyer
 from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Positive, Record, Store, Unit
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.firms import Firm
@@ -50,6 +51,11 @@ class Scenario(Record):
     def n_periods(self) -> int:
         """0 for a single hour, which has no profiles."""
         return max(map(len, self.profiles.values()), default=0)
+
+    @property
+    def participants(self) -> tuple[Unit, ...]:
+        """The units, then the demands as units: the order of every array inside a market."""
+        return (*self.units, *map(Buyer.of, self.demands))
 
     def __repr__(self) -> str:
         return (

@@ -15,6 +15,7 @@ from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.model import run_steady
 from pspa_agents.market.opening import setup
 from pspa_agents.market.optimum import with_reference_point
+from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.rule import find_rule
 from pspa_agents.registry import OPTIMAL_RULE, RULES
 from pspa_agents.scenario.scenario import Scenario
@@ -52,11 +53,20 @@ def compare(
         if progress:
             progress(method)
         rows.append(_timed_row(case, objective, method))
-    columns = ["with_losses", "solved", *_FIGURES, "gap", "load_flows", "time_s", "message"]
+    columns = [
+        "with_losses",
+        "solved",
+        *_FIGURES,
+        *WELFARE,
+        "gap",
+        "load_flows",
+        "time_s",
+        "message",
+    ]
     table = pd.DataFrame(rows, pd.Index(methods, name="method"), columns)
     for _, group in table[table.solved].groupby("with_losses"):
         table.loc[group.index, "gap"] = _gaps(group, objective)
-    return table
+    return table if case.demands else table.drop(columns=list(WELFARE))
 
 
 def compared_case(scenario: Source, settings: Mapping[str, Any]) -> Scenario:
@@ -76,9 +86,10 @@ def _timed_row(case: Scenario, objective: Objective, method: str) -> Row:
         if case.settings.line_limits and row.get("overload_mw", 0) > LINE_TOLERANCE_MW:
             raise NoSolution(f"A line is left {row['overload_mw']:.4g} MW above its rating.")
         row |= {"solved": True, "message": ""}
-        row["objective"] = objective.value(row["cost_per_h"], row["emission_t_per_h"])
+        row["welfare_per_h"] = row["value_per_h"] - row["cost_per_h"]
+        row["objective"] = objective.value(-row["welfare_per_h"], row["emission_t_per_h"])
     except NoSolution as reason:
-        row |= dict.fromkeys([*_FIGURES, "load_flows"], np.nan)
+        row |= dict.fromkeys([*_FIGURES, *WELFARE, "load_flows"], np.nan)
         row |= {"solved": False, "message": str(reason)}
     return row | {"gap": np.nan, "time_s": perf_counter() - started}
 
@@ -95,7 +106,7 @@ def _market(case: Scenario, rule: str) -> Row:
     result = run_steady(case, rule, line_limits=line_limits)
     if not result.solved:
         raise NoSolution(result.message)
-    keys = ("cost_per_h", "emission_t_per_h", "loss_mw", "load_flows")
+    keys = ("cost_per_h", "value_per_h", "emission_t_per_h", "loss_mw", "load_flows")
     overload_mw = result.lines.overload_mw.to_numpy().max(initial=0.0)
     return {key: getattr(result, key) for key in keys} | {"overload_mw": overload_mw}
 
@@ -150,6 +161,7 @@ def _least(
 
 def _gaps(solved: pd.DataFrame, objective: Objective) -> list[float]:
     """Above the central optimum, or without it the best found."""
-    totals = solved[["cost_per_h", "emission_t_per_h"]]
-    best = totals.loc["central" if "central" in solved.index else solved.objective.idxmin()]
-    return [objective.gap(row, tuple(best)) for row in totals.itertuples(index=False)]
+    totals = solved[["welfare_per_h", "emission_t_per_h"]] * (-1, 1)
+    method = "central" if "central" in solved.index else solved.objective.idxmin()
+    best, fuel_per_h = tuple(totals.loc[method]), solved.cost_per_h[method]
+    return [objective.gap(row, best, fuel_per_h) for row in totals.itertuples(index=False)]

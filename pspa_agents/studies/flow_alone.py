@@ -45,7 +45,7 @@ def solve_flow(
     check_span(scenario, day=False)
     check_scenario(scenario)
     network = network_of(scenario)
-    p_mw = stated_dispatch_mw(network, scenario.units)
+    p_mw = stated_dispatch_mw(network, scenario.participants)
     at_slack = np.flatnonzero(network.at_slack)
     at_slack = at_slack[np.argsort(network.keeps_factor[at_slack], kind="stable")]
     share = np.zeros(len(p_mw))
@@ -53,6 +53,8 @@ def solve_flow(
     solved = flow_model(network, settings.reactive_limits).first_flow(p_mw, share)
     load_mw = float(network.load_mw.sum())
     warnings = [*scenario.notes, *flow_notes(scenario, network)]
+    if scenario.demands:
+        warnings.append("the load flow alone has no prices, so the buyers take nothing in it")
     if solved is None:
         message = known_cause(scenario, network, p_mw) or (
             "The load flow found no solution at the starting dispatch. The lines may be too weak "
@@ -64,7 +66,7 @@ def solve_flow(
     p_mw = p_mw + share * solved.extra_mw[network.unit_island]
     outside = np.abs(p_mw - np.clip(p_mw, network.p_min_mw, network.p_max_mw)) > UNIT_TOLERANCE_MW
     if outside.any():
-        ids = name_some([scenario.units[index].id for index in np.flatnonzero(outside)])
+        ids = name_some([scenario.participants[index].id for index in np.flatnonzero(outside)])
         warnings.append(f"unit {ids}: outside its limits in this load flow")
     buses = frames.bus_frame(scenario, solved, p_mw)
     warnings += voltage_warnings(scenario, buses)

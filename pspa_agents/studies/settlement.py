@@ -1,4 +1,4 @@
-"""Who pays whom, when every load and unit trades at the price of its bus."""
+"""Who pays whom, and who gains, when all trade at the price of their bus."""
 
 from dataclasses import dataclass
 
@@ -15,19 +15,27 @@ class Settlement:
     """One hour's books. Every amount is in `amount_unit`, which is money only at w = 1.
 
     Loads pay what the units earn, plus the two surpluses that stay with the grid's operator.
+    Welfare is all four surpluses and the emission receipts. A fixed load states no value, so
+    it adds none, and what it pays comes off the consumer surplus.
     """
 
     amount_unit: str
     currency: str
     cost_weight: float
     emission_weight: float
-    load_payment_per_h: float
+    load_payment_per_h: float  # by fixed loads and buyers
     unit_revenue_per_h: float
     loss_surplus_per_h: float
     congestion_rent_per_h: float
     loads: pd.DataFrame
     units: pd.DataFrame
     lines: pd.DataFrame
+    value_per_h: float
+    welfare_per_h: float
+    consumer_surplus_per_h: float
+    producer_surplus_per_h: float
+    emission_receipts_per_h: float
+    demands: pd.DataFrame
 
     def __repr__(self) -> str:
         return (
@@ -42,6 +50,8 @@ def settle(result: Result) -> Settlement:
     if not result.solved:
         raise InputError(f"a run with no solution cannot be settled. {result.message}")
     loads, units, lines = _loads(result), _units(result), _lines(result)
+    demands = _demands(result)
+    payment_per_h = loads.payment_per_h.sum() + demands.payment_per_h.sum()
     # Taken from the lines, not as payments less revenues, so that the balance is a real check.
     shunts_per_h = (result.buses.price * result.buses.shunt_mw).sum()
     surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h + _formula_surplus_per_h(result)
@@ -52,23 +62,31 @@ def settle(result: Result) -> Settlement:
         currency=result.scenario.currency,
         cost_weight=result.cost_weight,
         emission_weight=result.emission_weight,
-        load_payment_per_h=float(loads.payment_per_h.sum()),
+        load_payment_per_h=float(payment_per_h),
         unit_revenue_per_h=float(units.revenue_per_h.sum()),
         loss_surplus_per_h=float(surplus_per_h - rent_per_h),
         congestion_rent_per_h=float(rent_per_h),
         loads=loads,
         units=units,
         lines=lines,
+        value_per_h=float(demands.value_per_h.sum()),
+        welfare_per_h=result.cost_weight * (result.welfare_per_h or 0.0),
+        consumer_surplus_per_h=float(demands.value_per_h.sum() - payment_per_h),
+        producer_surplus_per_h=float(units.profit_per_h.sum()),
+        emission_receipts_per_h=float(units.emission_charge_per_h.sum()),
+        demands=demands,
     )
 
 
 def settlement_tables(settlement: Settlement) -> dict[str, pd.DataFrame]:
-    """The totals and the three tables, by the names of their files."""
+    """The totals and the tables, by the names of their files."""
     fields = vars(settlement)
     tables = {name: table for name, table in fields.items() if isinstance(table, pd.DataFrame)}
     totals = {name: value for name, value in fields.items() if name not in tables}
     return {"settlement": pd.DataFrame([totals])} | {
-        f"settlement_{name}": table.reset_index() for name, table in tables.items()
+        f"settlement_{name}": table.reset_index()
+        for name, table in tables.items()
+        if name != "demands" or len(table)
     }
 
 
@@ -88,6 +106,15 @@ def _price_at(result: Result, buses: pd.Series) -> np.ndarray:
 def _loads(result: Result) -> pd.DataFrame:
     loads = result.buses.loc[result.buses.load_mw != 0, ["name", "load_mw", "price"]]
     return loads.assign(payment_per_h=loads.price * loads.load_mw)
+
+
+def _demands(result: Result) -> pd.DataFrame:
+    on = result.demands[result.demands.in_service.astype(bool)]
+    demands = on[["name", "bus", "p_mw"]].assign(price=_price_at(result, on.bus))
+    demands["payment_per_h"] = demands.price * demands.p_mw
+    demands["value_per_h"] = result.cost_weight * on.value_per_h
+    demands["surplus_per_h"] = demands.value_per_h - demands.payment_per_h
+    return demands
 
 
 def _units(result: Result) -> pd.DataFrame:

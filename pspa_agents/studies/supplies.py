@@ -35,7 +35,7 @@ def trace_supplies(result: Result, step: int | None = None) -> Supplies:
     trades = None
     if case.settings.flow != "copper":
         trades = as_trades(line_ends(case), lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy())
-    sharing = share_out(unit_buses(case), p_mw, buses.load_mw.to_numpy(), trades)
+    sharing = share_out(unit_buses(case)[: len(p_mw)], p_mw, _consumed_mw(buses), trades)
     emitted = [emission_curve(unit).at(mw) for unit, mw in zip(case.units, p_mw, strict=True)]
     return _tables(case, sharing, p_mw, np.where(units.in_service, emitted, 0.0), step)
 
@@ -52,7 +52,14 @@ def _load_flow(result: Result, step: int | None) -> tuple[pd.DataFrame, ...]:
             f"step {step} has nothing to trace: "
             "the market rested, had no load flow, or was not recorded"
         )
-    return tuple(result.trace.table(name, step) for name in ("buses", "units", "lines"))
+    buses, units, lines = (result.trace.table(name, step) for name in ("buses", "units", "lines"))
+    n_units, bus = len(result.scenario.units), unit_buses(result.scenario)
+    buses["demand_mw"] = np.bincount(bus[n_units:], -units.p_mw[n_units:], len(buses))
+    return buses, units[:n_units], lines
+
+
+def _consumed_mw(buses: pd.DataFrame) -> np.ndarray:
+    return (buses.load_mw + buses.get("demand_mw", 0.0)).to_numpy()
 
 
 def _tables(
@@ -60,7 +67,7 @@ def _tables(
 ) -> Supplies:
     bus_ids = id_array([bus.id for bus in case.buses])
     unit_ids = [unit.id for unit in case.units]
-    n_units, unit_bus = len(p_mw), unit_buses(case)
+    n_units, unit_bus = len(p_mw), unit_buses(case)[: len(p_mw)]
     # A unit that emits while it makes nothing has no consumer to answer for it.
     making = p_mw > LEAST_FLOW_MW
     t_per_mwh = np.zeros(len(sharing.source_mw))

@@ -14,7 +14,7 @@ from pspa_agents.studies.flow_alone import FlowResult
 from pspa_agents.studies.settlement import Settlement, settlement_tables
 
 _SOLUTION = ("units", "buses", "lines")
-_BOOKS = ("settlement", "settlement_loads", "settlement_units", "settlement_lines")
+_BOOKS = ("settlement", *(f"settlement_{name}" for name in ("loads", "demands", "units", "lines")))
 _RUN_KEYS = (
     "rule",
     "converged",
@@ -30,6 +30,8 @@ _RUN_KEYS = (
     "loss_mw",
     "cost_weight",
     "emission_weight",
+    "value_per_h",
+    "welfare_per_h",
 )
 
 
@@ -57,7 +59,7 @@ def _totals(result: Result) -> dict[str, Any]:
 
 
 def run_json(result: Result, books: Settlement | None = None) -> dict[str, Any]:
-    data = _totals(result) | _rows(result)
+    data = _totals(result) | _rows(result) | {"demands": json_rows(result.demands.reset_index())}
     if books:
         tables = {name: json_rows(table) for name, table in settlement_tables(books).items()}
         (totals,) = tables.pop("settlement")
@@ -77,13 +79,15 @@ def result_tables(result: Result) -> dict[str, pd.DataFrame]:
     tables = {"summary": pd.DataFrame([_totals(result)]), "history": result.history}
     if result.solved:
         tables |= {name: getattr(result, name).reset_index() for name in _SOLUTION}
+        if len(result.demands):
+            tables["demands"] = result.demands.reset_index()
     return tables | {f"trace_{name}": result.trace.table(name) for name in result.trace.names}
 
 
 def write_tables(result: Result, folder: Path, books: Settlement | None = None) -> None:
     """Write a CSV file for each table, in place of those of an earlier run."""
     tables = result_tables(result) | (settlement_tables(books) if books else {})
-    earlier = [folder / f"{name}.csv" for name in (*_SOLUTION, *_BOOKS)]
+    earlier = [folder / f"{name}.csv" for name in (*_SOLUTION, "demands", *_BOOKS)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if _holds_a_run(folder):

@@ -17,6 +17,7 @@ from pspa_agents.files import atomic_path
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.model import find_gaps
 from pspa_agents.market.record.layout import COMMON, layout_of, positions_of
+from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Step, Tables, Trace
 from pspa_agents.scenario.checks import check_scenario
@@ -27,11 +28,13 @@ SUFFIX = ".pspa"
 _FORMAT, _VERSION = "pspa-run", 2
 _INDEX, _ARRAYS = "run.json", "arrays.bin"
 _MOST_BYTES = {_INDEX: 100_000_000, _ARRAYS: 1_000_000_000}
-_FRAMES = ("buses", "units", "lines")
+_FRAMES = ("buses", "units", "lines", "demands")
+_UNSTATED = {prefix + name for name in WELFARE for prefix in ("", "trial_")}  # without buyers
 _FRAME_COLUMNS = {
     "buses": "price load_mw",
     "units": "p_mw in_service",
     "lines": "p_from_mw p_to_mw overload_mw in_service",
+    "demands": "p_mw value_per_h in_service",
 }
 
 
@@ -180,7 +183,7 @@ def _rebuild(index: Index, data: bytes, file: str) -> Result:
         if ids is None:
             raise ValueError(f"the table {name} has no ids")
         if index.outcome.objective is not None:
-            needed = set(_FRAME_COLUMNS[name].split())
+            needed = set(_FRAME_COLUMNS[name].split() if len(ids) else ())
             numeric = {column for column, values in columns.items() if values.dtype.kind != "O"}
             if len(ids) != len(getattr(scenario, name)) or not needed <= numeric:
                 raise ValueError(f"the table {name} does not fit the scenario")
@@ -188,7 +191,8 @@ def _rebuild(index: Index, data: bytes, file: str) -> Result:
 
     steps = []
     for number, step in enumerate(index.steps):
-        summary = {key: math.nan if value is None else value for key, value in step.summary}
+        stated = step.summary.model_dump(exclude=_UNSTATED - step.summary.model_fields_set)
+        summary = {key: math.nan if value is None else value for key, value in stated.items()}
         tables = {
             name: {column: fetch(entry) for column, entry in table.items()}
             for name, table in step.tables.items()
@@ -219,7 +223,8 @@ def _flaw(tables: Tables, scenario: Scenario) -> str:
     for name, columns in needed:
         if missing := set(columns.split()) - set(tables.get(name, ())):
             return f"the table {name} lacks {', '.join(sorted(missing))}"
-    sizes = {name: len(getattr(scenario, name)) for name in _FRAMES}
+    sizes = {name: len(getattr(scenario, name)) for name in ("buses", "lines")}
+    sizes["units"] = len(scenario.units) + len(scenario.demands)
     bounds = {column: sizes[name] for column, name in {**positions_of(rule), **own.ranks}.items()}
     bounds |= {column: len(words) for column, words in own.labels.items()}
     for name, table in tables.items():

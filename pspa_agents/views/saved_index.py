@@ -35,8 +35,14 @@ class _Summary(BaseModel):
     trial_overload_mw: float | None
     w: float
     beta: float
+    emission_price: float = 0.0
     load_flows: int
     event: str
+    # Only where there are buyers.
+    value_per_h: float | None = None
+    welfare_per_h: float | None = None
+    trial_value_per_h: float | None = None
+    trial_welfare_per_h: float | None = None
 
 
 class _Step(BaseModel):
@@ -61,6 +67,7 @@ class Outcome(BaseModel):
     emission_weight: float
     emission_price: Finite = 0.0
     warnings: tuple[str, ...]
+    value_per_h: float | None = 0.0
 
 
 class _Gaps(BaseModel):
@@ -77,12 +84,14 @@ class Index(BaseModel):
     buses: dict[str, Array | list[Id]]
     units: dict[str, Array | list[Id]]
     lines: dict[str, Array | list[Id]]
+    demands: dict[str, Array | list[Id]]
     steps: Annotated[list[_Step], Field(min_length=1)]
 
 
 def from_format_1(data: dict[str, Any]) -> Index:
-    """It kept no gap and knew nothing of a user's agent, and its market had no mends."""
-    index = Index.model_validate(data | {"gaps": None, "overrides": ()})
+    """It kept no gap and knew nothing of a user's agent, and its market had no mends or buyers."""
+    demands = dict.fromkeys(("id", "name", "bus", "p_mw", "value_per_h", "in_service"), ())
+    index = Index.model_validate(data | {"gaps": None, "overrides": (), "demands": demands})
     for name in ("first_scenario", "last_scenario"):
         scenario = getattr(index, name)
         settings = scenario.settings.changed(mend=False)

@@ -49,9 +49,11 @@ def _grid(headings: Sequence[str], left: int) -> Table:
 
 
 def _totals(table: pd.DataFrame, case: Scenario) -> dict[str, tuple[str, str]]:
-    """The (heading, format) of cost, emission and loss."""
+    """The (heading, format) of cost, welfare, emission and loss."""
     digits = 2 if table.cost_per_h.abs().max() >= 10_000 else 4
     columns = {"cost_per_h": (f"Cost\n({case.currency}/h)", f"z.{digits}f")}
+    if case.demands and "welfare_per_h" in table:
+        columns["welfare_per_h"] = (f"Welfare\n({case.currency}/h)", f"z.{digits}f")
     if emits(case):
         digits = 3 if table.emission_t_per_h.abs().max() >= 10 else 6
         columns["emission_t_per_h"] = ("Emission\n(t/h)", f"z.{digits}f")
@@ -155,24 +157,44 @@ def _what_amounts_mean(books: Settlement) -> str:
     )
 
 
+def _amounts(books: Settlement) -> dict[str, float]:
+    amounts = {
+        "Loads pay": books.load_payment_per_h,
+        "Units earn": books.unit_revenue_per_h,
+        "Loss surplus": books.loss_surplus_per_h,
+        "Congestion rent": books.congestion_rent_per_h,
+    }
+    if books.emission_weight:
+        amounts["Emission receipts"] = books.emission_receipts_per_h
+    amounts["Producer surplus"] = books.producer_surplus_per_h
+    if len(books.demands):
+        amounts["Consumer surplus"] = books.consumer_surplus_per_h
+        amounts["Welfare"] = books.welfare_per_h
+    return amounts
+
+
 def print_settlement(settlement: Settlement) -> None:
     books, console = settlement, plain_console()
     console.print(f"\nSettlement, in {books.amount_unit}", style="bold")
-    if (books.cost_weight, books.emission_weight) != (1, 0):
+    if books.cost_weight != 1:
         console.print(_what_amounts_mean(books))
     digits = 2 if abs(books.load_payment_per_h) >= 1000 else 4
     form = f".{digits}f"
-    for label, amount in (
-        ("Loads pay", books.load_payment_per_h),
-        ("Units earn", books.unit_revenue_per_h),
-        ("Loss surplus", books.loss_surplus_per_h),
-        ("Congestion rent", books.congestion_rent_per_h),
-    ):
-        console.print(f"{label:<16}{amount:z14{form}}")
+    for label, amount in _amounts(books).items():
+        console.print(f"{label:<17}{amount:z13{form}}")
+    if len(books.demands) and len(books.loads):
+        fixed = f"{books.loads.payment_per_h.sum():z{form}}"
+        console.print(
+            f"Fixed loads state no value, so the {fixed} that they pay comes off consumer surplus."
+        )
 
     price = {"price": ("Price", f".{digits + 1}f")}
     payment = {"payment_per_h": ("Pays", form)}
-    print_table(books.loads, "Load at bus", {"load_mw": ("Load (MW)", ".2f")} | price | payment)
+    if len(books.loads):
+        print_table(books.loads, "Load at bus", {"load_mw": ("Load (MW)", ".2f")} | price | payment)
+    if len(books.demands):
+        gains = {"value_per_h": ("Value", form), "surplus_per_h": ("Surplus", form)}
+        print_table(books.demands, "Buyer", {"p_mw": ("P (MW)", ".2f")} | price | payment | gains)
     earnings = {"revenue_per_h": ("Revenue", form), "fuel_per_h": ("Fuel", form)}
     if books.emission_weight:
         earnings["emission_charge_per_h"] = ("Emission", form)

@@ -67,9 +67,15 @@ def _unit_states(units: pd.DataFrame) -> pd.Series:
     return states.mask(at_min & at_max, "fixed").mask(~units.in_service, "off")
 
 
-def _unit_columns(case: Scenario) -> Columns:
+def _unit_columns(case: Scenario, more: Columns | None = None) -> Columns:
     reactive = {"q_mvar": ("Q (MVAr)", ".3f")} if case.settings.flow == "ac" else {}
-    return {"bus": ("Bus", ""), "p_mw": ("P (MW)", ".3f"), **reactive, "state": ("", "")}
+    return {
+        "bus": ("Bus", ""),
+        "p_mw": ("P (MW)", ".3f"),
+        **reactive,
+        **(more or {}),
+        "state": ("", ""),
+    }
 
 
 def _voltage_columns(case: Scenario) -> Columns:
@@ -140,14 +146,22 @@ def print_run(result: Result) -> None:
     console.print(f"\nObjective  {result.objective:.4f}")
     console.print(f"Gap        {_gaps(result)}")
     console.print(f"Cost       {result.cost_per_h:.4f} {case.currency}/h")
+    if case.demands:
+        console.print(f"Value      {result.value_per_h:.4f} {case.currency}/h")
+        console.print(f"Welfare    {result.welfare_per_h:.4f} {case.currency}/h")
     console.print(
         f"Emission   {f'{result.emission_t_per_h:.6f} t/h' if emits else 'no curves given'}"
     )
     if terms := _emission_terms(result):
         console.print(f"           {terms}")
-    console.print(f"Load       {result.load_mw:.3f} MW")
+    bought = f" fixed, and {result.demands.p_mw.sum():.3f} MW bought" if case.demands else ""
+    console.print(f"Load       {result.load_mw:.3f} MW{bought}")
     console.print(f"Loss       {result.loss_mw:.3f} MW")
     print_table(result.units.assign(state=_unit_states(result.units)), "Unit", _unit_columns(case))
+    if case.demands:
+        states = _unit_states(result.demands.assign(p_min_mw=0.0))
+        value = {"value_per_h": (f"Value ({case.currency}/h)", ".2f")}
+        print_table(result.demands.assign(state=states), "Buyer", _unit_columns(case, value))
 
     form = ".3f" if result.buses.price.abs().max() >= 10 else ".5f"
     prices = {"price": (f"Price ({price_unit(result)})", form)}

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+from pspa_agents.grid.buyer import Buyer
 from pspa_agents.grid.curves import cost_curve, emission_curve
 from pspa_agents.grid.elements import Unit
 from pspa_agents.market.economics.delivery import Delivery
@@ -19,6 +20,7 @@ class Plant:
     def __init__(self, index: int, unit: Unit) -> None:
         self.index = index
         self.id = unit.id
+        self.buys = isinstance(unit, Buyer)
         self.cost = cost_curve(unit)
         self.emission = emission_curve(unit)
         self.p_min_mw = max(unit.p_min_mw, -_REACH_MW)
@@ -31,7 +33,7 @@ class Plant:
         self.delivery: Delivery | None = None  # None where its MW is worth just its bus's price
 
     def __repr__(self) -> str:
-        return f"<unit {self.id}: {self.p_mw:.6g} MW>"
+        return f"<{'' if self.buys else 'unit '}{self.id}: {self.p_mw:.6g} MW>"
 
     def within_limits(self, p_mw: float) -> float:
         """Eq. 4."""

@@ -19,9 +19,9 @@ def line_ends(scenario: Scenario) -> np.ndarray:
 
 
 def unit_buses(scenario: Scenario) -> np.ndarray:
-    """The position of each unit's bus."""
+    """The position of each unit's bus, and then of each buyer's."""
     index = {bus.id: position for position, bus in enumerate(scenario.buses)}
-    return np.array([index[unit.bus] for unit in scenario.units], dtype=np.intp)
+    return np.array([index[unit.bus] for unit in scenario.participants], dtype=np.intp)
 
 
 def as_trades(ends: np.ndarray, p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> Table:

@@ -1,4 +1,4 @@
-"""The tables of units, buses and lines for one load flow, indexed by the scenario's ids."""
+"""The tables of units, demands, buses and lines for one load flow, indexed by their ids."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pspa_agents.grid.elements import Bus, Line, Unit
+from pspa_agents.grid.elements import Bus, Demand, Line, Unit
 from pspa_agents.grid.flow import Flow
 from pspa_agents.market.record.trace import id_array
 from pspa_agents.scenario.scenario import Scenario
 
 
-def _ids(elements: Sequence[Bus | Unit | Line]) -> np.ndarray:
+def _ids(elements: Sequence[Bus | Unit | Demand | Line]) -> np.ndarray:
     return id_array([element.id for element in elements])
 
 
-def _frame(elements: Sequence[Bus | Unit | Line], **data: Any) -> pd.DataFrame:
+def _frame(elements: Sequence[Bus | Unit | Demand | Line], **data: Any) -> pd.DataFrame:
     columns = {"name": np.array([element.name for element in elements], dtype=object)}
     columns |= {name: np.array(values) for name, values in data.items()}
     # Copied above, which is far quicker than pandas' own copy.
@@ -31,28 +31,47 @@ def unit_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **more: Any) -> pd.
     """Under a loss formula, `delivery` is 1 − ∂loss/∂P."""
     if flow.network.losses:
         more["delivery"] = flow.unit_delivery
+    own = slice(len(case.units))  # the buyers come after them
     return _frame(
         case.units,
         bus=id_array([unit.bus for unit in case.units]),
-        p_mw=p_mw,
-        q_mvar=flow.unit_q_mvar(p_mw),
+        p_mw=p_mw[own],
+        q_mvar=flow.unit_q_mvar(p_mw)[own],
         p_min_mw=[unit.p_min_mw for unit in case.units],
         p_max_mw=[unit.p_max_mw for unit in case.units],
-        **more,
-        in_service=flow.network.topology.unit_on,
+        **{name: values[own] for name, values in more.items()},
+        in_service=flow.network.topology.unit_on[own],
+    )
+
+
+def demand_frame(
+    case: Scenario, flow: Flow, p_mw: np.ndarray, cost_per_h: np.ndarray
+) -> pd.DataFrame:
+    """Here what a buyer takes, and its value, are positive."""
+    own = slice(len(case.units), None)
+    # Subtracted from 0, since negating would give −0.
+    return _frame(
+        case.demands,
+        bus=id_array([demand.bus for demand in case.demands]),
+        p_mw=0.0 - p_mw[own],
+        q_mvar=0.0 - flow.unit_q_mvar(p_mw)[own] if case.demands else [],
+        p_max_mw=[demand.p_max_mw for demand in case.demands],
+        value_per_h=0.0 - cost_per_h[own],
+        in_service=flow.network.topology.unit_on[own],
     )
 
 
 def bus_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **prices: np.ndarray) -> pd.DataFrame:
     """A bus that is not energised has no price."""
-    network = flow.network
+    network, buys = flow.network, flow.network.topology.buys
     return _frame(
         case.buses,
         **{name: np.where(network.live, values, np.nan) for name, values in prices.items()},
         vm_pu=flow.vm_pu,
         va_deg=flow.va_deg,
         load_mw=network.load_mw,
-        generation_mw=network.by_bus(p_mw),
+        **({"demand_mw": network.by_bus(-p_mw * buys)} if case.demands else {}),
+        generation_mw=network.by_bus(p_mw * ~buys),
         shunt_mw=flow.shunt_mw,
         energised=network.live,
     )

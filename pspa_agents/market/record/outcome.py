@@ -119,8 +119,8 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
     if overloads and not case.settings.line_limits:
         remedy = f"rule {rules_with_line_limits()} with line limits on avoids this"
         warnings.append(f"overloaded: {overloads}; {remedy}")
-    units, buses, lines = (
-        _frames(model, dispatch) if dispatch else (frames.no_rows() for _ in range(3))
+    units, demands, buses, lines = (
+        _frames(model, dispatch) if dispatch else (frames.no_rows() for _ in range(4))
     )
     warnings += voltage_warnings(case, buses)
     weights = model.coordinator.weights if dispatch else model.objective.weights()
@@ -133,7 +133,8 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
         steps=model.step_number,
         load_flows=model.load_flow.load_flows,
         objective=model.objective_of(dispatch),
-        cost_per_h=dispatch.cost_per_h if dispatch else None,
+        cost_per_h=dispatch.fuel_per_h if dispatch else None,
+        value_per_h=dispatch.value_per_h if dispatch else None,
         emission_t_per_h=dispatch.emission_t_per_h if dispatch else None,
         load_mw=float(network.load_mw.sum()),
         loss_mw=dispatch.flow.loss_mw if dispatch else None,
@@ -142,6 +143,7 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
         emission_price=model.coordinator.emission_price,
         warnings=tuple(dict.fromkeys(warnings)),
         units=units,
+        demands=demands,
         buses=buses,
         lines=lines,
         scenario=case,
@@ -161,6 +163,7 @@ def _frames(model: RecordView, dispatch: Dispatch) -> tuple:
         frames.unit_frame(
             case, flow, p_mw, cost_per_h=cost_per_h, emission_t_per_h=emission_t_per_h
         ),
+        frames.demand_frame(case, flow, p_mw, cost_per_h),
         frames.bus_frame(case, flow, p_mw, price=price, **model.coordinator.price_parts()),
         frames.line_frame(case, flow, toll=model.coordinator.line_tolls()),
     )

@@ -11,6 +11,8 @@ from pspa_agents.market.record.trace import Step, Table, Tables, Trace, columns
 
 # What `record="auto"` keeps in full. Later steps keep only their row of the history.
 AUTO_BYTES = 300_000_000
+# The history of a market with buyers has these too.
+WELFARE = ("value_per_h", "welfare_per_h")
 
 
 class RecordView(CoordinatorView, Protocol):
@@ -52,6 +54,7 @@ class Recorder:
         terms = {
             "cost_weight": weights.cost,
             "emission_weight": weights.emission,
+            "emission_price": model.coordinator.emission_price,
         } | model.coordinator.announced()
         announced = {name: np.array([value]) for name, value in terms.items()}
         return {"terms": announced, "buses": buses, "units": self._units()} | tables
@@ -59,7 +62,7 @@ class Recorder:
     def _units(self) -> Table:
         model, service = self._model, self._model.load_flow
         names = ("p_before_mw", "planned_mw", "cost_slope", "emission_slope", "incremental")
-        values = np.zeros((len(model.case.units), len(names)))
+        values = np.zeros((len(service.p_max_mw), len(names)))
         for bus in model.coordinator.producers:
             for unit in bus.units:
                 slopes = unit.slopes(unit.p_mw)
@@ -84,13 +87,17 @@ class Recorder:
         if dispatch:
             values = (
                 self._model.objective_of(dispatch),
-                dispatch.cost_per_h,
+                dispatch.fuel_per_h,
                 dispatch.emission_t_per_h,
                 dispatch.flow.loss_mw,
                 dispatch.violation_mw,
                 float(dispatch.flow.overload_mw.sum()),
             )
-        return {prefix + name: value for name, value in zip(names, values, strict=True)}
+        totals = dict(zip(names, values, strict=True))
+        if self._model.case.demands:
+            values = (dispatch.value_per_h, -dispatch.cost_per_h) if dispatch else (np.nan,) * 2
+            totals |= zip(WELFARE, values, strict=True)
+        return {prefix + name: value for name, value in totals.items()}
 
     def record(
         self,
@@ -111,6 +118,7 @@ class Recorder:
             **self._totals(model.dispatch if verdict == "rest" else trial, "trial_"),
             "w": model.settings.w,
             "beta": model.settings.beta,
+            "emission_price": model.coordinator.emission_price,
             "load_flows": model.load_flow.load_flows,
             "event": event,
         }

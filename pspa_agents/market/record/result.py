@@ -1,13 +1,14 @@
 """What a run gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pkgutil import resolve_name
 from typing import NamedTuple
 
 import pandas as pd
 
+from pspa_agents.market.record.frames import no_rows
 from pspa_agents.market.record.trace import Trace
 from pspa_agents.registry import NOTEBOOK_VIEW
 from pspa_agents.scenario.markups import markups_of
@@ -43,9 +44,9 @@ class Result:
     steps: int
     load_flows: int
     objective: float | None
-    cost_per_h: float | None
+    cost_per_h: float | None  # the units' fuel
     emission_t_per_h: float | None
-    load_mw: float
+    load_mw: float  # the fixed load, without what buyers take
     loss_mw: float | None
     # Prices are in objective per MWh: cost_weight × money + emission_weight × tonnes.
     cost_weight: float
@@ -58,7 +59,14 @@ class Result:
     trace: Trace  # its own `scenario` is the one at step 0
     # The figures, or the function that works them out when they are first asked for.
     gaps: "Gaps | Callable[[Result], Gaps]" = _UNKNOWN
+    value_per_h: float | None = 0.0  # of what the buyers take
+    demands: pd.DataFrame = field(default_factory=no_rows)
     emission_price: float = 0.0  # money per tonne: the setting, and what a cap adds to it
+
+    @property
+    def welfare_per_h(self) -> float | None:
+        """The buyers' value less the units' fuel. Fixed load states no value, and adds none."""
+        return None if self.cost_per_h is None else (self.value_per_h or 0.0) - self.cost_per_h
 
     @property
     def solved(self) -> bool:

@@ -80,6 +80,7 @@ class Trace:
 
     def _readable(self, column: str, values: np.ndarray) -> Any:
         if listed := positions_of(self.rule).get(column):
+            listed = "participants" if listed == "units" else listed
             return id_array([item.id for item in getattr(self.scenario, listed)])[values]
         if words := layout_of(self.rule).labels.get(column):
             return pd.Categorical.from_codes(np.nan_to_num(values, nan=-1).astype(int), words)

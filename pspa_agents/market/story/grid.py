@@ -10,7 +10,7 @@ NOISE = 1e-12
 class Grid:
     def __init__(self, scenario: Scenario) -> None:
         index = {str(bus.id): i for i, bus in enumerate(scenario.buses)}
-        units, lines = scenario.units, scenario.lines
+        units, lines = scenario.participants, scenario.lines
         self.settings = scenario.settings
         self.n_buses = len(index)
         self.unit_bus = np.array([index[str(unit.bus)] for unit in units], dtype=int)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pspa_agents.market.story.script import Node, each, law, say, when, work
+from pspa_agents.market.story.script import Node, each, law, say, unless, when, work
 
 PRICE = "{price_unit}"
 
@@ -55,6 +55,10 @@ def _slope(curve: str, symbol: str, unit: str) -> Node:
     )
 
 
+_KEEPS_FACTOR = say(
+    "Its MVAr follow its MW and change the losses, so a MW of it is not worth just the "
+    "price of its bus. The market allows for that."
+)
 _APART = when(
     "loss_formula",
     say(
@@ -62,23 +66,47 @@ _APART = when(
         "delivered MW that must meet the price."
     ),
     work("λ / what is delivered", "{incremental} / {factor}", "delivered_ask", PRICE),
-    otherwise=[
-        say(
-            "Its MVAr follow its MW and change the losses, so a MW from it is not worth just the "
-            "price of its bus. The market allows for that."
-        )
-    ],
+    otherwise=[_KEEPS_FACTOR],
+)
+_WORTH = (
+    say(
+        "Buyer {id} takes {taken_before_mw} MW, which counts as an output P of {p_before_mw} MW. "
+        "Its λ is what its next MW is worth, and it takes more while that is above the price."
+    ),
+    when(
+        "cost_is_quadratic",
+        work(
+            "Worth of its next MW, the slope of its value",
+            "{cost_linear} − 2 × {cost_square} × {taken_before_mw}",
+            "cost_slope",
+            "{currency}/MWh",
+        ),
+        otherwise=[say("Here a MW is worth {cost_slope} {currency}/MWh, read off its curve.")],
+    ),
+    unless(
+        "cost_weight=1",
+        work("λ of buyer {id}", "{cost_weight} × {cost_slope}", "true_incremental", PRICE),
+    ),
+    when("apart", unless("loss_formula", _KEEPS_FACTOR)),
+)
+WHOSE_MOVE = when(
+    "buys",
+    say("Buyer {id}, whose ΔP is negative where it takes more:"),
+    otherwise=[say("Unit {id}:")],
 )
 _AT = "λ of unit {id} at {p_before_mw} MW"
 UNIT_PRICES = (
     when("conic", *_CONIC_WEIGHTS, otherwise=_WEIGHTS),
-    say(
-        "dF/dP and dE/dP are the slopes of the unit’s cost and emission curves in the scenario "
-        "(Eqs. 1 and 2), at its present output P. A curve a + b × P + c × P² has the slope "
-        "b + 2 × c × P."
+    when(
+        "free_sellers",
+        say(
+            "dF/dP and dE/dP are the slopes of the unit’s cost and emission curves in the scenario "
+            "(Eqs. 1 and 2), at its present output P. A curve a + b × P + c × P² has the slope "
+            "b + 2 × c × P."
+        ),
     ),
     each(
-        "free_units",
+        "free_sellers",
         _slope("cost", "dF/dP", "{currency}/MWh"),
         when(
             "emission_counts",
@@ -94,4 +122,5 @@ UNIT_PRICES = (
         when("marks_up", say("Its owner asks {incremental} instead.")),
         when("apart", _APART),
     ),
+    each("free_units", when("buys", *_WORTH)),
 )

@@ -1,7 +1,7 @@
 """What is said about a bus and about a line under rule `marginal`."""
 
 from pspa_agents.market.story.script import each, head, law, say, unless, when, work
-from pspa_agents.market.story.wording import ITS_PRICE, PRICE, topic
+from pspa_agents.market.story.wording import ITS_PRICE, PRICE, WHOSE_MOVE, topic
 from pspa_agents.rules.bidding import BIDS
 
 _HAGGLING = (
@@ -56,7 +56,7 @@ _MOVES = (
     law("Supply", "ΔP = (price − ask) / slope, within the limits"),
     each(
         "free_units",
-        say("Unit {id}:"),
+        WHOSE_MOVE,
         each(
             "bids",
             work("Price − ask", "{bus.price} − {price}", "gap", PRICE),

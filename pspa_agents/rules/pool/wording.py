@@ -1,12 +1,17 @@
 """What is said about a bus and about a line under rule `pool`."""
 
 from pspa_agents.market.story.script import each, head, law, say, unless, when, work
-from pspa_agents.market.story.wording import ITS_PRICE, PRICE, topic
+from pspa_agents.market.story.wording import ITS_PRICE, PRICE, WHOSE_MOVE, topic
 from pspa_agents.rules.bidding import BIDS
 
-_BID_ENDS = (
-    when("end=1", say("It would give more, but this bid ends at {up_mw} MW.")),
-    when("end=-1", say("It would give less, but this bid ends at {down_mw} MW.")),
+_BID_ENDS = when(
+    "buys",
+    when("end=1", say("It would take less, but this bid ends at {up_mw} MW.")),
+    when("end=-1", say("It would take more, but this bid ends at {down_mw} MW.")),
+    otherwise=[
+        when("end=1", say("It would give more, but this bid ends at {up_mw} MW.")),
+        when("end=-1", say("It would give less, but this bid ends at {down_mw} MW.")),
+    ],
 )
 
 _PRICING = (
@@ -30,13 +35,13 @@ _PRICING = (
 _MOVES = (
     say("A unit moves by ΔP until it asks this price, unless its bid ends first."),
     each(
-        "free_units",
+        "free_sellers",
         when("apart", say("For unit {id}, the price counts only on what it delivers.")),
     ),
     law("Award", "new ask = ask + slope × ΔP"),
     each(
         "free_units",
-        say("Unit {id}:"),
+        WHOSE_MOVE,
         each(
             "bids",
             work(
@@ -45,7 +50,7 @@ _MOVES = (
                 "ask_after",
                 PRICE,
             ),
-            *_BID_ENDS,
+            _BID_ENDS,
         ),
     ),
 )

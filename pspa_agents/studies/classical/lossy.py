@@ -80,7 +80,7 @@ def _linearised_excess(
 
 
 def _guesses(problem: Problem) -> Iterator[np.ndarray]:
-    stated_mw = np.array([unit.p_start_mw for unit in problem.case.units], dtype=float)
+    stated_mw = np.array([unit.p_start_mw for unit in problem.units], dtype=float)
     stated = np.clip(stated_mw[problem.unit] - problem.start_mw, 0.0, problem.width_mw)
     yield np.where(np.isnan(stated), problem.even_dispatch(), stated)
     yield problem.even_dispatch()

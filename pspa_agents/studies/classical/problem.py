@@ -42,15 +42,15 @@ class Problem:
     """
 
     def __init__(self, case: Scenario) -> None:
-        self.case = case
+        self.case, self.units = case, case.participants
         self.network = network = network_of(case)
-        reach_mw = _REACH * max(np.abs(network.load_mw).sum(), 1.0)
+        reach_mw = _REACH * max(np.abs(network.load_mw).sum() + network.bid_mw, 1.0)
         self.least_mw = np.where(np.isfinite(network.p_min_mw), network.p_min_mw, -reach_mw)
         most_mw = np.where(np.isfinite(network.p_max_mw), network.p_max_mw, reach_mw)
         blocks = []
         for index in np.flatnonzero(most_mw > self.least_mw):
             low, high = self.least_mw[index], most_mw[index]
-            kinks = [p for p in cost_curve(case.units[index]).kinks_mw if low < p < high]
+            kinks = [p for p in cost_curve(self.units[index]).kinks_mw if low < p < high]
             blocks += [(index, *ends) for ends in pairwise([low, *kinks, high])]
         table = np.array(blocks).reshape(-1, 3)
         self.unit = table[:, 0].astype(np.intp)
@@ -59,8 +59,8 @@ class Problem:
         # What the blocks of each island must add, losses apart.
         self.wanted_mw = network.island_load_mw - network.by_island(self.least_mw)
 
-        units = [case.units[index] for index in self.unit]
-        self._cost = _derivatives([_cost_terms(case.units[i], *ends) for i, *ends in blocks])
+        units = [self.units[index] for index in self.unit]
+        self._cost = _derivatives([_cost_terms(self.units[i], *ends) for i, *ends in blocks])
         self._emission = _derivatives([unit.emission or () for unit in units])
         exponentials = [unit.emission_exp or (0.0, 0.0) for unit in units]
         self._zeta, self._kappa = np.array(exponentials).reshape(-1, 2).T
@@ -88,13 +88,18 @@ class Problem:
         return self.least_mw + np.bincount(self.unit, x, len(self.least_mw))
 
     def totals(self, x: np.ndarray) -> tuple[float, float]:
-        """Cost and emission per hour (Eqs. 27 and 28), from the units' own curves."""
-        rows = zip(self.case.units, self.outputs_mw(x), self.network.topology.unit_on, strict=True)
+        """Cost and emission per hour (Eqs. 27 and 28), with cost net of the buyers' value."""
+        rows = zip(self.units, self.outputs_mw(x), self.network.topology.unit_on, strict=True)
         running = [(unit, float(p_mw)) for unit, p_mw, on in rows if on]
         return (
             sum(cost_curve(unit).at(p_mw) for unit, p_mw in running),
             sum(emission_curve(unit).at(p_mw) for unit, p_mw in running),
         )
+
+    def value_per_h(self, x: np.ndarray) -> float:
+        topology, p_mw = self.network.topology, self.outputs_mw(x).tolist()
+        buyers = np.flatnonzero(topology.buys & topology.unit_on)
+        return sum((-cost_curve(self.units[i]).at(p_mw[i]) for i in buyers), 0.0)
 
     def even_dispatch(self) -> np.ndarray:
         """Every block of an island equally full, so as to cover the load if that is possible."""

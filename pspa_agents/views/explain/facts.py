@@ -85,7 +85,7 @@ class GridFacts:
     """What stays the same all through a run, and the facts of any one step."""
 
     def __init__(self, trace: Trace) -> None:
-        self._scenario = trace.scenario
+        self._scenario, units = trace.scenario, trace.scenario.participants
         self._story, self._layout = find_story(trace.scenario.settings), layout_of(trace.rule)
         self._grid = Grid(trace.scenario)
         self.emits = any(map(has_emission, trace.scenario.units))
@@ -93,18 +93,19 @@ class GridFacts:
         self._words = {f"own_{topic}": [methods] for topic, methods in silenced.items()}
         self._words["currency"] = [trace.scenario.currency]
         losses, flow = trace.scenario.losses, trace.scenario.settings.flow
-        self._formula = LossFormula(losses) if losses else None
+        self._formula = LossFormula(losses, len(units)) if losses else None
         self._flags = {
             "lossless": flow == "dc",
             "copper": flow == "copper",
             "loss_formula": bool(losses),
         }
+        self._buys = np.arange(len(units)) >= len(trace.scenario.units)
         self._draws_mvar = np.array(
-            [bool(unit.mvar_per_mw) and flow == "ac" for unit in trace.scenario.units], dtype=bool
+            [bool(unit.mvar_per_mw) and flow == "ac" for unit in units], dtype=bool
         )
         self._coefficients = {
             f"{curve}_{name}": np.array(
-                [[*(getattr(unit, curve) or ()), 0, 0, 0][power] for unit in trace.scenario.units],
+                [[*(getattr(unit, curve) or ()), 0, 0, 0][power] for unit in units],
                 dtype=float,
             )
             for curve in _CURVES
@@ -121,6 +122,7 @@ class GridFacts:
                     "bus": grid.unit_bus,
                     "p_min_mw": grid.p_min_mw,
                     "p_max_mw": grid.p_max_mw,
+                    "buys": self._buys,
                     **self._coefficients,
                 },
                 "lines": {
@@ -132,8 +134,11 @@ class GridFacts:
         )
         for name, table in tables.items():
             elements: Sequence[Any] = getattr(self._scenario, name)
+            if name == "units":
+                elements = (*elements, *self._scenario.demands)
             table["id"] = [str(element.id) for element in elements]
             table["name"] = [element.name for element in elements]
+        tables["units"]["noun"] = np.where(self._buys, "Buyer", "Unit").tolist()
         return tables
 
     def price_unit(self, cost_weight: float, emission_weight: float) -> str:
@@ -183,6 +188,14 @@ class GridFacts:
         units["true_incremental"] = true
         units["marks_up"] = ~agree(units["incremental"], true)
         units["movable"] = units["in_service"] & (grid.p_max_mw - grid.p_min_mw > EDGE_MW)
+        units["sells_freely"] = units["movable"] & ~self._buys
+        if self._buys.any():
+            taken = {
+                "taken_before_mw": "p_before_mw",
+                "wanted_mw": "planned_mw",
+                "taken_mw": "p_mw",
+            }
+            units |= {name: -units[output] for name, output in taken.items()}
         units["takes_up"] = np.abs(units["p_mw"] - units["planned_mw"]) > _NOTICED_MW
         # Whether a MW from the unit is worth something else than its bus's price.
         units["apart"] = self._draws_mvar | bool(self._formula)

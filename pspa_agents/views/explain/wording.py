@@ -17,24 +17,35 @@ from pspa_agents.market.story.script import (
 )
 from pspa_agents.scenario.settings import Settings
 
+_MADE = (
+    when(
+        "flow_solved",
+        say("Unit {id} made {p_before_mw} MW, planned {planned_mw} MW, and makes {p_mw} MW."),
+        otherwise=[say("Unit {id} made {p_before_mw} MW and planned {planned_mw} MW.")],
+    ),
+    when("pinned=1", say("That plan is its upper limit.")),
+    when("pinned=-1", say("That plan is its lower limit.")),
+)
+_TAKEN = (
+    when(
+        "flow_solved",
+        say(
+            "Buyer {id} took {taken_before_mw} MW, planned {wanted_mw} MW, and takes {taken_mw} MW."
+        ),
+        otherwise=[say("Buyer {id} took {taken_before_mw} MW and planned {wanted_mw} MW.")],
+    ),
+    when("pinned=-1", say("That plan is all that it can use.")),
+)
 _OUTPUTS = when(
     "units",
     head(3, "Load flow"),
     unless("flow_solved", say("The load flow found no solution for this plan.")),
     each(
         "units",
-        unless("in_service", say("Unit {id} is out of service.")),
+        unless("in_service", say("{noun} {id} is out of service.")),
         when(
             "in_service",
-            when(
-                "flow_solved",
-                say(
-                    "Unit {id} made {p_before_mw} MW, planned {planned_mw} MW, and makes {p_mw} MW."
-                ),
-                otherwise=[say("Unit {id} made {p_before_mw} MW and planned {planned_mw} MW.")],
-            ),
-            when("pinned=1", say("That plan is its upper limit.")),
-            when("pinned=-1", say("That plan is its lower limit.")),
+            when("buys", *_TAKEN, otherwise=_MADE),
             when("takes_up", say("It makes up for what the plans together leave unbalanced.")),
         ),
     ),
@@ -74,7 +85,11 @@ _TITLES = {
     "lines": "Line {id}, from bus {from_bus.id} to bus {to_bus.id}",
 }
 _LINKS: Links = {
-    "buses": {"units": ("units", "bus", ""), "free_units": ("units", "bus", "movable")},
+    "buses": {
+        "units": ("units", "bus", ""),
+        "free_units": ("units", "bus", "movable"),
+        "free_sellers": ("units", "bus", "sells_freely"),
+    },
 }
 
 

@@ -42,7 +42,8 @@ class OutwardBook(TradeBook):
         self._trust = np.clip(self._trust * change, _LEAST_TRUST, 1.0)
         self._last_way = self._way.copy()
         carried_mw = np.abs(flow.end_mw).min(axis=0)
-        mean_mw = max(carried_mw.sum(), np.abs(network.load_mw).sum()) / max(len(self._lines), 1)
+        wanted_mw = np.abs(network.load_mw).sum() + network.bid_mw
+        mean_mw = max(carried_mw.sum(), wanted_mw) / max(len(self._lines), 1)
         self._size_mw = self._trust * np.maximum(carried_mw, LEAST_SIZE * mean_mw or 1.0)
 
     def order_from(self, openers: list[int]) -> None:
