@@ -127,7 +127,9 @@ def _central(case: Scenario, objective: Objective, method: str) -> Row:
         flow = flows.solved_at(x)
         row = {"loss_mw": flow.loss_mw, "load_flows": flows.count}
         row["overload_mw"] = flow.overload_mw.max(initial=0.0)
-    row["cost_per_h"], row["emission_t_per_h"] = problem.totals(x)
+    net_cost_per_h, row["emission_t_per_h"] = problem.totals(x)
+    row["value_per_h"] = problem.value_per_h(x)
+    row["cost_per_h"] = net_cost_per_h + row["value_per_h"]
     check_cap(objective, row["emission_t_per_h"])
     return row
 
