@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from pspa_agents.day.model import DayModel
     from pspa_agents.day.result import DayResult
     from pspa_agents.errors import InputError
+    from pspa_agents.firms.agent import Strategy
+    from pspa_agents.firms.model import RepeatModel
+    from pspa_agents.firms.offer import Offer
+    from pspa_agents.firms.result import RepeatResult
+    from pspa_agents.firms.strategies import RothErev
     from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Store, Unit
     from pspa_agents.market.model import MarketModel
     from pspa_agents.market.record.result import Result
@@ -18,6 +23,7 @@ if TYPE_CHECKING:
     from pspa_agents.rules.paper.bus import PaperBus
     from pspa_agents.rules.pool.bus import PoolBus
     from pspa_agents.scenario.events import Event
+    from pspa_agents.scenario.firms import Firm
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.scenario.save import save_scenario
     from pspa_agents.scenario.scenario import Scenario
@@ -37,6 +43,11 @@ _HOMES = {
     "day.model": ("DayModel",),
     "day.result": ("DayResult",),
     "errors": ("InputError",),
+    "firms.agent": ("Strategy",),
+    "firms.model": ("RepeatModel",),
+    "firms.offer": ("Offer",),
+    "firms.result": ("RepeatResult",),
+    "firms.strategies": ("RothErev",),
     "grid.elements": ("Bus", "Demand", "Line", "Losses", "Store", "Unit"),
     "market.model": ("MarketModel",),
     "studies.flow_alone": ("FlowResult", "solve_flow"),
@@ -45,6 +56,7 @@ _HOMES = {
     "rules.paper.bus": ("PaperBus",),
     "rules.pool.bus": ("PoolBus",),
     "scenario.events": ("Event",),
+    "scenario.firms": ("Firm",),
     "scenario.load": ("load_scenario",),
     "scenario.save": ("save_scenario",),
     "scenario.scenario": ("Scenario",),
@@ -66,21 +78,27 @@ __all__ = [
     "DayResult",
     "Demand",
     "Event",
+    "Firm",
     "FlowResult",
     "InputError",
     "Line",
     "Losses",
     "MarginalBus",
     "MarketModel",
+    "Offer",
     "PaperBus",
     "PoolBus",
     "RampAgent",
+    "RepeatModel",
+    "RepeatResult",
     "Result",
+    "RothErev",
     "Scenario",
     "Settings",
     "Settlement",
     "Store",
     "StoreAgent",
+    "Strategy",
     "Supplies",
     "Unit",
     "Wave",

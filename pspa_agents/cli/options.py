@@ -81,14 +81,21 @@ def settings_from(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
     return settings
 
 
+def file_and_class(text: str) -> tuple[str, str]:
+    """The parts of FILE.py:CLASS. Any other text has no file."""
+    file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
+    return (file, name) if file.endswith(".py") else ("", text)
+
+
 def rule_from(text: str) -> "RuleChoice":
     """A rule's name as it is, or the class that FILE.py:CLASS names."""
-    file, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
-    if not file.endswith(".py"):
+    file, name = file_and_class(text)
+    if not file:
         return text
-    from pspa_agents.cli.own_agent import load_agent
+    from pspa_agents.cli.own_agent import load_class
+    from pspa_agents.market.bus import BusAgent
 
-    return load_agent(file, name)
+    return load_class(file, name, BusAgent, "--rule", "bus agent")
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""`--rule FILE.py:CLASS`. Only the command line reads this form, since it runs the file."""
+"""A user's class as FILE.py:CLASS. Only the command line reads this form, since it runs the file."""
 
 import importlib
 import sys
@@ -6,31 +6,34 @@ import traceback
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
+from typing import TypeVar
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.market.bus import BusAgent
+
+_Base = TypeVar("_Base")
 
 
-def load_agent(file: str, name: str) -> type[BusAgent]:
-    module = _import(file)
+def load_class(file: str, name: str, base: type[_Base], flag: str, noun: str) -> type[_Base]:
+    module = _import(file, flag)
     agents = {
         key: value
         for key, value in vars(module).items()
-        if isinstance(value, type) and issubclass(value, BusAgent)
+        if isinstance(value, type) and issubclass(value, base)
     }
     if name in agents:
         return agents[name]
     own = [key for key, value in agents.items() if value.__module__ == module.__name__]
-    cause = f"has no bus agent {name!r}" if name else "--rule needs a class after the file"
-    hint = f"try --rule {file}:{own[0]}" if own else "a bus agent extends one such as PaperBus"
+    cause = f"has no {noun} {name!r}" if name else f"{flag} needs a class after the file"
+    parent = "one such as PaperBus" if flag == "--rule" else base.__name__
+    hint = f"try {flag} {file}:{own[0]}" if own else f"a {noun} extends {parent}"
     raise InputError(Fault(cause, file, hint=hint))
 
 
-def _import(file: str) -> ModuleType:
+def _import(file: str, flag: str) -> ModuleType:
     """By name, from its folder, which is how the workers of a sweep will find it too."""
     path = Path(file).expanduser().absolute()
     if not path.is_file():
-        raise InputError(Fault("no such file", file, hint="--rule takes FILE.py:CLASS"))
+        raise InputError(Fault("no such file", file, hint=f"{flag} takes FILE.py:CLASS"))
     # Last, so that no file beside it takes the place of a library.
     sys.path.append(str(path.parent))
     importlib.invalidate_caches()
