@@ -1,4 +1,4 @@
-"""A user's class as FILE.py:CLASS. Only the command line reads this form, since it runs the file."""
+"""FILE.py:CLASS. Only the command line reads this form, since it runs the file."""
 
 import importlib
 import sys
