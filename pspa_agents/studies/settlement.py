@@ -54,7 +54,7 @@ def settle(result: Result) -> Settlement:
     payment_per_h = loads.payment_per_h.sum() + demands.payment_per_h.sum()
     # Taken from the lines, not as payments less revenues, so that the balance is a real check.
     shunts_per_h = (result.buses.price * result.buses.shunt_mw).sum()
-    surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h + _formula_surplus_per_h(result)
+    surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h + _plate_surplus_per_h(result)
     rent_per_h = lines.congestion_rent_per_h.sum()
     weights = Weights(result.cost_weight, result.emission_weight)
     return Settlement(
@@ -90,13 +90,19 @@ def settlement_tables(settlement: Settlement) -> dict[str, pd.DataFrame]:
     }
 
 
-def _formula_surplus_per_h(result: Result) -> float:
+def _plate_surplus_per_h(result: Result) -> float:
     """Under a loss formula units are paid for what they deliver, and so bear marginal losses."""
-    if "delivery" not in result.units:
+    if result.scenario.settings.flow != "copper":
         return 0.0
-    marginal_mw = ((1 - result.units.delivery) * result.units.p_mw).sum()
-    lost_mw = result.loss_mw - result.buses.shunt_mw.sum()
-    return result.buses.price.mean() * (marginal_mw - lost_mw)
+    buses, units, price = result.buses, result.units, result.buses.price.mean()
+    delivered_mw = units.p_mw * units.get("delivery", 1.0)
+    marginal_mw = (units.p_mw - delivered_mw).sum()
+    lost_mw = result.loss_mw - buses.shunt_mw.sum()
+    # Haggling leaves the buses' prices a hair apart.
+    taken_mw = buses.load_mw + buses.shunt_mw + buses.get("demand_mw", 0.0)
+    spread_per_h = ((buses.price - price) * taken_mw).sum()
+    spread_per_h -= ((_price_at(result, units.bus) - price) * delivered_mw).sum()
+    return price * (marginal_mw - lost_mw) + spread_per_h
 
 
 def _price_at(result: Result, buses: pd.Series) -> np.ndarray:

@@ -48,6 +48,8 @@ def test_the_small_grids_end_near_their_lossless_answers(name, settings, p_mw):
 @pytest.mark.parametrize("name", [name for name in bundled_names() if name != "ieee-118"])
 def test_buses_stand_clear_of_each_other_and_of_other_lines(name):
     scenario = load_scenario(name)
+    if len(scenario.buses) == 1:
+        pytest.skip("a bare table has no diagram")
     at = {bus.id: complex(bus.x, bus.y) for bus in scenario.buses}
     width = np.ptp([point.real for point in at.values()])
     assert min(abs(a - b) for a, b in itertools.combinations(at.values(), 2)) > width / 10
