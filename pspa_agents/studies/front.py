@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 
-# Runs that agree in these columns differ only in w and β, and so share a front.
+# Runs that agree in these columns differ only in how emission weighs, and so share a front.
 CONDITIONS = ["rule", "hour", "load_scale", "outage"]
 # Totals that differ by less than this share are the same point.
 _SAME = 1e-7
+TOTALS = ["cost_per_h", "emission_t_per_h"]
+# A dent shallower than this share of the front's extent may be only how a rule rests.
+_SHALLOW = 1e-3
 
 
 def undominated(totals: np.ndarray) -> np.ndarray:
@@ -31,10 +34,35 @@ def best_compromise(front: np.ndarray) -> int | None:
     return int(satisfaction.argmax()) if satisfaction.max() > 1 + 1e-4 else None
 
 
+def supported(front: np.ndarray) -> np.ndarray:
+    """For rows of (cost, emission): whether some weighted sum is least there.
+
+    These are the points of the lower convex hull.
+    """
+    scaled = (front - front.min(axis=0)) / np.where(np.ptp(front, axis=0), np.ptp(front, axis=0), 1)
+    hull: list[complex] = []
+    for point in np.sort(scaled @ [1, 1j]).tolist():
+        while len(hull) > 1 and ((hull[-1] - hull[-2]).conjugate() * (point - hull[-1])).imag <= 0:
+            hull.pop()
+        hull.append(point)
+    # Measured along the diagonal, since a front is steep at one end and flat at the other.
+    corners = np.array(hull)
+    across, height = corners.real - corners.imag, corners.real + corners.imag
+    return scaled.sum(axis=1) <= np.interp(scaled @ [1, -1], across, height) + _SHALLOW
+
+
+def mark_supported(table: pd.DataFrame) -> pd.DataFrame:
+    """The table of a traced front, with the column `supported`."""
+    marks = pd.Series(False, table.index)
+    for _, rows in table[table.pareto].groupby("rule"):
+        marks[rows.index] = supported(rows[TOTALS].to_numpy())
+    return table.assign(supported=marks)
+
+
 def mark_fronts(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its `pareto` and `best_compromise` columns filled in."""
     pareto, best = np.zeros((2, len(table)), dtype=bool)
-    totals = table[["cost_per_h", "emission_t_per_h"]].to_numpy()
+    totals = table[TOTALS].to_numpy()
     fronts: dict[tuple, list[int]] = {}
     for position, condition in enumerate(table[CONDITIONS].itertuples(index=False, name=None)):
         if table.solved.iat[position]:

@@ -42,6 +42,8 @@ def input_digests(plan: Plan, keys: Keys) -> dict[str, str]:
         "loads": plan.levels,
         "outages": plan.outages,
     }
+    if any(plan.terms):  # Studies from before there were any have no such digest.
+        parts["emission prices, caps or points"] = plan.terms
     return {name: digest(json.dumps(part).encode()) for name, part in parts.items()}
 
 
@@ -57,7 +59,7 @@ def differences(plan: Plan, keys: Keys, digests: dict[str, Any]) -> list[str]:
     added = {table for table, key in set(keys_beyond(scenario, keys)) - inferred} - {"events"}
     newer = {"settings" if table == "settings" else "grid" for table in added}
     own = input_digests(plan, keys)
-    return [name for name in own if name in newer or digests.get(name) != own[name]]
+    return [name for name in own | digests if name in newer or digests.get(name) != own.get(name)]
 
 
 def _cut(value: Any, keys: Any) -> Any:

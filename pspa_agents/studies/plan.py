@@ -15,8 +15,10 @@ from pspa_agents.market.opening import setup
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.studies.profile import Level, read_profile
+from pspa_agents.studies.tracing import Terms, trace
 
 Rule = str | type[BusAgent]
+Values = float | Iterable[float] | None
 
 MOST_CASES = 1_000_000
 _FRONT = tuple(k / 10 for k in range(11))
@@ -31,6 +33,7 @@ class Case(NamedTuple):
     hour: Id | None
     load_scale: float
     outage: Id | None
+    terms: Terms = ()
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,32 @@ class Plan:
     levels: Sequence[Level]
     outages: Sequence[Id | None]
     notes: Sequence[str]
+    terms: Sequence[Terms] = ((),)
+    front: str | None = None  # what moves from point to point, if it traces one
 
     def cases(self) -> list[Case]:
-        axes = product(self.rules, self.levels, self.outages, self.weights)
-        return [Case(rule, *weights, *level, outage) for rule, level, outage, weights in axes]
+        axes = product(self.rules, self.levels, self.outages, self.weights, self.terms)
+        return [
+            Case(rule, *weights, *level, outage, terms)
+            for rule, level, outage, weights, terms in axes
+        ]
+
+
+class Axes(NamedTuple):
+    """What a study varies, as `sweep` takes it. None is not given."""
+
+    w: Values = None
+    beta: Values = None
+    emission_price: Values = None
+    emission_cap: Values = None
+    load_scale: Values = None
+    profile: str | PathLike[str] | None = None
+    outage: Id | Iterable[Id] | None = None
+    front: str | None = None
+    points: int | None = None
+
+    def given(self) -> list[str]:
+        return [name for name, value in self._asdict().items() if value is not None]
 
 
 def rule_name(rule: Rule) -> str:
@@ -54,42 +79,51 @@ def rule_name(rule: Rule) -> str:
 
 
 def make_plan(
-    scenario: Scenario,
-    rule: Rule | Iterable[Rule] | None,
-    w: float | Iterable[float] | None,
-    beta: float | Iterable[float] | None,
-    load_scale: float | Iterable[float] | None,
-    profile: str | PathLike[str] | None,
-    outage: Id | Iterable[Id] | None,
-    settings: Mapping[str, Any],
+    scenario: Scenario, rule: Rule | Iterable[Rule] | None, axes: Axes, settings: Mapping[str, Any]
 ) -> Plan:
     """Whatever would make every case fail is refused here, before the first one runs."""
     own = scenario.settings
-    if (
-        w is None
-        and load_scale is None
-        and profile is None
-        and outage is None
-        and setup.emits(scenario)
-    ):
-        w = _FRONT
     shared = own.changed(w=1.0, beta=0.0, **settings)
-    weights, notes = _weights(shared, _axis("w", w, own.w), _axis("beta", beta, own.beta))
     scenario = scenario.model_copy(update={"settings": shared})
     rules = _axis("rule", rule, own.rule)
-    for each in rules:
-        least_w, _ = setup.prepare(scenario, each, w=min(weights)[0])
     if len({rule_name(each) for each in rules}) < len(rules):
         raise InputError("two of the rules have the same name")
-    notes += setup.ignored_settings(own, dict(settings), rules)
-    notes += setup.check_curves(least_w)
-    levels, profile_notes = _levels(scenario, load_scale, profile)
-    outages = _outages(scenario, outage)
-    if (count := prod(map(len, (rules, weights, levels, outages)))) > MOST_CASES:
+    for each in rules:
+        setup.prepare(scenario, each)
+    notes = setup.ignored_settings(own, dict(settings), rules)
+    if axes.front is None:
+        w = _FRONT if axes.given() in ([], ["beta"]) and setup.emits(scenario) else axes.w
+        betas = _axis("beta", axes.beta, own.beta)
+        weights, weight_notes = _weights(shared, _axis("w", w, own.w), betas)
+        terms, notes = _emission_terms(shared, axes), weight_notes + notes
+    else:
+        if others := [name for name in axes.given() if name not in ("front", "points")]:
+            raise InputError(f"a front sets its own cases, so it takes no {', '.join(others)}")
+        scenario, terms = trace(scenario, axes.front, axes.points)
+        weights = [(scenario.settings.w, scenario.settings.beta)]
+    strictest, _ = setup.prepare(scenario, rules[0], w=min(weights)[0], **dict(max(terms)))
+    notes += setup.check_curves(strictest)
+    levels, profile_notes = _levels(scenario, axes.load_scale, axes.profile)
+    outages = _outages(scenario, axes.outage)
+    if (count := prod(map(len, (rules, weights, terms, levels, outages)))) > MOST_CASES:
         raise InputError(f"the study has {count:,} cases, and the limit is {MOST_CASES:,}")
-    return Plan(
-        scenario, rules, weights, levels, outages, [*scenario.notes, *notes, *profile_notes]
-    )
+    notes = [*scenario.notes, *notes, *profile_notes]
+    return Plan(scenario, rules, weights, levels, outages, notes, terms, axes.front)
+
+
+def _emission_terms(settings: Settings, axes: Axes) -> list[Terms]:
+    """Every price with every cap."""
+    if axes.points is not None:
+        raise InputError("points is the number of points of a front, and no front is asked for")
+    given = {"emission_price": axes.emission_price, "emission_cap_t_per_h": axes.emission_cap}
+    lists = [
+        [(key, getattr(settings.changed(**{key: one}), key)) for one in _axis(key, values, None)]
+        for key, values in given.items()
+        if values is not None
+    ]
+    if (count := prod(map(len, lists))) > MOST_CASES:
+        raise InputError(f"the study has {count:,} cases or more, and the limit is {MOST_CASES:,}")
+    return list(product(*lists))
 
 
 def _axis(name: str, given: Any, default: Any) -> list[Any]:

@@ -76,7 +76,8 @@ def _scaled(demand: Demand, scale: float) -> Demand:
 def run_case(scenario: Scenario, case: Case) -> Row:
     grid = scenario_of(scenario, case)
     try:
-        result = MarketModel(grid, case.rule, record="summary", w=case.w, beta=case.beta).run()
+        settings = {"w": case.w, "beta": case.beta, **dict(case.terms)}
+        result = MarketModel(grid, case.rule, record="summary", **settings).run()
     except Exception as error:  # A user's own rule may raise anything.
         # A model refuses a grid with stranded load. After an outage, that is a finding.
         if stop := load_cut_off(grid, network_of(grid)):
@@ -97,6 +98,8 @@ def run_case(scenario: Scenario, case: Case) -> Row:
         result.buses.price.max(),
     )
     row |= dict(zip(FIGURES, np.array(figures, dtype=float).tolist(), strict=True))
+    if case.terms or result.emission_price:
+        row["emission_price"] = result.emission_price
     if len(scenario.units) <= MOST_UNIT_COLUMNS:
         row["p_mw"] = result.units.p_mw.tolist()
     return row

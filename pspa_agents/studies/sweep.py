@@ -1,4 +1,4 @@
-"""A study: the market run for every combination of rules, weights, load levels and outages."""
+"""A study: the market run for every combination of rules, weights, prices, loads and outages."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,10 +11,10 @@ import pandas as pd
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.executors import Executor, choose_executor
-from pspa_agents.studies.front import mark_fronts
+from pspa_agents.studies.front import mark_fronts, mark_supported
 from pspa_agents.studies.inputs import Source, steady_case
 from pspa_agents.studies.journal import Journal
-from pspa_agents.studies.plan import Case, Plan, Rule, make_plan, rule_name
+from pspa_agents.studies.plan import Axes, Case, Plan, Rule, Values, make_plan, rule_name
 from pspa_agents.studies.runner import FIGURES, MOST_UNIT_COLUMNS, Row
 
 Progress = Callable[[int, int], None]
@@ -35,11 +35,15 @@ def sweep(
     scenario: Source,
     *,
     rule: Rule | Iterable[Rule] | None = None,
-    w: float | Iterable[float] | None = None,
-    beta: float | Iterable[float] | None = None,
-    load_scale: float | Iterable[float] | None = None,
+    w: Values = None,
+    beta: Values = None,
+    emission_price: Values = None,
+    emission_cap: Values = None,
+    load_scale: Values = None,
     profile: str | PathLike[str] | None = None,
     outage: Id | Iterable[Id] | None = None,
+    front: str | None = None,
+    points: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
@@ -49,20 +53,13 @@ def sweep(
 ) -> pd.DataFrame:
     """A row for each case, failed ones too. docs/studies.md has the columns.
 
-    Each axis takes one value or several, and `outage` also "all". With `out`, the table is written
+    Each axis takes one value or several, and `outage` also "all". In their place, `front` traces
+    a whole front in `points` cases, by "conic" or by "cap". With `out`, the table is written
     as CSV and an interrupted study resumes. `progress` is called with the cases done and their
     total. Further keywords override the scenario's settings, as in `MarketModel`.
     """
-    plan = make_plan(
-        steady_case(scenario, settings.get("flow")),
-        rule,
-        w,
-        beta,
-        load_scale,
-        profile,
-        outage,
-        settings,
-    )
+    axes = Axes(w, beta, emission_price, emission_cap, load_scale, profile, outage, front, points)
+    plan = make_plan(steady_case(scenario, settings.get("flow")), rule, axes, settings)
     executor = choose_executor(jobs, scheduler)
     journal = None if out is None else Journal(out, plan, overwrite)
     for note in (*plan.notes, *(journal.notes if journal else ())):
@@ -87,6 +84,8 @@ def run_plan(
                 rows[number] = row
                 report(len(rows), len(cases))
     table = _table(plan.scenario, cases, rows)
+    if plan.front:
+        table = mark_supported(table)
     if journal:
         journal.write_table(table)
     return table
@@ -94,11 +93,15 @@ def run_plan(
 
 def _table(scenario: Scenario, cases: Sequence[Case], rows: Mapping[int, Row]) -> pd.DataFrame:
     # As objects, so that ids which are whole numbers do not turn into floats beside a None.
-    axes = pd.DataFrame(cases, columns=Case._fields, dtype=object)
+    axes = pd.DataFrame(cases, columns=Case._fields, dtype=object).drop(columns="terms")
     axes["rule"] = [rule_name(case.rule) for case in cases]
     parts = [axes.astype(dict.fromkeys(("w", "beta", "load_scale"), float))]
     ordered = [rows[number] for number in range(len(cases))]
-    parts.append(pd.DataFrame(ordered, columns=list(_OUTCOME)).astype(_OUTCOME))
+    terms = pd.DataFrame([dict(case.terms) for case in cases], index=axes.index, dtype=float)
+    parts.append(terms.rename(columns={"emission_price": "emission_tax"}))
+    priced = any("emission_price" in row for row in ordered) or not terms.empty
+    outcome = _OUTCOME | ({"emission_price": float} if priced else {})
+    parts.append(pd.DataFrame(ordered, columns=list(outcome)).astype(outcome))
     if len(scenario.units) <= MOST_UNIT_COLUMNS:
         names = [f"p_{unit.id}_mw" for unit in scenario.units]
         outputs = [row.get("p_mw", [None] * len(names)) for row in ordered]

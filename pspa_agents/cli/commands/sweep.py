@@ -28,11 +28,15 @@ def command(
         _axis(
             "VALUES",
             "Weights of cost: a list such as 0,0.5,1 or a range such as 0:1:0.1, "
-            "which is the default if neither loads nor outages vary.",
+            "which is the default if nothing else but β varies.",
             "--w",
         ),
     ] = None,
     beta: Annotated[list[str] | None, _axis("VALUES", "Conic parameters β.")] = None,
+    emission_price: Annotated[
+        list[str] | None, _axis("VALUES", "Taxes on emission, in money per tonne.")
+    ] = None,
+    emission_cap: Annotated[list[str] | None, _axis("VALUES", "Caps on emission, in t/h.")] = None,
     load_scale: Annotated[list[str] | None, _axis("VALUES", "Factors on every load.")] = None,
     profile: Annotated[
         Path | None, _axis("FILE", "A CSV file with the columns hour and load_scale or load_mw.")
@@ -40,6 +44,10 @@ def command(
     outage: Annotated[
         list[str] | None, _axis("LINES", "Lines to take out, one at a time: their ids, or all.")
     ] = None,
+    front: Annotated[
+        str | None, _axis("conic|cap", "Trace a whole front, by moving a reference point or a cap.")
+    ] = None,
+    points: Annotated[int | None, _axis("N", "The points of that front: 21 by default.")] = None,
     flow: options.Flow = None,
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
@@ -63,7 +71,7 @@ def command(
     from pspa_agents.studies.executors import choose_executor
     from pspa_agents.studies.inputs import check_output, steady_case
     from pspa_agents.studies.journal import Journal
-    from pspa_agents.studies.plan import make_plan
+    from pspa_agents.studies.plan import Axes, make_plan
     from pspa_agents.studies.sweep import run_plan
     from pspa_agents.views import export, studies
 
@@ -74,16 +82,19 @@ def command(
         raise InputError(f"--set {clash[0]}: a sweep takes this as --{clash[0]}")
     scenario = steady_case(case, settings.get("flow"))
     lines = _words(outage, whole={str(line.id) for line in scenario.lines})
-    plan = make_plan(
-        scenario,
-        [options.rule_from(word) for word in _words(rule) or ()] or None,
+    rules = [options.rule_from(word) for word in _words(rule) or ()] or None
+    axes = Axes(
         _numbers("--w", w),
         _numbers("--beta", beta),
+        _numbers("--emission-price", emission_price),
+        _numbers("--emission-cap", emission_cap),
         _numbers("--load-scale", load_scale),
         profile,
         "all" if lines == ["all"] else lines,
-        settings,
+        front,
+        points,
     )
+    plan = make_plan(scenario, rules, axes, settings)
     executor = choose_executor(jobs, scheduler)
     _check_distinct({"CASE": Path(case), "--profile": profile, "--out": out, "--plot": plot})
     journal = Journal(out, plan, overwrite) if out else None

@@ -1,0 +1,50 @@
+"""A traced front beside what weighted sums can reach of it."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pspa_agents.studies.front import TOTALS
+from pspa_agents.views.figures import canvas
+from pspa_agents.views.figures.canvas import ALARM, COLOURS, GREY, text
+
+_MARKS = "o^sDv"
+
+
+def plot_traced(table: pd.DataFrame, ax: Axes | None, width_in: float | None) -> Figure:
+    """`table` is that of a sweep with `front`. The dents are those of its first rule."""
+    figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.85)
+    solved = table[table.solved].sort_values(TOTALS)
+    way = "by a cap" if "emission_cap_t_per_h" in table else "by the cone"
+    rules = list(dict.fromkeys(table.rule[table.solved]))
+    _draw_weighted_sums(ax, solved[(solved.rule == rules[0]) & solved.pareto])
+    for k, rule in enumerate(rules):
+        rows = solved[(solved.rule == rule) & solved.pareto]
+        label = f"traced {way}" + (f", rule {text(rule)}" if len(rules) > 1 else "")
+        colour = COLOURS[2 * k % len(COLOURS)]
+        mark = _MARKS[k % len(_MARKS)]
+        ax.plot(*rows[TOTALS].to_numpy().T, f"{mark}-", c=colour, ms=4.5, label=label)
+    if len(beaten := solved[~solved.pareto]):
+        ax.plot(*beaten[TOTALS].to_numpy().T, "x", c=GREY, label="beaten by another point")
+    ax.margins(0.08)
+    currency = table.attrs.get("currency")
+    ax.set(xlabel=f"Cost ({text(currency)}/h)" if currency else "Cost per hour")
+    ax.set(ylabel="Emission (t/h)")
+    canvas.set_title(ax, table.attrs.get("scenario", ""))
+    ax.legend(frameon=False, fontsize=canvas.type_pt(ax))
+    canvas.tidy(ax)
+    return figure
+
+
+def _draw_weighted_sums(ax: Axes, front: pd.DataFrame) -> None:
+    totals, reached = front[TOTALS].to_numpy(), np.flatnonzero(front.supported)
+    ring = {"mfc": "none", "ms": 10, "mew": 1.5, "label": "where weighted sums end"}
+    ax.plot(*totals[reached].T, "o", c=COLOURS[1], **ring)
+    dents = [totals[a : b + 1] for a, b in pairwise(reached) if b > a + 1]
+    for k, dent in enumerate(dents):
+        label = None if k else "out of their reach"
+        ax.fill(*dent.T, c=ALARM, alpha=0.18, lw=0, label=label)
+        ax.plot(*dent[[0, -1]].T, "--", c=COLOURS[1], lw=1.2)
