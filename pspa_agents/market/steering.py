@@ -75,6 +75,14 @@ class Steering:
         added = self.cap.value / objective.w if self.cap and objective.w else 0.0
         return objective.emission_price + added
 
+    @property
+    def merit(self) -> str:
+        """The name of what steps are judged by."""
+        if self.cap and self.cap.engaged:
+            return "the objective with the cap’s charge"
+        rounded = any(one.engaged for one in self.multipliers)
+        return "the objective with its kinks rounded" if rounded else "the objective"
+
     def damping(self) -> float:
         """How much steeper bids must be, if the units that move are not to overshoot a valley."""
         engaged = [one for one in self.multipliers if one.engaged]

@@ -87,8 +87,8 @@ class OptimalCoordinator(Coordinator):
 
     def weigh(self, trial: Dispatch) -> Verdict:
         if self.gain_per_h(trial) >= -self.noise_per_h():
-            return Verdict(True, "the objective fell")
-        return Verdict(False, "the objective rose")
+            return Verdict(True, f"{self.steering.merit} fell")
+        return Verdict(False, f"{self.steering.merit} rose")
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         verdict = self.judge_limits(trial)

@@ -7,9 +7,14 @@ import pandas as pd
 CONDITIONS = ["rule", "hour", "load_scale", "outage"]
 # Totals that differ by less than this share are the same point.
 _SAME = 1e-7
-TOTALS = ["cost_per_h", "emission_t_per_h"]
 # A dent shallower than this share of the front's extent may be only how a rule rests.
 _SHALLOW = 1e-3
+
+
+def totals_of(table: pd.DataFrame) -> np.ndarray:
+    """Rows of (cost, emission). With buyers, what they give up counts as cost too."""
+    cost_per_h = -table.welfare_per_h if "welfare_per_h" in table else table.cost_per_h
+    return np.column_stack([cost_per_h, table.emission_t_per_h])
 
 
 def undominated(totals: np.ndarray) -> np.ndarray:
@@ -39,7 +44,8 @@ def supported(front: np.ndarray) -> np.ndarray:
 
     These are the points of the lower convex hull.
     """
-    scaled = (front - front.min(axis=0)) / np.where(np.ptp(front, axis=0), np.ptp(front, axis=0), 1)
+    span = np.ptp(front, axis=0)
+    scaled = (front - front.min(axis=0)) / np.where(span, span, 1.0)
     hull: list[complex] = []
     for point in np.sort(scaled @ [1, 1j]).tolist():
         while len(hull) > 1 and ((hull[-1] - hull[-2]).conjugate() * (point - hull[-1])).imag <= 0:
@@ -55,14 +61,14 @@ def mark_supported(table: pd.DataFrame) -> pd.DataFrame:
     """The table of a traced front, with the column `supported`."""
     marks = pd.Series(False, table.index)
     for _, rows in table[table.pareto].groupby("rule"):
-        marks[rows.index] = supported(rows[TOTALS].to_numpy())
+        marks[rows.index] = supported(totals_of(rows))
     return table.assign(supported=marks)
 
 
 def mark_fronts(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its `pareto` and `best_compromise` columns filled in."""
     pareto, best = np.zeros((2, len(table)), dtype=bool)
-    totals = table[TOTALS].to_numpy()
+    totals = totals_of(table)
     fronts: dict[tuple, list[int]] = {}
     for position, condition in enumerate(table[CONDITIONS].itertuples(index=False, name=None)):
         if table.solved.iat[position]:

@@ -12,6 +12,7 @@ from pspa_agents.scenario.versions import Keys, keys_beyond
 from pspa_agents.studies.plan import Plan, Rule
 
 _NOT_GRID = ("name", "description", "credit", "currency", "settings", "events", "source", "notes")
+_TERMS = "emission prices, caps or points"
 
 
 def digest(data: bytes) -> str:
@@ -43,7 +44,7 @@ def input_digests(plan: Plan, keys: Keys) -> dict[str, str]:
         "outages": plan.outages,
     }
     if any(plan.terms):  # Studies from before there were any have no such digest.
-        parts["emission prices, caps or points"] = plan.terms
+        parts[_TERMS] = plan.terms
     return {name: digest(json.dumps(part).encode()) for name, part in parts.items()}
 
 
@@ -59,7 +60,8 @@ def differences(plan: Plan, keys: Keys, digests: dict[str, Any]) -> list[str]:
     added = {table for table, key in set(keys_beyond(scenario, keys)) - inferred} - {"events"}
     newer = {"settings" if table == "settings" else "grid" for table in added}
     own = input_digests(plan, keys)
-    return [name for name in own | digests if name in newer or digests.get(name) != own.get(name)]
+    names = dict.fromkeys([*own, _TERMS])
+    return [name for name in names if name in newer or digests.get(name) != own.get(name)]
 
 
 def _cut(value: Any, keys: Any) -> Any:

@@ -98,6 +98,8 @@ def run_case(scenario: Scenario, case: Case) -> Row:
         result.buses.price.max(),
     )
     row |= dict(zip(FIGURES, np.array(figures, dtype=float).tolist(), strict=True))
+    if scenario.demands:
+        row["welfare_per_h"] = result.welfare_per_h
     if case.terms or result.emission_price:
         row["emission_price"] = result.emission_price
     if len(scenario.units) <= MOST_UNIT_COLUMNS:

@@ -100,7 +100,8 @@ def _table(scenario: Scenario, cases: Sequence[Case], rows: Mapping[int, Row]) -
     terms = pd.DataFrame([dict(case.terms) for case in cases], index=axes.index, dtype=float)
     parts.append(terms.rename(columns={"emission_price": "emission_tax"}))
     priced = any("emission_price" in row for row in ordered) or not terms.empty
-    outcome = _OUTCOME | ({"emission_price": float} if priced else {})
+    further = {"welfare_per_h": scenario.demands, "emission_price": priced}
+    outcome = _OUTCOME | {name: float for name, wanted in further.items() if wanted}
     parts.append(pd.DataFrame(ordered, columns=list(outcome)).astype(outcome))
     if len(scenario.units) <= MOST_UNIT_COLUMNS:
         names = [f"p_{unit.id}_mw" for unit in scenario.units]

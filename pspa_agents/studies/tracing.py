@@ -19,6 +19,7 @@ USUAL_POINTS, MOST_POINTS = 21, 10_000
 _W, _BETA, _GAMMA = 0.5, 0.49999, 100.0
 _TIE_BREAK = 1e-3  # a tax, in those means, that picks the cleanest of equally cheap dispatches
 _MARGIN = 1e-4  # of the range of emission. At the very least, a cap's price has no bound.
+_STARTS = 20  # for each point of a non-convex case, unless the user says
 _NO_RANGE = 1e-7
 
 
@@ -28,6 +29,8 @@ def trace(scenario: Scenario, kind: str, points: int | None) -> tuple[Scenario, 
     _check(scenario, kind, points)
     plain = {"w": 1.0, "beta": 0.0, "emission_price": 0.0, "emission_cap_t_per_h": None}
     settings = scenario.settings.model_copy(update=plain)
+    if "starts" not in settings.model_fields_set:
+        settings = settings.changed(starts=_STARTS)
     scenario = scenario.model_copy(update={"settings": settings})
     (least_cost, most), (most_cost, least) = _end(scenario, w=1.0), _end(scenario, w=0.0)
     mean_price = (most_cost - least_cost) / (most - least) if most > least else 0.0
@@ -66,7 +69,7 @@ def _end(scenario: Scenario, **settings: float) -> tuple[float, float]:
     if not result.solved:
         cause = f"the ends of the front cannot be found. {result.message}"
         raise InputError(Fault(cause, scenario.source))
-    return result.cost_per_h or 0.0, result.emission_t_per_h or 0.0
+    return -(result.welfare_per_h or 0.0), result.emission_t_per_h or 0.0
 
 
 def _rounded(value: float) -> float:

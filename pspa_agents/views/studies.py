@@ -32,6 +32,9 @@ _AXES = {
     "outage": "Line out",
     "w": "w",
     "beta": "β",
+    "emission_tax": "Tax",
+    "emission_cap_t_per_h": "Cap",
+    "reference_emission_t_per_h": "Reference",
 }
 
 
@@ -114,7 +117,7 @@ def _axis_cell(row: dict[str, Any], key: str) -> Text:
 
 def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     console = plain_console()
-    axes = [key for key in _AXES if table[key].nunique(dropna=False) > 1] or ["w"]
+    axes = [key for key in _AXES if key in table and table[key].nunique(dropna=False) > 1] or ["w"]
     first = table.iloc[0].to_dict()
     fixed = _case_name(first, [key for key in ("rule", "w") if key not in axes])
     count = f"{len(table)} case{'s' * (len(table) > 1)}"
@@ -122,12 +125,15 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     columns = _totals(table, case)
     if table.overload_mw.max() > 1e-3:
         columns["overload_mw"] = ("Overload\n(MW)", ".2f")
+    if "emission_cap_t_per_h" in table:
+        columns["emission_price"] = (f"Price\n({case.currency}/t)", "z.2f")
     columns["steps"] = ("Steps", "")
     headings = [_AXES[key] for key in axes] + [heading for heading, _ in columns.values()]
     grid = _grid([*headings, ""], left=len(axes))
     grid.columns[-1].justify = "left"
     for row in table.head(_MOST_CASES).to_dict("records"):
-        remark = "best compromise" if row["best_compromise"] else ""
+        remark = "" if row.get("supported", True) else "in a dent" if row["pareto"] else "beaten"
+        remark = "best compromise" if row["best_compromise"] else remark
         cells = [*(_axis_cell(row, key) for key in axes), *_figures(row, columns)]
         grid.add_row(*cells, remark if row["solved"] else "no solution")
     console.print()

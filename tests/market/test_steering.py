@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pspa_agents import Bus, InputError, Line, MarketModel, Scenario, Unit, compare
+from pspa_agents import (
+    Bus,
+    InputError,
+    Line,
+    MarketModel,
+    Scenario,
+    Unit,
+    compare,
+    explain,
+    load_run,
+    save_run,
+)
 from tests.grids import classroom_grid, random_grid
 
 RULES = ("pool", "marginal", "paper")
@@ -160,3 +171,18 @@ def test_the_cone_reaches_its_reference_point_on_a_concave_front(rule, p_mw):
     result = run(CONCAVE, rule, w=0.5, gamma=10, beta=0.4, **point)
     assert result.solved
     assert result.units.p_mw[1] == approx(p_mw, abs=2e-3)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("weights", [{}, {"w": 0.8}, {"w": 0.8, "beta": 0.1}])
+def test_the_caps_price_is_recorded_saved_and_explained(rule, weights, tmp_path):
+    model = MarketModel("coal-and-gas", rule, emission_price=2, emission_cap_t_per_h=60, **weights)
+    save_run(model.run(), tmp_path / "run.pspa")
+    result = load_run(tmp_path / "run.pspa")
+    prices = result.history.emission_price
+    assert (prices.iloc[0], prices.iloc[-1]) == (2, result.emission_price)
+    assert list(result.trace.table("terms").emission_price) == list(prices)
+    why = " ".join(explain(result, 2, bus=1).split())
+    assert "the cap is 60 t/h" in why and "does not give" not in why
+    assert ("objective/MWh" in why) == bool(weights)
+    assert "the cap of 60" in " ".join(explain(result, 2).split())

@@ -18,8 +18,35 @@ def topic(name: str, *reasons: Node, outcome: Sequence[Node] = ()) -> Node:
 
 ITS_PRICE = say("Its price is {price} {price_unit}.")
 
+_A_TONNE = "{currency}/t"
 _LAMBDA = "λ = cost weight × dF/dP + emission weight × dE/dP"
 _GAMMA = "The setting γ = {gamma} puts tonnes on the scale of money."
+_CAP = when(
+    "capped",
+    say(
+        "Emission stood at {emitted} t/h, and the cap is {cap} t/h. The cap’s price rises while "
+        "the market would emit more than that, and falls toward 0 while it would emit less."
+    ),
+    when("tax", work("Tax + the cap’s price", "{tax} + {cap_price}", "emission_price", _A_TONNE)),
+)
+_TONNES = (_CAP, say("A tonne costs {emission_price} " + _A_TONNE + ", and weighs as cost does."))
+_PRICED_WEIGHTS = (
+    law("Eq. 12", _LAMBDA),
+    *_TONNES,
+    when(
+        "w=1",
+        say("The cost weight is 1, and the emission weight is that price. So λ is in money."),
+        otherwise=[
+            say("The cost weight is the setting w = {w}. " + _GAMMA),
+            work(
+                "Emission weight, (1 − w) × γ + w × price",
+                "(1 − {w}) × {gamma} + {w} × {emission_price}",
+                "emission_weight",
+            ),
+        ],
+    ),
+)
+_CONIC_EMISSION = "(1 − {w}) × {gamma} + {emission_side} × {beta} × {gamma_on_beta}"
 _WEIGHTS = (
     law("Eq. 12", _LAMBDA),
     when(
@@ -37,10 +64,11 @@ _CONIC_WEIGHTS = (
         + _GAMMA
     ),
     work("Cost weight, w ± β", "{w} + {cost_side} × {beta}", "cost_weight"),
-    work(
-        "Emission weight",
-        "(1 − {w}) × {gamma} + {emission_side} × {beta} × {gamma_on_beta}",
-        "emission_weight",
+    when(
+        "tonnes_cost",
+        *_TONNES,
+        work("Emission weight", _CONIC_EMISSION + " + {w} × {emission_price}", "emission_weight"),
+        otherwise=[work("Emission weight", _CONIC_EMISSION, "emission_weight")],
     ),
 )
 
@@ -96,7 +124,11 @@ WHOSE_MOVE = when(
 )
 _AT = "λ of unit {id} at {p_before_mw} MW"
 UNIT_PRICES = (
-    when("conic", *_CONIC_WEIGHTS, otherwise=_WEIGHTS),
+    when(
+        "conic",
+        *_CONIC_WEIGHTS,
+        otherwise=[when("tonnes_cost", *_PRICED_WEIGHTS, otherwise=_WEIGHTS)],
+    ),
     when(
         "free_sellers",
         say(

@@ -88,7 +88,7 @@ class PaperCoordinator(Coordinator):
             gain_per_h = self._gain_per_h(trial)
             self._sides.append(self._signs(trial))
             falls = gain_per_h >= -_NOISE * self._size * mended
-            verdict = Verdict(falls, "the objective " + ("fell" if falls else "rose"))
+            verdict = Verdict(falls, f"{self.steering.merit} {'fell' if falls else 'rose'}")
         assert verdict is not None
         self._rejected = not verdict.accepted
         self._gains_per_h.append(max(gain_per_h or 0.0, 0.0))

@@ -32,7 +32,21 @@ def captions(trace: Trace, step: Step, standing: Step | None) -> list[Caption]:
     for at, phase in enumerate(story.phases):
         if methods := next((silenced[topic] for topic in phase.topics if topic in silenced), ""):
             trading[at] = Caption(own_way(methods))
-    return [*trading, _load_flow(step, settings.flow), verdict]
+    flow = _load_flow(step, settings.flow)
+    return [*trading, flow._replace(text=flow.text + _emission(step, trace)), verdict]
+
+
+def _emission(step: Step, trace: Trace) -> str:
+    """How the plan stands to the cap, at the price on which it was traded."""
+    summary, cap = step.summary, trace.scenario.settings.emission_cap_t_per_h
+    emitted = summary["trial_emission_t_per_h"]
+    if cap is None or math.isnan(emitted):
+        return ""
+    price = f"{summary['emission_price']:,.5g} {trace.scenario.currency}/t"
+    if math.isclose(emitted, cap, rel_tol=1e-4):
+        return f" At {price} it emits just the cap of {cap:g} t/h."
+    side = "over" if emitted > cap else "under"
+    return f" At {price} it emits {emitted:.5g} t/h, {side} the cap of {cap:g}."
 
 
 def _interlude(step: Step) -> Caption:
@@ -73,6 +87,8 @@ def _verdict(
         return Caption(text)
     if "ask" in overrides:
         text += " The verdict goes by what the owners ask, and this gain by true costs."
+    if "cap’s charge" in summary["reason"]:
+        text += " This gain leaves that charge out."
     gain = _gain(standing.summary["objective"], summary["trial_objective"])
     return Caption(text, story.gain_tag, gain)
 

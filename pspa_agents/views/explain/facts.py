@@ -4,7 +4,7 @@ They are the trace's own, with the sums and shares that an equation passes throu
 rounded once so that a terminal and a browser show the same digits.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -156,7 +156,8 @@ class GridFacts:
             "flow_solved": "lines" in step.tables,
             "emission_counts": self.emits and weights[1] != 0,
         }
-        told |= self._flags | self._weight_facts(summary["w"], summary["beta"], *weights)
+        told |= self._flags | self._weight_facts(summary, *weights)
+        told |= self._emission_facts(summary, standing.summary if standing else summary)
         terms |= {name: np.array([value]) for name, value in told.items()}
         tables["buses"]["energised"] = ~np.isnan(tables["buses"]["price"])
         self._add_unit_facts(tables["units"], *weights)
@@ -169,8 +170,23 @@ class GridFacts:
         lists["terms"] |= self._words | {"price_unit": [self.price_unit(*weights)]}
         return lists
 
-    def _weight_facts(self, w: float, beta: float, cost: float, emission: float) -> dict[str, Any]:
+    def _emission_facts(self, now: Mapping[str, Any], before: Mapping[str, Any]) -> dict[str, Any]:
         settings = self._scenario.settings
+        cap, tax = settings.emission_cap_t_per_h, settings.emission_price
+        facts = {"tonnes_cost": cap is not None or tax > 0, "emission_price": now["emission_price"]}
+        if cap is None:
+            return facts
+        return facts | {
+            "capped": True,
+            "cap": cap,
+            "tax": tax,
+            "cap_price": now["emission_price"] - tax,
+            "emitted": before["emission_t_per_h"],
+        }
+
+    def _weight_facts(self, now: Mapping[str, Any], cost: float, emission: float) -> dict[str, Any]:
+        settings, w, beta = self._scenario.settings, now["w"], now["beta"]
+        emission -= w * now["emission_price"]
         facts = {"w": w, "gamma": settings.gamma, "conic": beta > 0}
         if beta == 0:
             return facts

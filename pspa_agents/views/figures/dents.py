@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pspa_agents.studies.front import TOTALS
+from pspa_agents.studies.front import totals_of
 from pspa_agents.views.figures import canvas
 from pspa_agents.views.figures.canvas import ALARM, COLOURS, GREY, text
 
@@ -17,7 +17,7 @@ _MARKS = "o^sDv"
 def plot_traced(table: pd.DataFrame, ax: Axes | None, width_in: float | None) -> Figure:
     """`table` is that of a sweep with `front`. The dents are those of its first rule."""
     figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.85)
-    solved = table[table.solved].sort_values(TOTALS)
+    solved = table[table.solved].sort_values("emission_t_per_h")
     way = "by a cap" if "emission_cap_t_per_h" in table else "by the cone"
     rules = list(dict.fromkeys(table.rule[table.solved]))
     _draw_weighted_sums(ax, solved[(solved.rule == rules[0]) & solved.pareto])
@@ -26,12 +26,13 @@ def plot_traced(table: pd.DataFrame, ax: Axes | None, width_in: float | None) ->
         label = f"traced {way}" + (f", rule {text(rule)}" if len(rules) > 1 else "")
         colour = COLOURS[2 * k % len(COLOURS)]
         mark = _MARKS[k % len(_MARKS)]
-        ax.plot(*rows[TOTALS].to_numpy().T, f"{mark}-", c=colour, ms=4.5, label=label)
+        ax.plot(*totals_of(rows).T, f"{mark}-", c=colour, ms=4.5, label=label)
     if len(beaten := solved[~solved.pareto]):
-        ax.plot(*beaten[TOTALS].to_numpy().T, "x", c=GREY, label="beaten by another point")
+        ax.plot(*totals_of(beaten).T, "x", c=GREY, label="beaten by another point")
     ax.margins(0.08)
     currency = table.attrs.get("currency")
-    ax.set(xlabel=f"Cost ({text(currency)}/h)" if currency else "Cost per hour")
+    cost = "Cost less value" if "welfare_per_h" in table else "Cost"
+    ax.set(xlabel=f"{cost} ({text(currency)}/h)" if currency else f"{cost} per hour")
     ax.set(ylabel="Emission (t/h)")
     canvas.set_title(ax, table.attrs.get("scenario", ""))
     ax.legend(frameon=False, fontsize=canvas.type_pt(ax))
@@ -40,7 +41,7 @@ def plot_traced(table: pd.DataFrame, ax: Axes | None, width_in: float | None) ->
 
 
 def _draw_weighted_sums(ax: Axes, front: pd.DataFrame) -> None:
-    totals, reached = front[TOTALS].to_numpy(), np.flatnonzero(front.supported)
+    totals, reached = totals_of(front), np.flatnonzero(front.supported)
     ring = {"mfc": "none", "ms": 10, "mew": 1.5, "label": "where weighted sums end"}
     ax.plot(*totals[reached].T, "o", c=COLOURS[1], **ring)
     dents = [totals[a : b + 1] for a, b in pairwise(reached) if b > a + 1]
