@@ -128,8 +128,16 @@ def test_a_buyer_takes_what_is_worth_its_price(page):
         page.mouse.click(*CORNERS[0])
     type_in(page, "Bid", 50)
     type_in(page, "Falling by", 1)
+    assert prices(page) == [20] and "30 of 100 MW" in page.text_content(".board")
     type_in(page, "Falling by", -1)
     assert "Buyer 1: the demand curve rises" in page.inner_text(".verdict")
+    press(page, "Undo")
+    press(page, "Trade ▶")
+    page.get_by_label("Last step").click()
+    page.wait_for_selector("body[aria-busy=false]:has(.play[title=Play]) .status.solved")
+    assert_drawn(page, "price", [20])
+    click_on(page, page.locator("[data-bus='0']"))
+    assert page.locator(".actions > button").all_inner_texts() == ["Trip unit 1"]
 
 
 def test_a_slip_shows_a_message_and_loses_nothing(page):

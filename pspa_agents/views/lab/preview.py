@@ -78,7 +78,7 @@ def _figures(result: Result) -> Reply:
     return {
         "buses": _numbers(result.buses.price),
         "units": _numbers(result.units.p_mw),
-        "demands": [],
+        "demands": _numbers(result.demands.p_mw) if result.scenario.demands else [],
         "lines": [] if plate else _numbers(flow_mw),
         "price_unit": price_unit(result),
         "cost_per_h": result.cost_per_h,

@@ -33,6 +33,9 @@ export function shockControls(run, selected, send) {
       el("label", {}, "Load ", load, " MW"),
       el("button", { class: "push" }, "Set load"),
     ),
-    ...run.unitsAt[selected.at].map((unit) => toggle("unit", "units", unit)),
+    // Buyers follow the units, and no shock trips one.
+    ...run.unitsAt[selected.at]
+      .filter((unit) => unit < present.units.length)
+      .map((unit) => toggle("unit", "units", unit)),
   ];
 }
