@@ -29,6 +29,9 @@ Flow = Annotated[
     typer.Option(metavar="ac|dc|copper", help="The model of the grid; copper ignores the lines."),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed of all that is random.")]
+Starts = Annotated[
+    int | None, typer.Option(metavar="N", help="On a non-convex case, keep the best of N starts.")
+]
 W = Annotated[
     float | None, typer.Option("--w", help="The weight of cost against emission, from 0 to 1.")
 ]

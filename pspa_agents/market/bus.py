@@ -8,7 +8,7 @@ from pspa_agents.grid.elements import Id
 from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
-from pspa_agents.market.economics.supply import Bid
+from pspa_agents.market.economics.supply import Bid, keep_in_order
 
 # A price is read this far inside a block, so that a kink counts on the right side.
 _INSIDE_MW = 1e-9
@@ -72,6 +72,7 @@ class BusAgent(MarketAgent):
         bids, damping = [], damping + self.damping
         for unit in self.flexible_units:
             p_mw, steeper = unit.planned_mw, 1 + self.markups.get(unit.index, 0.0)
+            first = len(bids)
             for low_mw, high_mw in unit.blocks:
                 near_mw = min(max(p_mw, low_mw), high_mw)
                 inside_mw = min(max(p_mw, low_mw + _INSIDE_MW), high_mw - _INSIDE_MW)
@@ -80,6 +81,8 @@ class BusAgent(MarketAgent):
                 if unit.delivery:
                     slope = unit.delivery.slope(slope, price)
                 bids.append(Bid(unit, price, slope + damping, low_mw - near_mw, high_mw - near_mw))
+            if len(bids) > first + 1:
+                keep_in_order(bids, first, damping)
         return bids
 
     def keep_output(self) -> None:

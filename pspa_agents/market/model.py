@@ -1,6 +1,7 @@
 """The Mesa model: one agent for each bus, a scheduler, a load-flow service and a coordinator."""
 
 from collections.abc import Sequence
+from functools import partial
 from operator import attrgetter
 from os import PathLike
 from typing import Any, Literal
@@ -10,12 +11,14 @@ import numpy as np
 
 from pspa_agents.errors import InputError
 from pspa_agents.grid.elements import Id
-from pspa_agents.market import optimum, space
+from pspa_agents.grid.network import Network
+from pspa_agents.market import hilltop, optimum, space, starts
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.opening import setup, shocks
+from pspa_agents.market.opening.convexity import nonconvex_units
 from pspa_agents.market.opening.start import find_start, stated_dispatch_mw
 from pspa_agents.market.record import outcome
 from pspa_agents.market.record.recorder import WELFARE, Recorder
@@ -54,6 +57,7 @@ class MarketModel(mesa.Model):
         *,
         record: Literal["auto", "full", "summary"] = "auto",
         rng: Any = None,
+        _start_mw: np.ndarray | None = None,  # for the runs that the setting `starts` makes
         **kwargs: Any,  # The settings. SolaraViz of Mesa 3.3 knows them by no other name.
     ) -> None:
         if record not in ("auto", "full", "summary"):
@@ -81,6 +85,7 @@ class MarketModel(mesa.Model):
         self.stop: Stop | None = None
         self.dispatch: Dispatch | None = None  # the last accepted one
         self._last_solved: Dispatch | None = None
+        self._start_mw = _start_mw
         self._grid: space.Space | None = None
         self._recorder = Recorder(self, record, overrides(self._bus_class))
         follows_prices = record != "summary" and len(self.buses) <= _MOST_COLLECTED_BUSES
@@ -137,6 +142,14 @@ class MarketModel(mesa.Model):
             self._record("rest", "the market waits for the next event", alpha, {}, None)
             return
 
+        way_down, self._way_down = self._way_down, None
+        if way_down and hilltop.descend(self.coordinator, way_down):
+            self.dispatch = self._last_solved = self.coordinator.standing
+            self._record(
+                "hilltop", way_down.reason, alpha, self._recorder.proposal(), self.dispatch
+            )
+            return
+
         self.coordinator.steer()
         self.coordinator.trade()
         proposal = self._recorder.proposal()
@@ -145,6 +158,9 @@ class MarketModel(mesa.Model):
 
         self.dispatch = self._last_solved = self.coordinator.standing
         self.stop = self.coordinator.stop
+        if self.stop and not self.convex:
+            self._way_down = hilltop.find_way_down(self.coordinator)
+            self.stop = None if self._way_down else self.stop
         if not self.stop and self.step_number - self._opened_at >= self.settings.max_steps:
             message = f"The market had not settled after {self.settings.max_steps} steps."
             message += " The setting max_steps allows more."
@@ -164,7 +180,9 @@ class MarketModel(mesa.Model):
         """The market as it stands now."""
         is_optimum = self._bus_class is find_rule(OPTIMAL_RULE).bus and self._is_solved()
         is_optimum = is_optimum and not markups_of(self.case)
-        return outcome.build_result(self, Gaps(0.0, 0.0) if is_optimum else find_gaps)
+        gaps = Gaps(0.0, 0.0) if is_optimum else find_gaps
+        # No market's rest is the measure of a non-convex case.
+        return outcome.build_result(self, gaps if self.convex else Gaps())
 
     def shock(self, *events: Event) -> None:
         """Apply events now, as a step of their own. The market then trades on from there."""
@@ -216,6 +234,8 @@ class MarketModel(mesa.Model):
         """Build the grid of the present case, find a load flow on it, and open the market."""
         self._set_objective()
         case = self.case
+        self.convex = not nonconvex_units(case)
+        self._way_down: hilltop.WayDown | None = None
         network = network_of(case)
         units, on = case.participants, np.flatnonzero(network.topology.unit_on).tolist()
         self.plants = [Plant(index, units[index]) for index in on]
@@ -231,7 +251,7 @@ class MarketModel(mesa.Model):
         last, self.dispatch = self._last_solved, None
         p_mw = np.zeros(len(units))
         if network.n_islands:
-            p_mw = last.p_mw if last else stated_dispatch_mw(network, units)
+            p_mw = last.p_mw if last else self._first_outputs_mw(network)
             self.dispatch = find_start(self.load_flow, p_mw, last.flow if last else None)
         cut_off = outcome.load_cut_off(case, network)
         self.warnings += flow_notes(case, network)
@@ -256,6 +276,16 @@ class MarketModel(mesa.Model):
             self.dispatch,
             text,
         )
+
+    def _first_outputs_mw(self, network: Network) -> np.ndarray:
+        if self._start_mw is not None:
+            return self._start_mw
+        p_mw = stated_dispatch_mw(network, self.case.participants)
+        if self.settings.starts > 1 and not self.convex:
+            run = partial(run_steady, self.case, self._bus_class)
+            p_mw, load_flows = starts.best_start(run, p_mw, network, self.settings)
+            self.load_flow.load_flows += load_flows
+        return p_mw
 
     def _load_flow_of_plan(self) -> Dispatch | None:
         plan_mw = np.zeros(len(self.coordinator.standing.p_mw))

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pspa_agents.grid.curves import cost_curve, has_emission
-from pspa_agents.grid.elements import Unit
+from pspa_agents.grid.convexity import bends_down
+from pspa_agents.grid.curves import has_emission
 from pspa_agents.grid.topology import Topology, find_topology, name_some
 from pspa_agents.scenario.scenario import Scenario
 
@@ -40,6 +40,11 @@ class Review:
         n_emitting = sum(map(has_emission, units))
         n_rated = sum(line.rating_mw is not None for line in scenario.lines)
         buyers = [demand for demand in scenario.demands if demand.in_service]
+        bent = [
+            f"the {curve} of unit {name_some(ids)}"
+            for curve, weights in (("cost", (1.0, 0.0)), ("emission", (0.0, 1.0)))
+            if (ids := [unit.id for unit in units if bends_down(unit, weights)])
+        ]
         flow = scenario.settings.flow + (", with a loss formula" if scenario.losses else "")
         return {
             "Buses": _counted(self._live),
@@ -50,6 +55,7 @@ class Review:
             **({"Buyers": f"{len(buyers):,}, for up to {_mw(self._bid_mw)}"} if buyers else {}),
             "Supply": f"{_mw(self._least_mw.sum())} to {_mw(self._most_mw.sum())}",
             "Curves": f"{n_priced:,} of cost, {n_emitting:,} of emission",
+            **({"Concave": f"in part, {' and '.join(bent)}"} if bent else {}),
             **({"Flow": flow} if flow != "ac" else {}),
             "Base": f"{scenario.base_mva:g} MVA",
             "Events": f"{len(scenario.events):,}",
@@ -65,9 +71,6 @@ class Review:
         doubts = {
             "unit {}: no cost curve, so `pspa flow` works but `pspa run` cannot weigh cost": [
                 unit.id for unit in units if not (unit.cost or unit.cost_points)
-            ],
-            "unit {}: the cost curve is not convex, so the market may miss the optimum": [
-                unit.id for unit in units if _bends_down(unit)
             ],
             "bus {}: vm_pu is far from 1; is it in per unit?": [
                 bus.id for bus in buses if bus.in_service and not low <= bus.vm_pu <= high
@@ -98,14 +101,6 @@ def _loss_warnings(b_per_mw: np.ndarray, load_mw: float) -> Iterator[str]:
         yield "losses: b is not positive semidefinite, so the market may miss the optimum"
     if b_per_mw.mean() * load_mw > 0.25:
         yield "losses: over a quarter of the load would be lost; is b per MW, and not per unit?"
-
-
-def _bends_down(unit: Unit) -> bool:
-    if len(unit.cost or ()) < 3:
-        return False
-    low_mw, high_mw = np.clip([unit.p_min_mw, unit.p_max_mw], -1e6, 1e6).tolist()
-    curve = cost_curve(unit)
-    return any(curve.at(low_mw + (high_mw - low_mw) * k / 10, 2) < 0 for k in range(11))
 
 
 def _counted(in_use: np.ndarray) -> str:

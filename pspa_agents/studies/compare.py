@@ -14,15 +14,18 @@ from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.model import run_steady
 from pspa_agents.market.opening import setup
+from pspa_agents.market.opening.convexity import convexity_warnings, nonconvex_units
 from pspa_agents.market.optimum import with_reference_point
 from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.rule import find_rule
 from pspa_agents.registry import OPTIMAL_RULE, RULES
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical import lossless, lossy
+from pspa_agents.studies.classical.assumptions import caveat
 from pspa_agents.studies.classical.capped import check_cap, within_cap
 from pspa_agents.studies.classical.problem import NoSolution, Problem, Weights
 from pspa_agents.studies.inputs import Source, steady_case
+from pspa_agents.studies.optimum.method import TIME_LIMIT_S, check_time_limit, global_row
 
 Row = dict[str, Any]
 
@@ -38,21 +41,27 @@ _MOST_BUSES = {"gradient": 1000}
 
 
 def compare(
-    scenario: Source, *, progress: Callable[[str], None] | None = None, **settings: Any
+    scenario: Source,
+    *,
+    progress: Callable[[str], None] | None = None,
+    time_limit_s: float = TIME_LIMIT_S,
+    **settings: Any,
 ) -> pd.DataFrame:
     """A row for each method. Keywords override the scenario's settings, as in `MarketModel`.
 
-    `progress` is called with each method's name before it runs. docs/compare.md has the columns.
+    `progress` is called with each method's name before it runs, and `time_limit_s` is for the
+    method `global`. docs/compare.md has the columns.
     """
+    check_time_limit(time_limit_s)
     # Found once, since each rule would find a point of its own, and so differ in objective.
     case, _ = with_reference_point(run_steady, compared_case(scenario, settings), OPTIMAL_RULE)
     objective = setup.make_objective(case.settings)
-    methods = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, *RULES)
+    methods = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, "global", *RULES)
     rows = []
     for method in methods:
         if progress:
             progress(method)
-        rows.append(_timed_row(case, objective, method))
+        rows.append(_timed_row(case, objective, method, time_limit_s))
     columns = [
         "with_losses",
         "solved",
@@ -62,10 +71,14 @@ def compare(
         "load_flows",
         "time_s",
         "message",
+        "bound",
     ]
     table = pd.DataFrame(rows, pd.Index(methods, name="method"), columns)
+    convex = not nonconvex_units(case)
     for _, group in table[table.solved].groupby("with_losses"):
-        table.loc[group.index, "gap"] = _gaps(group, objective)
+        if case.settings.flow == "copper" and table.loss_mw["global"] == 0:
+            group = table[table.solved]  # All have solved the same problem.
+        table.loc[group.index, "gap"] = _gaps(group, objective, convex)
     return table if case.demands else table.drop(columns=list(WELFARE))
 
 
@@ -75,17 +88,22 @@ def compared_case(scenario: Source, settings: Mapping[str, Any]) -> Scenario:
         raise InputError("a comparison runs every rule, so it takes no rule")
     steady = steady_case(setup.opened(scenario, settings.get("flow")))
     case, _ = setup.prepare(steady, OPTIMAL_RULE, **settings)
-    return case.model_copy(update={"notes": (*case.notes, *setup.check_curves(case))})
+    notes = (*case.notes, *setup.check_curves(case), *convexity_warnings(case))
+    return case.model_copy(update={"notes": notes})
 
 
-def _timed_row(case: Scenario, objective: Objective, method: str) -> Row:
+def _timed_row(case: Scenario, objective: Objective, method: str, time_limit_s: float) -> Row:
     started = perf_counter()
-    row: Row = {"with_losses": method in _LOSSY or method in RULES}
+    row: Row = {"with_losses": method in _LOSSY or method in RULES, "message": ""}
     try:
-        row |= _market(case, method) if method in RULES else _central(case, objective, method)
+        if method == "global":
+            row["with_losses"] = case.settings.flow == "copper"
+            row |= global_row(case, objective, time_limit_s)
+        else:
+            row |= _market(case, method) if method in RULES else _central(case, objective, method)
         if case.settings.line_limits and row.get("overload_mw", 0) > LINE_TOLERANCE_MW:
             raise NoSolution(f"A line is left {row['overload_mw']:.4g} MW above its rating.")
-        row |= {"solved": True, "message": ""}
+        row["solved"] = True
         row["welfare_per_h"] = row["value_per_h"] - row["cost_per_h"]
         row["objective"] = objective.value(-row["welfare_per_h"], row["emission_t_per_h"])
     except NoSolution as reason:
@@ -113,8 +131,9 @@ def _market(case: Scenario, rule: str) -> Row:
 
 def _central(case: Scenario, objective: Objective, method: str) -> Row:
     _check_size(case, _MOST_BUSES.get(method))
+    message = caveat(case, follows_slopes=method in ("nlp", *_LOSSY))
     problem = Problem(case)
-    row: Row = {"loss_mw": 0.0, "load_flows": 0}
+    row: Row = {"loss_mw": 0.0, "load_flows": 0, "message": message}
     if method == "fuzzy_lp":
         x = lossless.fuzzy_linear_programming(problem, objective.w)
     elif method in _LOSSLESS:
@@ -125,7 +144,7 @@ def _central(case: Scenario, objective: Objective, method: str) -> Row:
         solve = partial(_LOSSY[method], flows)
         x = within_cap(problem, objective, lambda taxed: _least(problem, taxed, solve))
         flow = flows.solved_at(x)
-        row = {"loss_mw": flow.loss_mw, "load_flows": flows.count}
+        row |= {"loss_mw": flow.loss_mw, "load_flows": flows.count}
         row["overload_mw"] = flow.overload_mw.max(initial=0.0)
     net_cost_per_h, row["emission_t_per_h"] = problem.totals(x)
     row["value_per_h"] = problem.value_per_h(x)
@@ -161,9 +180,9 @@ def _least(
     return min([along_front(found.x), *map(solve, corners)], key=value)
 
 
-def _gaps(solved: pd.DataFrame, objective: Objective) -> list[float]:
-    """Above the central optimum, or without it the best found."""
+def _gaps(solved: pd.DataFrame, objective: Objective, convex: bool) -> list[float]:
+    """Above the central optimum. Without it, or where it may be local, above the best found."""
     totals = solved[["welfare_per_h", "emission_t_per_h"]] * (-1, 1)
-    method = "central" if "central" in solved.index else solved.objective.idxmin()
+    method = "central" if convex and "central" in solved.index else solved.objective.idxmin()
     best, fuel_per_h = tuple(totals.loc[method]), solved.cost_per_h[method]
     return [objective.gap(row, best, fuel_per_h) for row in totals.itertuples(index=False)]

@@ -18,7 +18,7 @@ class Array(BaseModel):
 
 class _Summary(BaseModel):
     step: int
-    verdict: Literal["start", "accepted", "rejected", "shock", "rest"]
+    verdict: Literal["start", "accepted", "rejected", "shock", "rest", "hilltop"]
     reason: str
     alpha: float
     objective: float | None

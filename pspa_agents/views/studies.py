@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from pspa_agents.files import printable
+from pspa_agents.market.opening.convexity import nonconvex_units
 from pspa_agents.market.opening.setup import emits
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical.lossless import SEGMENTS
@@ -24,6 +25,7 @@ _METHODS = {
     "fuzzy_lp": "Fuzzy linear prog.",
     "gradient": "Gradient method",
     "central": "Central optimum",
+    "global": "Global optimum",
 }
 _AXES = {
     "rule": "Rule",
@@ -78,6 +80,9 @@ def print_comparison(table: pd.DataFrame, case: Scenario) -> None:
         "time_s": ("Time\n(s)", ".3f"),
     }
     names = {method: _METHODS.get(method, f"Rule {method}") for method in table.index}
+    convex = not nonconvex_units(case)
+    if not convex:
+        names["central"] = "Central, local"
     grid = _grid(["Method", *(heading for heading, _ in columns.values())], left=1)
     for with_losses, group in table.assign(gap=table.gap.map(_gap)).groupby("with_losses"):
         grid.add_row(Text("With losses" if with_losses else "Lines ignored", style="bold"))
@@ -86,9 +91,14 @@ def print_comparison(table: pd.DataFrame, case: Scenario) -> None:
     console.print()
     console.print(grid)
     console.print()
-    for message, group in table[~table.solved].groupby("message", sort=False):
+    for message, group in table[table.message != ""].groupby("message", sort=False):
         console.print(f"{', '.join(names[method] for method in group.index)}: {message}")
-    optimum = "the central optimum" if table.solved["central"] else "the best result"
+    if table.solved["global"]:
+        lines = "" if table.with_losses["global"] else "with lines ignored, "
+        console.print(f"Bound: {lines}no objective is below {table.bound['global']:z.4f}.")
+    optimum = "the central optimum" if convex and table.solved["central"] else "the best result"
+    if not convex and table.solved["global"] and not table.message["global"]:
+        optimum = "the global optimum"
     console.print(
         f"Gap: how far the objective is above {optimum}; with lines ignored, above the lossless "
         f"one. The linear programmes use {SEGMENTS} segments a curve, and the fuzzy one linear "

@@ -14,6 +14,7 @@ from pspa_agents.files import printable
 from pspa_agents.grid.curves import has_emission
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW
+from pspa_agents.market.opening.convexity import nonconvex_units
 from pspa_agents.market.record.result import Result
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.scenario import Scenario
@@ -120,6 +121,8 @@ def _print_ending(result: Result) -> None:
 
 
 def _gaps(result: Result) -> str:
+    if result.gap is None and nonconvex_units(result.scenario):
+        return "unknown: `pspa compare` finds the global optimum of a copper plate"
     if result.gap is None:
         return f"unknown: rule {OPTIMAL_RULE} finds no optimum"
     prices = "" if result.price_gap is None else f", {percent(result.price_gap)} in price (median)"

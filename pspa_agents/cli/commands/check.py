@@ -7,6 +7,7 @@ from pspa_agents.cli.options import Case, Flow
 
 def command(case: Case, flow: Flow = None) -> None:
     """Sum up a grid, or list all its faults."""
+    from pspa_agents.market.opening.convexity import convexity_warnings
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.scenario.review import Review
 
@@ -19,7 +20,7 @@ def command(case: Case, flow: Flow = None) -> None:
         typer.echo(f"Credit: {scenario.credit}")
     for note in review.notes():
         typer.echo(f"note: {note}", err=True)
-    warnings = list(review.warnings())
+    warnings = [*review.warnings(), *convexity_warnings(scenario)]
     for warning in warnings:
         typer.echo(f"warning: {warning}", err=True)
     typer.echo(f"No faults, but {len(warnings)} warning(s)." if warnings else "No faults.")

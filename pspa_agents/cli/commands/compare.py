@@ -1,3 +1,6 @@
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +19,11 @@ def command(
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
     flow: options.Flow = None,
+    starts: options.Starts = None,
     seed: options.Seed = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="S", help="Seconds for `global` to prove its optimum.")
+    ] = 60.0,
     more: options.MoreSettings = None,
     as_json: options.Json = False,
     out: Annotated[
@@ -43,14 +50,19 @@ def command(
         line_limits=line_limits,
         reactive_limits=reactive_limits,
         flow=flow,
+        starts=starts,
         seed=seed,
     )
     scenario = compared_case(case, settings)
     if out:
         check_output(out, overwrite)
     options.warn(scenario.notes)
-    with Console(stderr=True).status("Comparing") as status:
-        table = compare(scenario, progress=lambda method: status.update(f"Running {method}"))
+    with Console(stderr=True).status("Comparing") as status, _solvers_muted():
+        table = compare(
+            scenario,
+            progress=lambda method: status.update(f"Running {method}"),
+            time_limit_s=time_limit,
+        )
     if as_json:
         options.print_json(export.json_rows(table.reset_index()))
     else:
@@ -60,3 +72,16 @@ def command(
         typer.echo(f"Table written to {out}", err=True)
     if not (table.solved & table.with_losses).any():
         raise options.fail(table.message[OPTIMAL_RULE])
+
+
+@contextmanager
+def _solvers_muted() -> Iterator[None]:
+    """HiGHS now and then prints a line of its own, past Python, which would spoil the JSON."""
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)

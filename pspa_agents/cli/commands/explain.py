@@ -16,6 +16,7 @@ def command(
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
     flow: options.Flow = None,
+    starts: options.Starts = None,
     seed: options.Seed = None,
     more: options.MoreSettings = None,
 ) -> None:
@@ -30,6 +31,7 @@ def command(
         line_limits=line_limits,
         reactive_limits=reactive_limits,
         flow=flow,
+        starts=starts,
         seed=seed,
     )
     result = runs.result_of(case, settings)

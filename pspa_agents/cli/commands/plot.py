@@ -33,6 +33,7 @@ def command(
     flow: options.Flow = None,
     emission_price: options.EmissionPrice = None,
     emission_cap: options.EmissionCap = None,
+    starts: options.Starts = None,
     seed: options.Seed = None,
     more: options.MoreSettings = None,
     width: runs.Width = None,
@@ -53,6 +54,7 @@ def command(
         flow=flow,
         emission_price=emission_price,
         emission_cap_t_per_h=emission_cap,
+        starts=starts,
         seed=seed,
     )
     outputs = runs.Outputs(case, None, file, width, overwrite)

@@ -21,6 +21,7 @@ def command(
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
     flow: options.Flow = None,
+    starts: options.Starts = None,
     seed: options.Seed = None,
     more: options.MoreSettings = None,
     as_json: options.Json = False,
@@ -54,6 +55,7 @@ def command(
         line_limits=line_limits,
         reactive_limits=reactive_limits,
         flow=flow,
+        starts=starts,
         seed=seed,
     )
     model = MarketModel(case, record="auto" if out or html or save else "summary", **settings)

@@ -24,6 +24,7 @@ def command(
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
     flow: options.Flow = None,
+    starts: options.Starts = None,
     seed: options.Seed = None,
     more: options.MoreSettings = None,
     as_json: options.Json = False,
@@ -45,6 +46,7 @@ def command(
         line_limits=line_limits,
         reactive_limits=reactive_limits,
         flow=flow,
+        starts=starts,
         seed=seed,
     )
     outputs = runs.Outputs(case, out, plot, width, overwrite)

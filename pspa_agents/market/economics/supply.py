@@ -25,6 +25,22 @@ class Bid(NamedTuple):
         return Bid(self.unit, self.price / delivery, self.slope / delivery**2, down_mw, up_mw)
 
 
+def keep_in_order(bids: list[Bid], first: int, damping: float) -> None:
+    """Mend one unit's bids, from `first` on, so that it reaches a far block through the near ones.
+
+    Only on a concave curve can a block further up ask less, or one further down ask more.
+    """
+    home = next((k for k in range(first, len(bids)) if bids[k].up_mw > 0), len(bids) - 1)
+    for k in range(home + 1, len(bids)):
+        least = bids[k - 1].price + damping * bids[k - 1].up_mw
+        if bids[k].price < least:
+            bids[k] = bids[k]._replace(price=least)
+    for k in reversed(range(first, home)):
+        most = bids[k + 1].price + damping * bids[k + 1].down_mw
+        if bids[k].price > most:
+            bids[k] = bids[k]._replace(price=most)
+
+
 class SupplyCurve:
     """The summed change of output against price: a rising broken line."""
 

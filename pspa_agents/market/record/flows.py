@@ -45,7 +45,7 @@ def standing_trades(
     ends, standing = line_ends(scenario), None
     for step in steps:
         verdict, lines = step.summary["verdict"], step.tables.get("lines")
-        if verdict in ("start", "shock"):
+        if verdict in ("start", "shock", "hilltop"):
             standing = lines
         if standing and "buses" in step.tables and only in (None, step.summary["step"]):
             trades = as_trades(ends, standing["p_from_mw"], standing["p_to_mw"])

@@ -8,6 +8,7 @@ from pspa_agents.grid.network import Network
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Stop
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.opening.convexity import convexity_warnings, may_be_local
 from pspa_agents.market.opening.setup import rules_with_line_limits
 from pspa_agents.market.opening.start import known_cause
 from pspa_agents.market.record import frames
@@ -113,9 +114,11 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
         and not (overloads and case.settings.line_limits)
         and not model.coordinator.steering.breaks_cap(dispatch)
     )
-    if stop.converged and markups_of(case):
+    if stop.converged and not model.convex:
+        stop = stop._replace(message=f"{stop.message} {may_be_local(model.trace)}")
+    elif stop.converged and markups_of(case):
         stop = stop._replace(message=f"{stop.message} {_MARKUPS}")
-    warnings = list(model.warnings)
+    warnings = model.warnings + ([] if model.convex else convexity_warnings(case))
     if overloads and not case.settings.line_limits:
         remedy = f"rule {rules_with_line_limits()} with line limits on avoids this"
         warnings.append(f"overloaded: {overloads}; {remedy}")

@@ -53,6 +53,8 @@ def _interlude(step: Step) -> Caption:
     summary = step.summary
     if summary["verdict"] == "rest":
         return Caption("Nothing is traded: the market waits for the next event.")
+    if summary["verdict"] == "hilltop":
+        return Caption(f"Hilltop: {summary['reason']}. Trading goes on from there.")
     opening = "Start." if summary["verdict"] == "start" else f"Shock: {summary['event']}."
     sequel = "A load flow gives the opening dispatch, and each bus names its price."
     return Caption(f"{opening} {summary['reason'] or sequel}")
