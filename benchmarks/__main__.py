@@ -1,14 +1,14 @@
-"""Usage: python -m benchmarks [flows] [optima] [scaling] [gaps] [classroom] [tables] [player]"""
+"""Usage: python -m benchmarks [PART ...]"""
 
 import platform
 import sys
 from importlib import import_module, metadata
 
-PARTS = ("flows", "optima", "scaling", "gaps", "classroom", "tables", "player")
+PARTS = ("flows", "optima", "scaling", "gaps", "classroom", "tables", "player", "firms")
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):
-        sys.exit(__doc__)
+        sys.exit(f"{__doc__}\nParts: {', '.join(PARTS)}")
     packages = ("numpy", "scipy", "mesa", "pypower", "lightsim2grid", "casadi")
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in packages)
     print(f"Python {platform.python_version()} on {platform.machine()}; {versions}")

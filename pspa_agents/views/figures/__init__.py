@@ -1,6 +1,7 @@
 """Matplotlib figures for papers and slides. docs/figures.md shows them."""
 
 from pspa_agents.views.figures.animation import write_gif
+from pspa_agents.views.figures.firms import plot_firms
 from pspa_agents.views.figures.history import plot_convergence, plot_prices
 from pspa_agents.views.figures.market import plot_market, plot_payments, plot_unit
 from pspa_agents.views.figures.network import plot_network
@@ -10,6 +11,7 @@ from pspa_agents.views.figures.wave import plot_wave
 
 __all__ = [
     "plot_convergence",
+    "plot_firms",
     "plot_front",
     "plot_market",
     "plot_network",

@@ -1,0 +1,60 @@
+"""The page of a repeated market: its last day in the player, with a panel for the days."""
+
+from math import ceil, isfinite
+from pathlib import Path
+from typing import Any
+
+from pspa_agents.firms.result import RepeatResult
+from pspa_agents.views.firm_charts import charted_firms, charts
+from pspa_agents.views.player.data import run_data
+from pspa_agents.views.player.page import STYLES, page
+from pspa_agents.views.repeat import terms
+
+_STATIC = Path(__file__).with_name("static")
+FIRMS_STYLE = _STATIC / "firms.css"
+_MOST_DAYS = 2000  # of a longer run, every few days are drawn
+
+
+def firms_page(result: RepeatResult, most_numbers: int) -> str:
+    data = {
+        "run": run_data(result.replay, most_numbers),
+        "at_end": True,
+        "firms": firms_data(result),
+    }
+    title = f"{result.scenario.name or 'Firms'}, day {result.n_days}"
+    return page(title, _STATIC / "firms_page.js", [*STYLES, FIRMS_STYLE], data)
+
+
+def firms_data(result: RepeatResult) -> dict[str, Any]:
+    every = max(ceil(result.n_days / _MOST_DAYS), 1)
+    days = list(range(result.n_days, 0, -every))[::-1]
+    rows = result.firms[result.firms.day == result.n_days]
+    shown = charted_firms(result) if days else []
+    figures = ("markup", "quantity_mw", "sold_mw", "profit_per_h", "truthful_profit_per_h")
+    return {
+        "message": result.message,
+        "terms": terms(result),
+        "solved": result.solved,
+        "warnings": result.warnings,
+        "currency": result.scenario.currency,
+        "days": days,
+        "charts": [
+            {
+                "title": chart.title,
+                "by_firm": chart.by_firm,
+                "truthful": _plain(chart.truthful),
+                "curves": [[_plain(curve[day - 1]) for day in days] for curve in chart.curves],
+            }
+            for chart in (charts(result) if days else ())
+        ],
+        "firms": [
+            {"label": result.labels[k], "strategy": rows.strategy.iat[k]}
+            | {key: _plain(rows[key].iat[k]) for key in figures}
+            for k in shown
+        ],
+        "more_firms": len(rows) - len(shown),
+    }
+
+
+def _plain(value: float | None) -> float | None:
+    return float(f"{value:.6g}") if value is not None and isfinite(value) else None

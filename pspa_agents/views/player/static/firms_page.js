@@ -1,0 +1,10 @@
+// The page of a repeated market: the replay of its last day, opened at the firms' panel.
+
+import { pageData } from "./dom.js";
+import { FirmsPanel } from "./firms.js";
+import {} from "./replay.js";
+
+const firmsPanel = new FirmsPanel();
+window.player.addPanel("Firms", firmsPanel);
+window.player.openTab("Firms");
+firmsPanel.fill((await pageData()).firms);
