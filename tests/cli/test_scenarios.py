@@ -1,12 +1,14 @@
 from typer.testing import CliRunner
 
 from pspa_agents.cli.app import app
+from pspa_agents.scenario.load import bundled_names
 
 
 def test_every_bundled_scenario_is_listed_with_its_size():
     result = CliRunner().invoke(app, ["scenarios"])
     assert result.exit_code == 0
-    assert [line.split()[:2] for line in result.stdout.splitlines()[1:8]] == [
+    rows = [line.split()[:2] for line in result.stdout.splitlines()]
+    expected = [
         ["two-bus", "2"],
         ["three-bus", "3"],
         ["pjm-5", "5"],
@@ -15,4 +17,6 @@ def test_every_bundled_scenario_is_listed_with_its_size():
         ["ieee30-emission", "30"],
         ["ieee-118", "118"],
     ]
+    assert [row for row in rows if row in expected] == expected
+    assert {row[0] for row in rows if row} >= set(bundled_names())
     assert "stand-in" in result.stdout

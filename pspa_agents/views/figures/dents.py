@@ -5,18 +5,15 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from pspa_agents.studies.front import totals_of
-from pspa_agents.views.figures import canvas
 from pspa_agents.views.figures.canvas import ALARM, COLOURS, GREY, text
 
 _MARKS = "o^sDv"
 
 
-def plot_traced(table: pd.DataFrame, ax: Axes | None, width_in: float | None) -> Figure:
+def plot_traced(table: pd.DataFrame, ax: Axes) -> None:
     """`table` is that of a sweep with `front`. The dents are those of its first rule."""
-    figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.85)
     solved = table[table.solved].sort_values("emission_t_per_h")
     way = "by a cap" if "emission_cap_t_per_h" in table else "by the cone"
     rules = list(dict.fromkeys(table.rule[table.solved]))
@@ -30,14 +27,6 @@ def plot_traced(table: pd.DataFrame, ax: Axes | None, width_in: float | None) ->
     if len(beaten := solved[~solved.pareto]):
         ax.plot(*totals_of(beaten).T, "x", c=GREY, label="beaten by another point")
     ax.margins(0.08)
-    currency = table.attrs.get("currency")
-    cost = "Cost less value" if "welfare_per_h" in table else "Cost"
-    ax.set(xlabel=f"{cost} ({text(currency)}/h)" if currency else f"{cost} per hour")
-    ax.set(ylabel="Emission (t/h)")
-    canvas.set_title(ax, table.attrs.get("scenario", ""))
-    ax.legend(frameon=False, fontsize=canvas.type_pt(ax))
-    canvas.tidy(ax)
-    return figure
 
 
 def _draw_weighted_sums(ax: Axes, front: pd.DataFrame) -> None:

@@ -10,12 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pspa_agents.errors import InputError
-from pspa_agents.studies.front import CONDITIONS
+from pspa_agents.studies.front import CONDITIONS, totals_of
 from pspa_agents.views.figures import canvas
 from pspa_agents.views.figures.canvas import ALARM, COLOURS, text
+from pspa_agents.views.figures.dents import plot_traced
 from pspa_agents.views.figures.labels import Labels
 
 _NAMES = {"hour": "hour", "load_scale": "load scale", "outage": "line out", "beta": "β"}
+_TERMS = {"emission_tax": "tax", "emission_cap_t_per_h": "cap"}
 _MOST_LEGEND_ROWS = 10
 # Points nearer than this share of the axes are not both labelled.
 _LABEL_ROOM = np.array([0.1, 0.07])
@@ -54,9 +56,14 @@ def _sizes(position: int, count: int) -> dict[str, Any]:
     return {"ms": 4.5 + 2.5 * bolder, "lw": 1.5 + 1.2 * bolder}
 
 
-def _cost_label(table: pd.DataFrame) -> str:
+def _varied_terms(table: pd.DataFrame) -> list[str]:
+    return _varied(table, [key for key in _TERMS if key in table])
+
+
+def _cost_label(table: pd.DataFrame, net: bool = False) -> str:
+    cost = "Cost less value" if net and "welfare_per_h" in table else "Cost"
     currency = table.attrs.get("currency")
-    return f"Cost ({text(currency)}/h)" if currency else "Cost per hour"
+    return f"{cost} ({text(currency)}/h)" if currency else f"{cost} per hour"
 
 
 def _check_solved(table: pd.DataFrame) -> None:
@@ -70,12 +77,27 @@ def plot_front(
     """Cost against emission, from `sweep`'s table. Cases with no solution are left out."""
     _check_solved(table)
     figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.85)
+    if "supported" in table:
+        plot_traced(table, ax)
+    else:
+        _plot_weighted(table, ax)
+    ax.set(xlabel=_cost_label(table, net=True), ylabel="Emission (t/h)")
+    canvas.set_title(ax, table.attrs.get("scenario", ""))
+    ax.legend(frameon=False, fontsize=canvas.type_pt(ax))
+    canvas.tidy(ax)
+    return figure
+
+
+def _plot_weighted(table: pd.DataFrame, ax: Axes) -> None:
+    terms = _varied_terms(table)
+    way = " and ".join(_TERMS[key] for key in terms) or "weighted sum"
     fronts = list(_series(table[table.solved], CONDITIONS))
     for k, ((name, rows), colour) in enumerate(zip(fronts, _colours(len(fronts)), strict=False)):
-        weighted, conic = rows[rows.beta == 0].sort_values("w"), rows[rows.beta > 0]
+        weighted, conic = rows[rows.beta == 0], rows[rows.beta > 0]
+        weighted = weighted.sort_values("emission_t_per_h" if terms else "w")
         listed = k % -(-len(fronts) // _MOST_LEGEND_ROWS) == 0
         if len(weighted):
-            label = (name or "weighted sum") if listed else None
+            label = (name or way) if listed else None
             ax.plot(*_points(weighted), "o-", c=colour, label=label, **_sizes(k, len(fronts)))
         if len(conic):
             label = "conic, β > 0" if k == 0 else None
@@ -88,36 +110,35 @@ def plot_front(
     ax.margins(0.1)
     if len(fronts) <= 3:
         _label_weights(ax, fronts[0][1])
-    ax.set(xlabel=_cost_label(table), ylabel="Emission (t/h)")
-    canvas.set_title(ax, table.attrs.get("scenario", ""))
-    ax.legend(frameon=False, fontsize=canvas.type_pt(ax))
-    canvas.tidy(ax)
-    return figure
 
 
-def _points(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    return rows.cost_per_h.to_numpy(), rows.emission_t_per_h.to_numpy()
+def _points(rows: pd.DataFrame) -> np.ndarray:
+    return totals_of(rows).T
 
 
 def _label_weights(ax: Axes, rows: pd.DataFrame) -> None:
     """The ends and the compromise first; then whichever others have room."""
     rows = rows[(rows.beta == rows.beta.min()) | rows.best_compromise]
-    first = rows.best_compromise | rows.w.isin([rows.w.min(), rows.w.max()])
+    terms = _varied_terms(rows)
+    along = rows[terms[0] if terms else "w"]
+    first = rows.best_compromise | along.isin([along.min(), along.max()])
     span = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     # Above and to the right, where a front has nothing.
     labels = Labels(ax, sides=np.array([1 + 1j, 1j, 1]))
     taken: list[np.ndarray] = []
-    for row in pd.concat([rows[first], rows[~first]]).itertuples():
-        point = np.array([row.cost_per_h, row.emission_t_per_h])
+    rows = pd.concat([rows[first], rows[~first]])
+    for row, point in zip(rows.itertuples(), totals_of(rows), strict=True):
         if all((np.abs(point - other) / span > _LABEL_ROOM).any() for other in taken):
             taken.append(point)
             words = f"w = {row.w:g}" + (f", β = {row.beta:g}" if row.beta else "")
+            named = [f"{_TERMS[key]} {getattr(row, key):g}" for key in terms]
+            words = ", ".join([words] * (not terms or rows.w.nunique() > 1) + named)
             labels.add(words, complex(*point), 5, fontsize=0.9 * canvas.type_pt(ax))
 
 
 def _front_and_weights(table: pd.DataFrame, width_in: float | None) -> Figure:
     """The front, and beside or under it the effect of w on each total."""
-    if table.w.nunique() < 2:
+    if table.w.nunique() < 2 or _varied_terms(table):
         return plot_front(table, width_in=width_in)
     figure = canvas.new_figure(width_in, (10.5, 5.0), 1.65)
     if canvas.for_column(width_in):
@@ -145,7 +166,7 @@ def plot_sweep(table: pd.DataFrame, *, width_in: float | None = None) -> Figure:
     """The front where weights vary; otherwise the cost by hour, load scale or outage."""
     _check_solved(table)
     along = next(iter(_varied(table, ["hour", "load_scale", "outage"])), None)
-    if along is None or _varied(table, ["w", "beta"]):
+    if along is None or _varied(table, ["w", "beta"]) or _varied_terms(table):
         return _front_and_weights(table, width_in)
     figure, ax = canvas.figure_and_axes(None, width_in, column_shape=0.9)
     others = [c for c in ("rule", "outage") if c != along]
