@@ -46,6 +46,20 @@ def lone_plate():
     )
 
 
+def textbook_market():
+    """A fixed load, a smooth buyer and one in blocks. It clears at 140 MW and 24."""
+    blocks = ((-80, -2400), (-40, -1800), (0, 0))
+    return Scenario(
+        buses=[Bus(id=1, load_mw=20)],
+        units=[
+            Unit(id=1, bus=1, p_max_mw=400, cost=(0, 10, 0.05)),
+            Unit(id=2, bus=1, p_min_mw=-300, p_max_mw=0, cost=(0, 40, 0.1)),
+            Unit(id=3, name="Smelter", bus=1, p_min_mw=-80, p_max_mw=0, cost_points=blocks),
+        ],
+        settings={"flow": "copper"},
+    )
+
+
 def named_grid():
     """Its ids and names would do harm if they were taken for markup, a template or a formula."""
     return Scenario(

@@ -135,7 +135,7 @@ def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[M
         ("consumer", "Consumer surplus", gain_per_h[buys].sum(), between(*bought)),
         ("producer", producers, gain_per_h[~buys].sum(), between(sold.price, sold.curve)),
     ]
-    if _splits(market):
+    if _splits(market) or abs(market.grid_surplus_per_h) > _NOTICED * size:
         paid = bought.price
         if (fixed_mw := _fixed_mw(market)) > _LEAST_MW:
             level = np.array([market.load_payment_per_h.sum() / fixed_mw])

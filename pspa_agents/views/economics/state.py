@@ -135,8 +135,6 @@ def _sent_mw(lines: Table) -> np.ndarray:
 
 
 def _marks_up(step: Step) -> bool:
-    if "units" not in step.tables:
-        return False
     terms, units = step.tables["terms"], step.tables["units"]
     cost = terms["cost_weight"] * units["cost_slope"]
     true = cost + terms["emission_weight"] * units["emission_slope"]
@@ -156,7 +154,7 @@ def market_at_end(result: Result) -> Market:
         buses.load_mw.to_numpy(),
         result.loss_mw or 0.0,
         float(result.lines.toll.to_numpy() @ _sent_mw(result.lines)),
-        "ask" in result.trace.overrides or _marks_up(result.trace.steps[-1]),
+        "ask" in result.trace.overrides or any(unit.markup for unit in fleet.units),
     )
 
 
