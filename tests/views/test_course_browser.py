@@ -48,7 +48,9 @@ def test_payments_and_a_unit_s_gauge_on_a_congested_grid(page, show):
     books = settle(show(finished("pjm-5", "marginal", line_limits=True)))
     press(page, "End")
     page.click("text=Payments")
-    told = dict(zip(*(page.locator(part).all_inner_texts() for part in (".who", ".sum")), strict=True))
+    told = dict(
+        zip(*(page.locator(part).all_inner_texts() for part in (".who", ".sum")), strict=True)
+    )
     assert told["Congestion rent"] == f"{books.congestion_rent_per_h:,.0f}"
     assert told["Unit 2"].endswith(f"(profit {books.units.profit_per_h[2]:,.0f})")
     x, y = centre(page, "[data-output='0']")
@@ -99,8 +101,8 @@ def test_a_mended_step_is_marked_and_labels_follow_the_arrows(page, show):
     step = int(terms.step[terms.mended > 0].iloc[0])
     seek(page, step - 1)
     assert not page.locator(".badge.mended").count()
+    step += 1  # the first to change its orders
     seek(page, step, 1)
-    press(page, "+")
     assert page.locator(".badge.mended").is_visible()
     trades = result.trace.table("trades", step).set_index("line")
     grown = trades.order_mw.abs() - trades.bought_mw.abs()

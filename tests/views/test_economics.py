@@ -60,7 +60,9 @@ def test_a_full_line_leaves_no_one_price():
     assert names["Unit 3"] == pytest.approx([810, 1330])
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 5, 6, 7, 8, 9, 10, 11, 13, 14, 15])  # those that are feasible
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, 5, 6, 7, 8, 9, 10, 11, 13, 14, 15]
+)  # those that are feasible
 def test_areas_and_bars_are_the_settlement_s(seed):
     case = random_grid(seed, rated=True)
     if seed % 2:
@@ -79,7 +81,8 @@ def test_areas_and_bars_are_the_settlement_s(seed):
     )
     kept = books.loss_surplus_per_h + books.congestion_rent_per_h
     no_load = sum(
-        result.cost_weight * (unit.cost or [0])[0] + result.emission_weight * 0.04 * (unit.id != "b")
+        result.cost_weight * (unit.cost or [0])[0]
+        + result.emission_weight * 0.04 * (unit.id != "b")
         for unit in case.units
     )
     size = np.abs(market.revenue_per_h).sum()
@@ -125,6 +128,14 @@ def test_curves_that_do_not_cross_say_so():
     assert not len(points(chart, "crossing")) and "do not cross" in " ".join(chart.notes)
 
 
+def test_a_falling_cost_is_offered_at_its_mean():
+    # Unit 1's λ falls from 20 to 10: it runs whole at 15, and unit 2 makes 20 MW at 16.
+    case = edited(lone_plate(), "units", 1, cost=(0, 20, -0.05)).model_copy(update={"losses": None})
+    chart = chart_of(MarketModel(case, "pool").run())
+    assert points(chart, "crossing")[0] == pytest.approx([120, 16])
+    assert "falls" in chart.notes[-1]
+
+
 def test_a_markup_is_told_since_the_curves_are_true_costs():
     case = edited(lone_plate(), "units", 1, markup=0.2)
     for record in ("full", "summary"):
@@ -134,8 +145,12 @@ def test_a_markup_is_told_since_the_curves_are_true_costs():
 def test_a_buyer_s_own_curve_falls_and_shades_its_surplus():
     market = market_at_end(MarketModel(textbook_market(), "pool").run())
     chart = unit_chart(market, 2)
-    assert points(chart, "demand") == pytest.approx(np.array([[0, 45], [40, 45], [40, 15], [80, 15]]))
-    assert (shaded(chart, "consumer"), shaded(chart, "negative")) == pytest.approx((840, 0), abs=0.1)
+    assert points(chart, "demand") == pytest.approx(
+        np.array([[0, 45], [40, 45], [40, 15], [80, 15]])
+    )
+    assert (shaded(chart, "consumer"), shaded(chart, "negative")) == pytest.approx(
+        (840, 0), abs=0.1
+    )
 
 
 def test_thinning_keeps_corners_and_drops_the_rest():

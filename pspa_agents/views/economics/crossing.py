@@ -5,10 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pspa_agents.views.economics.chart import Chart, Mark, amount, price_range
-from pspa_agents.views.economics.lines import NO_LINE, area, between, is_flat, stacked, stairs
+from pspa_agents.views.economics.lines import (
+    NO_LINE,
+    area,
+    between,
+    falls,
+    is_flat,
+    levelled,
+    stacked,
+    stairs,
+)
 from pspa_agents.views.economics.state import Market
 
-_NOTICED = 1e-3  # of a price or of all payments
+_NOTICED = 1e-3  # of all payments, or of the picture
 _LEAST_MW = 1e-6
 _NAMED_SHARE = 0.025  # of the picture's width
 
@@ -28,11 +37,13 @@ class _Side:
 
     def __init__(self, market: Market, sign: int, start_mw: float) -> None:
         fleet = market.fleet
-        mine = market.in_service[fleet.owner] & (sign * fleet.ends_mw.sum(axis=1) > 0)
+        offered = market.in_service[fleet.owner] & (sign * fleet.ends_mw.sum(axis=1) > 0)
+        mine = np.flatnonzero(offered)[::sign]
         self._market, self._sign, self._owner = market, sign, fleet.owner[mine]
         self._ends_mw = (sign * fleet.ends_mw[mine])[:, ::sign]
-        self.prices = (sign * market.piece_prices[mine])[:, ::sign]
+        self._true_prices = (sign * market.piece_prices[mine])[:, ::sign]
         self.widths_mw = np.ptp(self._ends_mw, axis=1)
+        self.prices = levelled(self._owner, self.widths_mw, self._true_prices)
 
         least_mw = (sign * fleet.least_mw).clip(0) * market.in_service
         self._least_mw = least_mw.sum()
@@ -62,12 +73,13 @@ class _Side:
     def dispatched(self) -> _Dispatched:
         traded_mw = self._sign * self._market.p_mw[self._owner]
         used_mw = (traded_mw - self._ends_mw[:, 0]).clip(0, self.widths_mw)
-        prices = self.prices.copy()
+        prices = self._true_prices.copy()
         prices[:, 1] = prices[:, 0] + np.diff(prices)[:, 0] * used_mw / self.widths_mw
         used = used_mw > _LEAST_MW
         if not used.any():
             return _Dispatched(self.least, self._least_price)
-        used_mw, prices = used_mw[used], prices[used]
+        used_mw = used_mw[used]
+        prices = levelled(self._owner[used], used_mw, prices[used])
         curve = self._placed(stacked(used_mw, prices))
         # Where units share a stretch of the curve, it gets the mean of their prices.
         money = stacked(used_mw * np.nan_to_num(self._market.unit_price[self._owner[used]]), prices)
@@ -135,7 +147,7 @@ def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[M
         ("consumer", "Consumer surplus", gain_per_h[buys].sum(), between(*bought)),
         ("producer", producers, gain_per_h[~buys].sum(), between(sold.price, sold.curve)),
     ]
-    if _splits(market) or abs(market.grid_surplus_per_h) > _NOTICED * size:
+    if market.splits or abs(market.grid_surplus_per_h) > _NOTICED * size:
         paid = bought.price
         if (fixed_mw := _fixed_mw(market)) > _LEAST_MW:
             level = np.array([market.load_payment_per_h.sum() / fixed_mw])
@@ -170,12 +182,6 @@ def _off_merit(side: _Side, dispatched: _Dispatched, height: float) -> np.ndarra
     return line if len(line) and apart > 0.2 * _NOTICED * height * line[-1, 0] else NO_LINE
 
 
-def _splits(market: Market) -> bool:
-    """Whether there is more than one price."""
-    prices = np.concatenate([market.bus_price, market.unit_price[market.in_service]])
-    return bool(np.nanmax(prices) - np.nanmin(prices) > _NOTICED * np.nanmax(np.abs(prices)))
-
-
 def _notes(market: Market, crosses: bool) -> list[str]:
     fleet, (cost, emission) = market.fleet, market.weights
     idle, profit = (amount(of[~fleet.buys].sum()) for of in (market.idle_per_h, market.gain_per_h))
@@ -189,13 +195,14 @@ def _notes(market: Market, crosses: bool) -> list[str]:
         f"Areas are in {market.money}/h.": True,
         f"No-load costs of {idle} leave a producer surplus of {profit}.": _idles(market),
         "The curves do not cross: no price balances this market.": not crosses,
-        cause: _splits(market),
-        f"The curves count {cost:.4g} × cost + {emission:.4g} × emission.": (
-            cost != 1 or (emission and fleet.emission_slope.any())
+        cause: market.splits,
+        f"The curves count {cost:.4g} × cost + {emission:.4g} × emission.": cost != 1,
+        f"Costs include an emission price of {amount(emission)} {market.money}/t.": (
+            cost == 1 and emission and fleet.emission_slope.any()
         ),
-        "Some λ fall as output rises, so the crossing need not be the optimum.": (
-            (np.diff(prices)[:, 0] < 0) & ~is_flat(prices)
-        ).any(),
+        "A λ that falls is drawn at its mean, so the crossing need not be the optimum.": (
+            falls(prices).any()
+        ),
         "The curves are true costs, and owners ask otherwise.": market.own_asks,
     }
     return [note for note, holds in notes.items() if holds]
@@ -224,7 +231,8 @@ def market_chart(market: Market) -> Chart:
     crossing, now = _crossing(supply, demand), _now(market)
     sold, bought = supply.dispatched(), demand.dispatched()
     # The dearest and cheapest of many buses may lie far out.
-    bulk = np.nanquantile(market.bus_price, [0.01, 0.99], method="nearest")
+    prices = np.sort(market.bus_price[~np.isnan(market.bus_price)])
+    bulk = prices[[len(prices) // 100, -1 - len(prices) // 100]]
     seen = np.vstack([crossing, now[1].points, sold.curve, np.column_stack([[0, 0], bulk])])
     mw_range, (low, high) = _ranges(supply, demand, seen)
     top, bottom = high + 20 * (high - low), low - 20 * (high - low)
@@ -239,7 +247,7 @@ def market_chart(market: Market) -> Chart:
         Mark("least", "Minimum purchases", demand.least),
         Mark("dispatched", "As dispatched", _off_merit(supply, sold, high - low)),
         Mark("dispatched", "As bought", _off_merit(demand, bought, high - low)),
-        Mark("price", "Price received" if _splits(market) else "Price", sold.price),
+        Mark("price", "Price received" if market.splits else "Price", sold.price),
         Mark("crossing", "".join(met), crossing),
         *now,
         *_surpluses(market, sold, bought),

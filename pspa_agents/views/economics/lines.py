@@ -1,6 +1,7 @@
 """Broken lines of price against MW. Each is an array of (MW, price) rows, from left to right."""
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 # A piece that rises by less than this share of its price is a flat block.
 _FLAT = 1e-7
@@ -10,6 +11,22 @@ NO_LINE = np.zeros((0, 2))
 def is_flat(prices: np.ndarray) -> np.ndarray:
     """For each row of the prices at a piece's two ends."""
     return np.ptp(prices, axis=1) <= _FLAT * np.abs(prices).max(axis=1)
+
+
+def falls(prices: np.ndarray) -> np.ndarray:
+    return (prices[:, 1] < prices[:, 0]) & ~is_flat(prices)
+
+
+def levelled(owner: np.ndarray, widths_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """A unit cannot skip its dear MW, so a λ that falls is evened out, with the same area."""
+    falling, prices = falls(prices), prices.copy()
+    for unit in np.unique(owner[falling]):
+        mine = np.flatnonzero(owner == unit)
+        means = prices[mine].mean(axis=1)
+        levels = isotonic_regression(means, weights=widths_mw[mine]).x
+        pooled = falling[mine] | (levels != means)
+        prices[mine[pooled]] = levels[pooled, None]
+    return prices
 
 
 def stacked(amounts: np.ndarray, prices: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from pspa_agents.scenario.scenario import Scenario
 
 _CHORDS = 16  # for a λ that is no straight line
 BOUNDLESS_MW = 1e5
+_SAME_PRICE = 1e-3  # of the highest
 _HIGHEST_SLOPE = 1e9  # an exponential may overflow toward a boundless limit
 
 
@@ -123,6 +124,13 @@ class Market:
     @cached_property
     def load_payment_per_h(self) -> np.ndarray:
         return np.nan_to_num(self.bus_price) * self.load_mw
+
+    @cached_property
+    def splits(self) -> bool:
+        """Whether there is more than one price."""
+        prices = np.concatenate([self.bus_price, self.unit_price[self.in_service]])
+        prices = prices[~np.isnan(prices)]
+        return bool(np.ptp(prices) > _SAME_PRICE * np.abs(prices).max())
 
     @property
     def grid_surplus_per_h(self) -> float:
