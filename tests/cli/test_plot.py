@@ -11,7 +11,7 @@ from tests.views.runs import overloaded_grid
         ("market", (), "Crossing: 1,000 MW at 30.00"),
         ("payments", (), "14,957"),
         ("unit", ("--unit", 2, "--step", 1), "Its price: 16.98"),
-        ("network", (), "240 of 240 MW"),
+        ("network", (), "bus with a unit"),
     ],
 )
 def test_each_picture_is_written(tmp_path, picture, more, shown):

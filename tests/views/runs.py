@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from pspa_agents import Bus, Event, Line, MarketModel, Scenario, Unit, load_scenario
+from pspa_agents import Bus, Demand, Event, Line, MarketModel, Scenario, Unit, load_scenario
 from tests.grids import edited
 
 RULES = ("paper", "marginal", "pool")
@@ -47,15 +47,14 @@ def lone_plate():
 
 
 def textbook_market():
-    """A fixed load, a smooth buyer and one in blocks. It clears at 140 MW and 24."""
-    blocks = ((-80, -2400), (-40, -1800), (0, 0))
+    """A fixed load, a unit that buys, and a demand in blocks. It clears at 140 MW and 24."""
     return Scenario(
         buses=[Bus(id=1, load_mw=20)],
         units=[
             Unit(id=1, bus=1, p_max_mw=400, cost=(0, 10, 0.05)),
             Unit(id=2, bus=1, p_min_mw=-300, p_max_mw=0, cost=(0, 40, 0.1)),
-            Unit(id=3, name="Smelter", bus=1, p_min_mw=-80, p_max_mw=0, cost_points=blocks),
         ],
+        demands=[Demand(id=1, bus=1, p_max_mw=80, value_points=((0, 0), (40, 1800), (80, 2400)))],
         settings={"flow": "copper"},
     )
 

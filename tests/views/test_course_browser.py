@@ -24,9 +24,10 @@ def test_the_dispatch_moves_to_the_crossing_and_a_card_shows_its_curve(page, sho
     assert np.hypot(*(centre(page, dots[0]) - centre(page, dots[1]))) > 20
     press(page, "End")
     assert centre(page, dots[0]) == pytest.approx(centre(page, dots[1]), abs=1)
-    assert "Consumer surplus: 1,480" in page.inner_text(".market .marks-keys")
+    assert "Buyers’ surplus: 1,480" in page.inner_text(".market .marks-keys")
     assert drawn(page, "output") == {0: "140 MW", 1: "buys 80.0 MW", 2: "buys 40.0 MW"}
     assert drawn(page, "lambda") == {0: "λ 24.00", 1: "λ 24.00", 2: "λ 15.00 to 45.00"}
+    assert float(page.inner_text("[data-total=welfare_per_h]")) == pytest.approx(1980)
     click_on(page, page.locator("[data-unit='2']"))
     assert "Takes 40.0 MW" in page.inner_text(".own") and "840.0" in page.inner_text(".own")
     press(page, "Escape")

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from pspa_agents import InputError, MarketModel, settle
+from pspa_agents import Demand, InputError, MarketModel, load_scenario, settle
 from pspa_agents.views.economics.crossing import market_chart
 from pspa_agents.views.economics.lines import area, thinned
 from pspa_agents.views.economics.own_curve import unit_chart
 from pspa_agents.views.economics.payments import payments
 from pspa_agents.views.economics.state import market_at_end
-from pspa_agents.views.figures import plot_market, plot_payments, plot_unit
+from pspa_agents.views.figures import plot_market, plot_network, plot_payments, plot_unit
 from tests.grids import edited, random_grid
 from tests.views.runs import (
     RULES,
@@ -40,7 +40,7 @@ def plotted(figure, kind):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_the_textbook_s_crossing_and_surpluses(rule):
-    # 10 + 0.1·Q = 40 − 0.2·(Q − 20 − 40), where the smelter's first 40 MW are worth 45.
+    # 10 + 0.1·Q = 40 − 0.2·(Q − 20 − 40), where the demand's first 40 MW are worth 45.
     chart = chart_of(MarketModel(textbook_market(), rule).run())
     assert points(chart, "crossing")[0] == pytest.approx([140, 24])
     assert points(chart, "now")[0] == pytest.approx([140, 24], rel=1e-3)
@@ -151,6 +151,20 @@ def test_a_buyer_s_own_curve_falls_and_shades_its_surplus():
     assert (shaded(chart, "consumer"), shaded(chart, "negative")) == pytest.approx(
         (840, 0), abs=0.1
     )
+
+
+def test_a_demand_is_drawn_as_a_buyer_on_a_grid():
+    demand = Demand(id=1, bus=2, p_max_mw=100, value=(0, 50, -0.2))
+    case = load_scenario("pjm-5").model_copy(update={"demands": (demand,)})
+    result = MarketModel(case, "pool", flow="dc").run()  # 50 − 0.4·Q = 30
+    for step in (None, result.steps):
+        assert "buys 50.0 MW" in " ".join(
+            t.get_text() for t in plot_network(result, step).axes[0].texts
+        )
+        assert plotted(plot_unit(result, "buyer 1", step), "now").get_xydata()[0] == pytest.approx(
+            [50, 30]
+        )
+    assert payments(market_at_end(result)).payers[-1].text == "1,500 (surplus 500)"
 
 
 def test_thinning_keeps_corners_and_drops_the_rest():

@@ -20,7 +20,7 @@ def command(
     case: runs.CaseOrRun,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A PNG, PDF or SVG file to write.")],
     unit: Annotated[
-        str | None, typer.Option(metavar="ID", help="The unit or buyer whose curve is drawn.")
+        str | None, typer.Option(metavar="ID", help='Whose curve to draw: 2, or "buyer 1".')
     ] = None,
     step: Annotated[
         int | None, typer.Option(metavar="N", help="Draw this step, in place of the end.")

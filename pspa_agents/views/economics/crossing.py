@@ -143,8 +143,10 @@ def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[M
     buys, size = market.fleet.buys, np.abs(market.revenue_per_h).sum()
     gain_per_h = market.gain_per_h + market.idle_per_h
     producers = "Operating surplus" if _idles(market) else "Producer surplus"
+    # A settlement takes the bill of a fixed load, which states no value, off its consumer surplus.
+    consumers = "Buyers’ surplus" if market.load_mw.any() else "Consumer surplus"
     areas = [
-        ("consumer", "Consumer surplus", gain_per_h[buys].sum(), between(*bought)),
+        ("consumer", consumers, gain_per_h[buys].sum(), between(*bought)),
         ("producer", producers, gain_per_h[~buys].sum(), between(sold.price, sold.curve)),
     ]
     if market.splits or abs(market.grid_surplus_per_h) > _NOTICED * size:

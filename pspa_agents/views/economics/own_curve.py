@@ -44,7 +44,8 @@ def unit_chart(market: Market, index: int) -> Chart:
         Mark("price", f"Its price: {amount(price)}", np.column_stack([mw_range, [price] * 2])),
         Mark("now", f"{'Takes' if buys else 'Makes'} {amount(mw)} MW", np.array([[mw, price]])),
     ]
-    gain = f"{'Surplus' if buys else 'Profit after all its costs'}: {amount(market.gain_per_h[index])} {market.money}/h."
+    word = "Surplus" if buys else "Profit after all its costs"
+    gain = f"{word}: {amount(market.gain_per_h[index])} {market.money}/h."
     if not len(curve):
         return Chart(marks, mw_range, prices, [gain, "Its output is fixed."])
     used = _part(curve, *np.clip(sorted([least_mw, mw]), *curve[[0, -1], 0]))

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pspa_agents.grid.copper import LossFormula
+from pspa_agents.grid.elements import Unit
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW, Plant
 from pspa_agents.market.record.flows import unit_buses
@@ -19,6 +20,11 @@ _CHORDS = 16  # for a λ that is no straight line
 BOUNDLESS_MW = 1e5
 _SAME_PRICE = 1e-3  # of the highest
 _HIGHEST_SLOPE = 1e9  # an exponential may overflow toward a boundless limit
+
+
+def only_buys(unit: Unit) -> bool:
+    """A demand, or a unit whose output is never positive."""
+    return unit.p_min_mw < 0 and unit.p_max_mw <= 0
 
 
 def _edges_mw(plant: Plant, low: float, high: float) -> list[float]:
@@ -43,14 +49,15 @@ def _pieces(plant: Plant) -> Iterator[tuple[float, ...]]:
 
 
 class Fleet:
-    """The units of a scenario, with their curves cut into straight pieces."""
+    """The units and then the buyers of a scenario, with their curves cut into straight pieces."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.units = scenario, scenario.units
+        self.scenario, self.units = scenario, scenario.participants
         self.plants = [Plant(index, unit) for index, unit in enumerate(self.units)]
         self.bus = unit_buses(scenario)
+        self._formula = scenario.losses and LossFormula(scenario.losses, len(self.units))
         low, high = np.array([(p.p_min_mw, p.p_max_mw) for p in self.plants]).reshape(-1, 2).T
-        self.buys = (low < 0) & (high <= 0)
+        self.buys = np.array([only_buys(unit) for unit in self.units], dtype=bool)
         self.least_mw = np.clip(0.0, low, high)  # what each must make, or take
         table = np.array([row for plant in self.plants for row in _pieces(plant)]).reshape(-1, 7)
         # For each piece, its unit; and at its two ends, the MW and the slopes.
@@ -64,9 +71,14 @@ class Fleet:
         pairs = zip(self.plants, p_mw.tolist(), strict=True)
         return np.array([(p.cost.at(mw), p.emission.at(mw)) for p, mw in pairs]).reshape(-1, 2).T
 
+    def prices(self, bus_price: np.ndarray, p_mw: np.ndarray) -> np.ndarray:
+        """Under a loss formula a unit is paid for what it delivers."""
+        return bus_price[self.bus] * (self._formula.delivery(p_mw) if self._formula else 1.0)
+
     def title(self, index: int) -> str:
-        unit = self.units[index]
-        return unit.name or f"{'Buyer' if self.buys[index] else 'Unit'} {unit.id}"
+        units, demands = self.scenario.units, self.scenario.demands
+        stated = units[index] if index < len(units) else demands[index - len(units)]
+        return stated.name or f"{'Buyer' if self.buys[index] else 'Unit'} {stated.id}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,15 +161,25 @@ def _marks_up(step: Step) -> bool:
     return not np.allclose(units["incremental"], true)
 
 
+def outputs_at_end(result: Result) -> tuple[np.ndarray, np.ndarray]:
+    """As a step has them: the MW of the units and then the buyers, and who is in service."""
+    units, demands = result.units, result.demands
+    return (
+        np.array([*units.p_mw, *(-mw for mw in demands.get("p_mw", ()))]),
+        np.array([*units.in_service, *demands.get("in_service", ())], dtype=bool),
+    )
+
+
 def market_at_end(result: Result) -> Market:
-    fleet, units, buses = Fleet(result.scenario), result.units, result.buses
+    fleet, buses = Fleet(result.scenario), result.buses
+    p_mw, in_service = outputs_at_end(result)
     return Market(
         fleet,
-        np.ones(len(units)),
+        np.ones(len(p_mw)),
         Weights(result.cost_weight, result.emission_weight),
-        units.in_service.to_numpy(),
-        units.p_mw.to_numpy(),
-        buses.price.to_numpy()[fleet.bus] * np.asarray(units.get("delivery", 1.0)),
+        in_service,
+        p_mw,
+        fleet.prices(buses.price.to_numpy(), p_mw),
         buses.price.to_numpy(),
         buses.load_mw.to_numpy(),
         result.loss_mw or 0.0,
@@ -171,17 +193,16 @@ class MarketReader:
 
     def __init__(self, trace: Trace) -> None:
         self.fleet = Fleet(trace.scenario)
-        self._formula = LossFormula(trace.scenario.losses) if trace.scenario.losses else None
         self._fuel_factor = np.ones(len(self.fleet.units))
         self._shocked: set[int] = set()
 
     def follow(self, step: Step) -> None:
         """A trace holds no curves, but a unit's slope tells what a shock did to its fuel price."""
         self._shocked.update(step.tables.get("shocked_units", {}).get("unit", ()))
-        units = step.tables.get("units")
+        units = step.tables.get("units", {})
         for index in self._shocked if units else ():
-            stated, _ = self.fleet.plants[index].slopes(step.tables["units"]["p_before_mw"][index])
-            if stated and (slope := step.tables["units"]["cost_slope"][index]):
+            stated, _ = self.fleet.plants[index].slopes(units["p_before_mw"][index])
+            if stated and (slope := units["cost_slope"][index]):
                 self._fuel_factor[index] = round(slope / stated, 12)
 
     def market(self, step: Step, standing: Step | None) -> Market:
@@ -189,14 +210,13 @@ class MarketReader:
         terms, buses, units = (step.tables[name] for name in ("terms", "buses", "units"))
         kept = standing if standing and step.summary["verdict"] == "rejected" else step
         p_mw, tolls = kept.tables["units"]["p_mw"], step.tables.get("tolls")
-        delivery = self._formula.delivery(p_mw) if self._formula else 1.0
         return Market(
             self.fleet,
             self._fuel_factor.copy(),
             Weights(float(terms["cost_weight"][0]), float(terms["emission_weight"][0])),
             units["in_service"],
             p_mw,
-            buses["price"][self.fleet.bus] * delivery,
+            self.fleet.prices(buses["price"], p_mw),
             buses["price"],
             buses["load_mw"],
             step.summary["loss_mw"],

@@ -66,7 +66,7 @@ def plot_unit(
     ax: Axes | None = None,
     width_in: float | None = None,
 ) -> Figure:
-    """A unit's or a buyer's own curve, with its price and where it stands."""
+    """A unit's own curve, with its price and where it stands. Demand 1 is "buyer 1"."""
     market, caption = _market_of(result, step)
     ids = [str(one.id) for one in market.fleet.units]
     if str(unit) not in ids:

@@ -16,6 +16,7 @@ from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.record.flows import LEAST_FLOW_MW, line_ends, unit_buses
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.views.economics.state import only_buys
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import ALARM, GREY, text
 from pspa_agents.views.figures.labels import Labels
@@ -40,6 +41,7 @@ class Diagram:
         places -= complex(places.real.min(), places.imag.min())
         self.places = places / (max(places.real.max(), places.imag.max()) or 1.0)
         self.unit_bus = unit_buses(scenario)
+        self.buys = np.array([only_buys(unit) for unit in scenario.participants], dtype=bool)
         self.paths = self._paths(line_ends(scenario).T)
         self.rating_mw = np.array([line.rating_mw or np.inf for line in scenario.lines])
         self.small = len(places) <= _MOST_SMALL_BUSES
@@ -109,12 +111,12 @@ class _Drawing:
         """Labels are added in the order of their claim to a spot."""
         diagram = self.diagram
         self._draw_lines()
-        generation_mw = self._draw_buses()
+        self._draw_buses()
         strained = np.flatnonzero(self.colours != GREY)
         worst_first = strained[np.argsort(-self.over_mw[strained], kind="stable")]
         self._label_lines(worst_first[:_MOST_LABELLED_LINES])
         if diagram.labelled:
-            self._label_buses(generation_mw)
+            self._label_buses()
         if len(diagram.paths) <= _MOST_LABELLED_LINES:
             self._label_lines(np.flatnonzero(self.colours == GREY))
         self._add_legend()
@@ -162,15 +164,25 @@ class _Drawing:
             style = {"fontsize": size_pt, "fontstyle": "italic", "color": "#444444", "bbox": box}
             self.labels.add(words, self._downstream(line), 4 * self.zoom, **style)
 
-    def _draw_buses(self) -> np.ndarray:
-        """Returns the output at each bus, NaN where it has no unit in service."""
-        diagram, state = self.diagram, self.state
-        count, running = len(diagram.places), ~np.isnan(state.output_mw)
-        generation_mw = np.bincount(diagram.unit_bus[running], state.output_mw[running], count)
-        has_unit = np.bincount(diagram.unit_bus[running], minlength=count) > 0
+    def _by_bus(self, buying: bool) -> np.ndarray:
+        """What the units make, or the buyers take. NaN at a bus with none in service."""
+        diagram, output_mw = self.diagram, self.state.output_mw
+        chosen = ~np.isnan(output_mw) & (diagram.buys == buying)
+        bus, count = diagram.unit_bus[chosen], len(diagram.places)
+        total_mw = np.bincount(bus, output_mw[chosen] * (-1 if buying else 1), count)
+        return np.where(np.bincount(bus, minlength=count) > 0, total_mw, np.nan)
+
+    def _draw_buses(self) -> None:
+        diagram, state, count = self.diagram, self.state, len(self.diagram.places)
+        has_unit = ~np.isnan(self._by_bus(buying=False))
+        has_buyer = ~np.isnan(self._by_bus(buying=True)) & ~has_unit
         fills = self.scale.to_rgba(state.price)
         fills[np.isnan(state.price)] = 1.0
-        for chosen, marker, gid in ((~has_unit, "o", "buses"), (has_unit, "s", "producers")):
+        for chosen, marker, gid in (
+            (~has_unit & ~has_buyer, "o", "buses"),
+            (has_unit, "s", "producers"),
+            (has_buyer, "h", "buyers"),
+        ):
             self.ax.scatter(
                 diagram.places[chosen].real,
                 diagram.places[chosen].imag,
@@ -188,27 +200,28 @@ class _Drawing:
                 if self._fits(bus.id):
                     ink = canvas.ink_on(fill)
                     self.labels.add(text(bus.id), place, fontsize=self.type_pt, color=ink)
-        return np.where(has_unit, generation_mw, np.nan)
 
     def _fits(self, id: Id) -> bool:
         """Whether the id can be written inside its bus."""
         return len(str(id)) <= (3 if isinstance(id, int) else 2) - self.narrow
 
-    def _label_buses(self, generation_mw: np.ndarray) -> None:
+    def _label_buses(self) -> None:
         diagram = self.diagram
         low, high = self.scale.get_clim()
         digits = int(np.clip(2 - math.floor(math.log10(high - low)), 1, 5))
         digits = min(digits, max(1, 3 - math.floor(math.log10(max(abs(low), abs(high))))))
-        for bus, place, price, output_mw in zip(
-            diagram.scenario.buses, diagram.places, self.state.price, generation_mw, strict=True
+        traded_mw = zip(self._by_bus(buying=False), self._by_bus(buying=True), strict=True)
+        for bus, place, price, both_mw in zip(
+            diagram.scenario.buses, diagram.places, self.state.price, traded_mw, strict=True
         ):
             name = (bus.name if diagram.small else "") if self._fits(bus.id) else bus.id
             rows = [text(name, 12)] if name else []
             # A column has no room for the figures of more buses, and colour shows the price.
             if diagram.small or not self.narrow:
                 rows.append("no price" if np.isnan(price) else f"{price:z.{digits}f}")
-                if not np.isnan(output_mw):
-                    rows.append(f"{output_mw:z.{int(abs(output_mw) < 200)}f} MW")
+                for verb, mw in zip(("", "buys "), both_mw, strict=True):
+                    if not np.isnan(mw):
+                        rows.append(f"{verb}{mw:z.{int(abs(mw) < 200)}f} MW")
             if rows:
                 self.labels.add("\n".join(rows), place, self.bus_pt / 2 + 2, fontsize=self.type_pt)
 
@@ -216,6 +229,8 @@ class _Drawing:
         marks: dict[str, dict[str, Any]] = {
             "bus with a unit": {"marker": "s", "ls": "", "mfc": "white", "c": "#222222"}
         }
+        if (~np.isnan(self._by_bus(buying=True)) & np.isnan(self._by_bus(buying=False))).any():
+            marks["bus with a buyer"] = marks["bus with a unit"] | {"marker": "h"}
         for label, colour in (
             ("flow sent", GREY),
             ("full or tolled", _FULL),

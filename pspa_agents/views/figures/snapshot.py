@@ -6,6 +6,7 @@ import numpy as np
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.record.result import Result
+from pspa_agents.views.economics.state import outputs_at_end
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Snapshot:
     caption: str
     price_unit: str
     price: np.ndarray
-    output_mw: np.ndarray  # of each unit; NaN if it is out of service
+    output_mw: np.ndarray  # of each unit and buyer; NaN if it is out of service
     flow_mw: np.ndarray  # entering each line; negative if it enters at the to end
     line_on: np.ndarray
     tolled: np.ndarray  # of each line
@@ -58,12 +59,12 @@ def _state(result: Result) -> str:
 def at_end(result: Result) -> Snapshot:
     if result.buses.empty:
         raise InputError(f"this run has no load flow to draw. {result.message}")
-    units, lines = result.units, result.lines
+    (p_mw, in_service), lines = outputs_at_end(result), result.lines
     return Snapshot(
         f"{heading(result)}: {_state(result)} after {result.steps} step{'s' * (result.steps != 1)}",
         price_unit(result, [result.steps]),
         result.buses.price.to_numpy(),
-        units.p_mw.where(units.in_service).to_numpy(),
+        np.where(in_service, p_mw, np.nan),
         _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
         lines.in_service.to_numpy(),
         lines.toll.to_numpy() > 0,

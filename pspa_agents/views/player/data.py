@@ -10,7 +10,7 @@ from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_story
 from pspa_agents.views.economics.payments import PARTS
-from pspa_agents.views.economics.state import MarketReader, market_at_end
+from pspa_agents.views.economics.state import MarketReader, market_at_end, outputs_at_end
 from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import (
     GridFacts,
@@ -47,7 +47,7 @@ class RunWriter:
         grid["buses"] |= {"x": x, "y": y}
         fleet = self._reader.fleet
         titles = [fleet.title(index) for index in range(len(fleet.units))]
-        grid["units"] |= {"title": titles, "buys": rounded(fleet.buys)}
+        grid["units"] |= {"title": titles, "consumes": rounded(fleet.buys)}
         return {
             **scenario.model_dump(include={"name", "description", "credit", "currency"}),
             "rule": self._trace.rule,
@@ -143,15 +143,15 @@ def _choose(steps: Sequence[Step], pictured: list[int], most_numbers: int) -> se
 
 def _end_state(result: Result, facts: GridFacts) -> Lists:
     """A picture from the result's own tables, for a run that kept no trace of its last step."""
-    buses, units, lines = (
+    buses, lines = (
         {column: frame[column].to_numpy() for column in frame if frame[column].dtype.kind in "fb"}
-        for frame in (result.buses, result.units, result.lines)
+        for frame in (result.buses, result.lines)
     )
+    p_mw, in_service = outputs_at_end(result)
     state = as_lists(
         {
             "buses": {"price": buses["price"], "load_mw": buses["load_mw"]},
-            "units": dict.fromkeys(("p_mw", "p_before_mw"), units["p_mw"])
-            | {"in_service": units["in_service"]},
+            "units": dict.fromkeys(("p_mw", "p_before_mw"), p_mw) | {"in_service": in_service},
             "lines": line_state(lines, lines),
             "tolls": {"line": np.flatnonzero(lines.get("toll", ()))},
         }

@@ -110,7 +110,7 @@ export class Buses {
     const end = ends.every((other) => other === ends[0]) ? ends[0] : "";
     const { ask } = scene.buses[at];
     const text = ask == null ? `${this.#traded(members, scene)} ${end}` : `λ ${prices.text(ask)}`;
-    const buying = members.every((u) => this.run.grid.units.buys[u]);
+    const buying = members.every((u) => this.run.grid.units.consumes[u]);
     const look = { class: `output ${end ? "pinned" : buying ? "buying" : ""}`, "data-output": at };
     const place = { x: head.x, y: y + 14.5 * scale };
     write(this.layers.buses, text.trim(), place, 11.5 * scale, head.width - 4, look);
@@ -120,8 +120,8 @@ export class Buses {
   #traded(members, { units }) {
     const running = members.filter((u) => units[u].on);
     if (!running.length) return units[members[0]].mw == null ? "–" : "off";
-    const [sellers, buyers] = [0, 1].map((buys) =>
-      running.filter((u) => this.run.grid.units.buys[u] === buys),
+    const [sellers, buyers] = [0, 1].map((consumes) =>
+      running.filter((u) => this.run.grid.units.consumes[u] === consumes),
     );
     const total = (some, sign) => megawatts(some.reduce((sum, u) => sum + sign * units[u].mw, 0));
     if (!buyers.length) return `${total(sellers, 1)} MW`;

@@ -110,8 +110,8 @@ export class Cards {
   /** Its colour is that of its own λ, so the free units end in the colour of the plate. */
   #drawCard(at, box, gauges, { scene, prices, paint, selected }) {
     const [{ cards, scale }, unit] = [this, scene.units[at]];
-    const { title, buys } = this.run.grid.units;
-    const mw = buys[at] ? -unit.mw : unit.mw;
+    const { title, consumes } = this.run.grid.units;
+    const mw = consumes[at] ? -unit.mw : unit.mw;
     const [low, high] = unit.on ? pricesAround(scene.curves?.[at] ?? [], mw) : [];
     const price = low == null ? null : clamp(scene.buses[0].price, low, high);
     const { fill, ink } = prices.ofBus({ price, waiting: paint !== prices });
@@ -127,8 +127,8 @@ export class Cards {
     say(ask, 31, 17, { class: "price", fill: ink, "data-lambda": at });
     const gauge = { x: box.x - room / 2, y: top + 48 * scale, width: room, height: 6 * scale };
     const end = drawGauge(gauges, this.run, at, unit, gauge);
-    const traded = `${buys[at] ? "buys " : ""}${megawatts(mw)} MW ${end}`.trim();
-    const look = `output ${end ? "pinned" : buys[at] ? "buying" : ""}`;
+    const traded = `${consumes[at] ? "buys " : ""}${megawatts(mw)} MW ${end}`.trim();
+    const look = `output ${end ? "pinned" : consumes[at] ? "buying" : ""}`;
     say(unit.on ? traded : unit.mw == null ? "–" : "off", 62.5, 12.5, {
       class: look,
       "data-output": at,

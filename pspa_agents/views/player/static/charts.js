@@ -165,7 +165,7 @@ export class Charts {
       name[u] && name[u].length <= letters ? name[u] : shortened(id[u], letters);
     const keys = this.named.map((u, k) => [label(u), SERIES_COLOURS[k]]);
     plot.open({
-      title: run.grid.units.buys.includes(1) ? "MW, buyers below 0" : "Units, MW",
+      title: run.grid.units.consumes.includes(1) ? "MW, buyers below 0" : "Units, MW",
       keys,
       x,
       y: extent(liveliest.flatMap((u) => ranges[u])),

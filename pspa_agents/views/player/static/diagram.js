@@ -80,7 +80,7 @@ export class Diagram {
     if (unit != null)
       return [
         this.run.grid.units.title[unit],
-        `${megawatts(scene.units[unit].mw * (this.run.grid.units.buys[unit] ? -1 : 1))} MW`,
+        `${megawatts(scene.units[unit].mw * (this.run.grid.units.consumes[unit] ? -1 : 1))} MW`,
       ];
     if (table === "buses")
       return [

@@ -5,10 +5,10 @@ import { rectPath } from "./shapes.js";
 
 /** Adds it to a batch. Returns "min" or "max" if the unit is at a limit. */
 export function drawGauge(batch, run, at, { on, mw, drawnMw }, { x, y, width, height }) {
-  const { p_min_mw: lows, p_max_mw: highs, buys } = run.grid.units;
+  const { p_min_mw: lows, p_max_mw: highs, consumes } = run.grid.units;
   const limits = [lows[at] ?? -2 * run.mostOutputMw, highs[at] ?? 2 * run.mostOutputMw];
-  const sign = buys[at] ? -1 : 1;
-  const [low, high] = buys[at] ? [-limits[1], -limits[0]] : limits;
+  const sign = consumes[at] ? -1 : 1;
+  const [low, high] = consumes[at] ? [-limits[1], -limits[0]] : limits;
   batch.put(on ? "gauge" : "gauge off", rectPath(x, y, width, height));
   if (!on) return "";
   if (low === high) {
@@ -16,7 +16,7 @@ export function drawGauge(batch, run, at, { on, mw, drawnMw }, { x, y, width, he
     return "";
   }
   const share = clamp((sign * drawnMw - low) / (high - low), 0, 1);
-  batch.put(buys[at] ? "level buying" : "level", rectPath(x, y, width * share, height));
+  batch.put(consumes[at] ? "level buying" : "level", rectPath(x, y, width * share, height));
   const end = sign * mw >= high ? "max" : sign * mw <= low ? "min" : "";
   const pin = Math.min(0.55 * height, width / 3);
   const pinX = end === "max" ? x + width - pin : x;

@@ -45,7 +45,7 @@ export class Legend {
         ? [el("span", { class: "key" }, "Copper plate: no flows")]
         : [flow, el("span", { class: "key label" }, scene.labels)]),
       legendKey(legendGauge("level"), "output"),
-      this.run.grid.units.buys.includes(1) && legendKey(legendGauge("level buying"), "buyer"),
+      this.run.grid.units.consumes.includes(1) && legendKey(legendGauge("level buying"), "buyer"),
       legendKey(pinned, "at a limit"),
       scene.lines.some((line) => line.overloaded) &&
         legendKey(legendArrow("overloaded"), "overloaded"),

@@ -30,8 +30,8 @@ function shade(curve, [from, to], price, edge) {
 
 /** For a PriceChart. A buyer's MW count upward, as a seller's do. */
 export function unitChart(run, { market, curves, outputsMw, facts, step }, unit) {
-  const { bus, buys, title } = run.grid.units;
-  const [curve, buyer] = [curves[unit], buys[unit]];
+  const { bus, consumes, title } = run.grid.units;
+  const [curve, buyer] = [curves[unit], consumes[unit]];
   const mw = buyer ? -outputsMw[unit] : outputsMw[unit];
   const price = market.unit_price?.[unit] ?? facts.buses.price[bus[unit]];
   const [low, high] = extent([price, ...curve.map((point) => point[1])]);

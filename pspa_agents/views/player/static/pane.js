@@ -88,7 +88,11 @@ export class Pane {
       el(
         "div",
         { class: `total ${name}` },
-        el("small", {}, phase === FLOW_PHASE ? `Trial ${label.toLowerCase()}` : label),
+        el(
+          "small",
+          {},
+          phase === FLOW_PHASE && `trial_${name}` in step ? `Trial ${label.toLowerCase()}` : label,
+        ),
         el("b", { "data-total": name }, figure(total(name), digits)),
         unit && el("span", {}, unit),
       );
@@ -108,6 +112,12 @@ export class Pane {
       ...(step.w < 1 ? [entry("objective", "Objective", 6)] : []),
       entry("cost_per_h", "Cost", 6, `${run.currency}/h`),
       ...(run.emits ? [entry("emission_t_per_h", "Emission", 4, "t/h")] : []),
+      ...(run.pricesEmission
+        ? [entry("emission_price", "Emission price", 4, `${run.currency}/t`)]
+        : []),
+      ...("welfare_per_h" in step
+        ? [entry("welfare_per_h", "Welfare", 6, `${run.currency}/h`)]
+        : []),
       entry("loss_mw", "Loss", 4, "MW"),
       el(
         "div",

@@ -26,6 +26,7 @@ export class Run {
       step.opening = ["start", "shock"].includes(step.verdict) ? step : this.steps.at(-1).opening;
       // What keeps a start or a shock from having a solution holds until the next shock.
       step.problem = step.opening.reason;
+      this.pricesEmission ||= step.emission_price > 0;
       step.earlier = this.shown.at(-1);
       this.steps.push(step);
       if (!step.facts) continue;

@@ -78,7 +78,7 @@ export function beatsOf(run, step, phase) {
 /** The totals that hold at this phase: the old ones, the trial's, then those after the verdict. */
 export function totalsAt(run, step, phase) {
   const source = phase < FLOW_PHASE ? run.steps[step.step - 1] : step;
-  return (name) => source[phase === FLOW_PHASE ? `trial_${name}` : name];
+  return (name) => source[phase === FLOW_PHASE && `trial_${name}` in step ? `trial_${name}` : name];
 }
 
 export const isMended = (step) => Boolean(step.facts.terms?.mended?.[0]);
