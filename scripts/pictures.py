@@ -77,6 +77,29 @@ def player() -> bytes:
     return screenshot(MarketModel("ten-bus").run(), explain_the_first_prices)
 
 
+@picture
+def player_market() -> bytes:
+    return screenshot(MarketModel("three-units").run(), lambda page: page.keyboard.press("Home"))
+
+
+@picture
+def market() -> Figure:
+    figure = Figure(figsize=(11, 5.4), layout="constrained")
+    results = MarketModel("supply-and-demand", "pool").run(), _congested()
+    for result, ax in zip(results, figure.subplots(1, 2), strict=True):
+        figures.plot_market(result, ax=ax)
+    return figure
+
+
+@picture
+def payments() -> Figure:
+    return figures.plot_payments(_congested())
+
+
+def _congested() -> Result:
+    return MarketModel("pjm-5", "pool", flow="dc", line_limits=True).run()
+
+
 def _shocked() -> MarketModel:
     model = MarketModel("ten-bus", "marginal", rounds=1, w=0.7)
     model.run()
