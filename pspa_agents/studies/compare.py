@@ -56,7 +56,9 @@ def compare(
     # Found once, since each rule would find a point of its own, and so differ in objective.
     case, _ = with_reference_point(run_steady, compared_case(scenario, settings), OPTIMAL_RULE)
     objective = setup.make_objective(case.settings)
-    methods = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, "global", *RULES)
+    convex = not nonconvex_units(case)
+    has_global = case.settings.flow == "copper" or not convex
+    methods = (*_LOSSLESS, "fuzzy_lp", *_LOSSY, *["global"] * has_global, *RULES)
     rows = []
     for method in methods:
         if progress:
@@ -74,7 +76,6 @@ def compare(
         "bound",
     ]
     table = pd.DataFrame(rows, pd.Index(methods, name="method"), columns)
-    convex = not nonconvex_units(case)
     for _, group in table[table.solved].groupby("with_losses"):
         if case.settings.flow == "copper" and table.loss_mw["global"] == 0:
             group = table[table.solved]  # All have solved the same problem.

@@ -93,11 +93,11 @@ def print_comparison(table: pd.DataFrame, case: Scenario) -> None:
     console.print()
     for message, group in table[table.message != ""].groupby("message", sort=False):
         console.print(f"{', '.join(names[method] for method in group.index)}: {message}")
-    if table.solved["global"]:
+    if proven := table.solved.get("global"):
         lines = "" if table.with_losses["global"] else "with lines ignored, "
         console.print(f"Bound: {lines}no objective is below {table.bound['global']:z.4f}.")
     optimum = "the central optimum" if convex and table.solved["central"] else "the best result"
-    if not convex and table.solved["global"] and not table.message["global"]:
+    if not convex and proven and not table.message["global"]:
         optimum = "the global optimum"
     console.print(
         f"Gap: how far the objective is above {optimum}; with lines ignored, above the lossless "
