@@ -1,0 +1,111 @@
+"""Who pays whom over a day: the books of its periods, added up."""
+
+from dataclasses import dataclass
+from typing import overload
+
+import pandas as pd
+
+from pspa_agents.day.result import DayResult
+from pspa_agents.errors import InputError
+from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.trace import id_array
+from pspa_agents.studies import settlement
+from pspa_agents.studies.settlement import Settlement
+
+_LABELS = ("name", "bus", "from_bus", "to_bus")
+_ENERGIES = {"p_mw": "energy_mwh", "load_mw": "energy_mwh", "flow_mw": "energy_mwh"}
+_TOTALS = ("load_payment", "loss_surplus", "congestion_rent", "value", "welfare", "consumer_surplus", "emission_receipts")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DaySettlement:
+    """A day's books. Every amount is in `amount_unit`, which is money only at w = 1.
+
+    Loads pay what the units and the stores earn, plus the two surpluses of the grid's operator.
+    """
+
+    amount_unit: str
+    load_payment: float
+    unit_revenue: float
+    storage_profit: float
+    loss_surplus: float
+    congestion_rent: float
+    value: float
+    welfare: float
+    consumer_surplus: float
+    producer_surplus: float  # of the units; that of the stores is `storage_profit`
+    emission_receipts: float
+    loads: pd.DataFrame
+    demands: pd.DataFrame
+    units: pd.DataFrame
+    storage: pd.DataFrame
+    lines: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return (
+            f"<DaySettlement in {self.amount_unit}: loads pay {self.load_payment:.2f}, units earn "
+            f"{self.unit_revenue:.2f}, stores {self.storage_profit:.2f}>"
+        )
+
+
+@overload
+def settle(result: Result) -> Settlement: ...
+@overload
+def settle(result: DayResult) -> DaySettlement: ...
+def settle(result: Result | DayResult) -> Settlement | DaySettlement:
+    """The books of a solved hour or day."""
+    if isinstance(result, Result):
+        return settlement.settle(result)
+    if not result.solved:
+        raise InputError(f"a day with no solution cannot be settled. {result.message}")
+    day, hours = result.scenario, [settlement.settle(period) for period in result.periods]
+    totals = {
+        name: day.period_h * sum(getattr(books, f"{name}_per_h") for books in hours)
+        for name in _TOTALS
+    }
+    tables = {
+        name: _summed([getattr(books, name) for books in hours], day.period_h)
+        for name in ("loads", "demands", "units", "lines")
+    }
+    units = tables["units"][tables["units"].index.isin([unit.id for unit in day.units])]
+    tables["units"] = units.set_axis(pd.Index(id_array(units.index.tolist()), name="id"))
+    storage = _storage(result)
+    return DaySettlement(
+        amount_unit=hours[0].amount_unit.removesuffix("/h"),
+        unit_revenue=float(units.revenue.sum()),
+        storage_profit=float(storage.profit.sum()),
+        producer_surplus=float(units.profit.sum()),
+        storage=storage,
+        **totals,
+        **tables,
+    )
+
+
+def _summed(tables: list[pd.DataFrame], period_h: float) -> pd.DataFrame:
+    """MW become MWh, and amounts per hour become amounts. Prices do not add up, and go."""
+    rows = pd.concat([table for table in tables if len(table)] or tables[:1])
+    names = _ENERGIES | {key: key.removesuffix("_per_h") for key in rows if key.endswith("_per_h")}
+    groups = rows.groupby(level=0, sort=False)
+    labels = groups[[key for key in rows if key in _LABELS]].first()
+    sums = groups[[key for key in rows if key in names]].sum() * period_h
+    return pd.concat([labels, sums.rename(columns=names)], axis=1)
+
+
+def _storage(result: DayResult) -> pd.DataFrame:
+    rows = result.storage
+    per_h = rows[["name", "bus"]].assign(
+        bought_mwh_per_h=rows.charge_mw,
+        sold_mwh_per_h=rows.discharge_mw,
+        paid_per_h=rows.charge_mw * rows.price,
+        revenue_per_h=rows.discharge_mw * rows.price,
+        profit_per_h=rows.p_mw * rows.price,
+    )
+    return _summed([per_h.droplevel("period")], result.scenario.period_h)
+
+
+def day_settlement_tables(books: DaySettlement) -> dict[str, pd.DataFrame]:
+    """The totals and the tables that have rows, by the names of their files."""
+    tables = {name: table for name, table in vars(books).items() if isinstance(table, pd.DataFrame)}
+    totals = {name: value for name, value in vars(books).items() if name not in tables}
+    filled = {f"settlement_{name}": t.reset_index() for name, t in tables.items() if len(t)}
+    return {"settlement": pd.DataFrame([totals])} | filled

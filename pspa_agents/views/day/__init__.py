@@ -1,0 +1,1 @@
+"""A day for people and for scripts."""
