@@ -29,8 +29,9 @@ if TYPE_CHECKING:
     from pspa_agents.scenario.scenario import Scenario
     from pspa_agents.scenario.settings import Settings
     from pspa_agents.studies.compare import compare
+    from pspa_agents.studies.day_settlement import DaySettlement, settle
     from pspa_agents.studies.flow_alone import FlowResult, solve_flow
-    from pspa_agents.studies.settlement import Settlement, settle
+    from pspa_agents.studies.settlement import Settlement
     from pspa_agents.studies.supplies import Supplies, trace_supplies
     from pspa_agents.studies.sweep import sweep
     from pspa_agents.views.explain import explain
@@ -62,7 +63,8 @@ _HOMES = {
     "scenario.scenario": ("Scenario",),
     "scenario.settings": ("Settings",),
     "studies.compare": ("compare",),
-    "studies.settlement": ("Settlement", "settle"),
+    "studies.day_settlement": ("DaySettlement", "settle"),
+    "studies.settlement": ("Settlement",),
     "studies.supplies": ("Supplies", "trace_supplies"),
     "studies.sweep": ("sweep",),
     "views.explain": ("explain",),
@@ -76,6 +78,7 @@ __all__ = [
     "DamAgent",
     "DayModel",
     "DayResult",
+    "DaySettlement",
     "Demand",
     "Event",
     "Firm",

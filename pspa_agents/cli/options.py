@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -61,6 +62,16 @@ MoreSettings = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
+Settle = Annotated[bool, typer.Option("--settle", help="Also show who pays whom, and the profits.")]
+OutFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Write the result and its trace as CSV tables.")
+]
+Html = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write a replay to open in a browser.")
+]
+Save = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Save the whole run, for `pspa replay`.")
+]
 
 
 def settings_from(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:

@@ -24,7 +24,8 @@ def load_class(file: str, name: str, base: type[_Base], flag: str, noun: str) ->
         return agents[name]
     own = [key for key, value in agents.items() if value.__module__ == module.__name__]
     cause = f"has no {noun} {name!r}" if name else f"{flag} needs a class after the file"
-    parent = "one such as PaperBus" if flag == "--rule" else base.__name__
+    examples = {"--rule": "one such as PaperBus", "--agent": "one such as StoreAgent"}
+    parent = examples.get(flag, base.__name__)
     hint = f"try {flag} {file}:{own[0]}" if own else f"a {noun} extends {parent}"
     raise InputError(Fault(cause, file, hint=hint))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -12,8 +12,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from pspa_agents.day.result import DayResult
     from pspa_agents.market.record.result import Result
     from pspa_agents.scenario.events import Event
+
+_Kind = TypeVar("_Kind")
 
 CaseOrRun = Annotated[
     str, typer.Argument(metavar="CASE", help="A bundled name, a scenario, or a saved run.")
@@ -31,19 +34,46 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace existing f
 def result_of(case: str, settings: dict[str, Any], shocks: Sequence["Event"] = ()) -> "Result":
     """The saved run; or the scenario's, with each further shock given once it has settled."""
     from pspa_agents.market.model import MarketModel
+    from pspa_agents.market.record.result import Result
+
+    if saved := saved_run(case, [*settings, *["its shocks"] * bool(shocks)], Result):
+        return saved
+    model = MarketModel(case, **settings)
+    for shock in shocks:
+        model.run_model()
+        model.shock(shock)
+    return model.run()
+
+
+def saved_run(case: str, changed: Sequence[str], kind: type[_Kind]) -> _Kind | None:
+    """The saved hour or day that `case` names, or None if it names a scenario."""
     from pspa_agents.scenario.load import bundled_names
     from pspa_agents.views.saved import is_saved_run, load_run
 
     if case in bundled_names() or not is_saved_run(case):
-        model = MarketModel(case, **settings)
-        for shock in shocks:
-            model.run_model()
-            model.shock(shock)
-        return model.run()
-    if changed := [*settings, *["its shocks"] * bool(shocks)]:
+        return None
+    if changed:
         cause = f"is a saved run, so {', '.join(changed)} cannot be changed"
         raise InputError(Fault(cause, case, hint="name the scenario to run it again"))
-    return load_run(case)
+    result = load_run(case)
+    if isinstance(result, kind):
+        return result
+    what, command = ("day", "day") if result.scenario.n_periods else ("hour", "explain")
+    hint = f"use `pspa {command}` or `pspa replay`"
+    raise InputError(Fault(f"is a saved {what}, which this command does not take", case, hint=hint))
+
+
+def write_replays(result: "Result | DayResult", save: Path | None, html: Path | None) -> None:
+    if save:
+        from pspa_agents.views.saved import save_run
+
+        save_run(result, save)
+        typer.echo(f"Run saved to {save}", err=True)
+    if html:
+        from pspa_agents.views.player import write_html
+
+        write_html(result, html)
+        typer.echo(f"Replay written to {html}", err=True)
 
 
 class Outputs:

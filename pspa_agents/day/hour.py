@@ -59,8 +59,8 @@ class Hour(MarketModel):
         trades until its rule stops.
         """
         with self._tethers(stiffness, centre_mw):
-            if self.stop:
-                self.coordinator.open(self.coordinator.standing)
+            if self.turns:
+                self.coordinator.resume()
             self.stop, self._opened_at = None, self.step_number
             state = self._state()
             for _ in range(_MOST_TURNS if exact_to else self.settings.max_steps):

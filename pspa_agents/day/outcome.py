@@ -14,6 +14,7 @@ from pspa_agents.day.result import DayResult
 from pspa_agents.day.trace import DayTrace
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import Stop
+from pspa_agents.market.opening.setup import make_objective
 from pspa_agents.market.record import outcome
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.scenario.periods import period_name
@@ -44,14 +45,16 @@ def build_result(
     gaps: Gaps | Callable[[DayResult], Gaps],
 ) -> DayResult:
     case, feasible, periods = day.case, False, []
-    emission_price = case.settings.emission_price
+    cap_price = 0.0
     if lead:
         periods = [outcome.build_result(hour, Gaps()) for hour in day.hours]
         fault = _fault(day, lead, periods)
         feasible, stop = not fault, fault if fault and stop.converged else stop
-        for budget, price in zip(day.links.budgets, lead.budget_price.tolist(), strict=True):
-            emission_price += budget.is_cap * price / (case.settings.w or 1.0)
+        cap_price = float(lead.budget_price @ [budget.is_cap for budget in day.links.budgets])
+    emission_price = case.settings.emission_price + cap_price / (case.settings.w or 1.0)
     ending = {"converged": stop.converged, "stop_reason": stop.reason, "message": stop.message}
+    weights = make_objective(case.settings).weights()
+    terms = {"emission_price": emission_price, "emission_weight": weights.emission + cap_price}
     summary = trace.steps[-1].summary
     return DayResult(
         rule=case.settings.rule,
@@ -63,7 +66,7 @@ def build_result(
         emission_price=emission_price,
         warnings=(*warnings, *_by_period(day, periods), *_waste(case, trace) * stop.converged),
         scenario=case,
-        periods=tuple(replace(p, **ending, emission_price=emission_price) for p in periods),
+        periods=tuple(replace(p, **ending, **terms) for p in periods),
         trace=DayTrace(case, trace.steps, trace.overrides),
         gaps=gaps,
     )

@@ -40,8 +40,8 @@ def take_down(day: DayView, lead: DayCoordinator | None) -> Step:
     per_h = [
         (
             hour.objective_of(d),
-            d.cost_per_h,
-            getattr(d, "value_per_h", 0.0),
+            d.fuel_per_h,
+            d.value_per_h,
             d.emission_t_per_h,
             d.flow.loss_mw,
         )

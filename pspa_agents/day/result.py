@@ -12,6 +12,7 @@ from pspa_agents.market.record.trace import id_array
 from pspa_agents.scenario.scenario import Scenario
 
 _UNKNOWN = Gaps()
+_TOTALS = ("load_mw", "loss_mw", "cost_per_h", "value_per_h", "emission_t_per_h")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +73,16 @@ class DayResult:
     @cached_property
     def history(self) -> pd.DataFrame:
         return self.trace.history
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """A row for each period."""
+        rows = [
+            [*(getattr(period, key) for key in _TOTALS), *period.buses.price.agg(["min", "max"])]
+            for period in self.periods
+        ]
+        index = pd.RangeIndex(1, len(rows) + 1, name="period")
+        return pd.DataFrame(rows, index, [*_TOTALS, "lowest_price", "highest_price"], float)
 
     @cached_property
     def units(self) -> pd.DataFrame:

@@ -75,6 +75,11 @@ class Coordinator(MarketAgent):
         self.announce(self.steering.weights)
         self.open_prices()
 
+    def resume(self) -> None:
+        """Trade on, now that some units have changed their bids, as they do over a day."""
+        if self.stop:
+            self.open(self.standing)
+
     def adopt(self, dispatch: Dispatch) -> None:
         self.standing = dispatch
         outputs = dispatch.p_mw.tolist()

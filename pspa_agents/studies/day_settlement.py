@@ -14,7 +14,15 @@ from pspa_agents.studies.settlement import Settlement
 
 _LABELS = ("name", "bus", "from_bus", "to_bus")
 _ENERGIES = {"p_mw": "energy_mwh", "load_mw": "energy_mwh", "flow_mw": "energy_mwh"}
-_TOTALS = ("load_payment", "loss_surplus", "congestion_rent", "value", "welfare", "consumer_surplus", "emission_receipts")
+_TOTALS = (
+    "load_payment",
+    "loss_surplus",
+    "congestion_rent",
+    "value",
+    "welfare",
+    "consumer_surplus",
+    "emission_receipts",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from pspa_agents.day.trace import TABLES
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import write_csv
 from pspa_agents.market.record.layout import table_names
@@ -15,6 +16,7 @@ from pspa_agents.studies.settlement import Settlement, settlement_tables
 
 _SOLUTION = ("units", "buses", "lines")
 _BOOKS = ("settlement", *(f"settlement_{name}" for name in ("loads", "demands", "units", "lines")))
+_OF_A_DAY = ("totals", "storage", "budgets", "settlement_storage", *(f"trace_{n}" for n in TABLES))
 _RUN_KEYS = (
     "rule",
     "converged",
@@ -49,7 +51,7 @@ def _rows(result: Result | FlowResult) -> dict[str, Any]:
     return {"warnings": list(result.warnings)} | tables
 
 
-def _totals(result: Result) -> dict[str, Any]:
+def run_totals(result: Result) -> dict[str, Any]:
     case = result.scenario
     head = {"scenario": case.name, "currency": case.currency}
     weights = {"w": case.settings.w, "beta": case.settings.beta}
@@ -59,7 +61,7 @@ def _totals(result: Result) -> dict[str, Any]:
 
 
 def run_json(result: Result, books: Settlement | None = None) -> dict[str, Any]:
-    data = _totals(result) | _rows(result) | {"demands": json_rows(result.demands.reset_index())}
+    data = run_totals(result) | _rows(result) | {"demands": json_rows(result.demands.reset_index())}
     if books:
         tables = {name: json_rows(table) for name, table in settlement_tables(books).items()}
         (totals,) = tables.pop("settlement")
@@ -76,7 +78,7 @@ def flow_json(result: FlowResult) -> dict[str, Any]:
 
 def result_tables(result: Result) -> dict[str, pd.DataFrame]:
     """Every table of a run by name. One that found no solution has no units, buses or lines."""
-    tables = {"summary": pd.DataFrame([_totals(result)]), "history": result.history}
+    tables = {"summary": pd.DataFrame([run_totals(result)]), "history": result.history}
     if result.solved:
         tables |= {name: getattr(result, name).reset_index() for name in _SOLUTION}
         if len(result.demands):
@@ -85,9 +87,12 @@ def result_tables(result: Result) -> dict[str, pd.DataFrame]:
 
 
 def write_tables(result: Result, folder: Path, books: Settlement | None = None) -> None:
+    write_folder(result_tables(result) | (settlement_tables(books) if books else {}), folder)
+
+
+def write_folder(tables: dict[str, pd.DataFrame], folder: Path) -> None:
     """Write a CSV file for each table, in place of those of an earlier run."""
-    tables = result_tables(result) | (settlement_tables(books) if books else {})
-    earlier = [folder / f"{name}.csv" for name in (*_SOLUTION, "demands", *_BOOKS)]
+    earlier = [folder / f"{name}.csv" for name in (*_SOLUTION, "demands", *_BOOKS, *_OF_A_DAY)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if _holds_a_run(folder):

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pspa_agents.day.result import DayResult
 from pspa_agents.files import printable
 from pspa_agents.grid.curves import has_emission
 from pspa_agents.market.economics.objective import Weights
@@ -23,7 +24,7 @@ from pspa_agents.studies.flow_alone import FlowResult
 Columns = dict[str, tuple[str, str]]  # each with its heading and format
 
 _MOST_ROWS = 40
-_FLOWS = {"ac": "", "dc": ", DC flow", "copper": ", copper plate"}
+FLOWS = {"ac": "", "dc": ", DC flow", "copper": ", copper plate"}
 
 
 def plain_console() -> Console:
@@ -40,20 +41,20 @@ def _cell(value: Any, form: str) -> Text:
     return Text(printable(text))
 
 
-def print_table(frame: pd.DataFrame, noun: str, columns: Columns) -> None:
+def print_table(frame: pd.DataFrame, noun: str, columns: Columns, most: int = _MOST_ROWS) -> None:
     """Print the columns that `frame` has."""
     shown = {"id": (noun, "")} | ({"name": ("Name", "")} if frame["name"].any() else {})
     shown |= {key: value for key, value in columns.items() if key in frame}
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading, form in shown.values():
         table.add_column(heading, justify="right" if form else "left", overflow="fold")
-    for row in frame.head(_MOST_ROWS).reset_index().to_dict("records"):
+    for row in frame.head(most).reset_index().to_dict("records"):
         table.add_row(*(_cell(row[key], form) for key, (_, form) in shown.items()))
     console = plain_console()
     console.print()
     console.print(table)
-    if len(frame) > _MOST_ROWS:
-        console.print(f"… and {len(frame) - _MOST_ROWS} more; --json lists them all.")
+    if len(frame) > most:
+        console.print(f"… and {len(frame) - most} more; --json lists them all.")
 
 
 def price_unit(result: Result) -> str:
@@ -100,7 +101,7 @@ def percent(share: float) -> str:
     return f"{digits}%"
 
 
-def shortfall(result: Result) -> str:
+def shortfall(result: Result | DayResult) -> str:
     """What keeps a market that has come to rest from being a success, if anything."""
     parts = []
     if result.fell_short:
@@ -110,7 +111,7 @@ def shortfall(result: Result) -> str:
     return ", ".join(parts)
 
 
-def _print_ending(result: Result) -> None:
+def print_ending(result: Result | DayResult) -> None:
     console = plain_console()
     work = f"{result.steps} steps and {result.load_flows} load flows. {result.message}"
     if missed := shortfall(result):
@@ -120,7 +121,7 @@ def _print_ending(result: Result) -> None:
         console.print(f"Converged in {work}", soft_wrap=True)
 
 
-def _gaps(result: Result) -> str:
+def gap_text(result: Result | DayResult) -> str:
     if result.gap is None and nonconvex_units(result.scenario):
         return "unknown: `pspa compare` finds the global optimum of a copper plate"
     if result.gap is None:
@@ -129,7 +130,7 @@ def _gaps(result: Result) -> str:
     return f"{percent(result.gap)} to the optimum{prices}"
 
 
-def _emission_terms(result: Result) -> str:
+def emission_terms(result: Result | DayResult) -> str:
     settings = result.scenario.settings
     price = f"at a price of {result.emission_price:.6g} {result.scenario.currency}/t"
     if (cap := settings.emission_cap_t_per_h) is None:
@@ -142,12 +143,12 @@ def print_run(result: Result) -> None:
     case, console = result.scenario, plain_console()
     settings = case.settings
     beta = f", β = {settings.beta:g}" if settings.beta else ""
-    title = f"{case.name}: rule {result.rule}, w = {settings.w:g}{beta}{_FLOWS[settings.flow]}"
+    title = f"{case.name}: rule {result.rule}, w = {settings.w:g}{beta}{FLOWS[settings.flow]}"
     console.print(title, style="bold")
-    _print_ending(result)
+    print_ending(result)
     emits = any(map(has_emission, case.units))
     console.print(f"\nObjective  {result.objective:.4f}")
-    console.print(f"Gap        {_gaps(result)}")
+    console.print(f"Gap        {gap_text(result)}")
     console.print(f"Cost       {result.cost_per_h:.4f} {case.currency}/h")
     if case.demands:
         console.print(f"Value      {result.value_per_h:.4f} {case.currency}/h")
@@ -155,7 +156,7 @@ def print_run(result: Result) -> None:
     console.print(
         f"Emission   {f'{result.emission_t_per_h:.6f} t/h' if emits else 'no curves given'}"
     )
-    if terms := _emission_terms(result):
+    if terms := emission_terms(result):
         console.print(f"           {terms}")
     bought = f" fixed, and {result.demands.p_mw.sum():.3f} MW bought" if case.demands else ""
     console.print(f"Load       {result.load_mw:.3f} MW{bought}")
@@ -187,7 +188,7 @@ def print_run(result: Result) -> None:
 
 def print_flow(result: FlowResult) -> None:
     case, console = result.scenario, plain_console()
-    console.print(f"{case.name}: load flow{_FLOWS[case.settings.flow]}", style="bold")
+    console.print(f"{case.name}: load flow{FLOWS[case.settings.flow]}", style="bold")
     console.print(f"Load {result.load_mw:.3f} MW, loss {result.loss_mw:.3f} MW")
     print_table(result.units, "Unit", _unit_columns(case))
     print_table(result.buses, "Bus", _voltage_columns(case) | {"load_mw": ("Load (MW)", ".2f")})

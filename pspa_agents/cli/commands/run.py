@@ -1,14 +1,11 @@
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
-from pspa_agents.cli import options
+from pspa_agents.cli import options, runs
 
 if TYPE_CHECKING:
     from pspa_agents.market.model import MarketModel
-    from pspa_agents.market.record.result import Result
-    from pspa_agents.studies.settlement import Settlement
 
 
 def command(
@@ -25,19 +22,10 @@ def command(
     seed: options.Seed = None,
     more: options.MoreSettings = None,
     as_json: options.Json = False,
-    settlement: Annotated[
-        bool, typer.Option("--settle", help="Also show who pays whom, and the profits.")
-    ] = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Write the result and its trace as CSV tables."),
-    ] = None,
-    html: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a replay to open in a browser.")
-    ] = None,
-    save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the whole run, for `pspa replay`.")
-    ] = None,
+    settlement: options.Settle = False,
+    out: options.OutFolder = None,
+    html: options.Html = None,
+    save: options.Save = None,
 ) -> None:
     """Run the market until its prices settle."""
     from pspa_agents.market.model import MarketModel
@@ -72,33 +60,12 @@ def command(
                 print_settlement(books)
     finally:
         # Even if the output is piped to a program that stops reading.
-        _write_files(result, books, out, save, html)
+        if out:
+            export.write_tables(result, out, books)
+            typer.echo(f"Tables written to {out}", err=True)
+        runs.write_replays(result, save, html)
     if not result.solved:
         raise options.fail(result.message)
-
-
-def _write_files(
-    result: "Result",
-    books: "Settlement | None",
-    out: Path | None,
-    save: Path | None,
-    html: Path | None,
-) -> None:
-    if out:
-        from pspa_agents.views.export import write_tables
-
-        write_tables(result, out, books)
-        typer.echo(f"Tables written to {out}", err=True)
-    if save:
-        from pspa_agents.views.saved import save_run
-
-        save_run(result, save)
-        typer.echo(f"Run saved to {save}", err=True)
-    if html:
-        from pspa_agents.views.player import write_html
-
-        write_html(result, html)
-        typer.echo(f"Replay written to {html}", err=True)
 
 
 def _trade(model: "MarketModel") -> None:

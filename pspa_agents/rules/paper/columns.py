@@ -5,7 +5,7 @@ from pspa_agents.market.record.layout import Layout
 PRICE_SOURCES = ("unit", "purchases", "limit", "neighbour")
 FROM_UNIT, FROM_PURCHASES, FROM_LIMIT, FROM_NEIGHBOUR = range(len(PRICE_SOURCES))
 # The values of `mended` in the terms: why the paper's own steps have ended, if they have.
-NOT_MENDED, FOR_OVERSOLD, FOR_GAIN, FOR_PRICES = range(4)
+NOT_MENDED, FOR_OVERSOLD, FOR_GAIN, FOR_PRICES, FOR_PLANS = range(5)
 
 LAYOUT = Layout(
     columns={

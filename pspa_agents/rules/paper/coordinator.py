@@ -8,7 +8,13 @@ from pspa_agents.market.economics.objective import Signs
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.market.steering import Grip
-from pspa_agents.rules.paper.columns import FOR_GAIN, FOR_OVERSOLD, FOR_PRICES, NOT_MENDED
+from pspa_agents.rules.paper.columns import (
+    FOR_GAIN,
+    FOR_OVERSOLD,
+    FOR_PLANS,
+    FOR_PRICES,
+    NOT_MENDED,
+)
 from pspa_agents.rules.paper.equations import LEAST_FLOOR
 from pspa_agents.rules.paper.mends.equations import PACE
 from pspa_agents.rules.paper.mends.need import unrest
@@ -53,6 +59,13 @@ class PaperCoordinator(Coordinator):
         self._begin(PaperSteps, NOT_MENDED)
         self._post()
         self.trading.open_prices(self.alpha)
+
+    def resume(self) -> None:
+        """The paper's α never grows again, so only mended steps can keep up with changing bids."""
+        super().resume()
+        if self._may_mend and not self._cause:
+            self._begin(MendedSteps, FOR_PLANS)
+            self._trade_on()
 
     def steer(self) -> None:
         if self._steers:

@@ -5,13 +5,20 @@ from pspa_agents.market.story.script import each, head, law, say, unless, when, 
 from pspa_agents.market.story.story import Caption, count, figure
 from pspa_agents.market.story.wording import PRICE, UNIT_PRICES, topic
 from pspa_agents.rules.paper import wording as paper
-from pspa_agents.rules.paper.columns import FOR_GAIN, FOR_OVERSOLD, FOR_PRICES, FROM_NEIGHBOUR
+from pspa_agents.rules.paper.columns import (
+    FOR_GAIN,
+    FOR_OVERSOLD,
+    FOR_PLANS,
+    FOR_PRICES,
+    FROM_NEIGHBOUR,
+)
 from pspa_agents.rules.paper.mends.equations import PACE
 
 _CAUSES = {
     FOR_OVERSOLD: "left a bus oversold",
     FOR_GAIN: "left a clear gain untaken",
     FOR_PRICES: "left prices clearly apart",
+    FOR_PLANS: "lag behind bids that keep changing",
 }
 _OFFER_LAW = "SP = λ × (1 + loss of the next MW)"
 _ORDER_LAW = f"order = TP + size × {PACE:g} × α × (λ − SP) / scale"

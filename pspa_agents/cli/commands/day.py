@@ -1,0 +1,106 @@
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pspa_agents.cli import options, runs
+
+if TYPE_CHECKING:
+    from pspa_agents.day.result import DayResult
+
+
+def command(
+    case: runs.CaseOrRun,
+    rule: options.Rule = None,
+    agent: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:CLASS", help="Your own store, dam or ramp agent."),
+    ] = None,
+    w: options.W = None,
+    beta: options.Beta = None,
+    emission_price: options.EmissionPrice = None,
+    emission_cap: options.EmissionCap = None,
+    line_limits: options.LineLimits = None,
+    reactive_limits: options.ReactiveLimits = None,
+    flow: options.Flow = None,
+    seed: options.Seed = None,
+    starts: options.Starts = None,
+    more: options.MoreSettings = None,
+    as_json: options.Json = False,
+    settlement: options.Settle = False,
+    why: Annotated[
+        bool, typer.Option("--why", help="Also say why each store charged or discharged.")
+    ] = False,
+    out: options.OutFolder = None,
+    html: options.Html = None,
+    save: options.Save = None,
+) -> None:
+    """Trade a day of linked hours, with wind, storage, ramps and budgets."""
+    from pspa_agents.studies.day_settlement import settle
+    from pspa_agents.views.day import export, summary
+
+    settings = options.settings_from(
+        more,
+        rule=rule,
+        w=w,
+        beta=beta,
+        emission_price=emission_price,
+        emission_cap_t_per_h=emission_cap,
+        line_limits=line_limits,
+        reactive_limits=reactive_limits,
+        flow=flow,
+        seed=seed,
+        starts=starts,
+        agents=[_own_planner(text) for text in agent or ()] or None,
+    )
+    result = _result_of(case, settings, detailed=bool(out or html or save))
+    options.warn(result.warnings)
+    books = settle(result) if settlement and result.solved else None
+    try:
+        if as_json:
+            options.print_json(export.day_json(result, books))
+        elif result.solved:
+            summary.print_day(result)
+            if books:
+                summary.print_day_settlement(books)
+            if why:
+                summary.print_reasons(result)
+    finally:
+        # Even if the output is piped to a program that stops reading.
+        if out:
+            export.write_day_tables(result, out, books)
+            typer.echo(f"Tables written to {out}", err=True)
+        runs.write_replays(result, save, html)
+    if not result.solved:
+        raise options.fail(result.message)
+
+
+def _own_planner(text: str) -> type:
+    from pspa_agents.cli.own_agent import load_class
+    from pspa_agents.day.agents import Planner
+
+    file, name = options.file_and_class(text)
+    return load_class(file or text, name, Planner, "--agent", "planning agent")
+
+
+def _result_of(case: str, settings: dict[str, Any], detailed: bool) -> "DayResult":
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeElapsedColumn
+
+    from pspa_agents.day.model import DayModel
+    from pspa_agents.day.result import DayResult
+
+    if saved := runs.saved_run(case, [*settings], DayResult):
+        return saved
+    model = DayModel(case, record="auto" if detailed else "summary", **settings)
+    console = Console(stderr=True)
+    columns = ("{task.description}", BarColumn(), TimeElapsedColumn())
+    quiet = not console.is_terminal
+    with Progress(
+        *columns, console=console, transient=True, redirect_stdout=False, disable=quiet
+    ) as bar:
+        task = bar.add_task("Trading", total=1.0)
+        while model.running and model.coordinator:
+            model.step()
+            text = f"Trading: step {model.step_number}"
+            bar.update(task, description=text, completed=model.coordinator.progress)
+    return model.result()
