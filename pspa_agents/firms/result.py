@@ -97,6 +97,12 @@ class RepeatResult:
         """The mean of `days` over the `late_days`."""
         return self.days.drop(columns="day").tail(self.late_days).mean()
 
+    @property
+    def late_firms(self) -> pd.DataFrame:
+        """The same for `firms`, with a row for each firm."""
+        rows = self.firms.tail(self.late_days * len(self._entries)).drop(columns="day")
+        return rows.groupby(["firm", "strategy"], sort=False).mean().reset_index("strategy")
+
     @cached_property
     def rest_day(self) -> int | None:
         """The day since which no offer has changed, if that is long enough to tell."""

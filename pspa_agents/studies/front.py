@@ -69,8 +69,9 @@ def mark_fronts(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its `pareto` and `best_compromise` columns filled in."""
     pareto, best = np.zeros((2, len(table)), dtype=bool)
     totals = totals_of(table)
+    conditions = table.filter([*CONDITIONS, "seed"])
     fronts: dict[tuple, list[int]] = {}
-    for position, condition in enumerate(table[CONDITIONS].itertuples(index=False, name=None)):
+    for position, condition in enumerate(conditions.itertuples(index=False, name=None)):
         if table.solved.iat[position]:
             fronts.setdefault(condition, []).append(position)
     for positions in fronts.values():

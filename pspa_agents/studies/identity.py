@@ -9,7 +9,7 @@ from typing import Any
 from pspa_agents.scenario.draft import TABLES
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.versions import Keys, keys_beyond
-from pspa_agents.studies.plan import Plan, Rule
+from pspa_agents.studies.plan import Plan
 
 _NOT_GRID = ("name", "description", "credit", "currency", "settings", "events", "source", "notes")
 _TERMS = "emission prices, caps or points"
@@ -45,6 +45,11 @@ def input_digests(plan: Plan, keys: Keys) -> dict[str, str]:
     }
     if any(plan.terms):  # Studies from before there were any have no such digest.
         parts[_TERMS] = plan.terms
+    if plan.seeds[0] is not None:
+        parts["seeds"] = plan.seeds
+    if plan.play:
+        parts["days"] = plan.play.days
+        parts["strategies"] = [_rule_text(choice) for _, choice in plan.play.strategies]
     return {name: digest(json.dumps(part).encode()) for name, part in parts.items()}
 
 
@@ -70,7 +75,7 @@ def _cut(value: Any, keys: Any) -> Any:
     return [_cut(row, keys) for row in value] if keys and isinstance(value, tuple) else value
 
 
-def _rule_text(rule: Rule) -> str:
+def _rule_text(rule: str | type) -> str:
     if isinstance(rule, str):
         return rule
     try:

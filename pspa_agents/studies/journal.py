@@ -42,9 +42,8 @@ class Journal:
         self._plan = plan
         self._release = metadata.version("pspa-agents")
         self._releases: dict[int, str] = {}  # of the rows that another release worked out
-        self._own_rules = {
-            rule.__name__: fingerprint(rule) for rule in plan.rules if isinstance(rule, type)
-        }
+        own = {kind for case in plan.cases() for kind in case.own_classes}
+        self._own_rules = {kind.__name__: fingerprint(kind) for kind in own}
         self._tables: set[str] = set()
         self._begun = False
         check_output(self.out, overwrite=True)
@@ -99,7 +98,7 @@ class Journal:
             kept = [
                 number
                 for number, case in enumerate(cases)
-                if number in self.rows and getattr(case.rule, "__name__", None) == name
+                if number in self.rows and any(own.__name__ == name for own in case.own_classes)
             ]
             same = present is not None and isinstance(stored, dict) and stored.get(name) == present
             # Two rows are tried again, since the rule may also read a file or the environment.

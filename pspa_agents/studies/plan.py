@@ -9,11 +9,13 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.firms import roster
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.opening import setup
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
+from pspa_agents.studies.play import Play, plan_play
 from pspa_agents.studies.profile import Level, read_profile
 from pspa_agents.studies.tracing import Terms, trace
 
@@ -34,6 +36,14 @@ class Case(NamedTuple):
     load_scale: float
     outage: Id | None
     terms: Terms = ()
+    seed: int | None = None
+    play: Play | None = None
+
+    @property
+    def own_classes(self) -> list[type]:
+        """The user's rule and strategies."""
+        choices = [self.rule, *dict(self.play.strategies if self.play else ()).values()]
+        return [choice for choice in choices if isinstance(choice, type)]
 
 
 @dataclass(frozen=True)
@@ -48,12 +58,14 @@ class Plan:
     notes: Sequence[str]
     terms: Sequence[Terms] = ((),)
     front: str | None = None  # what moves from point to point, if it traces one
+    seeds: Sequence[int | None] = (None,)
+    play: Play | None = None  # if each case is a repeated market
 
     def cases(self) -> list[Case]:
-        axes = product(self.rules, self.levels, self.outages, self.weights, self.terms)
+        axes = product(self.rules, self.levels, self.outages, self.weights, self.terms, self.seeds)
         return [
-            Case(rule, *weights, *level, outage, terms)
-            for rule, level, outage, weights, terms in axes
+            Case(rule, *weights, *level, outage, terms, seed, self.play)
+            for rule, level, outage, weights, terms, seed in axes
         ]
 
 
@@ -69,6 +81,9 @@ class Axes(NamedTuple):
     outage: Id | Iterable[Id] | None = None
     front: str | None = None
     points: int | None = None
+    seed: int | Iterable[int] | None = None
+    days: int | None = None
+    strategies: roster.Strategies = None
 
     def given(self) -> list[str]:
         return [name for name, value in self._asdict().items() if value is not None]
@@ -83,6 +98,13 @@ def make_plan(
 ) -> Plan:
     """Whatever would make every case fail is refused here, before the first one runs."""
     own = scenario.settings
+    seeds = [
+        None if s is None else own.changed(seed=s).seed for s in _axis("seed", axes.seed, None)
+    ]
+    if len(seeds) == 1 and axes.seed is not None:  # a setting like any other
+        settings, seeds, axes = {**settings, "seed": seeds[0]}, [None], axes._replace(seed=None)
+    if play := plan_play(scenario, axes.days, axes.strategies):
+        rule = roster.usual_rule(scenario) if rule is None else rule
     shared = own.changed(w=1.0, beta=0.0, **settings)
     scenario = scenario.model_copy(update={"settings": shared})
     rules = _axis("rule", rule, own.rule)
@@ -101,14 +123,18 @@ def make_plan(
             raise InputError(f"a front sets its own cases, so it takes no {', '.join(others)}")
         scenario, terms = trace(scenario, axes.front, axes.points)
         weights = [(scenario.settings.w, scenario.settings.beta)]
+    if play:
+        roster.prepare(scenario, rules[0], w=min(weights)[0])
+    elif scenario.firms and axes.seed is not None:
+        notes.append("the firms bid only if days are given")
     strictest, _ = setup.prepare(scenario, rules[0], w=min(weights)[0], **dict(max(terms)))
     notes += setup.check_curves(strictest)
     levels, profile_notes = _levels(scenario, axes.load_scale, axes.profile)
     outages = _outages(scenario, axes.outage)
-    if (count := prod(map(len, (rules, weights, terms, levels, outages)))) > MOST_CASES:
+    if (count := prod(map(len, (rules, weights, terms, levels, outages, seeds)))) > MOST_CASES:
         raise InputError(f"the study has {count:,} cases, and the limit is {MOST_CASES:,}")
     notes = [*scenario.notes, *notes, *profile_notes]
-    return Plan(scenario, rules, weights, levels, outages, notes, terms, axes.front)
+    return Plan(scenario, rules, weights, levels, outages, notes, terms, axes.front, seeds, play)
 
 
 def _emission_terms(settings: Settings, axes: Axes) -> list[Terms]:

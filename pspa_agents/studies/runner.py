@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from pspa_agents.firms.model import RepeatModel
 from pspa_agents.grid.elements import Demand
 from pspa_agents.market.model import MarketModel
 from pspa_agents.market.opening import shocks
 from pspa_agents.market.record.outcome import load_cut_off
+from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.network import network_of
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.plan import Case
+from pspa_agents.studies.play import late_figures
 
 # Plain values only, so that a row comes back from JSON exactly as it went in.
 Row = dict[str, Any]
@@ -73,18 +76,31 @@ def _scaled(demand: Demand, scale: float) -> Demand:
     )
 
 
+def _run(grid: Scenario, case: Case) -> tuple[Result, Row]:
+    """The run; or a repeated market's last day, and what the other days add to its row."""
+    settings: dict[str, Any] = {"w": case.w, "beta": case.beta, "seed": case.seed}
+    settings |= dict(case.terms)
+    if case.play is None:
+        return MarketModel(grid, case.rule, record="summary", **settings).run(), {}
+    model = RepeatModel(grid, case.rule, strategies=dict(case.play.strategies), **settings)
+    days = model.run(case.play.days)
+    return days.last_day, {
+        "message": days.message,
+        "late": late_figures(days) if days.solved else {},
+    }
+
+
 def run_case(scenario: Scenario, case: Case) -> Row:
     grid = scenario_of(scenario, case)
     try:
-        settings = {"w": case.w, "beta": case.beta, **dict(case.terms)}
-        result = MarketModel(grid, case.rule, record="summary", **settings).run()
+        result, more = _run(grid, case)
     except Exception as error:  # A user's own rule may raise anything.
         # A model refuses a grid with stranded load. After an outage, that is a finding.
         if stop := load_cut_off(grid, network_of(grid)):
             return failure(stop.reason, stop.message)
         return failure("error", f"{type(error).__name__}: {error}")
     keys = ("solved", "stop_reason", "message", "steps", "load_flows", "load_mw")
-    row = {key: getattr(result, key) for key in keys}
+    row = {key: getattr(result, key) for key in keys} | more
     row["solved"] = bool(result.solved)
     if not result.solved:
         return row

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pspa_agents.firms.roster import Strategies
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.executors import Executor, choose_executor
@@ -44,6 +45,9 @@ def sweep(
     outage: Id | Iterable[Id] | None = None,
     front: str | None = None,
     points: int | None = None,
+    seed: int | Iterable[int] | None = None,
+    days: int | None = None,
+    strategies: Strategies = None,
     jobs: int = 1,
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
@@ -54,11 +58,13 @@ def sweep(
     """A row for each case, failed ones too. docs/studies.md has the columns.
 
     Each axis takes one value or several, and `outage` also "all". In their place, `front` traces
-    a whole front in `points` cases, by "conic" or by "cap". With `out`, the table is written
-    as CSV and an interrupted study resumes. `progress` is called with the cases done and their
-    total. Further keywords override the scenario's settings, as in `MarketModel`.
+    a whole front in `points` cases, by "conic" or by "cap". With `days`, each case is a repeated
+    market, as of `RepeatModel`. With `out`, the table is written as CSV and an interrupted study
+    resumes. `progress` is called with the cases done and their total. Further keywords override
+    the scenario's settings, as in `MarketModel`.
     """
     axes = Axes(w, beta, emission_price, emission_cap, load_scale, profile, outage, front, points)
+    axes = axes._replace(seed=seed, days=days, strategies=strategies)
     plan = make_plan(steady_case(scenario, settings.get("flow")), rule, axes, settings)
     executor = choose_executor(jobs, scheduler)
     journal = None if out is None else Journal(out, plan, overwrite)
@@ -93,7 +99,10 @@ def run_plan(
 
 def _table(scenario: Scenario, cases: Sequence[Case], rows: Mapping[int, Row]) -> pd.DataFrame:
     # As objects, so that ids which are whole numbers do not turn into floats beside a None.
-    axes = pd.DataFrame(cases, columns=Case._fields, dtype=object).drop(columns="terms")
+    axes = pd.DataFrame(cases, columns=Case._fields, dtype=object)
+    axes = axes.drop(columns=["terms", "seed", "play"])
+    if cases[0].seed is not None:
+        axes["seed"] = [case.seed for case in cases]
     axes["rule"] = [rule_name(case.rule) for case in cases]
     parts = [axes.astype(dict.fromkeys(("w", "beta", "load_scale"), float))]
     ordered = [rows[number] for number in range(len(cases))]
@@ -103,6 +112,7 @@ def _table(scenario: Scenario, cases: Sequence[Case], rows: Mapping[int, Row]) -
     further = {"welfare_per_h": scenario.demands, "emission_price": priced}
     outcome = _OUTCOME | {name: float for name, wanted in further.items() if wanted}
     parts.append(pd.DataFrame(ordered, columns=list(outcome)).astype(outcome))
+    parts.append(pd.DataFrame([row.get("late", {}) for row in ordered], axes.index, dtype=float))
     if len(scenario.units) <= MOST_UNIT_COLUMNS:
         names = [f"p_{unit.id}_mw" for unit in scenario.units]
         outputs = [row.get("p_mw", [None] * len(names)) for row in ordered]

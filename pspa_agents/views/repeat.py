@@ -40,9 +40,7 @@ def print_repeat(result: RepeatResult) -> None:
     market = market.rename(index=names).rename_axis("id").assign(name="")
     print_table(market, "Market", {"late": (late, ".3f"), "truthful": ("Truthful", ".3f")})
 
-    firms = result.firms[result.firms.day >= first].drop(columns=["day", "strategy"])
-    means = firms.assign(markup=100 * firms.markup).groupby("firm", sort=False).mean()
-    means = means.assign(strategy=result.firms.strategy.to_numpy()[-len(means) :], name="")
+    means = result.late_firms.assign(markup=lambda firms: 100 * firms.markup, name="")
     columns = {
         "strategy": ("Strategy", ""),
         "markup": ("Markup (%)", ".1f"),

@@ -37,6 +37,7 @@ _AXES = {
     "emission_tax": "Tax",
     "emission_cap_t_per_h": "Cap",
     "reference_emission_t_per_h": "Reference",
+    "seed": "Seed",
 }
 
 
@@ -125,6 +126,18 @@ def _axis_cell(row: dict[str, Any], key: str) -> Text:
     return _cell(row[key], "g" if isinstance(row[key], float) else "")
 
 
+def _late_columns(currency: str) -> dict[str, tuple[str, str]]:
+    """Of a repeated market."""
+    return {
+        "mean_price": (f"Mean price\n({currency}/MWh)", "z.3f"),
+        "truthful_price": (f"If truthful\n({currency}/MWh)", "z.3f"),
+        "lerner": ("Lerner\nindex", "z.3f"),
+        "hhi": ("HHI", ".0f"),
+        "lost_welfare_per_h": (f"Lost welfare\n({currency}/h)", "z.2f"),
+        "rest_day": ("At rest\nsince day", ".0f"),
+    }
+
+
 def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     console = plain_console()
     axes = [key for key in _AXES if key in table and table[key].nunique(dropna=False) > 1] or ["w"]
@@ -138,6 +151,8 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     if "emission_cap_t_per_h" in table:
         columns["emission_price"] = (f"Price\n({case.currency}/t)", "z.2f")
     columns["steps"] = ("Steps", "")
+    if "mean_price" in table:
+        columns = _late_columns(case.currency)
     headings = [_AXES[key] for key in axes] + [heading for heading, _ in columns.values()]
     grid = _grid([*headings, ""], left=len(axes))
     grid.columns[-1].justify = "left"

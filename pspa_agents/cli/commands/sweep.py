@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pspa_agents.cli import options
+from pspa_agents.cli import options, strategies
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.registry import RULES
 
@@ -51,7 +51,11 @@ def command(
     flow: options.Flow = None,
     line_limits: options.LineLimits = None,
     reactive_limits: options.ReactiveLimits = None,
-    seed: options.Seed = None,
+    seed: Annotated[list[str] | None, _axis("VALUES", "Seeds of all that is random.")] = None,
+    days: Annotated[
+        int | None, typer.Option(metavar="N", help="Let the firms bid this many days in each case.")
+    ] = None,
+    strategy: strategies.Strategy = None,
     more: options.MoreSettings = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Run on this many cores.")] = 1,
     scheduler: Annotated[
@@ -67,7 +71,7 @@ def command(
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
-    """Trace a Pareto front, or study load levels and line outages."""
+    """Trace a Pareto front, or study load levels, line outages and seeds."""
     from pspa_agents.studies.executors import choose_executor
     from pspa_agents.studies.inputs import check_output, steady_case
     from pspa_agents.studies.journal import Journal
@@ -76,7 +80,7 @@ def command(
     from pspa_agents.views import export, studies
 
     settings = options.settings_from(
-        more, flow=flow, seed=seed, line_limits=line_limits, reactive_limits=reactive_limits
+        more, flow=flow, line_limits=line_limits, reactive_limits=reactive_limits
     )
     if clash := [key for key in ("rule", "w", "beta") if key in settings]:
         raise InputError(f"--set {clash[0]}: a sweep takes this as --{clash[0]}")
@@ -93,6 +97,9 @@ def command(
         "all" if lines == ["all"] else lines,
         front,
         points,
+        _seeds(seed) or settings.pop("seed", None),
+        days,
+        strategies.chosen(strategy, scenario),
     )
     plan = make_plan(scenario, rules, axes, settings)
     executor = choose_executor(jobs, scheduler)
@@ -140,6 +147,12 @@ def _words(given: list[str] | None, whole: set[str] | None = None) -> list[str] 
 def _numbers(flag: str, given: list[str] | None) -> list[float] | None:
     words = _words(given)
     return None if words is None else [value for word in words for value in _span(flag, word)]
+
+
+def _seeds(given: list[str] | None) -> list[Any]:
+    """A whole number stays one, since a float would round a long seed."""
+    spans = ([word] if ":" not in word else _span("--seed", word) for word in _words(given) or ())
+    return [seed for span in spans for seed in span]
 
 
 def _span(flag: str, word: str) -> list[float]:

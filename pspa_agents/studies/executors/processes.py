@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.studies.plan import Case, Rule
+from pspa_agents.studies.plan import Case
 from pspa_agents.studies.runner import Row, run_case, worker_died
 
 _TRIES = 2
@@ -82,20 +82,19 @@ def _one_thread_each() -> Iterator[None]:
             os.environ.pop(name, None)
 
 
-def _check_importable(rules: Iterable[Rule]) -> None:
-    for rule in rules:
-        if isinstance(rule, type) and (
-            "<locals>" in rule.__qualname__
-            or not hasattr(sys.modules.get(rule.__module__), "__file__")
+def _check_importable(own_classes: Iterable[type]) -> None:
+    for own in own_classes:
+        if "<locals>" in own.__qualname__ or not hasattr(
+            sys.modules.get(own.__module__), "__file__"
         ):
             hint = "define it at the top level of a .py file, or use one job"
-            raise InputError(Fault(f"other processes cannot import {rule.__name__}", hint=hint))
+            raise InputError(Fault(f"other processes cannot import {own.__name__}", hint=hint))
 
 
 def in_processes(
     jobs: int, scenario: Scenario, cases: Mapping[int, Case]
 ) -> Generator[tuple[int, Row], None, None]:
-    _check_importable({case.rule for case in cases.values()})
+    _check_importable({own for case in cases.values() for own in case.own_classes})
     waiting, deaths = deque(cases), Counter[int]()
     idle: list[_Worker] = []
     busy: dict[Future[Row], tuple[_Worker, int]] = {}

@@ -15,6 +15,7 @@ from pspa_agents.views.figures import canvas
 from pspa_agents.views.figures.canvas import ALARM, COLOURS, text
 from pspa_agents.views.figures.dents import plot_traced
 from pspa_agents.views.figures.labels import Labels
+from pspa_agents.views.figures.seeds import plot_seeds
 
 _NAMES = {"hour": "hour", "load_scale": "load scale", "outage": "line out", "beta": "β"}
 _TERMS = {"emission_tax": "tax", "emission_cap_t_per_h": "cap"}
@@ -165,6 +166,9 @@ def _front_and_weights(table: pd.DataFrame, width_in: float | None) -> Figure:
 def plot_sweep(table: pd.DataFrame, *, width_in: float | None = None) -> Figure:
     """The front where weights vary; otherwise the cost by hour, load scale or outage."""
     _check_solved(table)
+    if "seed" in table or "mean_price" in table:
+        axes = table.filter([*CONDITIONS, "w", "beta", "emission_tax", "emission_cap_t_per_h"])
+        return plot_seeds(list(_series(table[table.solved], list(axes))), table, width_in)
     along = next(iter(_varied(table, ["hour", "load_scale", "outage"])), None)
     if along is None or _varied(table, ["w", "beta"]) or _varied_terms(table):
         return _front_and_weights(table, width_in)
