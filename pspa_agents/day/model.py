@@ -18,12 +18,14 @@ from pspa_agents.day.result import DayResult
 from pspa_agents.day.trace import DayTrace
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.coordinator import Stop
+from pspa_agents.market.model import run_steady
 from pspa_agents.market.opening import setup
 from pspa_agents.market.record.recorder import AUTO_BYTES
-from pspa_agents.market.record.result import Gaps
+from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
 from pspa_agents.registry import OPTIMAL_RULE, one_of
+from pspa_agents.scenario.markups import markups_of, truthful
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
@@ -58,7 +60,7 @@ class DayModel(mesa.Model):
         self.scenario, self.case, self.rule = None, case, bus_class.rule
         clears_day = find_rule(self.rule).day
         own = _checked_agents(agents, self.rule if clears_day else None)
-        _check_settings(case)
+        refuse_cone(case.settings.beta)
         self.warnings = [*case.notes, *setup.check_curves(case)]
         self.warnings += setup.ignored_settings(stated.settings, kwargs, [self.rule])
         self.warnings += ["a day ignores the scenario's events"] * bool(case.events)
@@ -75,7 +77,7 @@ class DayModel(mesa.Model):
         self.coordinator: DayCoordinator | None = None
         if not self.stop:
             self.coordinator = clears_day(self) if clears_day else PlanningCoordinator(self, own)
-        self._is_optimal = bus_class is find_rule(OPTIMAL_RULE).bus
+        self._is_optimal = bus_class is find_rule(OPTIMAL_RULE).bus and not markups_of(case)
         replaced = [kind.__name__ for kind in KINDS if any(issubclass(c, kind) for c in own)]
         self.trace = DayTrace(case, overrides=replaced)
         self.datacollector = mesa.DataCollector(
@@ -117,6 +119,10 @@ class DayModel(mesa.Model):
         """The day as it stands now."""
         stop = self.stop or outcome.RUNNING
         gaps = Gaps(0.0, 0.0) if self._is_optimal and stop.converged else find_gaps
+        if not all(hour.convex for hour in self.hours):  # No market's rest is then a measure.
+            gaps = Gaps()
+            if stop.converged:
+                stop = stop._replace(message=f"{stop.message} The optimum may be only a local one.")
         warnings = tuple(dict.fromkeys(self.warnings))
         return outcome.build_result(self, self.coordinator, stop, self.trace, warnings, gaps)
 
@@ -160,10 +166,17 @@ def _checked_agents(agents: Any, central_rule: str | None) -> list[type[Planner]
     return own
 
 
-def _check_settings(case: Scenario) -> None:
-    if case.settings.beta > 0:
+def refuse_cone(beta: float) -> None:
+    if beta > 0:
         cause = "the conic objective is for a single hour, so beta must be 0 over a day"
         raise InputError(Fault(cause, hint="weigh emission by w, by a price or by a cap"))
+
+
+def run_whole(case: Scenario, rule: setup.RuleChoice, **settings: Any) -> Result | DayResult:
+    """A day or a single hour, whichever the scenario is, with no trace but the history."""
+    if case.n_periods:
+        return DayModel(case, rule, record="summary", **settings).run()
+    return run_steady(case, rule, **settings)
 
 
 def find_gaps(result: DayResult) -> Gaps:
@@ -172,7 +185,7 @@ def find_gaps(result: DayResult) -> Gaps:
         return Gaps()
     usual = Settings()
     steady = {"alpha": usual.alpha, "max_steps": usual.max_steps}
-    best = DayModel(result.scenario, OPTIMAL_RULE, record="summary", **steady).run()  # type: ignore[arg-type]
+    best = DayModel(truthful(result.scenario), OPTIMAL_RULE, record="summary", **steady).run()  # type: ignore[arg-type]
     if not best.solved:
         return Gaps()
     objective = setup.make_objective(best.scenario.settings)

@@ -1,7 +1,10 @@
 """A scenario with profiles is a day. Each of its periods is a scenario of the ordinary kind."""
 
+import numpy as np
+
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Losses, Store, Unit
+from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.scenario import Scenario
 
 _LINKS = {"p_max_profile": None, "ramp_mw_per_h": None, "use": None, "use_limit": None}
@@ -24,9 +27,11 @@ def check_span(case: Scenario, day: bool) -> None:
 
 
 def unused_links(case: Scenario) -> list[str]:
-    """A warning if a single hour states what only a day has a use for."""
+    """A warning for profiles that nothing follows, or for links in a single hour."""
     if case.n_periods:
-        return []
+        used = {bus.load_profile for bus in case.buses} | {u.p_max_profile for u in case.units}
+        idle = name_some([name for name in case.profiles if name not in used])
+        return [f"profile {idle}: no load_profile or p_max_profile names it"] if idle else []
     keys = ["storage"] * bool(case.storage)
     keys += [key for key in _LINKS if any(getattr(unit, key) is not None for unit in case.units)]
     return [f"a single hour ignores {', '.join(keys)}; a day needs profiles"] if keys else []
@@ -63,6 +68,15 @@ def period_case(day: Scenario, index: int) -> Scenario:
             **dict.fromkeys(("storage", "events", "notes"), ()),
         }
     )
+
+
+def peak_period(day: Scenario) -> int:
+    """The one with the most load."""
+    load_mw = np.zeros(day.n_periods)
+    for bus in day.buses:
+        if bus.load_profile is not None and bus.in_service:
+            load_mw += bus.load_mw * np.array(day.profiles[bus.load_profile])
+    return int(load_mw.argmax())
 
 
 def _p_max_mw(unit: Unit, factor: dict[str, float]) -> float:

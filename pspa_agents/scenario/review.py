@@ -7,6 +7,7 @@ import numpy as np
 from pspa_agents.grid.convexity import bends_down
 from pspa_agents.grid.curves import has_emission
 from pspa_agents.grid.topology import Topology, find_topology, name_some
+from pspa_agents.scenario.periods import peak_period, period_case, period_name, unused_links
 from pspa_agents.scenario.scenario import Scenario
 
 # Outside these, a figure is more likely to be in kV or ohms than in per unit.
@@ -15,6 +16,10 @@ _USUAL_RATIO = (0.5, 1.5)
 
 class Review:
     def __init__(self, scenario: Scenario) -> None:
+        self._stated = scenario
+        if scenario.n_periods:  # A day is reviewed at its peak, without its stores.
+            storeless = scenario.model_copy(update={"storage": ()})
+            scenario = period_case(storeless, peak_period(scenario))
         self._scenario = scenario
         self._topology: Topology = find_topology(
             scenario.buses, scenario.units, scenario.lines, scenario.settings.flow
@@ -58,14 +63,16 @@ class Review:
             **({"Concave": f"in part, {' and '.join(bent)}"} if bent else {}),
             **({"Flow": flow} if flow != "ac" else {}),
             "Base": f"{scenario.base_mva:g} MVA",
-            "Events": f"{len(scenario.events):,}",
-        }
+            "Events": f"{len(self._stated.events):,}",
+        } | _day_summary(self._stated)
 
     def notes(self) -> tuple[str, ...]:
-        return (*self._scenario.notes, *self._topology.notes)
+        return (*self._stated.notes, *self._topology.notes)
 
     def warnings(self) -> Iterator[str]:
-        yield from self._balance_warnings()
+        yield from unused_links(self._stated)
+        if not (self._stated.n_periods and self._stated.storage):
+            yield from self._balance_warnings()
         buses, lines, units = self._scenario.buses, self._scenario.lines, self._units
         low, high = _USUAL_RATIO
         doubts = {
@@ -93,6 +100,18 @@ class Review:
                 yield f"{demand} is above the capacity of {_mw(self._most_mw[island])}"
             elif load_mw + self._bid_mw < self._least_mw[island]:
                 yield f"{demand} is below the units' least output of {_mw(self._least_mw[island])}"
+
+
+def _day_summary(day: Scenario) -> dict[str, str]:
+    if not day.n_periods:
+        return {}
+    peak = period_name(day.period_h, peak_period(day))
+    n_ramps = sum(unit.ramp_mw_per_h is not None for unit in day.units)
+    n_budgets = sum(unit.use_limit is not None for unit in day.units)
+    return {
+        "Day": f"{day.n_periods} periods of {day.period_h:g} h; load and supply are for {peak}",
+        "Links": f"{len(day.storage)} of storage, {n_ramps} of ramp, {n_budgets} of budget",
+    }
 
 
 def _loss_warnings(b_per_mw: np.ndarray, load_mw: float) -> Iterator[str]:

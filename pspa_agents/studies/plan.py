@@ -8,6 +8,7 @@ from numbers import Real
 from os import PathLike
 from typing import Any, NamedTuple
 
+from pspa_agents.day.model import refuse_cone
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.firms import roster
 from pspa_agents.grid.elements import Id
@@ -107,11 +108,11 @@ def make_plan(
         rule = roster.usual_rule(scenario) if rule is None else rule
     shared = own.changed(w=1.0, beta=0.0, **settings)
     scenario = scenario.model_copy(update={"settings": shared})
-    rules = _axis("rule", rule, own.rule)
+    rules, is_day = _axis("rule", rule, own.rule), bool(scenario.n_periods)
     if len({rule_name(each) for each in rules}) < len(rules):
         raise InputError("two of the rules have the same name")
     for each in rules:
-        setup.prepare(scenario, each)
+        setup.prepare(scenario, each, is_day)
     notes = setup.ignored_settings(own, dict(settings), rules)
     if axes.front is None:
         w = _FRONT if axes.given() in ([], ["beta"]) and setup.emits(scenario) else axes.w
@@ -127,7 +128,9 @@ def make_plan(
         roster.prepare(scenario, rules[0], w=min(weights)[0])
     elif scenario.firms and axes.seed is not None:
         notes.append("the firms bid only if days are given")
-    strictest, _ = setup.prepare(scenario, rules[0], w=min(weights)[0], **dict(max(terms)))
+    if is_day:
+        refuse_cone(max(beta for _, beta in weights))
+    strictest, _ = setup.prepare(scenario, rules[0], is_day, w=min(weights)[0], **dict(max(terms)))
     notes += setup.check_curves(strictest)
     levels, profile_notes = _levels(scenario, axes.load_scale, axes.profile)
     outages = _outages(scenario, axes.outage)

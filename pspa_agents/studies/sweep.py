@@ -16,7 +16,7 @@ from pspa_agents.studies.front import mark_fronts, mark_supported
 from pspa_agents.studies.inputs import Source, steady_case
 from pspa_agents.studies.journal import Journal
 from pspa_agents.studies.plan import Axes, Case, Plan, Rule, Values, make_plan, rule_name
-from pspa_agents.studies.runner import FIGURES, MOST_UNIT_COLUMNS, Row
+from pspa_agents.studies.runner import DAY_FIGURES, FIGURES, MOST_UNIT_COLUMNS, Row
 
 Progress = Callable[[int, int], None]
 
@@ -110,6 +110,7 @@ def _table(scenario: Scenario, cases: Sequence[Case], rows: Mapping[int, Row]) -
     parts.append(terms.rename(columns={"emission_price": "emission_tax"}))
     priced = any("emission_price" in row for row in ordered) or not terms.empty
     further = {"welfare_per_h": scenario.demands, "emission_price": priced}
+    further |= dict.fromkeys(DAY_FIGURES, bool(scenario.n_periods))
     outcome = _OUTCOME | {name: float for name, wanted in further.items() if wanted}
     parts.append(pd.DataFrame(ordered, columns=list(outcome)).astype(outcome))
     parts.append(pd.DataFrame([row.get("late", {}) for row in ordered], axes.index, dtype=float))

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from pspa_agents.day.model import run_whole
+from pspa_agents.day.result import DayResult
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.market.model import run_steady
 from pspa_agents.market.opening import setup
 from pspa_agents.registry import OPTIMAL_RULE, one_of
 from pspa_agents.scenario.scenario import Scenario
@@ -65,10 +66,13 @@ def _check(scenario: Scenario, kind: str, points: Any) -> None:
 
 
 def _end(scenario: Scenario, **settings: float) -> tuple[float, float]:
-    result = run_steady(scenario, OPTIMAL_RULE, **settings)
+    result = run_whole(scenario, OPTIMAL_RULE, **settings)
     if not result.solved:
         cause = f"the ends of the front cannot be found. {result.message}"
         raise InputError(Fault(cause, scenario.source))
+    if isinstance(result, DayResult):
+        mean = result.totals.mean()
+        return float(mean.cost_per_h - mean.value_per_h), float(mean.emission_t_per_h)
     return -(result.welfare_per_h or 0.0), result.emission_t_per_h or 0.0
 
 

@@ -70,13 +70,13 @@ class Outcome(BaseModel):
     value_per_h: float | None = 0.0
 
 
-class _Gaps(BaseModel):
+class SavedGaps(BaseModel):
     objective: Finite | None
     price: Finite | None
 
 
 class Index(BaseModel):
-    gaps: _Gaps | None
+    gaps: SavedGaps | None
     overrides: tuple[str, ...]
     outcome: Outcome
     first_scenario: Scenario

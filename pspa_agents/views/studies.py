@@ -150,6 +150,10 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
         columns["overload_mw"] = ("Overload\n(MW)", ".2f")
     if "emission_cap_t_per_h" in table:
         columns["emission_price"] = (f"Price\n({case.currency}/t)", "z.2f")
+    if case.n_periods:
+        console.print(f"Each is a day of {case.n_periods} periods, and figures per hour are means.")
+        if case.storage:
+            columns["storage_profit"] = ("Stores earn\nin the day", "z.2f")
     columns["steps"] = ("Steps", "")
     if "mean_price" in table:
         columns = _late_columns(case.currency)
