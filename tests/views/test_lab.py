@@ -93,6 +93,7 @@ def test_tabs_keep_apart_and_the_idlest_gives_way(client, tab):
     ("action", "message", "words"),
     [
         ("restart", CHOICE | {"w": 2}, "from 0 to 1"),
+        ("restart", CHOICE | {"starts": 51}, "limit of 50"),
         ("restart", CHOICE | {"beta": 0.2}, "Eq. 6"),
         ("restart", CHOICE | {"rules": ["paper", "auction"]}, "'auction'"),
         ("restart", CHOICE | {"rules": ["pool"] * 3}, "rules"),

@@ -19,7 +19,7 @@ from pspa_agents.market.record.voltages import voltage_warnings
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
 
-_MARKUPS = "Markups are asked, so the gap is to the optimum of truthful bids."
+_MARKUPS = "The gap is against truthful bids."
 _WEAK_LINES = (
     "The load flow found no solution, from the starting dispatch or from any better balanced one."
     " The lines may be too weak for the load at these voltage set-points."

@@ -30,6 +30,8 @@ class Choice(Record):
     flow: str | None = None
     emission_price: float | None = None
     emission_cap_t_per_h: float | None = None  # None, when it is given, lifts the cap
+    starts: int | None = None
+    seed: int | None = None
     mend: bool | None = None
     message_loss: float | None = None
     message_delay: int | None = None

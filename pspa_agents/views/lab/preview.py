@@ -43,7 +43,7 @@ def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
 
 def _settled(scenario: Scenario, choice: Choice, agents: Agents) -> Result | None:
     """Under the first rule, and before any event. None if that is too much work."""
-    if len(scenario.buses) > MOST_BUSES:
+    if len(scenario.buses) > MOST_BUSES or (choice.starts or scenario.settings.starts) > 1:
         return None
     until = time.monotonic() + MOST_S
     steady = scenario.model_copy(update={"events": ()})

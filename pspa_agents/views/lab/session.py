@@ -18,6 +18,7 @@ MOST_STEPS = 2000
 MOST_NUMBERS = 8_000_000  # in the traces of one tab
 MOST_ROWS = {"buses": 10_000, "units": 5_000, "lines": 20_000, "demands": 5_000, "events": 200}
 _MOST_ROUNDS = 500
+_MOST_STARTS = 50  # each is a whole run
 # Run to the end, a tab still answers this often, so that it can be paused.
 _BATCH_S = 0.25
 
@@ -29,9 +30,10 @@ def check_fits(scenario: Scenario) -> None:
         if len(getattr(scenario, table)) > most:
             cause = f"has more than the lab's limit of {most:,} {table}"
             raise InputError(Fault(cause, scenario.source, hint="use `pspa run --html`"))
-    if (scenario.settings.rounds or 0) > _MOST_ROUNDS:
-        cause = f"rounds is above the lab's limit of {_MOST_ROUNDS}"
-        raise InputError(Fault(cause, scenario.source, "settings"))
+    for key, most in (("rounds", _MOST_ROUNDS), ("starts", _MOST_STARTS)):
+        if (getattr(scenario.settings, key) or 0) > most:
+            cause = f"{key} is above the lab's limit of {most}"
+            raise InputError(Fault(cause, scenario.source, "settings"))
 
 
 def make_model(
@@ -42,15 +44,16 @@ def make_model(
     record: Literal["auto", "summary"] = "auto",
 ) -> MarketModel:
     agent = agent_named(rule, agents)
+    case = choice.applied(scenario, agent)
+    check_fits(case)
     max_steps = min(scenario.settings.max_steps, MOST_STEPS)
-    return MarketModel(choice.applied(scenario, agent), agent, record=record, max_steps=max_steps)
+    return MarketModel(case, agent, record=record, max_steps=max_steps)
 
 
 class Session:
     """Each method replies with what the page has not yet been sent."""
 
     def __init__(self, scenario: Scenario, choice: Choice, agents: Agents | None = None) -> None:
-        check_fits(scenario)
         self.scenario, self.choice = scenario, choice
         self.models = [
             make_model(scenario, rule, choice, agents or offered()) for rule in choice.rules
@@ -141,6 +144,7 @@ class Session:
             "runs": runs,
             "frames": frames,
             "can_step": self._can_step(),
+            "convex": self.models[0].convex,
             "full": self._is_full(),
             "choice": Choice.of(self.scenario.settings, self.choice.rules).model_dump()
             | self.choice.given()

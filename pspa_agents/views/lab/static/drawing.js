@@ -45,7 +45,7 @@ function priceSpan(row, key) {
 
 export class Drawing {
   constructor(parent) {
-    this.layers = ["wires", "cards", "grips"].map((name) => new Layer(parent, name));
+    this.layers = ["wires", "pills", "cards", "grips"].map((name) => new Layer(parent, name));
   }
 
   /** `placeOf` gives a bus's centre. `figures` has a Map for each table, from id to figure. */
@@ -80,7 +80,7 @@ export class Drawing {
   }
 
   #write(text, x, y, size, width, attributes = {}) {
-    if (this.lettered && text) write(this.layers[1], text, { x, y }, size, width, attributes);
+    if (this.lettered && text) write(this.layers[2], text, { x, y }, size, width, attributes);
   }
 
   #bus(bus, { x, y }) {
@@ -88,7 +88,7 @@ export class Drawing {
     const { fill, ink } =
       price == null ? { fill: "#fff", ink: "#1b2433" } : this.prices.colour(price);
     const box = rectOf({ x, y, ...BUS_BOX });
-    this.layers[1].add("rect", { ...box, rx: 9, fill, ...this.#marks("buses", bus, "node") });
+    this.layers[2].add("rect", { ...box, rx: 9, fill, ...this.#marks("buses", bus, "node") });
     const title = bus.name ? shortened(`${bus.id} ${bus.name}`, 18) : `Bus ${bus.id}`;
     const load = bus.load_mw ? `load ${brief(bus.load_mw)} MW` : "";
     const rows = [
@@ -124,7 +124,7 @@ export class Drawing {
     const takes = row.p_max_mw <= 0 && row.p_min_mw < 0;
     const look = takes ? "demands" : table;
     const box = rectOf({ x, y, ...CHIP });
-    this.layers[1].add("rect", { ...box, rx: 7, ...this.#marks(table, row, `tile ${look}`) });
+    this.layers[2].add("rect", { ...box, rx: 7, ...this.#marks(table, row, `tile ${look}`) });
     const mw = this.figures?.[table].get(row.id);
     const used = mw == null ? "" : `${brief(Number((takes ? -mw : mw).toFixed(1)))} of `;
     const size = `${used}${brief(takes ? -row.p_min_mw : row.p_max_mw)} MW`;
@@ -172,13 +172,18 @@ export class Drawing {
     const loading = Math.abs(mw) / line.rating_mw;
     const look = loading > 1.001 ? "over" : loading > 0.999 ? "full" : "";
     const d = `M${pair(a)}Q${pair(on(0.5, 2 * aside))} ${pair(b)}`;
-    const [wires, , grips] = this.layers;
+    const [wires, pills, , grips] = this.layers;
     const marks = this.#marks("lines", line, "reach");
     wires.add("path", { d, ...marks });
     wires.add("path", { d, class: `cable ${look} ${line.in_service === false ? "idle" : ""}` });
 
+    const ends = {
+      from_bus: this.#wayOut(line.from_bus, dx, dy) / length,
+      to_bus: 1 - this.#wayOut(line.to_bus, -dx, -dy) / length,
+    };
     // Side by side, the labels of upright lines would cover each other.
-    const middle = on(a === b ? 0 : 0.5 + (0.35 * aside * Math.abs(dy)) / length, aside);
+    const stagger = (0.35 * aside * dy * (Math.sign(dx) || 1)) / length;
+    const middle = on(a === b ? 0 : (ends.from_bus + ends.to_bus) / 2 + stagger, aside);
     const rating =
       line.rating_mw == null ? "" : `${mw == null ? "max " : " of "}${brief(line.rating_mw)}`;
     const text = `${mw == null ? "" : megawatts(Math.abs(mw))}${rating}`;
@@ -186,17 +191,13 @@ export class Drawing {
       const flows = Math.abs(mw) >= 0.05;
       const width = 14 * textWidth(`${text} MW`) + (flows ? 36 : 18);
       const box = rectOf({ ...middle, width, height: 26 });
-      wires.add("rect", { ...box, rx: 13, ...this.#marks("lines", line, `pill ${look}`) });
-      write(wires, `${text} MW`, { ...middle, x: middle.x + (flows ? 9 : 0) }, 14, width, {});
+      pills.add("rect", { ...box, rx: 13, ...this.#marks("lines", line, `pill ${look}`) });
+      write(pills, `${text} MW`, { ...middle, x: middle.x + (flows ? 9 : 0) }, 14, width, {});
       const turn = (Math.atan2(dy * mw, dx * mw) * 180) / Math.PI;
       const transform = `translate(${box.x + 16} ${middle.y}) rotate(${turn})`;
-      if (flows) wires.add("path", { class: "way", d: "M-7-2H0V-6L8 0 0 6V2H-7z", transform });
+      if (flows) pills.add("path", { class: "way", d: "M-7-2H0V-6L8 0 0 6V2H-7z", transform });
     }
     if (!marks.class.includes("chosen")) return;
-    const ends = {
-      from_bus: this.#wayOut(line.from_bus, dx, dy) / length,
-      to_bus: 1 - this.#wayOut(line.to_bus, -dx, -dy) / length,
-    };
     for (const [end, share] of Object.entries(ends)) {
       const { x: cx, y: cy } = on(share, 4 * share * (1 - share) * aside);
       grips.add("circle", { cx, cy, r: 10, ...marks, class: "grip", "data-end": end });

@@ -68,6 +68,12 @@ const PART_FIELDS = {
     },
     keyField("p_max_mw", "Capacity", "MW"),
     keyField("p_min_mw", "Least output", "MW"),
+    ...(row.cost_valve
+      ? [
+          termField("cost_valve", 0, 1, "Valve term e", "per hour"),
+          termField("cost_valve", 1, 1, "Valve term f", "per MW"),
+        ]
+      : []),
   ],
   demands: (row, price) => [
     ...curveFields(row, "value", ["Bid", "Falling by", -1], price),
@@ -136,10 +142,10 @@ export class PartForm {
   }
 
   showFormula() {
-    const { cost, value } = this.row() ?? {};
+    const { cost, value, cost_valve: valve } = this.row() ?? {};
     const terms = cost ?? value;
     this.formula.textContent = terms
-      ? `${cost ? "Cost" : "Value"} per hour = ${polynomialText(terms)}`
+      ? `${cost ? "Cost" : "Value"} per hour = ${polynomialText(terms)}${valve ? " + |e sin(f (least − P))|" : ""}`
       : "";
   }
 

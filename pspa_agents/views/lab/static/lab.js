@@ -23,6 +23,8 @@ const NEW_CHOICE = {
   flow: "dc",
   emission_price: 0,
   emission_cap_t_per_h: null,
+  starts: 1,
+  seed: 0,
   mend: true,
   message_loss: 0,
   message_delay: 0,
@@ -83,10 +85,11 @@ class Lab {
 
   #showChoice(choice) {
     this.choice = choice;
-    const emits = this.editing
-      ? this.editor.sketch.units.some((unit) => unit.emission || unit.emission_exp)
-      : this.player.timeline.runs[0].emits;
-    this.toolbar.show(choice, emits);
+    const has = (...keys) => this.editor.sketch.units.some((unit) => keys.some((key) => unit[key]));
+    const traits = this.editing
+      ? { emits: has("emission", "emission_exp"), convex: !has("cost_valve") }
+      : { emits: this.player.timeline.runs[0].emits, convex: this.convex };
+    this.toolbar.show(choice, traits);
   }
 
   #showSource(source) {
@@ -264,6 +267,7 @@ class Lab {
     });
     timeline.add(reply.frames);
     timeline.canExtend = reply.can_step;
+    this.convex = reply.convex;
     // A control that is being dragged or typed in must not jump at every step.
     if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice))
       this.#showChoice(reply.choice);

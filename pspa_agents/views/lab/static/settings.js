@@ -24,6 +24,8 @@ export class MoreSettings {
       alpha: ["Step size α", numberBox({ max: 1, step: 0.1 }), "The opening step size"],
       emission_price: ["Emission price", numberBox(), "Money per tonne, added to each cost"],
       emission_cap_t_per_h: ["Emission cap", numberBox({ placeholder: "none" }), "In t/h"],
+      starts: ["Starts", numberBox({ min: 1, step: 1 }), "Tried where costs are not convex"],
+      seed: ["Seed", numberBox({ step: 1 }), "Of all that is random"],
       mend: [
         "Mends",
         el("input", { type: "checkbox" }),
@@ -52,14 +54,17 @@ export class MoreSettings {
     return Object.fromEntries(pairs.map(([key, control]) => [key, valueIn(control)]));
   }
 
-  /** Offers only what means something under the chosen rules, on a grid that `emits` or not. */
-  show(choice, emits) {
+  /** Offers only what is in use, or means something under the chosen rules and on this grid. */
+  show(choice, { emits, convex }) {
     const own = Object.values(this.switches).flat();
     const heeded = choice.rules.flatMap((rule) => this.switches[rule]);
-    const offers = (key) =>
-      key.startsWith("emission")
-        ? emits || Boolean(choice[key])
-        : heeded.includes(key) || !own.includes(key);
+    const matters = {
+      emission_price: emits || choice.emission_price > 0,
+      emission_cap_t_per_h: emits || choice.emission_cap_t_per_h != null,
+      starts: !convex || choice.starts !== 1,
+      seed: !convex || heeded.includes("message_loss") || choice.seed !== 0,
+    };
+    const offers = (key) => matters[key] ?? (heeded.includes(key) || !own.includes(key));
     for (const [key, control] of Object.entries(this.controls)) {
       control[control.type === "checkbox" ? "checked" : "value"] = choice[key] ?? "";
       control.parentNode.hidden = !offers(key);

@@ -137,7 +137,7 @@ export class Toolbar {
     };
   }
 
-  show(choice, emits) {
+  show(choice, traits) {
     [this.rule.value, this.rival.value] = [choice.rules[0], choice.rules[1] ?? ""];
     this.w.set(choice.w);
     this.#boundBeta(choice.beta);
@@ -145,7 +145,7 @@ export class Toolbar {
     this.limits.checked = choice.line_limits;
     const keepers = this.#rulesWith("line_limits");
     this.limits.disabled = !keepers.some((rule) => choice.rules.includes(rule));
-    this.more.show(choice, emits);
+    this.more.show(choice, traits);
   }
 
   /** `source` is the name of a listed scenario, or an uploaded file. */
