@@ -33,7 +33,7 @@ class Planner(MarketAgent):
         self.unit = unit  # its position in a dispatch
         self.p_min_mw = np.array([hour.load_flow.p_min_mw[unit] for hour in model.hours])
         self.p_max_mw = np.array([hour.load_flow.p_max_mw[unit] for hour in model.hours])
-        self.plan_mw = np.clip(0.0, self.p_min_mw, self.p_max_mw)
+        self.wish_mw = self.plan_mw = np.clip(0.0, self.p_min_mw, self.p_max_mw)
         self.premium = np.zeros(self.plan_mw.shape)  # what it asks at its plan, above its own λ
         self.stiffness = np.ones(self.plan_mw.shape)  # ρ: how much more for each further MW
         self.spent = np.zeros(self.plan_mw.shape)  # of the prices: fuel, and rent at full power
@@ -54,7 +54,8 @@ class Planner(MarketAgent):
         expected_mw = self.plan_mw + _OVERSHOOT * (sold_mw - self.plan_mw)
         margin = self.premium + self.stiffness * (expected_mw - self.plan_mw)
         self.spent = prices - margin
-        self.plan_mw = self.nearest_allowed(self._wish_mw(prices), prices)
+        self.wish_mw = self._wish_mw(prices)
+        self.plan_mw = self.nearest_allowed(self.wish_mw, prices)
         self.premium = self.premium + self.stiffness * (expected_mw - self.plan_mw)
 
     def _wish_mw(self, prices: np.ndarray) -> np.ndarray:

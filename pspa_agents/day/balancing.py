@@ -5,6 +5,7 @@ no such schedule, it finds the one that misses by least, which shows the hour an
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ MISSED_MW = 1e-5
 _MOST_NEW_ENDS = 20  # in one period and one pass
 # What a MW costs, against a move by the whole load. The cheapest limit is the first to give.
 _OFF_A_LIMIT, _OVER_BUDGET, _OVER_RATING, _OUT_OF_BALANCE = 0.1, 1e2, 1e3, 1e4
+
+
+class Plans(NamedTuple):
+    """What the agents would keep. Arrays have a row for each period."""
+
+    p_mw: np.ndarray  # for each unit; NaN where it has no plan
+    pressure: np.ndarray  # for each unit: how hard it leans on its limits, in typical prices
+    may: np.ndarray  # first whether each store may charge, then whether it may discharge
 
 
 @dataclass
@@ -38,15 +47,9 @@ class Schedule:
         return any(np.abs(mw).max(initial=0.0) > MISSED_MW for mw in missed)
 
 
-def balance(
-    day: DayView, plan_mw: np.ndarray | None = None, may: np.ndarray | None = None
-) -> Schedule | None:
-    """From the standing dispatches, which it leaves as they are. None if it finds no verdict.
-
-    Units with an entry in `plan_mw` stay close to that. `may` says whether each store may charge
-    and whether it may discharge, with the axes (2, period, store).
-    """
-    search = _Search(day, plan_mw, may)
+def balance(day: DayView, plans: Plans | None = None) -> Schedule | None:
+    """From the standing dispatches, which it leaves as they are. None if it finds no verdict."""
+    search = _Search(day, plans)
     last_mw = np.inf
     for _ in range(_MOST_PASSES):
         if (schedule := search.solve()) is None:
@@ -71,18 +74,18 @@ def balance(
 class _Search:
     """One pass solves the day with the grid and the budgets made linear at the last outcome."""
 
-    def __init__(self, day: DayView, plan_mw: np.ndarray | None, may: np.ndarray | None) -> None:
+    def __init__(self, day: DayView, plans: Plans | None) -> None:
         self.day, self.links = day, day.links
         self.standing = dispatches(day)
         self.low_mw = np.array([hour.load_flow.p_min_mw for hour in day.hours])
         self.high_mw = np.array([hour.load_flow.p_max_mw for hour in day.hours])
         p_mw = np.array([dispatch.p_mw for dispatch in self.standing])
         self.size_mw = float(np.abs(p_mw).sum(axis=1).mean()) or 1.0
-        plan_mw = np.full(p_mw.shape, np.nan) if plan_mw is None else plan_mw
+        anything = np.ones((2, len(p_mw), len(day.case.storage)))
+        plan_mw, self.pressure, self.may = plans or Plans(np.nan * p_mw, 0 * p_mw, anything)
         self.aim_mw = np.where(np.isnan(plan_mw), p_mw, plan_mw)
         self.slope = np.where(np.isnan(plan_mw), 1.0, 100.0) / self.size_mw
         self.bend = np.zeros(p_mw.shape)
-        self.may = np.ones((2, len(p_mw), len(day.case.storage))) if may is None else may
         self.watched = np.zeros((len(p_mw), 2 * len(day.case.lines)), dtype=bool)
         self._watch()
 
@@ -116,7 +119,7 @@ class _Search:
             self.aim_mw >= self.high_mw - EDGE_MW
         )
         slope = self.slope + self.bend
-        price = _OFF_A_LIMIT * side - slope * self.aim_mw
+        price = _OFF_A_LIMIT * (side - self.pressure) - slope * self.aim_mw
         p = programme.variables(self.low_mw, self.high_mw, price, slope)
         for ramp in links.ramps:
             add_ramp(programme, p[:, ramp.unit], ramp.most_mw)

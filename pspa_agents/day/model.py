@@ -31,6 +31,7 @@ from pspa_agents.scenario.settings import Settings
 
 # No price counts as less than this share of the mean, since wind can make it zero.
 _LEAST_PRICE = 0.01
+_MAY_BE_LOCAL = "The case is non-convex, so this optimum may be local."
 
 
 class DayModel(mesa.Model):
@@ -122,7 +123,7 @@ class DayModel(mesa.Model):
         if not all(hour.convex for hour in self.hours):  # No market's rest is then a measure.
             gaps = Gaps()
             if stop.converged:
-                stop = stop._replace(message=f"{stop.message} The optimum may be only a local one.")
+                stop = stop._replace(message=f"{stop.message} {_MAY_BE_LOCAL}")
         warnings = tuple(dict.fromkeys(self.warnings))
         return outcome.build_result(self, self.coordinator, stop, self.trace, warnings, gaps)
 

@@ -6,7 +6,7 @@ from math import log
 import numpy as np
 
 from pspa_agents.day.agents import CapAgent, DamAgent, Planner, RampAgent, StoreAgent
-from pspa_agents.day.balancing import balance
+from pspa_agents.day.balancing import Plans, balance
 from pspa_agents.day.coordinator import DayCoordinator, DayView, bus_prices, outputs_mw
 from pspa_agents.day.limits import why_unmet
 from pspa_agents.market.coordinator import Stop
@@ -144,8 +144,12 @@ class PlanningCoordinator(DayCoordinator):
         """Take out what plans and trades still differ. If it can, an idle store stays idle."""
         doing = np.array([self.charge_mw, self.discharge_mw]) > 1e-5
         charges = self.charge_mw > self.discharge_mw
-        for may in (doing, doing | np.array([charges, ~charges]), None):
-            schedule = balance(self.model, self.plan_mw, may)
+        pressure = np.zeros(self.plan_mw.shape)
+        for agent in self.planners:
+            pressure[:, agent.unit] += (agent.wish_mw - agent.plan_mw) * agent.stiffness
+        pressure /= max(np.abs(pressure).max(), self._level)
+        for may in (doing, doing | np.array([charges, ~charges]), doing | True):
+            schedule = balance(self.model, Plans(self.plan_mw, pressure, may))
             if schedule and not schedule.misses:
                 for hour, dispatch in zip(self.model.hours, schedule.dispatches, strict=True):
                     hour.move_to(dispatch, "the day is balanced")

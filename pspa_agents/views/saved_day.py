@@ -91,7 +91,7 @@ def rebuild(index: DayIndex, fetch: Fetch, file: str) -> DayResult:
     steps = [_step(number, step, day, fetch) for number, step in enumerate(index.steps)]
     periods = tuple(saved_hour.rebuild(period, fetch, file) for period in index.periods)
     if {len(steps) - 1, *(period.steps for period in periods)} != {outcome.steps}:
-        raise ValueError("it lists too few steps")
+        raise ValueError("its index lists too little")
     opened = bool(steps[-1].tables)
     sizes = [len(day.buses), len(day.lines), len(day.units) + len(day.storage), len(day.demands)]
     fits = [[len(p.buses), len(p.lines), len(p.units), len(p.demands)] == sizes for p in periods]

@@ -100,7 +100,7 @@ def rebuild(index: Index, fetch: Fetch, file: str) -> Result:
             raise InputError(Fault(f"is damaged: {flaw}", file, f"step {number}"))
         steps.append(Step(summary, tables))
     if len(steps) != index.outcome.steps + 1:
-        raise ValueError("it lists too few steps")
+        raise ValueError("its index lists too little")
     trace = Trace(scenario, steps, index.overrides)
     gaps = Gaps(**dict(index.gaps)) if index.gaps else find_gaps
     return Result(

@@ -126,3 +126,34 @@ def random_day(seed, n_periods=6):
         period_h=period_h,
         settings=Settings(flow=("dc", "ac", "copper")[seed % 3]),
     )
+
+
+def assert_keeps_limits(result, mw=1e-4):
+    """Every balance, limit, ramp, budget and level, from the tables and the scenario alone."""
+    day, hours = result.scenario, result.scenario.period_h
+    supplied = result.totals.load_mw + result.totals.loss_mw
+    for table, sign in ((result.units, 1), (result.storage, 1), (result.demands, -1)):
+        supplied -= sign * table.p_mw.groupby("period").sum() if len(table) else 0
+    assert supplied.abs().max() < mw
+    for unit, p_mw in zip(day.units, _by_element(result.units.p_mw, day), strict=True):
+        most_mw = unit.p_max_mw * np.array(day.profiles.get(unit.p_max_profile, 1.0))
+        assert np.all((unit.p_min_mw - mw <= p_mw) & (p_mw <= most_mw + mw))
+        if unit.ramp_mw_per_h is not None:
+            assert np.abs(np.diff(p_mw)).max() <= unit.ramp_mw_per_h * hours + mw
+        if unit.use_limit is not None:
+            assert np.polyval(unit.use[::-1], p_mw).sum() * hours <= unit.use_limit * (1 + 1e-6)
+    for store in day.storage:
+        rows = result.storage.xs(store.id, level="id")
+        charge, discharge, level = rows[["charge_mw", "discharge_mw", "level_mwh"]].to_numpy().T
+        start = level[-1] if store.start_mwh is None else store.start_mwh
+        stored = charge * store.charge_efficiency - discharge / store.discharge_efficiency
+        assert np.allclose(level, start + hours * stored.cumsum(), atol=mw, rtol=0)
+        assert np.allclose([*rows.p_mw, level[-1]], [*(discharge - charge), start], atol=mw, rtol=0)
+        assert -mw <= level.min() <= level.max() <= store.energy_mwh + mw
+        assert max(*charge, *discharge) <= store.power_mw + mw
+    if day.settings.line_limits:
+        assert result.lines.overload_mw.max() <= 1e-3
+
+
+def _by_element(column, day):
+    return column.to_numpy().reshape(day.n_periods, -1).T

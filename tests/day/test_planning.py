@@ -1,0 +1,213 @@
+"""Days on which agents plan and hours trade, against known answers and days solved by hand."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from pspa_agents import DamAgent, DayModel, Demand, InputError, MarginalBus, StoreAgent, settle
+from tests.day.days import ANSWERS, assert_keeps_limits, changed, known_day, plate, random_day
+
+RULES = ["paper", "marginal", "pool"]
+RISING = {"p_max_mw": 500, "cost": (0, 10, 0.05)}  # λ = 10 + 0.1·P
+BATTERY = {"power_mw": 100, "energy_mwh": 1000}
+
+
+def run(case, rule="marginal", **settings):
+    result = DayModel(case, rule, **settings).run()
+    assert result.solved, result.message
+    assert_keeps_limits(result)
+    return result
+
+
+def prices(result):
+    return result.prices[1].tolist()
+
+
+@pytest.mark.parametrize("name", ["hydro", "five-units", "pjm-dc"])
+def test_marginal_meets_the_known_answers(name):
+    result = run(known_day(name), record="summary")
+    cost, lowest, highest = ANSWERS[name]
+    assert result.cost == approx(cost, rel=2e-4)
+    assert np.ptp(result.prices.to_numpy()) == approx(highest - lowest, abs=2e-3 * highest)
+    assert result.prices.min(axis=None) == approx(lowest, rel=2e-3)
+    if name == "hydro":
+        assert result.budgets.price[2] == approx(2.0284, rel=2e-3)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("period_h", [0.25, 3])
+def test_a_battery_brings_prices_within_its_losses(rule, period_h):
+    # It buys x and sells 0.8·x, until 10 + 0.1·(100 + x) = 0.8·(10 + 0.1·(300 − 0.8·x)).
+    x = 12 / 0.164
+    store = BATTERY | {"charge_efficiency": 0.8}
+    result = run(plate([100, 300], [RISING], storage=[store], period_h=period_h), rule)
+    assert result.storage.p_mw.tolist() == approx([-x, 0.8 * x], rel=0.01)
+    assert result.storage.level_mwh.tolist() == approx([0.8 * x * period_h, 0], rel=0.01, abs=1e-6)
+    assert prices(result) == approx([20 + 0.1 * x, 40 - 0.08 * x], rel=3e-3)
+    assert result.storage.stored_price.tolist() == approx([40 - 0.08 * x] * 2, rel=3e-3)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_ramp_makes_a_price_negative(rule):
+    # One more MW of load at first lets the slow unit save a MW at 90 later: 20 + 20 − 90.
+    slow = {"p_max_mw": 500, "cost": (0, 20), "ramp_mw_per_h": 50}
+    wind = {"p_max_mw": 40, "cost": (0,), "p_max_profile": "wind"}
+    units = [slow, {"p_max_mw": 500, "cost": (0, 90)}, wind]
+    result = run(plate([100, 300], units, profiles={"wind": [1, 0]}), rule)
+    assert prices(result) == approx([-50, 90], rel=0.01)
+    assert result.units.p_mw.tolist() == approx([100, 0, 0, 150, 150, 0], abs=0.01)
+    assert result.units.premium[:, 1].tolist() == approx([-70, 70], rel=0.01)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_cap_on_the_mean_gets_its_price(rule):
+    # 240 t in 4 h: coal makes 120 MW in the two periods, where a tonne costs 30 − 10 − 0.1·60.
+    coal = RISING | {"emission": (0, 1)}
+    day = plate(
+        [100, 300], [coal, {"p_max_mw": 500, "cost": (0, 30), "emission": (0,)}], period_h=2
+    )
+    capped = run(day, rule, emission_cap_t_per_h=60, emission_price=4)
+    assert capped.emission_t == approx(240, rel=1e-3)
+    assert capped.emission_price == approx(14, rel=0.01)
+    assert prices(capped) == approx([30, 30], rel=3e-3)
+    assert settle(capped).emission_receipts == approx(14 * 240, rel=0.01)
+    assert run(day, rule, emission_price=14).cost == approx(capped.cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_buyer_bids_in_every_period(rule):
+    buyer = Demand(id="mill", bus=1, p_max_mw=50, value=(0, 30))
+    store = BATTERY | {"power_mw": 20}
+    result = run(changed(plate([100, 300], [RISING], storage=[store]), demands=[buyer]), rule)
+    assert result.demands.p_mw.tolist() == approx([50, 0], abs=0.01)
+    assert prices(result) == approx([27, 38], rel=3e-3)
+    assert (result.value, result.cost) == approx((1500, 4500 + 1445 + 3920), rel=1e-3)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_store_wastes_energy_only_when_paid_to_and_says_so(rule):
+    store = {"power_mw": 50, "energy_mwh": 10, "charge_efficiency": 0.5}
+    paid = run(plate([100, 100], [{"p_max_mw": 500, "cost": (0, -10)}], storage=[store]), rule)
+    assert paid.storage.discharge_mw.sum() == approx(50, rel=0.01)
+    assert "store 1 both charges and discharges in hour 1, 2" in paid.warnings[-1]
+    units = [{"p_max_mw": 500, "cost": (0,), "p_max_profile": "wind"}, RISING]
+    free = run(plate([100, 100], units, storage=[store], profiles={"wind": [1, 0]}), rule)
+    assert free.storage.p_mw.tolist() == approx([-20, 10], abs=0.01) and not free.warnings
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 5])
+def test_random_days_keep_every_limit_and_balance_their_books(seed):
+    day = random_day(seed, n_periods=4)
+    for rule, most_gap in (("marginal", 1e-3), ("paper", 0.01)):
+        result = run(day, rule, record="summary")
+        assert abs(result.gap) < most_gap and result.price_gap < 10 * most_gap
+        books = settle(result)
+        surplus = books.loss_surplus + books.congestion_rent
+        assert books.load_payment == approx(books.unit_revenue + books.storage_profit + surplus)
+
+
+def test_one_can_step_and_watch_the_peak_fall():
+    model = DayModel(plate([100, 300], [RISING], storage=[BATTERY]), "marginal")
+    model.step()
+    first = model.result()
+    assert not first.solved and first.stop_reason == "running"
+    assert prices(first) == approx([20, 40], abs=1.5)
+    last = model.run()
+    assert prices(last) == approx([30, 30], rel=3e-3) and first.steps == 1
+    peaks = last.trace.table("units").query("period == 2").p_mw
+    assert len(peaks) == last.steps + 1 and peaks.iloc[0] == 300 > peaks.iloc[3]
+    assert model.datacollector.get_model_vars_dataframe().cost.iloc[-1] == last.cost
+
+
+def test_an_hours_trace_holds_true_costs_and_shows_the_premium_as_an_ask():
+    result = run(known_day("hydro"))
+    hour = result.periods[0]
+    assert hour.history.step.tolist() == list(range(result.steps + 1))
+    costs = sum(12 * period.history.cost_per_h for period in result.periods)
+    assert costs.tolist() == approx(result.history.cost.tolist())
+    dam = hour.trace.table("units", result.steps).iloc[1]
+    assert (dam.cost_slope, dam.incremental) == approx((0, 2.0284 * 4.97), rel=3e-3, abs=1e-9)
+
+
+class Timer(StoreAgent):
+    def plan(self, prices):
+        return [-10, 30]
+
+
+class Gloomy(DamAgent):
+    def plan(self, prices):
+        return super().plan(prices - np.array([0, 5]))
+
+
+def test_a_students_agents_plan_otherwise_within_their_limits():
+    day = plate([100, 300], [RISING], storage=[BATTERY])
+    assert run(day, agents=Timer).storage.p_mw.tolist() == approx([-20, 20], abs=0.1)
+    dam = {"p_max_mw": 300, "cost": (0,), "use": (0, 1), "use_limit": 250}
+    early, late = prices(run(plate([200, 300], [RISING, dam]), agents=[Gloomy]))
+    assert late - early == approx(5, abs=0.1)
+
+
+def test_a_bus_agents_ask_counts():
+    class Greedy(MarginalBus):
+        def ask(self, unit, incremental):
+            return incremental + 5 * (unit.id == 1)
+
+    assert prices(run(plate([100, 300], [RISING], storage=[BATTERY]), Greedy)) == approx(
+        [35, 35], rel=3e-3
+    )
+
+
+def test_agents_that_cannot_plan_are_refused():
+    class Silent(StoreAgent):
+        def plan(self, prices):
+            pass
+
+    day = plate([100, 300], [RISING], storage=[BATTERY])
+    with pytest.raises(InputError, match=r"Silent\.plan: returned None, not 2 finite numbers"):
+        DayModel(day, "paper", agents=Silent).run()
+    with pytest.raises(InputError, match="extends StoreAgent, DamAgent or RampAgent"):
+        DayModel(day, "paper", agents=MarginalBus)
+
+
+def test_a_day_cut_short_is_no_solution():
+    result = DayModel(plate([100, 300], [RISING], storage=[BATTERY]), "paper", max_steps=2).run()
+    assert (result.solved, result.stop_reason) == (False, "max_steps")
+
+
+UNMET = {
+    "In hour 3 supply is 100 MW short of the load of 600 MW. The limit is the units' capacity": (
+        plate([100, 300, 600], [RISING])
+    ),
+    "In hour 2 supply is 150 MW short of the load of 300 MW. The limit is the ramp_mw_per_h of": (
+        plate([100, 300], [RISING | {"ramp_mw_per_h": 50}])
+    ),
+    "In hour 2 supply is 150 MW above the load of 100 MW. The limit is the ramp_mw_per_h of": (
+        plate([300, 100], [RISING | {"ramp_mw_per_h": 50}])
+    ),
+    "In hour 2 supply is 30 MW short of the load of 550 MW. The limit is the energy that store 1": (
+        plate([100, 550], [RISING], storage=[BATTERY | {"energy_mwh": 20}])
+    ),
+    "The use_limit of unit 1, 700, is used up in period 2: the day needs about 1000": (
+        plate([100, 300, 100], [RISING | {"use": (0, 1), "use_limit": 700}], period_h=2)
+    ),
+}
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("words", UNMET)
+def test_a_day_that_cannot_be_met_names_the_hour_and_the_limit(rule, words):
+    result = DayModel(UNMET[words], rule).run()
+    assert not result.solved and not result.feasible
+    assert words in result.message
+
+
+@pytest.mark.parametrize("rule", ["marginal", "pool"])
+def test_a_line_or_a_cap_that_cannot_be_kept_is_named(rule):
+    day = known_day("pjm-dc")
+    day = changed(day, profiles={name: values[13:15] for name, values in day.profiles.items()})
+    weak = [line.model_copy(update={"rating_mw": 20}) for line in day.lines]
+    result = DayModel(changed(day, lines=weak), rule).run()
+    assert result.stop_reason == "line_limits" and "In hour 1 line" in result.message
+    dirty = plate([100, 300], [RISING | {"emission": (0, 1)}])
+    result = DayModel(dirty, rule, emission_cap_t_per_h=150).run()
+    assert "cap of 150 t/h is used up in hour 2: the day needs about 200 t/h" in result.message
