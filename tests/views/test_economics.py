@@ -1,9 +1,11 @@
 """The pictures of the course: against cases solved by hand, and against the settlement."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from pspa_agents import Demand, InputError, MarketModel, load_scenario, settle
+from pspa_agents import Bus, Demand, InputError, MarketModel, Scenario, Unit, load_scenario, settle
 from pspa_agents.views.economics.crossing import market_chart
 from pspa_agents.views.economics.lines import area, thinned
 from pspa_agents.views.economics.own_curve import unit_chart
@@ -126,6 +128,23 @@ def test_curves_that_do_not_cross_say_so():
     case = edited(lone_plate(), "buses", 1, load_mw=250.0)
     chart = chart_of(MarketModel(case, "marginal").run())
     assert not len(points(chart, "crossing")) and "do not cross" in " ".join(chart.notes)
+
+
+def test_of_many_clearing_prices_the_crossing_is_the_market_s():
+    # At 600 MW the cheapest unit is just sold out: any price from 10 to 14 clears.
+    case = edited(load_scenario("pjm-5"), "buses", 4, load_mw=0.0)
+    market = market_at_end(MarketModel(case, "pool", flow="copper").run())
+    for price, nearest in ((5, 10), (12, 12), (20, 14)):
+        chart = market_chart(replace(market, bus_price=np.full(5, float(price))))
+        assert points(chart, "crossing")[0] == pytest.approx([600, nearest])
+
+
+def test_a_unit_that_can_do_both_counts_as_a_buyer_while_it_buys():
+    store = Unit(id=1, bus=1, p_min_mw=-80, p_max_mw=80, cost=(0, 30, 0.1))
+    case = Scenario(buses=[Bus(id=1, load_mw=-50)], units=[store], settings={"flow": "copper"})
+    chart = chart_of(MarketModel(case, "pool").run())
+    assert shaded(chart, "consumer") == pytest.approx(250, rel=1e-4)
+    assert "Buyers’ surplus: 250.0" in [mark.label for mark in chart.marks]
 
 
 def test_a_falling_cost_is_offered_at_its_mean():

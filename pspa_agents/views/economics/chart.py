@@ -23,13 +23,15 @@ class Chart(NamedTuple):
 
 def amount(value: float, size: float | None = None) -> str:
     """With the decimals that give four digits to `size`, or else to the value itself."""
-    size = abs(value if size is None else size)
+    size = float(f"{abs(value if size is None else size):.4g}")
     decimals = min(max(3 - math.floor(math.log10(size)), 0), 6) if size > 1e-9 else 0
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def price_range(prices: np.ndarray) -> tuple[float, float]:
-    """From zero, unless that would squeeze all the prices together."""
+    """From zero, unless that would squeeze different prices together."""
     low, high = float(np.nanmin(prices)), float(np.nanmax(prices))
     pad = 0.12 * max(high - low, 0.05 * abs(high)) or 1.0
-    return 0.0 if 0 <= low < 0.6 * high else low - pad, high + pad
+    if 0 <= low < 0.6 * high or 0 < 0.999 * high < low:
+        return 0.0, 1.12 * high
+    return low - pad, high + pad

@@ -102,8 +102,11 @@ class _Side:
         return marks
 
 
-def _crossing(supply: _Side, demand: _Side) -> np.ndarray:
-    """Where the market would clear at one price. A buyer who gives way counts as supply."""
+def _crossing(supply: _Side, demand: _Side, near: float) -> np.ndarray:
+    """Where the market would clear at one price; of many such, the one nearest to `near`.
+
+    A buyer who gives way counts as supply.
+    """
     both = stacked(
         np.concatenate([supply.widths_mw, demand.widths_mw]),
         np.vstack([supply.prices, -demand.prices]),
@@ -111,7 +114,11 @@ def _crossing(supply: _Side, demand: _Side) -> np.ndarray:
     need_mw = demand.free_from_mw + demand.widths_mw.sum() - supply.free_from_mw
     if not len(both) or not -_LEAST_MW <= need_mw <= both[-1, 0] + _LEAST_MW:
         return NO_LINE
-    price = float(np.interp(need_mw, np.maximum.accumulate(both[:, 0]), both[:, 1]))
+    around_mw, given_mw = (
+        need_mw + np.array([-_LEAST_MW, _LEAST_MW]),
+        np.maximum.accumulate(both[:, 0]),
+    )
+    price = float(np.clip(near, *np.interp(around_mw, given_mw, both[:, 1], -np.inf, np.inf)))
     return np.array([[min(supply.reach_mw(price), demand.reach_mw(price)), price]])
 
 
@@ -140,7 +147,7 @@ def _ranges(
 
 
 def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[Mark]:
-    buys, size = market.fleet.buys, np.abs(market.revenue_per_h).sum()
+    buys, size = market.fleet.buys | (market.p_mw < 0), np.abs(market.revenue_per_h).sum()
     gain_per_h = market.gain_per_h + market.idle_per_h
     producers = "Operating surplus" if _idles(market) else "Producer surplus"
     # A settlement takes the bill of a fixed load, which states no value, off its consumer surplus.
@@ -162,7 +169,7 @@ def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[M
         if max(area(plus), area(minus)) > _NOTICED**2 * size:
             marks.append(Mark(kind, f"{name}: {amount(per_h)}", plus))
         if area(minus) > _NOTICED * size:
-            against.append(Mark("negative", "" if against else "Counts as negative", minus))
+            against.append(Mark("negative", "Counts as negative", minus))
     return marks + against
 
 
@@ -228,9 +235,18 @@ def _now(market: Market) -> list[Mark]:
     ]
 
 
+def _each_named_once(marks: list[Mark]) -> list[Mark]:
+    drawn: list[Mark] = []
+    for mark in marks:
+        repeated = mark.kind != "name" and any(other.label == mark.label for other in drawn)
+        drawn += [mark._replace(label="") if repeated else mark] * bool(len(mark.points))
+    return drawn
+
+
 def market_chart(market: Market) -> Chart:
     supply, demand = _Side(market, 1, 0.0), _Side(market, -1, _fixed_mw(market))
-    crossing, now = _crossing(supply, demand), _now(market)
+    now = _now(market)
+    crossing = _crossing(supply, demand, now[1].points[0, 1])
     sold, bought = supply.dispatched(), demand.dispatched()
     # The dearest and cheapest of many buses may lie far out.
     prices = np.sort(market.bus_price[~np.isnan(market.bus_price)])
@@ -248,12 +264,11 @@ def market_chart(market: Market) -> Chart:
         Mark("least", "Minimum outputs", supply.least),
         Mark("least", "Minimum purchases", demand.least),
         Mark("dispatched", "As dispatched", _off_merit(supply, sold, high - low)),
-        Mark("dispatched", "As bought", _off_merit(demand, bought, high - low)),
+        Mark("dispatched", "As dispatched", _off_merit(demand, bought, high - low)),
         Mark("price", "Price received" if market.splits else "Price", sold.price),
         Mark("crossing", "".join(met), crossing),
         *now,
         *_surpluses(market, sold, bought),
         *(name for side in (supply, demand) for name in side.names(_NAMED_SHARE * mw_range[1])),
     ]
-    marks = [mark for mark in marks if len(mark.points)]
-    return Chart(marks, mw_range, (low, high), _notes(market, bool(met)))
+    return Chart(_each_named_once(marks), mw_range, (low, high), _notes(market, bool(met)))

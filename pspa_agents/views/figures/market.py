@@ -16,7 +16,7 @@ from pspa_agents.market.record.result import Result
 from pspa_agents.views.economics.chart import Chart, Mark
 from pspa_agents.views.economics.crossing import market_chart
 from pspa_agents.views.economics.own_curve import unit_chart
-from pspa_agents.views.economics.payments import PARTS, payments
+from pspa_agents.views.economics.payments import PARTS, Bar, payments
 from pspa_agents.views.economics.state import Market, MarketReader, market_at_end
 from pspa_agents.views.explain.facts import with_standing
 from pspa_agents.views.figures import canvas, snapshot
@@ -88,7 +88,7 @@ def plot_payments(
     """What loads and buyers pay, and how it divides into costs, profits and the grid's rent."""
     market, caption = _market_of(result, step)
     payers, payees, total = payments(market)
-    rows = [f"Who pays: {total}", *payers, "Who is paid", *payees]
+    rows: list[str | Bar] = [f"Who pays: {total}", *payers, "Who is paid", *payees]
     shape = {"size": (7.5, 1.6 + 0.27 * len(rows)), "column_shape": 0.35 + 0.05 * len(rows)}
     figure, ax = canvas.figure_and_axes(ax, width_in, **shape)
     size_pt, names, kinds = 0.9 * canvas.type_pt(ax), {}, set()
@@ -140,7 +140,7 @@ def _draw(ax: Axes, chart: Chart, market: Market, across: str, caption: str) -> 
     ax.set(xlim=chart.mw_range, ylim=chart.price_range)
     keys = []
     for mark in chart.marks:
-        told = {"label": text(mark.label), "gid": mark.kind}
+        told: dict[str, Any] = {"label": text(mark.label), "gid": mark.kind}
         if mark.kind == "name":
             _write_name(ax, mark)
             continue
