@@ -13,7 +13,7 @@ from pspa_agents.market.record.result import Result
 from pspa_agents.views.player.data import run_data
 
 _STATIC = Path(__file__).with_name("static")
-_SHEETS = ("page", "diagram", "side", "course", "transport", "narrow", "sideways")
+_SHEETS = ("page", "pane", "diagram", "side", "course", "transport", "narrow", "sideways")
 STYLES = [_STATIC / f"{name}.css" for name in _SHEETS]
 MOST_NUMBERS = 4_000_000  # of the trace in one file, which is then about 13 MB
 

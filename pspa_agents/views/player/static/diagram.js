@@ -123,19 +123,10 @@ export class Diagram {
       course.stroke ??= `M${pair(course)}L${pair(pointOn(course, course.length))}`;
       const { stroke } = course;
       const chosen = selected?.table === "lines" && selected.at === course.at;
-      for (const look of [
-        line.overloaded && "overloaded",
-        supplies?.litLines.has(course.at) && "supplier",
-        line.shocked && "shocked",
-        chosen && "selected",
-      ]) {
-        if (look)
-          layers.halos.add("path", {
-            class: `halo ${look}`,
-            d: stroke,
-            "stroke-width": pixel(width + 10),
-          });
-      }
+      if (line.overloaded) this.#drawHalo("overloaded", stroke, width);
+      if (supplies?.litLines.has(course.at)) this.#drawHalo("supplier", stroke, width);
+      if (line.shocked) this.#drawHalo("shocked", stroke, width);
+      if (chosen) this.#drawHalo("selected", stroke, width);
       // Hairlines are by far the quickest to paint, so a crowd has arrows for large flows only.
       const hairline = line.off || !line.drawnMw || (!detailed && width < 1);
       const look = line.off
@@ -160,6 +151,10 @@ export class Diagram {
     }
     arrows.drawOn(layers.lines);
     messages.drawOn(layers.messages);
+  }
+
+  #drawHalo(look, d, width) {
+    this.#layers.halos.add("path", { class: `halo ${look}`, d, "stroke-width": pixel(width + 10) });
   }
 
   #arrow(course, sign, width) {
