@@ -86,6 +86,18 @@ assert prices.iloc[:, 1:].to_numpy() == approx(23.5)
 assert rent == approx(455)
 assert rts["mend = false"].stop_reason == "alpha_min" and rts["mend = true"].gap < 1e-5
 """,
+    "8": """
+assert (result.demands.p_mw[1], result.buses.price[1]) == approx((100, 20))
+assert gains(result).tolist() == approx([1000, 500, 0, 1500], abs=0.01)
+assert list(by_rule.round(2)) == [20, 20, 20]
+assert gains(marked_up).tolist() == approx([562.5, 843.75, 0, 1406.25], abs=0.01)
+assert gains(congested).tolist() == approx([360, 180, 720, 1260], abs=0.01)
+assert congested.buses.price.tolist() == approx([16, 28])
+assert (blocks.demands.p_mw[1], blocks.buses.price[1]) == approx((80, 18), rel=1e-5)
+assert wider.welfare_per_h - congested.welfare_per_h == approx(11.85, abs=0.01)
+assert (fixed.buses.price[1], fixed.welfare_per_h) == approx((20, -1500))
+assert gains(scarce).tolist() == approx([250, 875, 0, 1125], abs=0.01)
+""",
 }
 
 

@@ -16,6 +16,7 @@ from pspa_agents import (
     save_run,
     settle,
     solve_flow,
+    sweep,
     trace_supplies,
 )
 from pspa_agents.views.export import run_json, write_tables
@@ -126,6 +127,14 @@ def test_every_method_of_a_comparison_counts_value():
     assert exact.welfare_per_h.tolist() == approx([1500] * len(exact), rel=1e-5)
     assert exact.cost_per_h.tolist() == approx([1500] * len(exact), rel=1e-3)
     assert table.gap.tolist() == approx((1 - table.welfare_per_h / 1500).tolist(), abs=1e-6)
+
+
+def test_a_front_sets_welfare_against_emission():
+    case = edited(load_scenario("supply-and-demand"), "units", 1, emission=(0, 0.5))
+    table = sweep(case.model_copy(update={"settings": case.settings.changed(gamma=12)}), w=[0.5, 1])
+    assert table.p_1_mw.tolist() == approx([80, 100], rel=1e-4)
+    assert table.welfare_per_h.tolist() == approx([1440, 1500], rel=1e-4)
+    assert table.pareto.all()
 
 
 def test_what_buyers_take_is_traced_to_units(congested):
