@@ -19,7 +19,7 @@ USUAL_POINTS, MOST_POINTS = 21, 10_000
 # The cone rests on its kink where a tonne saved costs from 0.001 to 100 times the front's mean.
 _W, _BETA, _GAMMA = 0.5, 0.49999, 100.0
 _TIE_BREAK = 1e-3  # a tax, in those means, that picks the cleanest of equally cheap dispatches
-_MARGIN = 1e-4  # of the range of emission. At the very least, a cap's price has no bound.
+_MARGIN = 1e-4  # of the range of emission. At either end itself, a cap has no single price.
 _STARTS = 20  # for each point of a non-convex case, unless the user says
 _NO_RANGE = 1e-7
 
@@ -40,7 +40,7 @@ def trace(scenario: Scenario, kind: str, points: int | None) -> tuple[Scenario, 
     if mean_price <= 0 or most - least <= _NO_RANGE * abs(most):
         cause = f"the cheapest dispatch is also the cleanest, at {least:.6g} t/h: there is no front"
         raise InputError(Fault(cause, scenario.source))
-    levels = map(_rounded, np.linspace(most, least + _MARGIN * (most - least), points))
+    levels = map(_rounded, np.linspace(most, least, points) + _MARGIN * (most - least))
     if kind == "cap":
         return scenario, [(("emission_cap_t_per_h", level),) for level in levels]
     # With the point to the left of the whole front, the cone meets it with its level edge.
