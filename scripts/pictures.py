@@ -68,6 +68,11 @@ def front() -> Figure:
 
 
 @picture
+def dent() -> Figure:
+    return figures.plot_front(sweep("dent", rule="pool", front="conic", points=19, starts=5))
+
+
+@picture
 def player() -> bytes:
     def explain_the_first_prices(page) -> None:
         page.keyboard.press("ArrowRight")

@@ -98,6 +98,25 @@ assert wider.welfare_per_h - congested.welfare_per_h == approx(11.85, abs=0.01)
 assert (fixed.buses.price[1], fixed.welfare_per_h) == approx((20, -1500))
 assert gains(scarce).tolist() == approx([250, 875, 0, 1125], abs=0.01)
 """,
+    "9": """
+assert [run.units.p_mw[1] for run in taxed.values()] == approx([100, 100, 50, 0], abs=1e-4)
+assert taxed[10].buses.price[2] - taxed[0].buses.price[2] == approx(10, abs=1e-3)
+assert history.emission_price[history.verdict.eq("shock").idxmax() - 1] == approx(20, abs=0.01)
+assert (grown["tax"].emission_t_per_h, grown["cap"].emission_t_per_h) == approx((84, 70))
+assert taxed[20].cost_per_h - taxed[0].cost_per_h == approx(500)
+assert books[20].load_payment_per_h - books[0].load_payment_per_h == approx(1800, abs=0.1)
+assert by_weight.cost_per_h[1] == approx(taxed[20].cost_per_h)
+assert (caps[55].emission_price, caps[110].emission_price) == approx((175 / 7.5, 0))
+assert not caps[35].solved and (both.emission_price, both.emission_t_per_h) == approx((25, 47.5))
+""",
+    "11": """
+assert set(weighted.p_1_mw.round()) == {0, 100}
+assert all(run.units.p_mw[1] == approx(50, abs=0.01) for run in runs.values())
+assert not front.supported[front.emission_t_per_h.between(41, 109)].any()
+assert (per_t, capped.units.p_mw[1]) == approx((1000 / 70, 50), rel=1e-5)
+assert (profit.argmin(), *profit[[0, 50, 100]].round()) == (50, 0, -214, 0)
+assert round(taxed.units.p_mw[1]) in (0, 100) and wide.objective < 0
+""",
 }
 
 

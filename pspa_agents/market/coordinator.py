@@ -72,6 +72,7 @@ class Coordinator(MarketAgent):
         self.stop = None
         self.adopt(dispatch)
         self.steering = Steering(model.objective, dispatch, model.plants, self.grip)
+        self.steering.resume(self.emission_price)
         self.announce(self.steering.weights)
         self.open_prices()
 

@@ -61,6 +61,12 @@ class Steering:
             if self.cap:
                 self.cap.high = _CEILING * price / self.cap.lever
 
+    def resume(self, emission_price: float) -> None:
+        """After a shock the cap begins at its last price, unless that rose in vain."""
+        value = (emission_price - self._objective.emission_price) * self._objective.w
+        if self.cap and 0 < value < 0.01 * self.cap.high:
+            self.cap.kept = self.cap.value = value
+
     @property
     def weights(self) -> Weights:
         weights = list(self._base)
