@@ -4,12 +4,14 @@ Like units are one group, whose segments hold the MW of them all. For each run o
 the last, a whole number counts the units that have filled it. Only these may enter the next.
 """
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from pspa_agents.studies.classical.problem import NoSolution
 from pspa_agents.studies.optimum.floor import Floor, Segments
@@ -38,83 +40,87 @@ class Answer(NamedTuple):
 
 
 class Programme:
-    """Its variables are the segments' MW, then the counts, and last the objective."""
+    """Its variables: each segment's fill in widths, the counts, and the largest row less row 0."""
 
     def __init__(self, groups: Sequence[Group], goal: Goal) -> None:
         self._groups, self._goal = groups, goal
-        self._parts = [group.floor.segments() for group in groups]
+        self._parts = parts = [group.floor.segments() for group in groups]
         self._sizes = [len(group.units) for group in groups]
-        self._n_segments = [len(part.run) for part in self._parts]
-        self._n_counts = [int(part.run[-1]) for part in self._parts]
+        self._lengths = [len(part.run) for part in parts] + [int(part.run[-1]) for part in parts]
+        self._width_mw = np.concatenate([part.width_mw for part in parts])
+        self._rises = goal.scale[:, None] * np.hstack([p.slopes for p in parts]) * self._width_mw
+        self._most = np.append(np.repeat(self._sizes * 2, self._lengths), np.inf)
+        self._is_count = np.zeros(len(self._most), dtype=bool)
+        self._is_count[len(self._width_mw) : -1] = True
+        self._rows = self._constraints()
 
     def solve(self, tolerance: float, time_limit_s: float | None) -> Answer:
         """With no time limit, the counts need not be whole. That is quick, and a bound too."""
-        whole = time_limit_s is not None and any(self._n_counts)
-        most_mw = [
-            size * part.width_mw for size, part in zip(self._sizes, self._parts, strict=True)
-        ]
-        most = np.concatenate([*most_mw, np.repeat(self._sizes, self._n_counts), [np.inf]])
-        kinds = np.repeat([0, 1, 2], [sum(self._n_segments), sum(self._n_counts), 1])
-        found = milp(
-            (kinds == 2) * 1.0,
-            integrality=(kinds == 1) * whole,
-            bounds=Bounds(np.where(kinds == 2, -np.inf, 0.0), most),
-            constraints=self._constraints(),
-            options={"mip_rel_gap": tolerance, "time_limit": time_limit_s or np.inf},
-        )
+        whole = time_limit_s is not None and self._is_count.any()
+        options = {"mip_rel_gap": tolerance, "time_limit": time_limit_s or np.inf}
+        found = self._highs(Bounds(0.0, self._most), self._is_count * whole, options)
         if found.status == _INFEASIBLE and self._goal.capped:
             raise NoSolution("No dispatch keeps the emission cap.")
         if found.status not in (_OPTIMAL, _OUT_OF_TIME):
             raise NoSolution(f"The solver failed: {found.message}")
-        bound = found.mip_dual_bound if whole else found.fun if found.success else None
-        added_mw = self._read(found.x, whole) if found.x is not None else None
-        return Answer(added_mw, -np.inf if bound is None else bound)
+        least = found.mip_dual_bound if whole else found.fun if found.success else None
+        bound = -np.inf if least is None else self._goal.offset[0] + least / self._goal.scale[0]
+        if found.x is None:
+            return Answer(None, bound)
+        return Answer(self._read(self._polished(found.x) if whole else found.x, whole), bound)
+
+    def _polished(self, x: np.ndarray) -> np.ndarray:
+        """HiGHS leaves a millionth loose. With the counts fixed, it finds the very corner."""
+        low, high = (np.where(self._is_count, x.round(), free) for free in (0.0, self._most))
+        found = self._highs(Bounds(low, high), None, {})
+        return found.x if found.success else x
+
+    def _highs(self, bounds: Bounds, whole: np.ndarray | None, options: dict) -> OptimizeResult:
+        prices = np.concatenate([self._rises[0], np.zeros(self._is_count.sum()), [1.0]])
+        with _muted():
+            return milp(
+                prices, integrality=whole, bounds=bounds, constraints=self._rows, options=options
+            )
 
     def _constraints(self) -> LinearConstraint:
-        goal, n_counts = self._goal, sum(self._n_counts)
-        island = np.repeat([group.island for group in self._groups], self._n_segments)
-        balance = sparse.coo_array(
-            (np.ones(len(island)), (island, np.arange(len(island)))),
-            (len(goal.wanted_mw), len(island)),
-        )
-        slopes = goal.scale[:, None] * np.hstack([part.slopes for part in self._parts])
-        objective = -np.ones((len(slopes), 1))
-        objective[-1] *= not goal.capped
-        orders = [_order(part) for part in self._parts]
-        fills, counts = (sparse.block_diag(blocks) for blocks in zip(*orders, strict=True))
-        no_counts = sparse.coo_array((len(slopes), n_counts))
-        blocks = [[balance, None, None], [slopes, no_counts, objective], [fills, counts, None]]
+        goal, parts = self._goal, self._parts
+        island = np.repeat([group.island for group in self._groups], self._lengths[: len(parts)])
+        places = island, np.arange(len(island))
+        balance = sparse.coo_array((self._width_mw, places), (len(goal.wanted_mw), len(island)))
+        fills, counts = map(sparse.block_diag, zip(*map(_order, parts), strict=True))
+
+        rivals = np.ones((len(goal.scale) - 1, 1))  # 1 for a row that may be larger than row 0
+        rivals[-1:] *= not goal.capped
+        above = sparse.coo_array(self._rises[1:] - rivals * self._rises[0])
+        starts = goal.scale * goal.offset
+        room = rivals[:, 0] * starts[0] - starts[1:]
+
+        blocks = [[balance, None, None], [above, None, -rivals], [fills, counts, None]]
         matrix = sparse.bmat(blocks, format="csc")
-        matrix.indices, matrix.indptr = (
-            a.astype(np.int32) for a in (matrix.indices, matrix.indptr)
-        )
-        upper = np.concatenate(
-            [goal.wanted_mw, -goal.scale * goal.offset, np.zeros(fills.shape[0])]
-        )
-        lower = np.full(len(upper), -np.inf)
-        lower[: len(goal.wanted_mw)] = goal.wanted_mw
+        matrix.indices = matrix.indices.astype(np.int32)  # as scipy 1.13 needs them
+        matrix.indptr = matrix.indptr.astype(np.int32)
+        upper = np.concatenate([goal.wanted_mw, room, np.zeros(fills.shape[0])])
+        lower = np.append(goal.wanted_mw, np.full(len(room) + fills.shape[0], -np.inf))
         return LinearConstraint(matrix, lower, upper)
 
     def _read(self, x: np.ndarray, whole: bool) -> list[np.ndarray]:
-        *pieces, _ = np.split(x, np.cumsum(self._n_segments + self._n_counts))
-        fills, counts = pieces[: len(self._parts)], pieces[len(self._parts) :]
-        return [
-            _share_out(part, size, fill_mw, count) if whole else np.full(size, fill_mw.sum() / size)
-            for part, size, fill_mw, count in zip(
-                self._parts, self._sizes, fills, counts, strict=True
-            )
-        ]
+        pieces, added_mw = np.split(x, np.cumsum(self._lengths)), []
+        for k, (part, size) in enumerate(zip(self._parts, self._sizes, strict=True)):
+            fill_mw, count = pieces[k] * part.width_mw, pieces[len(self._parts) + k]
+            even_mw = np.full(size, fill_mw.sum() / size)
+            added_mw.append(_share_out(part, size, fill_mw, count) if whole else even_mw)
+        return added_mw
 
 
 def _order(part: Segments) -> tuple[sparse.coo_array, sparse.coo_array]:
-    """Rows, each at most 0, for width·(count of its run) ≤ fill ≤ width·(count of the last)."""
+    """Rows, each at most 0, for count of its run ≤ fill ≤ count of the run before."""
     before, after = np.flatnonzero(part.run < part.run[-1]), np.flatnonzero(part.run > 0)
     segment = np.concatenate([before, after])
     sign = np.repeat([-1.0, 1.0], [len(before), len(after)])
     row, count = np.arange(len(segment)), part.run[segment] - (sign > 0)
     return (
         sparse.coo_array((sign, (row, segment)), (len(row), len(part.run))),
-        sparse.coo_array((-sign * part.width_mw[segment], (row, count)), (len(row), part.run[-1])),
+        sparse.coo_array((-sign, (row, count)), (len(row), part.run[-1])),
     )
 
 
@@ -124,5 +130,16 @@ def _share_out(part: Segments, size: int, fill_mw: np.ndarray, count: np.ndarray
     stopped = -np.diff(filled)
     run_mw, held_mw = np.bincount(part.run, part.width_mw), np.bincount(part.run, fill_mw)
     each_mw = np.cumsum(run_mw) - run_mw + (held_mw - run_mw * filled[1:]) / np.maximum(stopped, 1)
-    added_mw = np.repeat(each_mw, np.maximum(stopped, 0))[::-1]
-    return added_mw + (fill_mw.sum() - added_mw.sum()) / size  # what rounding the counts lost
+    return np.repeat(each_mw, stopped)
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """HiGHS now and then prints a line of its own, past Python, which would spoil JSON output."""
+    with ExitStack() as undo:
+        with suppress(OSError), open(os.devnull, "wb") as nowhere:  # There may be no output.
+            kept = os.dup(1)
+            undo.callback(os.close, kept)
+            undo.callback(os.dup2, kept, 1)
+            os.dup2(nowhere.fileno(), 1)
+        yield

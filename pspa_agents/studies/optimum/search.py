@@ -21,8 +21,8 @@ from pspa_agents.studies.classical.problem import NoSolution
 from pspa_agents.studies.optimum.floor import Floor
 from pspa_agents.studies.optimum.programme import Goal, Group, Programme
 
-# As shares of the weighted totals: when the search ends, and by how much a cap may be passed.
-_GAP = _CAP_TOLERANCE = 1e-8
+_GAP = 1e-9  # at which the search ends, as a share of the weighted totals
+_CAP_TOLERANCE = 1e-6  # as for a market; used only where HiGHS can come no nearer
 # HiGHS's tolerances are absolute, so totals are scaled to about this.
 _SCALED_SIZE = 1e5
 
@@ -44,15 +44,16 @@ def global_optimum(case: Scenario, objective: Objective, time_limit_s: float) ->
     while True:
         p_mw, reached = plate.solve(left_s)
         bound = max(bound, reached)
-        if p_mw is not None and (value := plate.value(p_mw)) < least:
-            best_mw, least = p_mw, value
         refined = p_mw is not None and plate.touch_at(p_mw)
+        leeway = _GAP if refined else _CAP_TOLERANCE
+        if p_mw is not None and (value := plate.value(p_mw, leeway)) < least:
+            best_mw, least = p_mw, value
         done = least - bound <= _GAP * plate.size or not (refined or left_s is None)
         left_s = deadline - monotonic()
         if done or left_s <= 0:
             break
     if best_mw is None:
-        raise NoSolution("No dispatch that keeps the emission cap was found in the time allowed.")
+        raise NoSolution("It found no dispatch that keeps the emission cap, and no proof of none.")
     timed_out = left_s <= 0 and least - bound > _GAP * plate.size
     value_per_h = 0.0 - plate.by_unit(best_mw)[len(case.units) :, 0].sum()
     return Optimum(plate.totals(best_mw), value_per_h, plate.loss_mw, min(bound, least), timed_out)
@@ -103,15 +104,15 @@ class _Plate:
         for group, added_mw in zip(self._groups, answer.added_mw or (), strict=False):
             p_mw[group.units] += added_mw
         p_mw = np.clip(p_mw, self._low_mw, self._high_mw)
-        return p_mw if answer.added_mw else None, answer.bound / self._goal.scale[0]
+        return p_mw if answer.added_mw else None, answer.bound
 
     def touch_at(self, p_mw: np.ndarray) -> bool:
         return sum(group.floor.touch_at(p_mw[group.units]) for group in self._groups) > 0
 
-    def value(self, p_mw: np.ndarray) -> float:
-        """The true objective. It is infinite above the cap."""
+    def value(self, p_mw: np.ndarray, leeway: float = _GAP) -> float:
+        """The true objective. It is infinite if the cap is passed by over a share `leeway`."""
         totals, cap = self.totals(p_mw), self._objective.emission_cap_t_per_h
-        if cap is not None and totals[1] > cap + _CAP_TOLERANCE * self._emission_size:
+        if cap is not None and totals[1] > cap + leeway * self._emission_size:
             return np.inf
         return self._objective.value(*totals)
 
