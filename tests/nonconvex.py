@@ -4,6 +4,20 @@ import numpy as np
 
 from pspa_agents import Bus, Line, Scenario, Settings, Unit
 
+# The three-unit valve-point benchmark, whose published optimum is 8,234.07.
+THREE_VALVES = Scenario(
+    buses=[Bus(id=1, load_mw=850)],
+    units=[
+        Unit(id=id, bus=1, p_min_mw=low, p_max_mw=high, cost=cost, cost_valve=valve)
+        for id, low, high, cost, valve in [
+            (1, 100, 600, (561, 7.92, 0.001562), (300, 0.0315)),
+            (2, 100, 400, (310, 7.85, 0.00194), (200, 0.042)),
+            (3, 50, 200, (78, 7.97, 0.00482), (150, 0.063)),
+        ]
+    ],
+    settings=Settings(flow="copper"),
+)
+
 
 def bent_unit(random, id, bus, kind):
     low, width = random.uniform(0, 30), random.uniform(60, 150)
@@ -54,7 +68,9 @@ def totals(units, outputs_mw):
         else:
             cost = cost + np.polyval(unit.cost[::-1], p)
         cost = cost + np.abs(e * np.sin(f * (unit.p_min_mw - p)))
-        emission = emission + np.polyval((unit.emission or (0,))[::-1], p) + zeta * np.exp(kappa * p)
+        emission = (
+            emission + np.polyval((unit.emission or (0,))[::-1], p) + zeta * np.exp(kappa * p)
+        )
     return cost, emission
 
 
