@@ -57,6 +57,13 @@ class Scenario(Record):
         """The units, then the demands as units: the order of every array inside a market."""
         return (*self.units, *map(Buyer.of, self.demands))
 
+    def keys(self) -> list[str]:
+        """With `__getitem__`, this lets `dict(scenario)` do without iteration."""
+        return list(type(self).model_fields)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.__dict__[key]
+
     def __repr__(self) -> str:
         return (
             f"<Scenario {self.name!r}: {len(self.buses)} buses, {len(self.units)} units, "

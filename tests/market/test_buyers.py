@@ -57,9 +57,7 @@ def test_markets_solved_by_hand(rule, flow, name):
     assert result.demands.p_mw.sum() == approx(bought_mw, abs=10 * slack)
     assert result.welfare_per_h == approx(welfare_per_h, rel=1e-4, abs=1e-6)
     assert result.objective == approx(-result.welfare_per_h)
-    # Rule paper mends only prices that are over 5% apart, and it swings across a kink.
-    off = 0.05 * lowest if (rule, name) == ("paper", "between blocks") else slack
-    assert result.buses.price.between(lowest - off, highest + off).all()
+    assert result.buses.price.between(lowest - slack, highest + slack).all()
 
 
 @pytest.mark.parametrize(("rule", "rel"), [("pool", 1e-6), ("marginal", 1e-4)])

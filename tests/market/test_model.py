@@ -145,3 +145,8 @@ def test_a_unit_that_marks_up_its_price_sells_less(base):
 def test_bad_settings(settings, words):
     with pytest.raises(InputError, match=words):
         MarketModel("ten-bus", **settings)
+
+
+def test_a_scenario_can_be_rebuilt_from_its_dict():
+    case = load_scenario("three-bus")
+    assert type(case)(**dict(case) | {"name": "copy"}).units == case.units

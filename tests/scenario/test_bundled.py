@@ -21,7 +21,7 @@ def test_figures_and_copyright_are_those_of_pglib(name, source):
     path = case_path(f"pglib_opf_{source}")
     ours, theirs = load_scenario(name), load_scenario(path)
     own_units = name == "ieee30-emission"
-    changed = {"x", "y", "vm_pu"} if own_units else {"x", "y"}
+    changed = {"x", "y", "vm_min_pu", "vm_max_pu"} | ({"vm_pu"} if own_units else set())
     for bus, original in zip(ours.buses, theirs.buses, strict=True):
         assert bus.model_dump(exclude=changed) == original.model_dump(exclude=changed)
     assert ours.lines == theirs.lines

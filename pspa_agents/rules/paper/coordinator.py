@@ -104,6 +104,7 @@ class PaperCoordinator(Coordinator):
             verdict = Verdict(falls, f"{self.steering.merit} {'fell' if falls else 'rose'}")
         assert verdict is not None
         self._rejected = not verdict.accepted
+        self._collapsed |= trial is None
         self._gains_per_h.append(max(gain_per_h or 0.0, 0.0))
         if trial is None or self._rejected:
             self.alpha /= 2
@@ -178,7 +179,9 @@ class PaperCoordinator(Coordinator):
         crawls = sum(self._gains_per_h[-_PATIENCE:]) < _CRAWL * left.gain_per_h
         if left.gain_per_h > _CLEAR_GAIN * self._size and (self.stop or crawls):
             return FOR_GAIN
-        return FOR_PRICES if self.stop and left.price_gap > _CLEAR_GAP else NOT_MENDED
+        # Average losses excuse a gap, but only as far as there are losses.
+        excused = min(2 * _AGREED + left.loss_spread, _CLEAR_GAP)
+        return FOR_PRICES if self.stop and left.price_gap > excused else NOT_MENDED
 
     def _mended_stop(self, steps: MendedSteps) -> Stop | None:
         settings, gains_per_h = self.model.settings, self._gains_per_h
@@ -186,8 +189,11 @@ class PaperCoordinator(Coordinator):
         gap = steps.price_gap
         if gap <= _AGREED and gains_per_h[-1] <= 10 * tolerance and not steps.is_oversold():
             return Stop("prices", True, "After mended steps, offers and prices agree.")
-        left = f" Offers and prices still differ by up to {100 * gap:.2g}%."
+        left = f" Offers and prices still differ by up to {gap:,.1%}."
         if self.alpha < settings.alpha_min / PACE:
+            if gap > _CLEAR_GAP and self._collapsed:
+                edge = "Trials had no load flow: the grid may be at the edge of what it can carry."
+                return Stop("stalled", False, f"No mended step gains. {edge}{left}")
             return Stop("alpha_min", True, "No mended step gains, even at the least α." + left)
         n = _LONG_PATIENCE if gap > _CLEAR_GAP or steps.is_oversold() else _PATIENCE
         if len(gains_per_h) >= n and sum(gains_per_h[-n:]) <= n * tolerance:
@@ -199,7 +205,7 @@ class PaperCoordinator(Coordinator):
         self.trading = kind(self.buses, model.scheduler, model.settings, len(model.case.lines))
         self._cause = cause
         self._posted: Dispatch | None = None
-        self._rejected = False
+        self._rejected = self._collapsed = False  # the last trial; any, for want of a load flow
         self._gains_per_h: list[float] = []
 
     def _post(self) -> None:

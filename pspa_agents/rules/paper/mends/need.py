@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 class Unrest(NamedTuple):
     price_gap: float  # the most by which a bus's price is off, as a share of its scale
     gain_per_h: float  # no dispatch gains more than this, if the costs are convex
+    loss_spread: float  # how far losses alone set prices apart, as a share
 
 
 def unrest(buses: list["PaperBus"], flow: Flow, floor: float) -> Unrest:
@@ -37,4 +38,6 @@ def unrest(buses: list["PaperBus"], flow: Flow, floor: float) -> Unrest:
         for bid in bus.make_bids(1e-12 * floor):
             change_mw = bid.change_mw(fair_price)
             gain_per_h += (fair_price - bid.price - bid.slope * change_mw / 2) * change_mw
-    return Unrest(float(gaps[network.live].max()), gain_per_h)
+    return Unrest(
+        float(gaps[network.live].max()), gain_per_h, float(np.ptp(flow.delivery[network.live]))
+    )
