@@ -41,13 +41,18 @@ def plot_firms(result: RepeatResult, *, width_in: float | None = None) -> Figure
     return figure
 
 
+def _bolder(chart: Chart, k: int) -> bool:
+    """Whether a later curve lies on this one, and would hide it."""
+    return any(np.allclose(chart.curves[k], c, atol=1e-3) for c in chart.curves[k + 1 :])
+
+
 def _draw(ax: Axes, chart: Chart, size_pt: float) -> None:
     for k, curve in enumerate(chart.curves):
         ax.plot(
             np.arange(1, len(curve) + 1),
             curve,
             c=COLOURS[k] if chart.by_firm else _INK,
-            lw=1.5 if len(curve) <= 200 else 0.7,
+            lw=(1.5 if len(curve) <= 200 else 0.7) * (1 + 2 * _bolder(chart, k)),
             marker="." if len(curve) <= 30 else "",
         )
     if chart.truthful is not None:

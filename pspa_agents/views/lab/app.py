@@ -19,11 +19,13 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from pspa_agents.errors import InputError
+from pspa_agents.firms.model import RepeatModel
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.formats.toml import scenario_to_toml
 from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.views.lab import firms
 from pspa_agents.views.lab.choice import (
     Agents,
     Choice,
@@ -37,6 +39,7 @@ from pspa_agents.views.lab.guard import Guard
 from pspa_agents.views.lab.preview import preview
 from pspa_agents.views.lab.session import Reply, Session
 from pspa_agents.views.lab.sketch import Sketch, scenario_of, sketch_of, toml_of
+from pspa_agents.views.player.firms import FIRMS_STYLE
 from pspa_agents.views.player.page import STYLES, page
 
 MOST_TABS = 16
@@ -66,6 +69,7 @@ class _Tab:
     agents: Agents
     rules: tuple[str, ...]  # those last chosen
     session: Session | None = None
+    repeated: RepeatModel | None = None
     # A tab's requests take turns. Other tabs do not wait for it.
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -79,6 +83,11 @@ class _Tab:
 
     def open(self, scenario: Scenario) -> Reply:
         return self.begin(Session.of(scenario, self.rules, self.agents))
+
+    def play(self, terms: firms.Terms) -> Reply:
+        if terms.afresh or self.repeated is None:
+            self.repeated = firms.begin(self.live.models[0], terms)
+        return firms.play_on(self.repeated, terms.days)
 
     @property
     def live(self) -> Session:
@@ -105,7 +114,7 @@ class _Lab:
             "switches": {rule: switches_of(agent) for rule, agent in self._agents.items()},
             "most_upload_bytes": MOST_UPLOAD_BYTES,
         }
-        styles = [*STYLES, _STATIC / "lab.css", _STATIC / "editor.css"]
+        styles = [*STYLES, FIRMS_STYLE, _STATIC / "lab.css", _STATIC / "editor.css"]
         return HTMLResponse(page("Market lab", _STATIC / "lab.js", styles, data, "'self'"))
 
     async def new_tab(self, request: Request) -> Response:
@@ -163,6 +172,10 @@ class _Lab:
     async def shock(self, request: Request) -> Response:
         event = await _message(request, Event)
         return await self._in_turn(request, lambda tab: tab.live.shock(event))
+
+    async def play(self, request: Request) -> Response:
+        terms = await _message(request, firms.Terms)
+        return await self._in_turn(request, lambda tab: tab.play(terms))
 
     async def download(self, request: Request) -> Response:
         pane, make = request.path_params["pane"], DOWNLOADS.get(request.path_params["kind"])
@@ -250,6 +263,7 @@ def make_app(
         lab.restart,
         lab.step,
         lab.shock,
+        lab.play,
         lab.sketch,
         lab.preview,
         lab.build,

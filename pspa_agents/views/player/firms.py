@@ -1,10 +1,12 @@
 """The page of a repeated market: its last day in the player, with a panel for the days."""
 
+from dataclasses import replace
 from math import ceil, isfinite
 from pathlib import Path
 from typing import Any
 
 from pspa_agents.firms.result import RepeatResult
+from pspa_agents.market.record.result import Gaps
 from pspa_agents.views.firm_charts import charted_firms, charts
 from pspa_agents.views.player.data import run_data
 from pspa_agents.views.player.page import STYLES, page
@@ -13,14 +15,21 @@ from pspa_agents.views.repeat import terms
 _STATIC = Path(__file__).with_name("static")
 FIRMS_STYLE = _STATIC / "firms.css"
 _MOST_DAYS = 2000  # of a longer run, every few days are drawn
+_AS_BID = (
+    "a quantity is offered for nothing and the rest at the cap, and the replay takes those bids "
+    "for costs; this tab has the true ones"
+)
+_UNCAPPED = "the replay shows prices before the cap cuts them"
 
 
 def firms_page(result: RepeatResult, most_numbers: int) -> str:
-    data = {
-        "run": run_data(result.replay, most_numbers),
-        "at_end": True,
-        "firms": firms_data(result),
-    }
+    seen, firms = result.replay, firms_data(result)
+    if result.firms.quantity_mw.tail(len(result.labels)).notna().any():
+        seen = replace(seen, gaps=Gaps())  # It would be the gap to the optimum of the bids.
+        firms["warnings"].append(_AS_BID)
+    if seen.solved and seen.buses.price.max() > (1 + 1e-4) * result.price_cap:
+        firms["warnings"].append(_UNCAPPED)
+    data = {"run": run_data(seen, most_numbers), "at_end": True, "firms": firms}
     title = f"{result.scenario.name or 'Firms'}, day {result.n_days}"
     return page(title, _STATIC / "firms_page.js", [*STYLES, FIRMS_STYLE], data)
 
@@ -35,7 +44,7 @@ def firms_data(result: RepeatResult) -> dict[str, Any]:
         "message": result.message,
         "terms": terms(result),
         "solved": result.solved,
-        "warnings": result.warnings,
+        "warnings": list(result.warnings),
         "currency": result.scenario.currency,
         "days": days,
         "charts": [

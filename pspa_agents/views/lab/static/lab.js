@@ -5,6 +5,7 @@ import { listenForKeys, Player } from "../../player/static/player.js";
 import { Run } from "../../player/static/run.js";
 import { Timeline } from "../../player/static/timeline.js";
 import { Connection } from "./connection.js";
+import { firmsControls } from "./days.js";
 import { Editor } from "./editor.js";
 import { shockControls } from "./shocks.js";
 import { NEW_SKETCH, SketchHistory } from "./sketch.js";
@@ -251,6 +252,11 @@ class Lab {
     this.player?.clock.pause();
     this.player = window.player = new Player(timeline);
     this.player.clock.pace = pace;
+    const play = (terms) => {
+      this.say("");
+      return this.#attempt(() => this.#ask("play", terms));
+    };
+    this.player.addPanel("Firms", firmsControls(play));
     this.player.onSelect = () => this.#offerShocks();
     this.say("");
     this.choice = null;

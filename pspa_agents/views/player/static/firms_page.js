@@ -2,6 +2,7 @@
 
 import { pageData } from "./dom.js";
 import { FirmsPanel } from "./firms.js";
+// biome-ignore lint/correctness/noUnusedImports: it builds the player
 import {} from "./replay.js";
 
 const firmsPanel = new FirmsPanel();
