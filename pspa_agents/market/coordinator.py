@@ -39,6 +39,7 @@ class CoordinatorView(MarketView, Protocol):
 
     case: Scenario  # as the shocks have left it
     objective: Objective
+    convex: bool  # whether no unit's λ falls, at any weights that may be announced
     buses: dict[Id, BusAgent]
     plants: list[Plant]  # the units in service
     scheduler: Scheduler

@@ -1,6 +1,3 @@
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -57,7 +54,7 @@ def command(
     if out:
         check_output(out, overwrite)
     options.warn(scenario.notes)
-    with Console(stderr=True).status("Comparing") as status, _solvers_muted():
+    with Console(stderr=True).status("Comparing") as status:
         table = compare(
             scenario,
             progress=lambda method: status.update(f"Running {method}"),
@@ -72,16 +69,3 @@ def command(
         typer.echo(f"Table written to {out}", err=True)
     if not (table.solved & table.with_losses).any():
         raise options.fail(table.message[OPTIMAL_RULE])
-
-
-@contextmanager
-def _solvers_muted() -> Iterator[None]:
-    """HiGHS now and then prints a line of its own, past Python, which would spoil the JSON."""
-    kept = os.dup(1)
-    try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        os.dup2(kept, 1)
-        os.close(kept)

@@ -19,7 +19,6 @@ class RecordView(CoordinatorView, Protocol):
     """What the trace and the result are made from."""
 
     rule: str
-    convex: bool
     coordinator: Coordinator
     load_flow: LoadFlowService
     dispatch: Dispatch | None

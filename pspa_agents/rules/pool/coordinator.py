@@ -203,7 +203,10 @@ class PoolCoordinator(OptimalCoordinator):
         verdict = super().weigh(trial)
         if self.model.settings.line_limits:
             verdict = self._with_overloads(verdict, trial)
-        if self.steering.multipliers:
+        if verdict.accepted and not self.model.convex:
+            # A falling λ is bid as flat, so a long move may seem to change no price.
+            self.price_error = max(self.price_error, self._misjudged(trial))
+        elif self.steering.multipliers:
             # Flat bids err by little however far they move, but a total may be past its target.
             moved_mw = np.abs(self._changes_mw).max(initial=0.0)
             if not verdict.accepted and moved_mw > LINE_TOLERANCE_MW:
