@@ -56,6 +56,7 @@ def command(
         int | None, typer.Option(metavar="N", help="Let the firms bid this many days in each case.")
     ] = None,
     strategy: strategies.Strategy = None,
+    starts: options.Starts = None,
     more: options.MoreSettings = None,
     jobs: Annotated[int, typer.Option(metavar="N", help="Run on this many cores.")] = 1,
     scheduler: Annotated[
@@ -80,7 +81,7 @@ def command(
     from pspa_agents.views import export, studies
 
     settings = options.settings_from(
-        more, flow=flow, line_limits=line_limits, reactive_limits=reactive_limits
+        more, starts=starts, flow=flow, line_limits=line_limits, reactive_limits=reactive_limits
     )
     if clash := [key for key in ("rule", "w", "beta") if key in settings]:
         raise InputError(f"--set {clash[0]}: a sweep takes this as --{clash[0]}")
