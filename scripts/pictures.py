@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
 
-from pspa_agents import MarketModel, Result, sweep, write_html
+from pspa_agents import MarketModel, RepeatModel, Result, sweep, write_html
 from pspa_agents.views import figures
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -70,6 +70,11 @@ def front() -> Figure:
 @picture
 def dent() -> Figure:
     return figures.plot_front(sweep("dent", rule="pool", front="conic", points=19, starts=5))
+
+
+@picture
+def firms() -> Figure:
+    return figures.plot_firms(RepeatModel("load-pocket", strategies="roth-erev", seed=1).run(60))
 
 
 @picture

@@ -117,6 +117,30 @@ assert (per_t, capped.units.p_mw[1]) == approx((1000 / 70, 50), rel=1e-5)
 assert (profit.argmin(), *profit[[0, 50, 100]].round()) == (50, 0, -214, 0)
 assert round(taxed.units.p_mw[1]) in (0, 100) and wide.objective < 0
 """,
+    "12": """
+assert list(honest.buses.price) == approx([20, 30]) and honest.demands.p_mw[1] == approx(450)
+assert list(played.late_firms.markup) == [0, 0, 0.83] and played.late.hhi < played.truthful.hhi
+assert played.late.lost_welfare_per_h == approx(25 * 125 / 2, rel=0.01)
+assert list(city_price.truthful) == approx([30] * 5)
+assert list(city_price["with markups"]) == approx([65, 55, 45, 35, 30], abs=0.15)
+assert capped.late.price == approx(40) and capped.late.sold_mw > played.late.sold_mw
+assert seeds.profit_Harbour_per_h.mean() > 0.9 * 3125
+assert (rent(honest), rent(played.last_day)) == approx((2000, 7000), rel=0.005)
+assert (cournot.days.price.iloc[-1], bertrand.late.price) == approx((46.67, 30), rel=1e-3)
+""",
+    "13": """
+assert list(wave.price_before) == approx([20] * 8)
+assert list(wave.first_moved > wave.earliest_haggled) == [False] * 5 + [True] * 3
+assert list(wave.first_moved[:5]) == [1, 2, 3, 4, 5] and wave.overshoot[1] > 3 * wave.change[1]
+settled = by_length.loc["settled"].astype(float)
+assert list(settled.pct_change().dropna() + 1) == approx([4, 4], rel=0.15)
+assert list(by_post.change) == approx([by_hand - 20] * 4, abs=1e-3)
+assert by_post.settled.idxmin() == "perfect" and round(by_hand, 2) == 20.87
+assert list(measure_wave(posts["3 rounds late"]).table.first_moved[:3]) == [1, 5, 9]
+assert lossy.first_told[8] < lossy.distance[8] and lossy.first_moved[8] < lossy.distance[8]
+assert quicker < wave.settled[8] / 4 and at_once == 0
+assert not deaf.solved and list(deaf.buses.price)[1:] == approx([20] * 7)
+""",
 }
 
 
