@@ -7,7 +7,7 @@ import numpy as np
 
 from pspa_agents.day.links import Links
 from pspa_agents.market.agent import MarketAgent, MarketView
-from pspa_agents.market.coordinator import Stop
+from pspa_agents.market.coordinator import Stop, Verdict
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.scenario.scenario import Scenario
@@ -18,7 +18,9 @@ class HourView(RecordView, Protocol):
 
     def trade(self, stiffness: np.ndarray, centre_mw: np.ndarray, exact_to: float) -> None: ...
 
-    def accept_plans(self, reason: str) -> bool: ...
+    def try_plans(self) -> Dispatch | None: ...
+
+    def conclude(self, trial: Dispatch | None, verdict: Verdict) -> None: ...
 
     def move_to(self, dispatch: Dispatch, reason: str) -> None: ...
 

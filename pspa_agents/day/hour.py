@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from pspa_agents.grid.curves import Curve
-from pspa_agents.market.coordinator import Stop
+from pspa_agents.market.coordinator import Stop, Verdict
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.model import MarketModel
 from pspa_agents.market.opening.setup import RuleChoice
@@ -74,15 +74,17 @@ class Hour(MarketModel):
                 if self.stop or (self._latest("verdict") == "accepted" and moved < exact_to):
                     break
 
-    def accept_plans(self, reason: str) -> bool:
-        """Take the units' `planned_mw` as they are. False if they have no load flow."""
+    def try_plans(self) -> Dispatch | None:
+        """The load flow of the units' `planned_mw`, if they have one."""
+        return self._load_flow_of_plan()
+
+    def conclude(self, trial: Dispatch | None, verdict: Verdict) -> None:
+        """Take a verdict that was passed on the whole day."""
         proposal = self._recorder.proposal()
-        trial = self._load_flow_of_plan()
-        if trial is not None:
+        if trial and verdict.accepted:
             self._stand_at(trial)
-        verdict = "rejected" if trial is None else "accepted"
-        self._record(verdict, reason, self.coordinator.alpha, proposal, trial)
-        return trial is not None
+        word = "accepted" if verdict.accepted else "rejected"
+        self._record(word, verdict.reason, self.coordinator.alpha, proposal, trial)
 
     def move_to(self, dispatch: Dispatch, reason: str) -> None:
         """Take a dispatch that was not traded. The prices, and the last trades, stay."""

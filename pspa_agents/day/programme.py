@@ -16,6 +16,7 @@ Term = tuple[np.ndarray, ArrayLike]
 class Solution(NamedTuple):
     x: np.ndarray
     row_price: np.ndarray  # how far the least value falls if a row's bounds rise by one
+    price_error: float = 0.0  # the most that rounding has left in the prices
 
 
 class Programme:
@@ -25,6 +26,8 @@ class Programme:
         self._variables: list[np.ndarray] = []
         self._bounds: list[np.ndarray] = []
         self._entries: list[np.ndarray] = []
+        self._charges: list[tuple[np.ndarray, ArrayLike]] = []
+        self._couplings: list[np.ndarray] = []
         self._n_variables = self._n_rows = 0
 
     def variables(
@@ -46,8 +49,21 @@ class Programme:
             self._entries.append(np.reshape(np.broadcast_arrays(row, variables, factor), (3, -1)))
         return rows
 
-    def solve(self) -> Solution | None:
+    def charge(self, variables: np.ndarray, price: ArrayLike) -> None:
+        """Add to the price of some variables."""
+        self._charges.append((variables, price))
+
+    def couple(self, variables: np.ndarray, matrix: np.ndarray, centre: np.ndarray) -> None:
+        """Add ½·(x − centre)·matrix·(x − centre), over variables that have room to move."""
+        self.charge(variables, -matrix @ centre)
+        row, column = np.triu_indices(len(variables))
+        self._couplings.append(np.array([variables[row], variables[column], matrix[row, column]]))
+
+    def solve(self, **settings: float) -> Solution | None:
+        """`settings` are PIQP's own."""
         low, high, price, slope = np.hstack(self._variables)
+        for variables, more in self._charges:
+            price[variables] += more
         least, most = np.hstack(self._bounds)
         rows, columns, factors = np.hstack(self._entries)
         # A variable without room has no interior, so it becomes a constant.
@@ -64,11 +80,15 @@ class Programme:
             at = (np.cumsum(chosen)[rows[kept]] - 1, np.cumsum(free)[columns[kept]] - 1)
             return csc_matrix((factors[kept], at), shape=(chosen.sum(), n))
 
+        own = np.flatnonzero(free)
+        bends = np.hstack([[own, own, slope[free]], *self._couplings])
         solver = piqp.SparseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
+        for name, value in settings.items():
+            setattr(solver.settings, name, value)
         solver.setup(
-            csc_matrix((slope[free], np.arange(n), np.arange(n + 1)), shape=(n, n)),
+            csc_matrix((bends[2], (np.cumsum(free) - 1)[bends[:2].astype(int)]), shape=(n, n)),
             price[free],
             matrix(equal),
             (most - fixed)[equal],
@@ -84,7 +104,7 @@ class Programme:
             return None
         x[free] = found.x
         row_price[equal], row_price[~equal] = found.y, found.z_u - found.z_l
-        return Solution(np.clip(x, low, high), row_price)
+        return Solution(np.clip(x, low, high), row_price, max(found.info.dual_res, found.info.mu))
 
 
 class StorePlaces(NamedTuple):
@@ -94,6 +114,7 @@ class StorePlaces(NamedTuple):
     discharge: np.ndarray
     level: np.ndarray
     carried: np.ndarray
+    sold: np.ndarray  # the rows that tie its output to the first two
 
     def read(self, found: Solution, store: Store) -> np.ndarray:
         """Three rows: charge_mw, discharge_mw and level_mwh."""
@@ -112,7 +133,7 @@ def add_store(
     if store.start_mwh is not None:
         low_mwh[-1] = high_mwh[-1] = store.start_mwh
     level = programme.variables(low_mwh, high_mwh)
-    programme.rows(0.0, 0.0, (p_mw, 1.0), (charge, 1.0), (discharge, -1.0))
+    sold = programme.rows(0.0, 0.0, (p_mw, 1.0), (charge, 1.0), (discharge, -1.0))
     carried = programme.rows(
         0.0,
         0.0,
@@ -121,7 +142,7 @@ def add_store(
         (charge, -period_h * store.charge_efficiency),
         (discharge, period_h / store.discharge_efficiency),
     )
-    return StorePlaces(charge, discharge, level, carried)
+    return StorePlaces(charge, discharge, level, carried, sold)
 
 
 def add_ramp(programme: Programme, p_mw: np.ndarray, most_mw: float) -> None:

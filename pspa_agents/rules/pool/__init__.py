@@ -3,6 +3,7 @@
 from pspa_agents.market.rule import Rule
 from pspa_agents.rules.pool.bus import PoolBus
 from pspa_agents.rules.pool.columns import LAYOUT
+from pspa_agents.rules.pool.day import PoolDay
 from pspa_agents.rules.pool.story import STORY
 
-RULE = Rule(PoolBus, LAYOUT, STORY)
+RULE = Rule(PoolBus, LAYOUT, STORY, day=PoolDay)

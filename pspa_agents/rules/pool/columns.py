@@ -10,4 +10,5 @@ LAYOUT = Layout(
         "bids": BID_COLUMNS,
         "tolls": "line toll",
     },
+    defaults={"bids": {"premium": 0.0}},  # only over a day
 )

@@ -4,27 +4,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pspa_agents.grid.flow import Curvature
-from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, Verdict
-from pspa_agents.market.economics.auction import Auction, clear
+from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, CoordinatorView, Verdict
+from pspa_agents.market.economics.auction import clear
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.record.trace import Tables, columns
+from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.steering import Grip
 from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table
+from pspa_agents.rules.pool.book import Book, unit_delivery
 from pspa_agents.rules.pool.steered import shift, steered
 
 if TYPE_CHECKING:
     from pspa_agents.rules.pool.bus import PoolBus
 
-# In typical prices, and far above the cap on tolls: the balance comes first.
-_ENERGY_CAP = 1e7
-_WATCH_ABOVE = 0.95  # of a line's rating
-_MOST_NEW_ROWS = 100
 _REACH = 10  # the largest award, in turnovers
-# Bids divide by it.
-_LEAST_DELIVERY = 1e-3
 
 
 class PoolCoordinator(OptimalCoordinator):
@@ -40,12 +34,21 @@ class PoolCoordinator(OptimalCoordinator):
     def steer(self) -> None:
         """The auction itself moves the multipliers."""
 
+    def __init__(self, model: CoordinatorView) -> None:
+        super().__init__(model)
+        self._tolls = np.zeros(2 * len(model.case.lines))  # for each line end
+
     def open_prices(self) -> None:
-        """Open at the price that clears the bids with no regard to lines."""
+        """Open at the price that clears the bids, under the tolls that stood before any shock."""
         self.measure_market()
-        network, delivery = self.standing.flow.network, self._unit_delivery().tolist()
+        flow = self.standing.flow
+        network, delivery = flow.network, unit_delivery(flow).tolist()
         self._bidders = [bus for bus in self.producers if bus.flexible_units]
-        bids = [bid for bus in self._bidders for bid in bus.hand_in(self._damping())]
+        bids = self._hand_in()
+        self._tolls = self._tolls * np.tile(network.topology.line_on, 2)
+        if self._tolls.any():
+            credit = flow.unit_prices(np.zeros(network.n_islands), self._tolls).tolist()
+            bids = [bid._replace(price=bid.price - credit[bid.unit.index]) for bid in bids]
         by_island: list[list[Bid]] = [[] for _ in range(network.n_islands)]
         for bid in bids:
             unit = bid.unit.index
@@ -53,16 +56,16 @@ class PoolCoordinator(OptimalCoordinator):
         self._energy = np.array(
             [SupplyCurve(b).clearing_price(0.0) if b else 0.0 for b in by_island]
         )
-        self._tolls = np.zeros(len(network.end_bus))  # for each line end
         self._penalties = np.zeros(len(network.rating_mw))
         self._bids: list[Bid] = []
         self._changes_mw = np.zeros(0)
+        self._premiums: Table = {}
         self._accepted_move_mw = np.inf
         self._announce_prices(0.0)
 
-    def _unit_delivery(self) -> np.ndarray:
-        factors = self.standing.flow.unit_delivery
-        return np.where(np.abs(factors) < _LEAST_DELIVERY, _LEAST_DELIVERY, factors)
+    def _hand_in(self) -> list[Bid]:
+        damping = self._damping()
+        return [bid for bus in self._bidders for bid in bus.hand_in(damping)]
 
     def _damping(self) -> float:
         """ρ. The auction knows how losses curve, so at α = 1 it needs next to none."""
@@ -70,42 +73,59 @@ class PoolCoordinator(OptimalCoordinator):
         return self.price_scale / self.size_mw * (least + 1e-3 * (self.alpha**-2 - 1))
 
     def trade(self) -> None:
-        self._bids = [bid for bus in self._bidders for bid in bus.hand_in(self._damping())]
-        self._changes_mw = np.zeros(len(self._bids))
-        self.price_error = np.inf if self._bids else 0.0
+        book = self.collect_bids()
         if not self._bids:
+            self.price_error = 0.0
             return
-        flow = self.standing.flow
-        units = np.array([bid.unit.index for bid in self._bids])
-        distinct, place = flow.network.distinct(units)
-        curvature = flow.curvature(distinct, self._energy, self._tolls)
-        ratings_mw = np.tile(flow.network.rating_mw, 2) if self.model.settings.line_limits else None
-        watched = np.zeros(len(self._tolls), dtype=bool)
-        if ratings_mw is not None:
-            watched = (self._tolls > 0) | _fullest(flow.end_mw.ravel() / ratings_mw, _WATCH_ABOVE)
         multipliers, slopes = self.steering.multipliers, self._slopes_of_bids()
         while True:
-            auction = self._auction(curvature, distinct, place, np.flatnonzero(watched))
-            last_prices = np.concatenate(
-                [self._energy, self._tolls[watched], [0] * len(multipliers)]
-            )
-            whole = steered(auction, multipliers, slopes, self.standing.totals)
-            outcome = clear(whole, self.size_mw, self.price_scale, last_prices)
+            plain = book.auction(self.price_scale, _REACH * self.turnover_mw)
+            auction = steered(plain, multipliers, slopes, self.standing.totals)
+            unmoved = np.zeros(len(multipliers))
+            last_prices = np.concatenate([self._energy, self._tolls[book.watched], unmoved])
+            outcome = clear(auction, self.size_mw, self.price_scale, last_prices)
             if outcome is None:
                 return
             changes_mw, row_prices = outcome
-            if ratings_mw is None:
+            if not book.watch_more(book.by_unit(changes_mw)):
                 break
-            unit_mw = np.bincount(units, changes_mw, len(self.standing.p_mw))
-            foreseen_mw = flow.end_mw.ravel() + flow.end_changes_mw(unit_mw)
-            missed = _fullest(foreseen_mw / ratings_mw * ~watched, 1.0)
-            if not missed.any():
-                break
-            watched |= missed
-        row_prices, shifts = np.split(row_prices, [len(auction.room)])
-        self._award(auction, changes_mw, row_prices, watched)
+        n_islands, n_rows, tolls = len(self._energy), len(plain.room), np.zeros(len(self._tolls))
+        tolls[book.watched] = row_prices[n_islands:n_rows]
+        self.award(book, changes_mw, row_prices[:n_islands], tolls)
         if multipliers:
-            self._reweigh(shifts, slopes)
+            self._reweigh(row_prices[n_rows:], slopes)
+
+    def collect_bids(self) -> Book:
+        self._bids = self._hand_in()
+        self._changes_mw, self._premiums = np.zeros(len(self._bids)), {}
+        self.price_error = np.inf
+        line_limits = self.model.settings.line_limits
+        return Book(self._bids, self.standing.flow, self._energy, self._tolls, line_limits)
+
+    def award(
+        self,
+        book: Book,
+        changes_mw: np.ndarray,
+        energy: np.ndarray,
+        tolls: np.ndarray,
+        premium: np.ndarray | None = None,
+    ) -> None:
+        """Tell the buses the outcome. Over a day, each unit's links add a `premium` to its bids."""
+        self._changes_mw, self._energy, self._tolls = changes_mw, energy, tolls
+        self._premiums = {} if premium is None else {"premium": premium[book.units]}
+        awards = iter(changes_mw.tolist())
+        for bus in self._bidders:
+            bus.take_awards([next(awards) for _ in bus.bids])
+        distinct_mw = np.bincount(book.place, changes_mw)
+        fall = book.curvature.price_fall_everywhere(distinct_mw)
+        self._announce_prices(fall)
+
+        # How far the standing prices were from these, and the standing flows from their limits.
+        falls = np.append(fall, book.curvature.times(distinct_mw))
+        moved = np.abs(book.slope * changes_mw).max(initial=0.0) + np.abs(falls).max()
+        off_mw = np.abs(book.room_mw((tolls > 0) & (tolls < 0.999 * TOLL_CAP * self.price_scale)))
+        scale = tolls.max(initial=self.price_scale)
+        self.price_error = moved / scale if off_mw.max(initial=0.0) <= LINE_TOLERANCE_MW else np.inf
 
     def _slopes_of_bids(self) -> np.ndarray:
         """What one more of the weight on cost, and of that on emission, adds to each bid."""
@@ -131,58 +151,6 @@ class PoolCoordinator(OptimalCoordinator):
             bid._replace(price=bid.price + rise)
             for bid, rise in zip(self._bids, rises.tolist(), strict=True)
         ]
-
-    def _auction(
-        self, curvature: Curvature, units: np.ndarray, place: np.ndarray, ends: np.ndarray
-    ) -> Auction:
-        """A balance row for each island, then a row for each watched line end.
-
-        Each bid acts on the grid as the one of `units` at its `place`.
-        """
-        flow = self.standing.flow
-        network = flow.network
-        in_island = network.unit_island[units] == np.arange(network.n_islands)[:, None]
-        rows = -self._unit_delivery()[units] * in_island
-        room_mw = np.zeros(network.n_islands)
-        if len(ends):
-            rows = np.vstack([rows, flow.end_sensitivities(ends, units)])
-            room_mw = np.append(room_mw, (network.rating_mw - flow.end_mw).ravel()[ends])
-        bids = columns(self._bids, "price", "slope", "down_mw", "up_mw")
-        caps = self.price_scale * np.repeat([_ENERGY_CAP, TOLL_CAP], [network.n_islands, len(ends)])
-        floors = np.where(np.arange(len(caps)) < network.n_islands, -caps, 0.0)
-        reach_mw = _REACH * self.turnover_mw
-        return Auction(
-            price=bids["price"],
-            slope=bids["slope"],
-            bus=place,
-            curvature=curvature,
-            rows=rows,
-            room=room_mw,
-            low=np.concatenate([np.maximum(bids["down_mw"], -reach_mw), floors]),
-            high=np.concatenate([np.minimum(bids["up_mw"], reach_mw), caps]),
-        )
-
-    def _award(
-        self, auction: Auction, changes_mw: np.ndarray, row_prices: np.ndarray, watched: np.ndarray
-    ) -> None:
-        self._changes_mw = changes_mw
-        awards = iter(changes_mw.tolist())
-        for bus in self._bidders:
-            bus.take_awards([next(awards) for _ in bus.bids])
-        self._energy, tolls = np.split(row_prices, [len(self._energy)])
-        self._tolls = np.zeros(len(watched))
-        self._tolls[watched] = tolls
-        distinct_mw = auction.by_bus(changes_mw)
-        fall = auction.curvature.price_fall_everywhere(distinct_mw)
-        self._announce_prices(fall)
-
-        # How far the standing prices were from these, and the standing flows from their limits.
-        largest_fall = max(np.abs(fall).max(), np.abs(auction.curvature.times(distinct_mw)).max())
-        moved = np.abs(auction.slope * changes_mw).max() + largest_fall
-        capped = self._tolls >= 0.999 * TOLL_CAP * self.price_scale
-        off_mw = np.abs(auction.room[len(self._energy) :])[(tolls > 0) & ~capped[watched]]
-        scale = max(self.price_scale, tolls.max(initial=0.0))
-        self.price_error = moved / scale if off_mw.max(initial=0.0) <= LINE_TOLERANCE_MW else np.inf
 
     def _announce_prices(self, fall: np.ndarray | float) -> None:
         flow = self.standing.flow
@@ -211,8 +179,8 @@ class PoolCoordinator(OptimalCoordinator):
             moved_mw = np.abs(self._changes_mw).max(initial=0.0)
             if not verdict.accepted and moved_mw > LINE_TOLERANCE_MW:
                 self.price_error = np.inf
-        elif verdict.accepted and trial.flow.is_linear:
-            self.price_error = min(self.price_error, self._misjudged(trial))
+        elif verdict.accepted:
+            self.price_error = self.error_after(trial)
         return verdict
 
     def _with_overloads(self, verdict: Verdict, trial: Dispatch) -> Verdict:
@@ -237,6 +205,10 @@ class PoolCoordinator(OptimalCoordinator):
         if verdict.accepted:
             self._accepted_move_mw = min(self._accepted_move_mw, move_mw)
         return verdict
+
+    def error_after(self, trial: Dispatch) -> float:
+        """The `price_error` that is left once the awards have led to `trial`."""
+        return min(self.price_error, self._misjudged(trial) if trial.flow.is_linear else np.inf)
 
     def _misjudged(self, trial: Dispatch) -> float:
         """On a linear grid the auction errs only where a unit's price strays from its bid."""
@@ -266,14 +238,6 @@ class PoolCoordinator(OptimalCoordinator):
         tolls = self.line_tolls()
         return {
             "buses": {"delivery": self.delivery()} | self._parts,
-            "bids": bid_table(self._bids, self._changes_mw),
+            "bids": bid_table(self._bids, self._changes_mw) | self._premiums,
             "tolls": {"line": np.flatnonzero(tolls), "toll": tolls[tolls != 0]},
         }
-
-
-def _fullest(loading: np.ndarray, above: float) -> np.ndarray:
-    """The line ends loaded above a share of their rating; the worst only, if there are many."""
-    chosen = loading > above
-    if np.count_nonzero(chosen) > _MOST_NEW_ROWS:
-        chosen[np.argsort(-loading)[_MOST_NEW_ROWS:]] = False
-    return chosen

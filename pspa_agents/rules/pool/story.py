@@ -1,6 +1,7 @@
 """How rule `pool` explains itself: its phases, their captions, and its symbols."""
 
-from pspa_agents.market.record.trace import Step
+from pspa_agents.market.record.trace import Step, Tables
+from pspa_agents.market.story.grid import Grid
 from pspa_agents.market.story.story import Caption, Phase, Story, count
 from pspa_agents.rules import bidding
 from pspa_agents.rules.pool import wording
@@ -26,6 +27,11 @@ def _captions(step: Step, settings: Settings) -> list[Caption]:
     ]
 
 
+def _add_facts(tables: Tables, grid: Grid) -> None:
+    bidding.add_bid_facts(tables, grid)
+    tables["bids"]["ask_after"] += tables["bids"]["premium"]
+
+
 STORY = Story(
     phases=(
         Phase("Bid", "bids", ("bids",)),
@@ -35,7 +41,7 @@ STORY = Story(
     captions=_captions,
     bus=wording.BUS,
     line=wording.LINE,
-    add_facts=bidding.add_bid_facts,
+    add_facts=_add_facts,
     links=bidding.LINKS,
     symbols=bidding.SYMBOLS,
     methods=bidding.METHODS

@@ -13,6 +13,16 @@ _BID_ENDS = when(
         when("end=-1", say("It would give less, but this bid ends at {down_mw} MW.")),
     ],
 )
+_AFTER, _ASK = "After ΔP = {change_mw} MW", "{price} + {slope} × {change_mw}"
+_NEW_ASK = when(
+    "premium",
+    say(
+        "A MW now changes what it can do in other periods, through its ramp, its budget or what "
+        "it has stored. The auction adds a premium of {premium} {price_unit} for that."
+    ),
+    work(_AFTER, _ASK + " + {premium}", "ask_after", PRICE),
+    otherwise=[work(_AFTER, _ASK, "ask_after", PRICE)],
+)
 
 _PRICING = (
     when(
@@ -42,16 +52,7 @@ _MOVES = (
     each(
         "free_units",
         WHOSE_MOVE,
-        each(
-            "bids",
-            work(
-                "After ΔP = {change_mw} MW",
-                "{price} + {slope} × {change_mw}",
-                "ask_after",
-                PRICE,
-            ),
-            _BID_ENDS,
-        ),
+        each("bids", _NEW_ASK, _BID_ENDS),
     ),
 )
 

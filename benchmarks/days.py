@@ -1,0 +1,90 @@
+"""A DC day with a battery and ramps under `pool`, beside PyPSA with HiGHS."""
+
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+
+from benchmarks.timing import beside, median_seconds, ms, print_table, seconds
+from pspa_agents import DayModel, Scenario, Settings, Store, load_scenario
+from tests.grids import published
+
+_DAYS = (
+    ("case24_ieee_rts", 24),
+    ("case118_ieee", 24),
+    ("case24_ieee_rts", 168),
+    ("case118_ieee", 168),
+    ("case1354_pegase", 24),
+)
+_RAMP = 0.2  # of a unit's size, in an hour
+_WEEKDAYS = (1.0, 0.98, 0.99, 0.97, 0.95, 0.85, 0.8)
+
+
+def day_on(name: str, hours: int) -> Scenario:
+    """A PGLib grid with the load of `rts-24-day`, a ramp on every unit, and a battery."""
+    grid, largest = published(f"pglib_opf_{name}"), lambda bus: bus.load_mw
+    power_mw = 0.05 * sum(map(largest, grid.buses))
+    battery = Store(
+        id=1,
+        bus=max(grid.buses, key=largest).id,
+        power_mw=power_mw,
+        energy_mwh=4 * power_mw,
+        charge_efficiency=0.9,
+        discharge_efficiency=0.9,
+    )
+    return Scenario(
+        base_mva=grid.base_mva,
+        buses=[bus.model_copy(update={"load_profile": "load"}) for bus in grid.buses],
+        units=[
+            u.model_copy(
+                update={"p_min_mw": min(u.p_min_mw, 0), "ramp_mw_per_h": _RAMP * u.p_max_mw}
+            )
+            for u in grid.units
+        ],
+        lines=[
+            line.model_copy(update={"shift_deg": 0.0}) for line in grid.lines
+        ],  # PyPSA's have none
+        storage=[battery],
+        profiles={
+            "load": np.outer(_WEEKDAYS, load_scenario("rts-24-day").profiles["load"]).flat[:hours]
+        },
+        settings=Settings(flow="dc", line_limits=True),
+    )
+
+
+def _ours(day: Scenario) -> tuple[float, float, np.ndarray, float]:
+    """Seconds, cost, prices, and the most megabytes that its process held."""
+    found = []
+
+    def solve() -> None:
+        result = DayModel(day, "pool").run()
+        assert result.solved
+        found[:] = result.cost, result.prices.to_numpy()
+
+    time_s = median_seconds(solve)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time_s, *found, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def _row(name: str, hours: int) -> list[str]:
+    from tests.pypsa_peer import pypsa_day  # here, to keep it out of our process's memory
+
+    day, found = day_on(name, hours), []
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        ours_s, cost, prices, megabytes = process.submit(_ours, day).result()
+
+    def peer() -> None:
+        found[:] = pypsa_day(day, most_s=600.0)
+
+    theirs_s = median_seconds(peer) if hours * len(day.buses) < 3000 else seconds(peer)
+    assert abs(cost / found[0] - 1) < 1e-6, "the solvers disagree"
+    off = np.abs(prices - found[1]).max()
+    size = f"{len(day.buses):,} × {hours}"
+    return [size, ms(ours_s), *beside(ours_s, theirs_s), f"{megabytes:.0f} MB", f"{off:.1e}"]
+
+
+def main() -> None:
+    headings = ["Buses × hours", "`pool`", "PyPSA", "Ratio", "Our peak", "Prices differ by"]
+    print_table("A DC day, from the scenario to its prices", headings, (_row(*d) for d in _DAYS))

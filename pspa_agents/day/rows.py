@@ -1,0 +1,91 @@
+"""The grid and the budgets as rows of a programme, made linear at the standing dispatches.
+
+`p` holds the variables of the outputs, with a row for each period. Every row here may be missed,
+at a price for each MW, so that a day which cannot be met still has an outcome.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pspa_agents.day.links import Budget, Links
+from pspa_agents.day.programme import Programme
+from pspa_agents.market.load_flow_service import Dispatch
+
+
+class Elastic(NamedTuple):
+    """Some rows, and the variables that hold the MW by which they are missed."""
+
+    rows: np.ndarray
+    missed: np.ndarray
+
+
+def add_balances(
+    programme: Programme,
+    p: np.ndarray,
+    standing: Sequence[Dispatch],
+    price: ArrayLike,
+    play_mw: float = 0.0,
+) -> Elastic:
+    """A row for each period and island. `missed` has a first axis more: short, and surplus."""
+    network = standing[0].flow.network
+    missed = programme.variables(np.zeros((2, len(p), network.n_islands)), np.inf, price)
+    delivery = np.array([dispatch.flow.unit_delivery for dispatch in standing])
+    delivered_mw = delivery * [dispatch.p_mw for dispatch in standing]
+    rows = []
+    for island in range(network.n_islands):
+        units = network.unit_island == island
+        total_mw = delivered_mw[:, units].sum(axis=1)
+        terms = (p[:, units], delivery[:, units]), (missed[:, :, island].T, [1.0, -1.0])
+        rows.append(programme.rows(total_mw - play_mw, total_mw + play_mw, *terms))
+    return Elastic(np.transpose(rows), missed)
+
+
+def add_ratings(
+    programme: Programme,
+    p: np.ndarray,
+    standing: Sequence[Dispatch],
+    watched: np.ndarray,
+    price: float,
+    play_mw: float = 0.0,
+) -> Elastic:
+    """A row for each line end that is `watched` in each period."""
+    missed = programme.variables(np.zeros(watched.sum()), np.inf, price)
+    per_mw, most_mw = [np.zeros((0, p.shape[1]))], [np.zeros(0)]
+    for dispatch, mask in zip(standing, watched, strict=True):
+        if len(ends := np.flatnonzero(mask)):
+            per_mw.append(dispatch.flow.end_sensitivities(ends, np.arange(p.shape[1])))
+            most_mw.append(per_mw[-1] @ dispatch.p_mw - overload_mw(dispatch)[ends])
+    terms = (p[watched.nonzero()[0]], np.vstack(per_mw)), (missed, -1.0)
+    return Elastic(programme.rows(-np.inf, np.hstack(most_mw) + play_mw, *terms), missed)
+
+
+def add_budget(
+    programme: Programme,
+    p: np.ndarray,
+    now_mw: np.ndarray,
+    links: Links,
+    budget: Budget,
+    price: float,
+    play_mw: float = 0.0,
+) -> Elastic:
+    """One row, which counts in the MW of `use_per_mw`."""
+    missed = programme.variables(np.zeros(1), np.inf, price)
+    scale = use_per_mw(links, budget, now_mw)
+    per_mw = links.period_h * budget.per_h(now_mw[:, budget.units], 1) / scale
+    room_mw = (budget.limit - links.used(budget, now_mw).sum()) / scale
+    most_mw = room_mw + (per_mw * now_mw[:, budget.units]).sum() + play_mw
+    terms = (p[None, :, budget.units], per_mw), (missed, -1.0)
+    return Elastic(programme.rows(-np.inf, most_mw, *terms), missed)
+
+
+def use_per_mw(links: Links, budget: Budget, p_mw: np.ndarray) -> float:
+    """The most that one more MW in one period takes from a budget."""
+    return links.period_h * float(np.abs(budget.per_h(p_mw[:, budget.units], 1)).max()) or 1.0
+
+
+def overload_mw(dispatch: Dispatch) -> np.ndarray:
+    """For each line end. It is negative where there is room."""
+    return (dispatch.flow.end_mw - dispatch.flow.network.rating_mw).ravel()

@@ -1,0 +1,126 @@
+"""A day under rule `pool`: one auction clears every period, as a day-ahead market does.
+
+Each step collects the bids of all periods, clears them together, and runs the load flows. Where
+bids, grid and budgets are linear, one step is all that it takes.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from pspa_agents.day import rows
+from pspa_agents.day.coordinator import DayCoordinator, DayView, outputs_mw
+from pspa_agents.market.coordinator import Stop, Verdict
+from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.rules.pool.coordinator import PoolCoordinator
+from pspa_agents.rules.pool.day_auction import DayAuction, Outcome
+
+# Shares of the price level. Where rounding hides all further gain, the second will do.
+_PRICE_TOLERANCE, _ROUNDED_PRICE_TOLERANCE = 1e-6, 1e-3
+_KEPT_MW = 2e-5  # a schedule that strays no further keeps its limits
+_MISSED_MW = 1e-5
+_PATIENCE = 20  # steps without progress
+
+
+class _Mark(NamedTuple):
+    """What an accepted schedule achieved."""
+
+    gain_per_h: float  # since the opening, over all periods
+    stray_mw: float
+
+
+class PoolDay(DayCoordinator):
+    def __init__(self, model: DayView) -> None:
+        super().__init__(model)
+        self.pools = [cast(PoolCoordinator, hour.coordinator) for hour in model.hours]
+        self.price_scale = float(np.mean([pool.price_scale for pool in self.pools]))
+        self.price_error = self._least_error = np.inf
+        self._held_ramps = np.zeros((len(self.pools) - 1, len(model.links.ramps)), dtype=bool)
+        self._marks = [_Mark(0.0, np.inf)]
+        self._least_move_mw = self._missed_mw = np.inf
+        self._idle_steps = 0
+
+    def trade(self) -> None:
+        books = [pool.collect_bids() for pool in self.pools]
+        now_mw = outputs_mw(self.model)
+        auction = DayAuction(self.model, books, self.price_scale, self._bend(self.budget_price))
+        if (outcome := auction.clear(self._held_ramps)) is None:
+            self._conclude([None] * len(books), Verdict(False, "the auction found no outcome"))
+            return
+        for t, (pool, book) in enumerate(zip(self.pools, books, strict=True)):
+            prices = outcome.energy[t], outcome.tolls[t], outcome.premium[t]
+            pool.award(book, outcome.changes_mw[t], *prices)
+        self.premium, self.budget_price = outcome.premium, outcome.budget_price
+        self._held_ramps = outcome.ramp_price != 0
+        trials = [hour.try_plans() for hour in self.model.hours]
+        verdict = Verdict(False, "the load flow of some period has no solution")
+        if None not in trials:
+            verdict = self._judge(outcome, cast(list[Dispatch], trials), now_mw)
+        if verdict.accepted:
+            self.charge_mw, self.discharge_mw, self.level_mwh, self.stored_price = outcome.stores
+        # No price keeps some limit, and to make the day linear anew has not helped.
+        if outcome.missed_mw > _MISSED_MW and outcome.missed_mw > 0.99 * self._missed_mw:
+            self.stop = Stop("infeasible", False, "No price keeps every limit of the day.")
+        self._missed_mw = outcome.missed_mw if outcome.missed_mw > _MISSED_MW else np.inf
+        self._conclude(trials, verdict)
+
+    def _bend(self, budget_price: np.ndarray) -> np.ndarray:
+        """How fast the budgets' part of each unit's premium rises with its output."""
+        p_mw = outputs_mw(self.model)
+        bend = np.zeros(p_mw.shape)
+        for budget, price in zip(self.model.links.budgets, budget_price, strict=True):
+            bend[:, budget.units] += price * np.maximum(budget.per_h(p_mw[:, budget.units], 2), 0)
+        return bend
+
+    def _judge(self, outcome: Outcome, trials: list[Dispatch], now_mw: np.ndarray) -> Verdict:
+        """A trial must beat each earlier schedule, in the objective or in keeping the limits."""
+        pairs = list(zip(self.pools, trials, strict=True))
+        gain_per_h = self._marks[-1].gain_per_h + sum(pool.gain_per_h(t) for pool, t in pairs)
+        mark = _Mark(gain_per_h, self._stray_mw(outcome, trials))
+        moves_mw = np.abs(outcome.p_mw - now_mw)
+        error = max(pool.error_after(trial) * pool.price_scale for pool, trial in pairs)
+        error = max(error, outcome.price_error, (self._bend(outcome.budget_price) * moves_mw).max())
+        self.price_error = error / np.mean([pool.fineness() for pool in self.pools])
+        if self.price_error <= _PRICE_TOLERANCE and not mark.stray_mw:
+            self.stop = Stop("prices", True, "Prices have settled.")
+            verdict = Verdict(True, "the day has cleared")
+        elif all(mark.gain_per_h > m.gain_per_h or mark.stray_mw < m.stray_mw for m in self._marks):
+            kept_better = mark.stray_mw < self._marks[-1].stray_mw
+            reason = "keeps its limits better" if kept_better else "has a lower objective"
+            verdict = Verdict(True, f"the day {reason}")
+        elif moves_mw.max() < self._least_move_mw / 3:
+            # Near the optimum a good step still overshoots a limit slightly (the Maratos effect).
+            verdict = Verdict(True, "the auction is closing in")
+        else:
+            return Verdict(False, "the day gained nothing")
+        self._marks.append(mark)
+        self._least_move_mw = min(self._least_move_mw, moves_mw.max())
+        return verdict
+
+    def _stray_mw(self, outcome: Outcome, trials: list[Dispatch]) -> float:
+        """How far the load flows are from the awards, or past a limit. 0 if by next to nothing."""
+        links, p_mw = self.model.links, np.array([trial.p_mw for trial in trials])
+        strays_mw = [outcome.missed_mw, np.abs(p_mw - outcome.p_mw).max()]
+        if self.model.settings.line_limits:
+            strays_mw += [trial.flow.overload_mw.max(initial=0.0) for trial in trials]
+        for budget in links.budgets:
+            excess = links.used(budget, p_mw).sum() - budget.limit
+            strays_mw.append(excess / rows.use_per_mw(links, budget, p_mw))
+        return max(strays_mw) if max(strays_mw) > _KEPT_MW else 0.0
+
+    def _conclude(self, trials: list[Dispatch | None], verdict: Verdict) -> None:
+        for hour, pool, trial in zip(self.model.hours, self.pools, trials, strict=True):
+            hour.conclude(trial, verdict)
+            pool.adjust_alpha(verdict.accepted)
+        self._idle_steps += 1
+        if self.price_error < 0.9 * self._least_error:
+            self._least_error, self._idle_steps = self.price_error, 0
+        if self._idle_steps >= _PATIENCE:
+            self.stop = self.stop or self._stalled()
+        digits = np.log(np.clip(self._least_error, _PRICE_TOLERANCE, 1.0))
+        self.progress = 1.0 if self.stop else abs(digits / np.log(_PRICE_TOLERANCE))
+
+    def _stalled(self) -> Stop:
+        if self.price_error <= _ROUNDED_PRICE_TOLERANCE and not self._marks[-1].stray_mw:
+            return Stop("prices", True, "Prices have settled as far as rounding lets them.")
+        return Stop("stalled", False, "No step gains, yet prices have not settled.")
