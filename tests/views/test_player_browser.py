@@ -354,7 +354,7 @@ def test_names_stay_text(page, show):
 def test_no_labels_overlap_on_the_small_bundled_grids(page, show, size):
     page.set_viewport_size(size)
     for name in SMALL:
-        result = show(finished(name, "paper", max_steps=1))
+        result = show(finished(name, "paper", max_steps=1, line_limits=False))
         for phase in (0, 1):
             seek(page, 1, phase)
             boxes = page.locator(".diagram .bus, .diagram .tag, .diagram .output").evaluate_all(
