@@ -69,7 +69,8 @@ class BusAgent(MarketAgent):
 
     def make_bids(self, damping: float) -> list[Bid]:
         """A bid for each block of each unit, around its plan, made steeper by `damping` (ρ)."""
-        bids, damping = [], damping + self.damping
+        bids: list[Bid] = []
+        damping += self.damping
         for unit in self.flexible_units:
             p_mw, steeper = unit.planned_mw, 1 + self.markups.get(unit.index, 0.0)
             first = len(bids)

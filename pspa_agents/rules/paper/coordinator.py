@@ -142,7 +142,9 @@ class PaperCoordinator(Coordinator):
 
     def _trade_on(self) -> None:
         """Begin afresh, on new terms."""
-        self.stop, self._posted, self._gains_per_h = None, None, []
+        self.stop = None
+        self._posted: Dispatch | None = None
+        self._gains_per_h: list[float] = []
         self.alpha = self.model.settings.alpha / (PACE if self._cause else 1)
 
     def _gain_per_h(self, trial: Dispatch) -> float:

@@ -7,6 +7,7 @@ shift that this total calls for.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def steered(
     if not multipliers:
         return plain
     room_mw = [((m.value - m.kept) / m.steepness - m.net(standing)) / m.lever for m in multipliers]
-    longer = {
+    longer: dict[str, Any] = {
         "room": np.append(plain.room, room_mw),
         "low": np.append(plain.low, [(m.low - m.value) * m.lever for m in multipliers]),
         "high": np.append(plain.high, [(m.high - m.value) * m.lever for m in multipliers]),

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from pspa_agents.studies.front import totals_of
 from pspa_agents.views.figures.canvas import ALARM, COLOURS, GREY, text
 
+_REACHED = "where weighted sums end"
 _MARKS = "o^sDv"
 
 
@@ -31,8 +32,7 @@ def plot_traced(table: pd.DataFrame, ax: Axes) -> None:
 
 def _draw_weighted_sums(ax: Axes, front: pd.DataFrame) -> None:
     totals, reached = totals_of(front), np.flatnonzero(front.supported)
-    ring = {"mfc": "none", "ms": 10, "mew": 1.5, "label": "where weighted sums end"}
-    ax.plot(*totals[reached].T, "o", c=COLOURS[1], **ring)
+    ax.plot(*totals[reached].T, "o", c=COLOURS[1], mfc="none", ms=10, mew=1.5, label=_REACHED)
     dents = [totals[a : b + 1] for a, b in pairwise(reached) if b > a + 1]
     for k, dent in enumerate(dents):
         label = None if k else "out of their reach"
