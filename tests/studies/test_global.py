@@ -5,7 +5,17 @@ import sys
 import numpy as np
 import pytest
 
-from pspa_agents import Bus, Demand, InputError, Scenario, Settings, Unit, compare, save_scenario
+from pspa_agents import (
+    Bus,
+    Demand,
+    InputError,
+    Losses,
+    Scenario,
+    Settings,
+    Unit,
+    compare,
+    save_scenario,
+)
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.opening.setup import make_objective
 from pspa_agents.studies.classical.problem import NoSolution
@@ -90,6 +100,18 @@ def test_a_buyer_and_a_shunt():
     assert "local" in table.message["central"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_with_a_loss_formula_against_brute_force(seed):
+    b = np.array([[4e-4, 1e-4], [1e-4, 2e-4]])
+    case = bent_case(seed, 2).model_copy(update={"losses": Losses(b=b.tolist(), b00_mw=1)})
+    first, load_mw = case.units[0], sum(bus.load_mw for bus in case.buses)
+    p_mw = np.zeros((2, 200_000))
+    p_mw[0] = np.linspace(first.p_min_mw, first.p_max_mw, 200_000)
+    for _ in range(20):
+        p_mw[1] = load_mw + 1 + (p_mw * (b @ p_mw)).sum(axis=0) - p_mw[0]
+    assert solved(case) == pytest.approx([objective(case, p_mw).min()] * 2, abs=0.01)
+
+
 def test_when_time_runs_out_it_gives_the_best_found_and_its_bound():
     table = compare("valve-40", time_limit_s=1e-6)
     row = table.loc["global"]
@@ -110,5 +132,7 @@ def test_what_has_no_optimum_says_why():
         solved(edited(THREE_VALVES, "buses", 1, load_mw=2000))
     with pytest.raises(NoSolution, match="No dispatch keeps the emission cap"):
         solved(bent_case(0, emission_cap_t_per_h=1))
+    with pytest.raises(NoSolution, match="not semidefinite"):
+        solved(bent_case(0, 2).model_copy(update={"losses": Losses(b=[[0, 1e-4], [1e-4, 0]])}))
     with pytest.raises(InputError, match="time limit"):
         compare(THREE_VALVES, time_limit_s=0)

@@ -22,15 +22,16 @@ def check_time_limit(time_limit_s: float) -> None:
 
 def global_row(case: Scenario, objective: Objective, time_limit_s: float) -> dict[str, Any]:
     on_plate = case.settings.flow == "copper"
-    if case.losses:
-        raise NoSolution("Not run: a loss formula is not linear, so it could prove no bound.")
     if not on_plate and len(case.units) > _MOST_UNITS_OFF_PLATE:
         raise NoSolution(f"Not run on more than {_MOST_UNITS_OFF_PLATE} units, but on a plate.")
     found = global_optimum(case, objective, time_limit_s)
     net_cost_per_h, emission_t_per_h = found.totals
     remarks = []
-    if found.timed_out:
-        remarks.append(f"The time limit of {time_limit_s:g} s ran out: this is the best found.")
+    if not found.proven:
+        late = f"The time limit of {time_limit_s:g} s ran out"
+        remarks.append(
+            f"{late if found.timed_out else 'Its bound is loose'}: this is the best found."
+        )
     if not on_plate:
         remarks.append("It ignores the lines. With --flow copper it measures the markets.")
     return {

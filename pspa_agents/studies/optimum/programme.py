@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from pspa_agents.studies.classical.problem import NoSolution
+from pspa_agents.studies.optimum.balance import UNMATCHED, Balance
 from pspa_agents.studies.optimum.floor import Floor, Segments
 
 _OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = 0, 1, 2
@@ -21,7 +22,6 @@ _OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = 0, 1, 2
 
 class Group(NamedTuple):
     units: list[int]
-    island: int
     floor: Floor
 
 
@@ -31,7 +31,6 @@ class Goal(NamedTuple):
     offset: np.ndarray
     scale: np.ndarray
     capped: bool  # the last row must then be at most 0. The largest of the others is minimised.
-    wanted_mw: np.ndarray  # by each island, above the units' least outputs
 
 
 class Answer(NamedTuple):
@@ -42,7 +41,7 @@ class Answer(NamedTuple):
 class Programme:
     """Its variables: each segment's fill in widths, the counts, and the largest row less row 0."""
 
-    def __init__(self, groups: Sequence[Group], goal: Goal) -> None:
+    def __init__(self, groups: Sequence[Group], goal: Goal, balance: Balance) -> None:
         self._groups, self._goal = groups, goal
         self._parts = parts = [group.floor.segments() for group in groups]
         self._sizes = [len(group.units) for group in groups]
@@ -52,15 +51,16 @@ class Programme:
         self._most = np.append(np.repeat(self._sizes * 2, self._lengths), np.inf)
         self._is_count = np.zeros(len(self._most), dtype=bool)
         self._is_count[len(self._width_mw) : -1] = True
-        self._rows = self._constraints()
+        self._rows = self._constraints(balance)
 
     def solve(self, tolerance: float, time_limit_s: float | None) -> Answer:
         """With no time limit, the counts need not be whole. That is quick, and a bound too."""
         whole = time_limit_s is not None and self._is_count.any()
         options = {"mip_rel_gap": tolerance, "time_limit": time_limit_s or np.inf}
         found = self._highs(Bounds(0.0, self._most), self._is_count * whole, options)
-        if found.status == _INFEASIBLE and self._goal.capped:
-            raise NoSolution("No dispatch keeps the emission cap.")
+        if found.status == _INFEASIBLE:
+            capped = self._goal.capped
+            raise NoSolution("No dispatch keeps the emission cap." if capped else UNMATCHED)
         if found.status not in (_OPTIMAL, _OUT_OF_TIME):
             raise NoSolution(f"The solver failed: {found.message}")
         least = found.mip_dual_bound if whole else found.fun if found.success else None
@@ -82,11 +82,11 @@ class Programme:
                 prices, integrality=whole, bounds=bounds, constraints=self._rows, options=options
             )
 
-    def _constraints(self) -> LinearConstraint:
+    def _constraints(self, balance: Balance) -> LinearConstraint:
         goal, parts = self._goal, self._parts
-        island = np.repeat([group.island for group in self._groups], self._lengths[: len(parts)])
-        places = island, np.arange(len(island))
-        balance = sparse.coo_array((self._width_mw, places), (len(goal.wanted_mw), len(island)))
+        unit = np.repeat([group.units[0] for group in self._groups], self._lengths[: len(parts)])
+        delivered = sparse.coo_array(balance.rows[:, unit] * self._width_mw)
+        at_least_mw = balance.rows @ balance.low_mw
         fills, counts = map(sparse.block_diag, zip(*map(_order, parts), strict=True))
 
         rivals = np.ones((len(goal.scale) - 1, 1))  # 1 for a row that may be larger than row 0
@@ -95,12 +95,14 @@ class Programme:
         starts = goal.scale * goal.offset
         room = rivals[:, 0] * starts[0] - starts[1:]
 
-        blocks = [[balance, None, None], [above, None, -rivals], [fills, counts, None]]
+        blocks = [[delivered, None, None], [above, None, -rivals], [fills, counts, None]]
         matrix = sparse.bmat(blocks, format="csc")
         matrix.indices = matrix.indices.astype(np.int32)  # as scipy 1.13 needs them
         matrix.indptr = matrix.indptr.astype(np.int32)
-        upper = np.concatenate([goal.wanted_mw, room, np.zeros(fills.shape[0])])
-        lower = np.append(goal.wanted_mw, np.full(len(room) + fills.shape[0], -np.inf))
+        upper = np.concatenate([balance.most_mw - at_least_mw, room, np.zeros(fills.shape[0])])
+        lower = np.append(
+            balance.least_mw - at_least_mw, np.full(len(room) + fills.shape[0], -np.inf)
+        )
         return LinearConstraint(matrix, lower, upper)
 
     def _read(self, x: np.ndarray, whole: bool) -> list[np.ndarray]:
