@@ -1,0 +1,173 @@
+"""A day as the player reads it: the day view, and each period as a run of its own."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pspa_agents.day.result import DayResult
+from pspa_agents.day.trace import ids_of
+from pspa_agents.market.opening.setup import emits, make_objective
+from pspa_agents.market.record.step import Step
+from pspa_agents.market.rule import find_rule
+from pspa_agents.scenario.periods import period_name
+from pspa_agents.views.day.stack import SPILL_COLOUR, Stack
+from pspa_agents.views.day.why import store_reasons
+from pspa_agents.views.explain.facts import rounded
+from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data, steps_data
+from pspa_agents.views.player.page import MOST_NUMBERS, STYLES, page
+
+_STATIC = Path(__file__).with_name("static")
+DAY_STYLE = _STATIC / "day.css"
+_MOST_BUSES = 300  # rows of the map of prices
+_DIGITS, _TOTAL_DIGITS = 5, 10
+_NOISE = 1e-6
+# What a store's reason counts for, and the least that a step of one period does, in numbers.
+_REASON, _LEAST_STEP = 40, 6000
+_OWN_GAIN = " This gain is the period’s own, at true costs, since an earlier step of the day."
+
+
+def day_page(result: DayResult, most_numbers: int = MOST_NUMBERS, at_end: bool = False) -> str:
+    """Up to half of the numbers go to the day view, and the rest to the periods."""
+    writer, steps = DayWriter(result), result.trace.steps
+    kept = [n for n, step in enumerate(steps) if step.tables]
+    shown = _some_steps(kept, max(most_numbers // (2 * writer.numbers_per_step), 2))
+    left = max(most_numbers - len(shown) * writer.numbers_per_step, most_numbers // 2)
+    day = writer.head() | {
+        "steps": [writer.step(result, n, n in shown) for n in range(len(steps))],
+        "outcome": outcome_data(result),
+    }
+    data = {"day": day, "hours": _hours(result, shown, left), "at_end": at_end}
+    title = f"{result.scenario.name or 'A day'}, rule {result.rule}"
+    return page(title, _STATIC / "day_page.js", [*STYLES, DAY_STYLE], data)
+
+
+class DayWriter:
+    """Gives the day view in pieces, so that the lab can send its steps as they come."""
+
+    def __init__(self, result: DayResult) -> None:
+        self._day = day = result.scenario
+        self._stack = Stack(result) if result.periods else None
+        n_buses = len(day.buses)
+        self._buses = np.linspace(0, n_buses - 1, min(n_buses, _MOST_BUSES)).round().astype(int)
+        rows = len(self._buses) + len(self._stack.bands if self._stack else ())
+        self.numbers_per_step = day.n_periods * (rows + _REASON * len(day.storage))
+
+    def head(self) -> dict[str, Any]:
+        day, stack, settings = self._day, self._stack, self._day.settings
+        head = {
+            **day.model_dump(include={"name", "description", "credit", "currency", "period_h"}),
+            **settings.model_dump(include={"rule", "w", "flow", "line_limits"}),
+            "n_periods": day.n_periods,
+            "noun": period_name(day.period_h, 0).split()[0],
+            "money": make_objective(settings).weights().unit(day.currency),
+            "emits": emits(day),
+            "has_buyers": bool(day.demands),
+        }
+        if stack is None:
+            return head
+        titles = {unit.id: title for unit, title in zip(day.units, stack.titles, strict=False)}
+        return head | {
+            "n_buses": len(day.buses),
+            "buses": [
+                {"at": at, "id": str(day.buses[at].id), "name": day.buses[at].name}
+                for at in self._buses.tolist()
+            ],
+            "bands": [band._asdict() for band in stack.bands],
+            "spill_colour": SPILL_COLOUR,
+            "stores": [
+                {"unit": unit, "title": stack.titles[unit], "colour": stack.colour_of(unit)}
+                | {"energy_mwh": store.energy_mwh}
+                for unit, store in enumerate(day.storage, start=len(day.units))
+            ],
+            "budgets": [titles.get(id, "Emission cap, t") for id in ids_of(day, "budgets")],
+        }
+
+    def step(self, result: DayResult, number: int, shown: bool = True) -> dict[str, Any]:
+        """A step that is not `shown` has its place in the charts only."""
+        step = result.trace.steps[number]
+        data = {key: rounded([value], _TOTAL_DIGITS)[0] for key, value in step.summary.items()}
+        data["captions"] = [_caption(result, step)]
+        if not (shown and self._stack):
+            return data
+        tables, prices = step.tables, step.tables["buses"]["price"]
+        figures = {
+            "output_mw": self._stack.output_mw(step),
+            "spilled_mw": self._stack.spilled_mw(step),
+            "load_mw": self._stack.load_mw(step),
+            "prices": prices[:, self._buses].T,
+            "lowest": np.fmin.reduce(prices, axis=1),
+            "highest": np.fmax.reduce(prices, axis=1),
+            "level_mwh": tables["storage"]["level_mwh"].T,
+            "used": tables["budgets"]["used"].sum(axis=0),
+            "limits": result.budgets.limit.to_numpy(),
+            "budget_prices": tables["budgets"]["price"][0],
+        }
+        picture = {key: rounded(values, _DIGITS, _NOISE) for key, values in figures.items()}
+        reasons = [store_reasons(result, row, number) for row in range(len(self._day.storage))]
+        return data | {"picture": picture | {"reasons": reasons}}
+
+
+def _caption(result: DayResult, step: Step) -> str:
+    number, noun = step.summary["step"], period_name(result.scenario.period_h, 0).split()[0]
+    if not result.periods:
+        return "The day could not open."
+    if number == 0:
+        return f"Each {noun} opens with a load flow of its own. Nothing has been traded yet."
+    if find_rule(result.rule).day:
+        hour = result.periods[0].trace.steps[number].summary
+        verdict = f"{hour['verdict'].capitalize()}: {hour['reason']}."
+        return f"One auction clears all {noun}s, and their load flows check it. {verdict}"
+    if number == 1:
+        return f"Each {noun} trades on its own. Then the agents hear the prices, and make a plan."
+    return (
+        f"The {noun}s trade around the plans, and the agents plan again. Plans and trades differ "
+        f"by up to {step.summary['mismatch_mw']:.2f} MW."
+    )
+
+
+def _some_steps(numbers: Sequence[int], most: int) -> set[int]:
+    """The last, and of each doubling the roundest numbers first."""
+    ranked = sorted(numbers, key=lambda n: -1 if n == numbers[-1] else n / (n & -n or 1))
+    return set(ranked[:most])
+
+
+def _hours(result: DayResult, shown: Collection[int], most_numbers: int) -> dict[str, Any] | None:
+    """Every period with a choice of its steps; or, if that is too much, a choice of periods."""
+    if not result.periods:
+        return None
+    room = max(most_numbers // numbers_per_hour(result), 1)
+    # Those with the most unusual prices come first.
+    prices = result.totals[["lowest_price", "highest_price"]]
+    unusual = (prices - prices.median()).abs().max(axis=1).to_numpy()
+    periods = set(np.argsort(-unusual, kind="stable")[:room].tolist())
+    numbers = sorted(shown)
+    runs = [
+        hour_data(result, t, numbers, room // len(periods)) if t in periods else None
+        for t in range(len(result.periods))
+    ]
+    return {"head": hour_head(result), "runs": runs}
+
+
+def numbers_per_hour(result: DayResult) -> int:
+    day, steps = result.scenario, result.periods[0].trace.steps
+    at_end = 10 * (len(day.buses) + len(day.lines) + len(day.units))
+    return max(_LEAST_STEP, at_end, *map(numbers_in, steps))
+
+
+def hour_head(result: DayResult) -> dict[str, Any]:
+    """What all periods share."""
+    return RunWriter(result.periods[0].trace).head()
+
+
+def hour_data(result: DayResult, period: int, numbers: Sequence[int], most: int) -> dict[str, Any]:
+    """The steps of one period, with a picture for `most` of these numbers."""
+    hour = result.periods[period]
+    writer = RunWriter(hour.trace)
+    shown = {n for n in _some_steps(numbers, most) if "buses" in hour.trace.steps[n].tables}
+    steps = steps_data(hour, writer, shown)
+    for step in steps:
+        if "captions" in step and (verdict := step["captions"][-1]).formula:
+            step["captions"][-1] = verdict._replace(text=verdict.text + _OWN_GAIN)
+    return {"steps": steps, "p_max_mw": writer.facts.fixed()["units"]["p_max_mw"]}
