@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pkgutil import resolve_name
 
 import pandas as pd
 
 from pspa_agents.day.trace import DayTrace, ids_of
 from pspa_agents.market.record.result import FAIR_GAP, FAIR_PRICE_GAP, Gaps, Result
 from pspa_agents.market.record.trace import id_array
+from pspa_agents.registry import NOTEBOOK_VIEW
 from pspa_agents.scenario.scenario import Scenario
 
 _UNKNOWN = Gaps()
@@ -141,6 +143,9 @@ class DayResult:
     def _last(self, name: str) -> pd.DataFrame:
         table = self.trace.table(name, self.steps).drop(columns="step")
         return table.set_index(list(table.columns[:2])).rename_axis(["period", "id"])
+
+    def _repr_html_(self) -> str:
+        return resolve_name(NOTEBOOK_VIEW)(self)
 
     def __repr__(self) -> str:
         day = self.scenario

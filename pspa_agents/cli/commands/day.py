@@ -33,6 +33,9 @@ def command(
     out: options.OutFolder = None,
     html: options.Html = None,
     save: options.Save = None,
+    plot: runs.Plot = None,
+    width: runs.Width = None,
+    overwrite: runs.Overwrite = False,
 ) -> None:
     """Trade a day of linked hours, with wind, storage, ramps and budgets."""
     from pspa_agents.studies.day_settlement import settle
@@ -52,6 +55,7 @@ def command(
         starts=starts,
         agents=[_own_planner(text) for text in agent or ()] or None,
     )
+    outputs = runs.Outputs(case, None, plot, width, overwrite)
     result = _result_of(case, settings, detailed=bool(out or html or save))
     options.warn(result.warnings)
     books = settle(result) if settlement and result.solved else None
@@ -70,6 +74,10 @@ def command(
             export.write_day_tables(result, out, books)
             typer.echo(f"Tables written to {out}", err=True)
         runs.write_replays(result, save, html)
+        if plot and result.periods:
+            from pspa_agents.views.figures import plot_day
+
+            outputs.write_plot(lambda: plot_day(result, width_in=width))
     if not result.solved:
         raise options.fail(result.message)
 

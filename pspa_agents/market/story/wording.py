@@ -123,6 +123,13 @@ WHOSE_MOVE = when(
     otherwise=[say("Unit {id}:")],
 )
 _AT = "λ of unit {id} at {p_before_mw} MW"
+_PREMIUM = (
+    say(
+        "A MW now changes what it can do in other periods, through its ramp, a budget or what it "
+        "has stored. So its plan for the day adds a premium to λ."
+    ),
+    work("λ + premium", "{true_incremental} + {premium}", "with_premium", PRICE),
+)
 UNIT_PRICES = (
     when(
         "conic",
@@ -151,6 +158,7 @@ UNIT_PRICES = (
             ),
             otherwise=[work(_AT, "{cost_weight} × {cost_slope}", "true_incremental", PRICE)],
         ),
+        when("premium", *_PREMIUM),
         when("marks_up", say("Its owner asks {incremental} instead.")),
         when("apart", _APART),
     ),

@@ -13,8 +13,8 @@ from pspa_agents.scenario.scenario import Scenario
 # From the bottom of the stack to its top. The last colour of a kind is for all its smaller units.
 _COLOURS = {
     "units": (
-        *("#59636F", "#E69F00", "#D55E00", "#8C6D46"),
-        *("#F2D16B", "#2F3640", "#F4A582", "#BCC3CD"),
+        *("#8792A1", "#E69F00", "#D55E00", "#8C6D46"),
+        *("#F2D16B", "#4B5563", "#F4A582", "#CDD3DB"),
     ),
     "units on a budget": ("#0072B2", "#56B4E9", "#B5D7EE"),
     "units with a profile": ("#009E73", "#B5CC3C", "#9BD8C2"),
@@ -72,7 +72,10 @@ class Stack:
             largest = sorted(keyed, key=lambda pair: -self._p_max_mw[pair[1]].sum())
             named = largest[: len(colours) - 1]
             rest = [k for pair in keyed if pair not in named for k in pair[1]]
-            keyed = [*(pair for pair in keyed if pair in named), (f"{len(rest)} other {kind}", rest)]
+            keyed = [
+                *(pair for pair in keyed if pair in named),
+                (f"{len(rest)} other {kind}", rest),
+            ]
         bands = [Band(key, key, c, group) for (key, group), c in zip(keyed, colours, strict=False)]
         if len(members) > _MOST_BANDS:
             return bands

@@ -158,7 +158,7 @@ def _marks_up(step: Step) -> bool:
     terms, units = step.tables["terms"], step.tables["units"]
     cost = terms["cost_weight"] * units["cost_slope"]
     true = cost + terms["emission_weight"] * units["emission_slope"]
-    return not np.allclose(units["incremental"], true)
+    return not np.allclose(units["incremental"], true + units.get("premium", 0.0))
 
 
 def outputs_at_end(result: Result) -> tuple[np.ndarray, np.ndarray]:

@@ -202,7 +202,9 @@ class GridFacts:
         grid = self._grid
         true = cost_weight * units["cost_slope"] + emission_weight * units["emission_slope"]
         units["true_incremental"] = true
-        units["marks_up"] = ~agree(units["incremental"], true)
+        if "premium" in units:  # only in a period of a day
+            units["with_premium"] = true + units["premium"]
+        units["marks_up"] = ~agree(units["incremental"], units.get("with_premium", true))
         units["movable"] = units["in_service"] & (grid.p_max_mw - grid.p_min_mw > EDGE_MW)
         units["sells_freely"] = units["movable"] & ~self._buys
         if self._buys.any():

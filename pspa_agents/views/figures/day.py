@@ -155,8 +155,8 @@ def _price_map(ax: Axes, result: DayResult, step: Step) -> None:
     prices = np.where((prices < 0) & (prices > -noise), 0.0, prices)
     low, high = canvas.price_scale(prices).get_clim()
     levels = np.linspace(low, high, 512)
-    warm = colormaps["magma_r"](0.8 * Normalize(max(low, 0), max(high, noise))(levels))
-    cold = colormaps["Blues"](0.3 + 0.6 * levels / min(low, -noise or -1.0))
+    warm = colormaps["magma_r"](0.75 * Normalize(max(low, 0), max(high, noise))(levels))
+    cold = colormaps["Blues"](0.25 + 0.4 * levels / min(low, -noise or -1.0))
     # The shade in which zero falls is a warm one.
     negative = levels[:, None] < -(high - low) / len(levels)
     shades = ListedColormap(np.where(negative, cold, warm)).with_extremes(bad="#DFE3E9")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, NonNegativeInt, ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
@@ -34,12 +34,14 @@ from pspa_agents.views.lab.choice import (
     switches_of,
     under_rule,
 )
+from pspa_agents.views.lab.day_session import DaySession
 from pspa_agents.views.lab.downloads import DOWNLOADS
 from pspa_agents.views.lab.guard import Guard
 from pspa_agents.views.lab.preview import preview
-from pspa_agents.views.lab.session import Reply, Session
+from pspa_agents.views.lab.session import Reply, Session, first_choice
 from pspa_agents.views.lab.sketch import Sketch, scenario_of, sketch_of, toml_of
 from pspa_agents.views.player.firms import FIRMS_STYLE
+from pspa_agents.views.player.day import DAY_STYLE
 from pspa_agents.views.player.page import STYLES, page
 
 MOST_TABS = 16
@@ -59,6 +61,11 @@ class _Stepping(BaseModel):
     many: bool = False
 
 
+class _Looking(BaseModel):
+    period: NonNegativeInt
+    since: NonNegativeInt = 0
+
+
 class _Editing(BaseModel):
     sketch: Sketch
     choice: Choice
@@ -68,29 +75,34 @@ class _Editing(BaseModel):
 class _Tab:
     agents: Agents
     rules: tuple[str, ...]  # those last chosen
-    session: Session | None = None
+    session: Session | DaySession | None = None
     repeated: RepeatModel | None = None
     # A tab's requests take turns. Other tabs do not wait for it.
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
-    def begin(self, session: Session) -> Reply:
+    def start(self, scenario: Scenario, choice: Choice) -> Reply:
+        session = (DaySession if scenario.n_periods else Session)(scenario, choice, self.agents)
         reply = session.opening()
         self.session, self.rules = session, session.choice.rules
         return reply
 
-    def start(self, scenario: Scenario, choice: Choice) -> Reply:
-        return self.begin(Session(scenario, choice, self.agents))
-
     def open(self, scenario: Scenario) -> Reply:
-        return self.begin(Session.of(scenario, self.rules, self.agents))
+        return self.start(scenario, first_choice(scenario, self.rules))
+
+    def hour(self, period: int, since: int) -> Reply:
+        if not isinstance(self.session, DaySession):
+            raise InputError("open a day first")
+        return self.session.hour(period, since)
 
     def play(self, terms: firms.Terms) -> Reply:
+        if isinstance(self.live, DaySession):
+            raise InputError("firms bid in a single hour, and this is a day")
         if terms.afresh or self.repeated is None:
             self.repeated = firms.begin(self.live.models[0], terms)
         return firms.play_on(self.repeated, terms.days)
 
     @property
-    def live(self) -> Session:
+    def live(self) -> Session | DaySession:
         if self.session is None:
             raise InputError("open a scenario first")
         return self.session
@@ -114,7 +126,7 @@ class _Lab:
             "switches": {rule: switches_of(agent) for rule, agent in self._agents.items()},
             "most_upload_bytes": MOST_UPLOAD_BYTES,
         }
-        styles = [*STYLES, FIRMS_STYLE, _STATIC / "lab.css", _STATIC / "editor.css"]
+        styles = [*STYLES, DAY_STYLE, FIRMS_STYLE, _STATIC / "lab.css", _STATIC / "editor.css"]
         return HTMLResponse(page("Market lab", _STATIC / "lab.js", styles, data, "'self'"))
 
     async def new_tab(self, request: Request) -> Response:
@@ -168,6 +180,10 @@ class _Lab:
     async def step(self, request: Request) -> Response:
         many = (await _message(request, _Stepping)).many
         return await self._in_turn(request, lambda tab: tab.live.step(many))
+
+    async def hour(self, request: Request) -> Response:
+        look = await _message(request, _Looking)
+        return await self._in_turn(request, lambda tab: tab.hour(look.period, look.since))
 
     async def shock(self, request: Request) -> Response:
         event = await _message(request, Event)
@@ -262,6 +278,7 @@ def make_app(
         lab.upload,
         lab.restart,
         lab.step,
+        lab.hour,
         lab.shock,
         lab.play,
         lab.sketch,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.grid.topology import name_some
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.lab.choice import Agents, Choice
@@ -24,12 +25,14 @@ def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
     try:
         scenario = scenario_of(sketch, choice.flow)
         check_fits(scenario)
-        result = _settled(scenario, choice, agents)
+        result = None if scenario.n_periods else _settled(scenario, choice, agents)
     except InputError as error:
         return {"faults": _listed(error.faults), "remarks": []}
     remarks = [*_loose_buses(scenario)]
     reply: Reply = {"faults": []}
-    if result is None:
+    if scenario.n_periods:
+        remarks += _about_the_day(scenario)
+    elif result is None:
         remarks.append(Fault("This market takes a while to settle. Press Trade to see its prices."))
     elif not result.solved:
         remarks.append(Fault(f"No solution. {result.message}"))
@@ -54,6 +57,16 @@ def _settled(scenario: Scenario, choice: Choice, agents: Agents) -> Result | Non
         bound_rounds(model)
         model.step()
     return model.result()
+
+
+def _about_the_day(day: Scenario) -> list[Fault]:
+    """What the editor does not draw."""
+    kept = "Its profiles, ramps, budgets and stores are kept, but cannot be edited here."
+    remarks = [f"This is a day. {kept} Press Trade to see its prices."]
+    if day.storage:
+        buses = name_some(list(dict.fromkeys(store.bus for store in day.storage)))
+        remarks.append(f"To delete bus {buses} deletes the storage there too.")
+    return [*map(Fault, remarks)]
 
 
 def _loose_buses(scenario: Scenario) -> list[Fault]:

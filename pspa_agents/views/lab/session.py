@@ -10,6 +10,7 @@ from pspa_agents.market.record.result import Result
 from pspa_agents.registry import RULES
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.settings import Settings
 from pspa_agents.views.explain.facts import with_standing
 from pspa_agents.views.lab.choice import Agents, Choice, agent_named, offered
 from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data
@@ -17,10 +18,11 @@ from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data
 MOST_STEPS = 2000
 MOST_NUMBERS = 8_000_000  # in the traces of one tab
 MOST_ROWS = {"buses": 10_000, "units": 5_000, "lines": 20_000, "demands": 5_000, "events": 200}
+MOST_DAY_ROWS = 100_000  # buses, lines, units, buyers and stores, times periods
 _MOST_ROUNDS = 500
 _MOST_STARTS = 50  # each is a whole run
 # Run to the end, a tab still answers this often, so that it can be paused.
-_BATCH_S = 0.25
+BATCH_S = 0.25
 
 Reply = dict[str, Any]
 
@@ -30,6 +32,10 @@ def check_fits(scenario: Scenario) -> None:
         if len(getattr(scenario, table)) > most:
             cause = f"has more than the lab's limit of {most:,} {table}"
             raise InputError(Fault(cause, scenario.source, hint="use `pspa run --html`"))
+    tables = (scenario.buses, scenario.lines, scenario.participants, scenario.storage)
+    if scenario.n_periods * sum(map(len, tables)) > MOST_DAY_ROWS:
+        cause = f"its periods times its elements are above the lab's limit of {MOST_DAY_ROWS:,}"
+        raise InputError(Fault(cause, scenario.source, hint="use `pspa day --html`"))
     for key, most in (("rounds", _MOST_ROUNDS), ("starts", _MOST_STARTS)):
         if (getattr(scenario.settings, key) or 0) > most:
             cause = f"{key} is above the lab's limit of {most}"
@@ -64,14 +70,6 @@ class Session:
         self._numbers = 0
         self._outcomes: dict[tuple[int, int], dict[str, Any]] = {}
 
-    @classmethod
-    def of(cls, scenario: Scenario, rules: tuple[str, ...], agents: Agents) -> "Session":
-        """With the scenario's own settings. A rule that it names replaces any but a user's own."""
-        settings = scenario.settings
-        if "rule" in settings.model_fields_set and set(rules) <= set(RULES):
-            rules = ()
-        return cls(scenario, Choice.of(settings, rules or (settings.rule,)), agents)
-
     def opening(self) -> Reply:
         named = zip(self._writers, self.choice.rules, strict=True)
         heads = [writer.head() | {"rule": rule} for writer, rule in named]
@@ -80,7 +78,7 @@ class Session:
     def step(self, many: bool) -> Reply:
         """One frame, or as many as a moment allows. Steps of rest make no frame."""
         frames: list[list[int]] = []
-        until = time.monotonic() + _BATCH_S
+        until = time.monotonic() + BATCH_S
         while self._can_step() and (not frames or (many and time.monotonic() < until)):
             for model in self.models:
                 bound_rounds(model)
@@ -139,17 +137,28 @@ class Session:
                     "present": _present(model.case),
                 }
             )
-        settings = self.models[0].settings
         return {
             "runs": runs,
             "frames": frames,
             "can_step": self._can_step(),
             "convex": self.models[0].convex,
             "full": self._is_full(),
-            "choice": Choice.of(self.scenario.settings, self.choice.rules).model_dump()
-            | self.choice.given()
-            | settings.model_dump(include={"w", "beta", "flow"}),
+            "choice": choice_data(self.scenario, self.choice, self.models[0].settings),
         }
+
+
+def first_choice(scenario: Scenario, rules: tuple[str, ...]) -> Choice:
+    """The scenario's own settings. A rule that it names replaces any but a user's own."""
+    settings = scenario.settings
+    if "rule" in settings.model_fields_set and set(rules) <= set(RULES):
+        rules = ()
+    return Choice.of(settings, rules or (settings.rule,))
+
+
+def choice_data(scenario: Scenario, choice: Choice, present: Settings) -> dict[str, Any]:
+    """What the controls should show."""
+    stated = Choice.of(scenario.settings, choice.rules).model_dump()
+    return stated | choice.given() | present.model_dump(include={"w", "beta", "flow"})
 
 
 def bound_rounds(model: MarketModel) -> None:

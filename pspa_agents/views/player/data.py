@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pspa_agents.day.result import DayResult
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_story
@@ -80,7 +81,7 @@ class RunWriter:
         return data
 
 
-def outcome_data(result: Result) -> dict[str, Any]:
+def outcome_data(result: Result | DayResult) -> dict[str, Any]:
     state = "running" if result.stop_reason == "running" else "failed"
     data = {"state": state, "message": result.message, "warnings": result.warnings}
     if not result.solved:
@@ -98,7 +99,13 @@ def run_data(result: Result, most_numbers: int) -> dict[str, Any]:
     writer = RunWriter(result.trace)
     steps = result.trace.steps
     pictured = [n for n, step in enumerate(steps) if _has_picture(step)]
-    shown = _choose(steps, pictured, most_numbers)
+    data = steps_data(result, writer, _choose(steps, pictured, most_numbers))
+    return writer.head() | {"steps": data, "outcome": outcome_data(result)}
+
+
+def steps_data(result: Result, writer: RunWriter, shown: set[int]) -> list[dict[str, Any]]:
+    """The last step has a picture even if it is not `shown`, though only of its totals."""
+    steps = result.trace.steps
     last = max(n for n, step in enumerate(steps) if step.summary["verdict"] != "rest")
     data = [
         writer.step(step, standing, n in shown or n == last)
@@ -108,7 +115,7 @@ def run_data(result: Result, most_numbers: int) -> dict[str, Any]:
         data[last] |= {"facts": _end_state(result, writer.facts), "totals_only": True}
         if not result.buses.empty:
             data[last]["market"] = writer.markets.data(market_at_end(result))
-    return writer.head() | {"steps": data, "outcome": outcome_data(result)}
+    return data
 
 
 def _has_picture(step: Step) -> bool:

@@ -25,7 +25,8 @@ _DIGITS, _TOTAL_DIGITS = 5, 10
 _NOISE = 1e-6
 # What a store's reason counts for, and the least that a step of one period does, in numbers.
 _REASON, _LEAST_STEP = 40, 6000
-_OWN_GAIN = " This gain is the period’s own, at true costs, since an earlier step of the day."
+_OWN_CURVES = "The curves leave out the premiums of ramps, budgets and stores."
+_OWN_GAIN = "This period’s true gain since an earlier step"
 
 
 def day_page(result: DayResult, most_numbers: int = MOST_NUMBERS, at_end: bool = False) -> str:
@@ -120,7 +121,7 @@ def _caption(result: DayResult, step: Step) -> str:
         verdict = f"{hour['verdict'].capitalize()}: {hour['reason']}."
         return f"One auction clears all {noun}s, and their load flows check it. {verdict}"
     if number == 1:
-        return f"Each {noun} trades on its own. Then the agents hear the prices, and make a plan."
+        return f"Each {noun} trades alone, heedless of ramps and budgets. Then the agents plan."
     return (
         f"The {noun}s trade around the plans, and the agents plan again. Plans and trades differ "
         f"by up to {step.summary['mismatch_mw']:.2f} MW."
@@ -168,6 +169,8 @@ def hour_data(result: DayResult, period: int, numbers: Sequence[int], most: int)
     shown = {n for n in _some_steps(numbers, most) if "buses" in hour.trace.steps[n].tables}
     steps = steps_data(hour, writer, shown)
     for step in steps:
+        if "market" in step:
+            step["market"]["notes"].append(_OWN_CURVES)
         if "captions" in step and (verdict := step["captions"][-1]).formula:
-            step["captions"][-1] = verdict._replace(text=verdict.text + _OWN_GAIN)
+            step["captions"][-1] = verdict._replace(tag=_OWN_GAIN)
     return {"steps": steps, "p_max_mw": writer.facts.fixed()["units"]["p_max_mw"]}

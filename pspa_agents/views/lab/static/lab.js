@@ -1,5 +1,7 @@
 // The page of the lab: a player whose timeline grows as the server trades.
 
+import { DayPlayer } from "../../player/static/day_player.js";
+import { DayRun } from "../../player/static/day_run.js";
 import { el, pageData } from "../../player/static/dom.js";
 import { listenForKeys, Player } from "../../player/static/player.js";
 import { Run } from "../../player/static/run.js";
@@ -78,6 +80,10 @@ class Lab {
     return this.seat === this.editor.node;
   }
 
+  get isDay() {
+    return this.player instanceof DayPlayer;
+  }
+
   #sit(node) {
     if (node !== this.seat) this.seat.replaceWith(node);
     this.seat = node;
@@ -89,7 +95,7 @@ class Lab {
     const has = (...keys) => this.editor.sketch.units.some((unit) => keys.some((key) => unit[key]));
     const traits = this.editing
       ? { emits: has("emission", "emission_exp"), convex: !has("cost_valve") }
-      : { emits: this.player.timeline.runs[0].emits, convex: this.convex };
+      : { emits: this.player.timeline.runs[0].emits, convex: this.convex, isDay: this.isDay };
     this.toolbar.show(choice, traits);
   }
 
@@ -208,7 +214,7 @@ class Lab {
 
   weigh() {
     const { w, beta } = this.toolbar.choice;
-    return !this.editing && this.player?.timeline.length > 1
+    return !this.editing && !this.isDay && this.player?.timeline.length > 1
       ? this.shock({ kind: "weight", w, beta })
       : this.restart();
   }
@@ -239,33 +245,46 @@ class Lab {
   }
 
   #begin(reply, selected) {
-    const runs = reply.heads.map((head) => new Run({ ...head, hint: LAB_HINT, steps: [] }));
-    const timeline = new Timeline(runs, []);
+    const player = reply.day ? this.#dayPlayer(reply.day) : this.#hourPlayer(reply.heads);
+    const { timeline } = player;
     timeline.extend = (many) =>
       this.#attempt(async () => {
         if (this.player.timeline !== timeline) return false;
         const more = await this.#ask("step", { many });
         this.#take(more);
-        return more.frames.length > 0;
+        return (more.frames ?? more.steps).length > 0;
       });
     const pace = this.player?.clock.pace ?? "steps";
     this.player?.clock.pause();
-    this.player = window.player = new Player(timeline);
-    this.player.clock.pace = pace;
-    const play = (terms) => {
-      this.say("");
-      return this.#attempt(() => this.#ask("play", terms));
-    };
-    this.player.addPanel("Firms", firmsControls(play));
-    this.player.onSelect = () => this.#offerShocks();
+    this.player = window.player = player;
+    player.clock.pace = reply.day && pace === "phases" ? "steps" : pace;
     this.say("");
     this.choice = null;
     this.#sit(this.player.node);
     this.#take(reply);
-    this.player.select(selected);
+    if (!reply.day) player.select(selected ?? null);
   }
 
-  #take(reply) {
+  #hourPlayer(heads) {
+    const runs = heads.map((head) => new Run({ ...head, hint: LAB_HINT, steps: [] }));
+    const player = new Player(new Timeline(runs, []));
+    const play = (terms) => {
+      this.say("");
+      return this.#attempt(() => this.#ask("play", terms));
+    };
+    player.addPanel("Firms", firmsControls(play));
+    player.onSelect = () => this.#offerShocks();
+    return player;
+  }
+
+  #dayPlayer(head) {
+    const player = new DayPlayer(new DayRun({ ...head, steps: [] }), (period, since) =>
+      this.#attempt(() => this.player === player && this.#ask("hour", { period, since })),
+    );
+    return player;
+  }
+
+  #addSteps(reply) {
     const { timeline } = this.player;
     reply.runs.forEach(({ steps, outcome, present }, k) => {
       timeline.runs[k].add(steps, outcome);
@@ -273,14 +292,20 @@ class Lab {
     });
     timeline.add(reply.frames);
     timeline.canExtend = reply.can_step;
+    if (reply.runs.some(({ steps }) => steps.some((step) => step.verdict === "shock")))
+      this.#offerShocks();
+  }
+
+  #take(reply) {
+    if (this.isDay) this.player.add(reply.steps, reply.outcome, reply.can_step);
+    else this.#addSteps(reply);
     this.convex = reply.convex;
     // A control that is being dragged or typed in must not jump at every step.
     if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice))
       this.#showChoice(reply.choice);
-    if (reply.runs.some(({ steps }) => steps.some((step) => step.verdict === "shock")))
-      this.#offerShocks();
+    const command = this.isDay ? "`pspa day`" : "`pspa run`";
     if (reply.full)
-      this.say("This run has reached the lab’s limit on length. Restart it, or use `pspa run`.");
+      this.say(`This run has reached the lab’s limit on length. Restart it, or use ${command}.`);
     this.player.render();
   }
 

@@ -139,9 +139,11 @@ export class Toolbar {
 
   show(choice, traits) {
     [this.rule.value, this.rival.value] = [choice.rules[0], choice.rules[1] ?? ""];
+    this.rival.disabled = Boolean(traits.isDay);
     this.w.set(choice.w);
     this.#boundBeta(choice.beta);
     this.beta.set(choice.beta);
+    this.beta.input.disabled ||= Boolean(traits.isDay);
     this.limits.checked = choice.line_limits;
     const keepers = this.#rulesWith("line_limits");
     this.limits.disabled = !keepers.some((rule) => choice.rules.includes(rule));

@@ -6,17 +6,20 @@ import { clamp, decimalsFor, figure, fixed, megawatts, shortened } from "./numbe
 
 const MOST_STORE_KEYS = 6;
 
-export const dayKey = (text, colour, look = "") =>
+const dayKey = (text, colour, look = "") =>
   el("span", {}, el("i", { class: look, style: `color:${colour}` }), shortened(text, 24));
+
+const hatching = (id, stroke, width) =>
+  svg(
+    "pattern",
+    { id, width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
+    svg("path", { d: "M2 0V6", stroke, "stroke-width": width }),
+  );
 
 export class StackChart extends DayChart {
   constructor(day, handlers) {
     super(day, "generation", handlers);
-    const hatch = svg("path", { d: "M2 0V6", stroke: day.spill_colour, "stroke-width": 2 });
-    const tile = { width: 5, height: 5, patternUnits: "userSpaceOnUse" };
-    this.svg.prepend(
-      svg("pattern", { id: "spill", ...tile, patternTransform: "rotate(45)" }, hatch),
-    );
+    this.svg.prepend(hatching("spill", day.spill_colour, 2));
   }
 
   draw(step) {
@@ -58,14 +61,19 @@ export class StackChart extends DayChart {
 
   find(period, y) {
     const { spans, output_mw: outputs, load_mw: load, spilled_mw: spilled } = this.picture;
-    const k = spans.findIndex((row) => (this.y(row[period][0]) - y) * (this.y(row[period][1]) - y) < 0);
+    const k = spans.findIndex(
+      (row) => (this.y(row[period][0]) - y) * (this.y(row[period][1]) - y) < 0,
+    );
     if (k < 0) {
       const spill = spilled[period] > 0.01 ? `, ${megawatts(spilled[period])} MW spilled` : "";
       return { text: `load ${megawatts(load[period])} MW${spill}` };
     }
     const { title, members } = this.day.bands[k];
     const store = this.day.stores.findIndex(({ unit }) => members.includes(unit));
-    return { text: `${title} ${megawatts(outputs[k][period])} MW`, store: store < 0 ? null : store };
+    return {
+      text: `${title} ${megawatts(outputs[k][period])} MW`,
+      store: store < 0 ? null : store,
+    };
   }
 }
 
@@ -73,37 +81,22 @@ export class PriceMap extends DayChart {
   constructor(day, handlers) {
     super(day, "price-map", handlers);
     this.node.style.setProperty("--rows", day.buses.length);
+    this.svg.prepend(hatching("below-zero", "#fff", 1.3));
   }
 
   draw(step) {
     const { buses, n_buses: all, prices: scale, money } = this.day;
-    const { prices } = step.picture;
-    const ramp = el("i", { style: `background:${scale.gradient()}` });
-    const low = (step.lowest_price < scale.low - 1e-3 * scale.size ? "≤" : "") + scale.text(scale.low, 5);
-    const high = (step.highest_price > scale.high + 1e-3 * scale.size ? "≥" : "") + scale.text(scale.high, 5);
-    this.keys.replaceChildren(el("span", { class: "scale" }, low, ramp, high));
     const some = buses.length < all ? ` at ${buses.length} of ${all} buses` : "";
+    const slack = 1e-3 * scale.size;
+    const low = (step.lowest_price < scale.low - slack ? "≤" : "") + scale.text(scale.low, 4);
+    const high = (step.highest_price > scale.high + slack ? "≥" : "") + scale.text(scale.high, 4);
+    const ramp = el("i", { style: `background:${scale.gradient()}` });
+    this.keys.replaceChildren(el("span", { class: "scale" }, low, ramp, high));
     this.open(step, `Price${some}, ${money}/MWh`);
     this.row = (this.foot - this.top) / buses.length;
-    const decimals = decimalsFor(scale.size, this.pitch > 48 ? 3 : 2);
-    const cells = new Map(); // one path for each shade
-    const figures = [];
-    prices.forEach((row, k) => {
-      const [y, below] = [k, k + 1].map((edge) => (this.top + edge * this.row).toFixed(1));
-      row.forEach((price, t) => {
-        // What is left of a price of zero must not look negative.
-        const seen = price < 0 && price > -2e-3 * scale.size ? 0 : price;
-        const { fill, ink } = scale.ofBus({ price: seen });
-        cells.set(fill, `${cells.get(fill) ?? ""}M${this.x(t)} ${y}H${this.x(t + 1)}V${below}H${this.x(t)}z`);
-        if (this.row >= 14 && this.pitch >= 24) figures.push([fixed(price, decimals), t, k, ink]);
-      });
-    });
-    for (const [fill, d] of cells) this.marks.add("path", { class: "layer", fill, d });
-    for (const [text, t, k, ink] of figures) {
-      const size = Math.min(13, (this.pitch - 3) / textWidth(text));
-      const at = { x: this.x(t + 0.5), y: this.top + (k + 0.5) * this.row + 0.35 * size };
-      this.marks.add("text", { class: "cell", ...at, style: `fill:${ink};font-size:${size}px` }, text);
-    }
+    const figured = this.row >= 14 && this.pitch >= 24;
+    this.#cells(figured);
+    if (figured) this.#figures();
     const every = Math.ceil(14 / this.row);
     for (let k = 0; k < buses.length; k += every) {
       const { id, name } = buses[k];
@@ -111,6 +104,43 @@ export class PriceMap extends DayChart {
       if (y < this.foot - 3) this.label(shortened(every === 1 && name ? name : `bus ${id}`, 8), y);
     }
     this.marks.finish();
+  }
+
+  /** What is left of a price of zero must not look negative. */
+  #seen(price) {
+    return price < 0 && price > -2e-3 * this.day.prices.size ? 0 : price;
+  }
+
+  /** One path for each shade. Where no figure shows its sign, a negative price is hatched. */
+  #cells(figured) {
+    const paths = new Map();
+    let negative = "";
+    this.picture.prices.forEach((row, k) => {
+      const [top, foot] = [k, k + 1].map((edge) => (this.top + edge * this.row).toFixed(1));
+      row.forEach((exact, t) => {
+        const price = this.#seen(exact);
+        const { fill } = this.day.prices.ofBus({ price });
+        const cell = `M${this.x(t)} ${top}H${this.x(t + 1)}V${foot}H${this.x(t)}z`;
+        paths.set(fill, (paths.get(fill) ?? "") + cell);
+        if (price < 0 && !figured) negative += cell;
+      });
+    });
+    for (const [fill, d] of [...paths, ["url(#below-zero)", negative]])
+      this.marks.add("path", { class: "layer", fill, d });
+  }
+
+  #figures() {
+    const scale = this.day.prices;
+    const decimals = decimalsFor(scale.size, this.pitch > 48 ? 3 : 2);
+    this.picture.prices.forEach((row, k) => {
+      row.forEach((price, t) => {
+        const text = fixed(price, decimals);
+        const size = Math.min(13, (this.pitch - 3) / textWidth(text));
+        const at = { x: this.x(t + 0.5), y: this.top + (k + 0.5) * this.row + 0.35 * size };
+        const style = `fill:${scale.ofBus({ price: this.#seen(price) }).ink};font-size:${size}px`;
+        this.marks.add("text", { class: "cell", ...at, style }, text);
+      });
+    });
   }
 
   find(period, y) {
@@ -125,13 +155,15 @@ export class LevelChart extends DayChart {
   constructor(day, handlers) {
     super(day, "levels", handlers);
     this.keys.append(
-      ...day.stores.slice(0, MOST_STORE_KEYS).map(({ title, colour }, store) =>
-        el(
-          "button",
-          { title: "Why did it charge?", onclick: () => handlers.onPick({ store }) },
-          dayKey(title, colour),
+      ...day.stores
+        .slice(0, MOST_STORE_KEYS)
+        .map(({ title, colour }, store) =>
+          el(
+            "button",
+            { title: `Why did ${title} charge?`, onclick: () => handlers.onPick({ store }) },
+            dayKey(title, colour),
+          ),
         ),
-      ),
     );
   }
 
@@ -145,7 +177,11 @@ export class LevelChart extends DayChart {
       const line = [levels.at(-1), ...levels].map((mwh, t) => `${this.x(t)} ${this.y(mwh)}`);
       const d = `M${line.join("L")}`;
       const full = `M${this.x(0)} ${this.y(fullMwh)}H${this.x(Infinity)}`;
-      this.marks.add("path", { class: "stored", fill: colour, d: `${d}V${this.foot}H${this.x(0)}z` });
+      this.marks.add("path", {
+        class: "stored",
+        fill: colour,
+        d: `${d}V${this.foot}H${this.x(0)}z`,
+      });
       this.marks.add("path", { class: "brim", stroke: colour, d: full });
       this.marks.add("path", { class: k === chosen ? "curve chosen" : "curve", stroke: colour, d });
     });
@@ -156,6 +192,9 @@ export class LevelChart extends DayChart {
     const levels = this.picture.level_mwh.map((row) => row[period]);
     const gaps = levels.map((mwh) => Math.abs(this.y(mwh) - y));
     const store = gaps.indexOf(Math.min(...gaps));
-    return { text: `${this.day.stores[store].title} ends at ${figure(levels[store], 4)} MWh`, store };
+    return {
+      text: `${this.day.stores[store].title} ends at ${figure(levels[store], 4)} MWh`,
+      store,
+    };
   }
 }

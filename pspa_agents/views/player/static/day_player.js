@@ -15,7 +15,7 @@ export class DayPlayer {
   #arrivedAt = 0; // its frame when it was opened
   #asked = 0; // counts choices, so that a reply that was overtaken can tell
 
-  /** `hourOf(period, since)` gives {head, steps, p_max_mw} with the steps from `since`, or nothing. */
+  /** `hourOf(period, since)` gives {head, steps, p_max_mw} with the steps from `since`; null if the page holds none, or false if asking failed. */
   constructor(day, hourOf) {
     Object.assign(this, { day, hourOf });
     this.timeline = new Timeline([day], framesOf(day.shown));
@@ -49,7 +49,7 @@ export class DayPlayer {
   /** The lab's new steps. */
   add(steps, outcome, canExtend) {
     this.day.add(steps, outcome);
-    this.timeline.add(framesOf(steps.filter((step) => step.picture)));
+    this.timeline.add(framesOf(this.day.shown.slice(this.timeline.length)));
     this.timeline.canExtend = canExtend;
   }
 
@@ -58,7 +58,7 @@ export class DayPlayer {
     this.clock.pause();
     const asked = ++this.#asked;
     const data = await this.hourOf(period, 0);
-    if (asked !== this.#asked) return;
+    if (asked !== this.#asked || data === false) return;
     const before = this.hour;
     this.#leaveHour();
     this.chooser.selectedIndex = this.whole.period = period;
@@ -73,8 +73,8 @@ export class DayPlayer {
     hour.clock.seek(hour.timeline.frameNear(wanted), before?.clock.phase);
     this.#arrivedAt = hour.clock.frame;
     if (before) hour.openTab(before.tab);
-    if (store != null) hour.why.selectUnit(this.day.stores[store].unit);
-    else if (bus != null) hour.select({ table: "buses", at: bus });
+    const at = bus ?? data.head.grid.units.bus[this.day.stores[store]?.unit];
+    if (at != null) hour.select({ table: "buses", at });
     else if (before?.selected) hour.select(before.selected);
     if (!before && !hour.selected) scrollTo(0, 0);
   }
@@ -113,7 +113,14 @@ export class DayPlayer {
     why.actions.replaceChildren(
       ...this.day.stores.flatMap((store, k) =>
         here(store) && picture
-          ? [el("p", { class: "day-reason" }, el("b", {}, `${store.title}. `), picture.reasons[k][period][1])]
+          ? [
+              el(
+                "p",
+                { class: "day-reason" },
+                el("b", {}, `${store.title}. `),
+                picture.reasons[k][period][1],
+              ),
+            ]
           : [],
       ),
     );
@@ -160,7 +167,8 @@ export class DayPlayer {
       Enter: !this.hour && (() => this.open({ period: this.whole.period ?? 0 })),
       Escape: !this.hour?.selected && (() => this.close()),
     };
-    const action = own[key] || (!this.hour && !event.altKey && this.whole.transport.actionFor(event));
+    const action =
+      own[key] || (!this.hour && !event.altKey && this.whole.transport.actionFor(event));
     if (!action) return this.hour?.onKey(event);
     event.preventDefault();
     action();

@@ -43,7 +43,8 @@ export class DayTrends {
       x: [0.5, day.n_periods + 0.5],
       y: extent(spanned.flatMap(({ lowest, highest }) => [...lowest, ...highest])),
     });
-    const stairs = (prices) => prices.flatMap((price, t) => [0.5, 1.5].map((dx) => [t + dx, price]));
+    const stairs = (prices) =>
+      prices.flatMap((price, t) => [0.5, 1.5].map((dx) => [t + dx, price]));
     if (plot.yRange[0] < 0)
       plot.marks.add("path", { class: "axis", d: `M${plot.left} ${plot.y(0)}H${plot.right}` });
     if (step > first.step) plot.curve(stairs(first.picture.highest), { stroke: THEN_COLOUR });
@@ -82,7 +83,16 @@ export class DayTrends {
         {},
         row("th", "Budget", "Used", `Price, ${money}`),
         ...budgets.map((title, k) =>
-          row("td", title, `${figure(used[k], 4)} of ${figure(limits[k], 4)}`, figure(prices[k], 4)),
+          row(
+            "td",
+            title,
+            el(
+              "span",
+              { class: used[k] > 1.001 * limits[k] && "overdrawn" },
+              `${figure(used[k], 4)} of ${figure(limits[k], 4)}`,
+            ),
+            figure(prices[k], 4),
+          ),
         ),
       ),
     );
@@ -129,9 +139,18 @@ export class StoreReasons {
         {},
         el("h3", {}, `Why it ${action === "both" ? "does both" : action}`),
         ...text.split(/(?<=\.) (?=One|It (?:next|last))/).map((part) => el("p", {}, part)),
-        el("button", { class: "day-link", onclick: () => this.onOpen({ period, store }) }, `See the grid in ${day.noun} ${period + 1}`),
+        el(
+          "button",
+          { class: "day-link", onclick: () => this.onOpen({ period, store }) },
+          `See the grid in ${day.noun} ${period + 1}`,
+        ),
       ),
-      el("section", {}, el("p", { class: "deeds" }, ...legend), el("div", { class: "deeds" }, ...deeds)),
+      el(
+        "section",
+        {},
+        el("p", { class: "deeds" }, ...legend),
+        el("div", { class: "deeds" }, ...deeds),
+      ),
     );
   }
 }
@@ -159,7 +178,7 @@ export class DayNotes {
         priceGap && `The median price is ${priceGap} from that of the best day.`,
       ]),
       ...part("The picture", [
-        "A store is on top of the stack while it discharges, and below zero while it charges. Hatching is wind or sun that is spilled. Prices below zero are blue.",
+        "A store is on top of the stack while it discharges, and below zero while it charges. Hatching is wind or sun that is spilled. Prices below zero are blue, and hatched where no figure fits.",
         "Until the day has settled, the stack is what was traded, and a store’s level is its own plan.",
       ]),
       el("section", {}, el("h3", {}, "Keys"), el("dl", {}, ...keys)),

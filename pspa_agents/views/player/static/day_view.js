@@ -37,12 +37,23 @@ export class DayView {
     this.top = el("div", { class: "totals" });
     this.banner = el("div", { class: "banner", role: "alert", hidden: true });
     this.tip = el("div", { class: "tip", hidden: true });
-    this.sheet = el("div", { class: "day-sheet" }, ...this.charts.map(({ node }) => node), this.tip);
+    this.sheet = el(
+      "div",
+      { class: "day-sheet" },
+      ...this.charts.map(({ node }) => node),
+      this.tip,
+    );
     this.caption = el("div", { class: "caption" });
     this.tabs = el("div", { class: "tabs", role: "tablist" });
     this.side = el("aside", { class: "side" }, this.tabs);
     const pane = el("section", { class: "pane" }, this.top, this.banner, this.sheet, this.caption);
-    this.node = el("div", { class: "player whole-day" }, el("div", { class: "panes" }, pane), this.side, this.transport.node);
+    this.node = el(
+      "div",
+      { class: "player whole-day" },
+      el("div", { class: "panes" }, pane),
+      this.side,
+      this.transport.node,
+    );
     if (day.bands)
       this.#addPanel("Charts", new DayTrends(day, (x) => this.clock.seek(timeline.frameNear(x))));
     if (day.stores?.length) this.#addPanel("Why", new StoreReasons(day, handlers));
@@ -74,7 +85,10 @@ export class DayView {
 
   #firstCharging() {
     const reasons = this.step.picture.reasons[this.store];
-    return Math.max(reasons.findIndex(([action]) => action === "charges"), 0);
+    return Math.max(
+      reasons.findIndex(([action]) => action === "charges"),
+      0,
+    );
   }
 
   /** A store is explained here. Anything else opens its period. */
@@ -119,12 +133,23 @@ export class DayView {
     const { rule, w, currency, emits, has_buyers: hasBuyers, outcome, shown } = this.day;
     const { state, message, warnings, gap } = outcome;
     const entry = (name, label, value, digits, unit) =>
-      el("div", { class: "total" }, el("small", {}, label), el("b", { "data-total": name }, figure(value, digits)), el("span", {}, unit));
+      el(
+        "div",
+        { class: "total" },
+        el("small", {}, label),
+        el("b", { "data-total": name }, figure(value, digits)),
+        el("span", {}, unit),
+      );
     const note = (look, text) =>
       el("button", { class: `badge ${look}`, onclick: () => this.openTab("Notes") }, text);
     const [look, status] = dayStatus(outcome, shown.at(-1), atEnd);
     const totals = [
-      el("div", { class: "total step" }, el("small", {}, `Rule ${rule}, w = ${w}`), el("b", {}, `Step ${step.step}`)),
+      el(
+        "div",
+        { class: "total step" },
+        el("small", {}, `Rule ${rule}, w = ${w}`),
+        el("b", {}, `Step ${step.step}`),
+      ),
       entry("cost", "Cost", step.cost, 6, currency),
       hasBuyers && entry("welfare", "Welfare", step.value - step.cost, 6, currency),
       emits && entry("emission_t", "Emission", step.emission_t, 4, "t"),
@@ -132,8 +157,10 @@ export class DayView {
       el(
         "div",
         { class: "badges" },
-        warnings.length > 0 && note("warnings", `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`),
-        gap && note(`gap ${state === "short" ? state : ""}`, `${atEnd ? "Gap" : "Final gap"} ${gap}`),
+        warnings.length > 0 &&
+          note("warnings", `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`),
+        gap &&
+          note(`gap ${state === "short" ? state : ""}`, `${atEnd ? "Gap" : "Final gap"} ${gap}`),
         el("span", { class: `badge status ${look}`, title: message }, status),
       ),
     ];
