@@ -145,9 +145,11 @@ class Hour(MarketModel):
         self._stand_at(replace(standing, **{total: getattr(standing, total) - added}))
         last = self.trace.steps[-1]
         if units := last.tables.get("units"):
+            slopes = np.zeros(len(stiffness))
             for plant, curve in tethers.items():
-                p_mw = units["p_before_mw"][plant.index]
-                units[f"{name}_slope"][plant.index] -= curve.added(p_mw, 1)
+                slopes[plant.index] = curve.added(units["p_before_mw"][plant.index], 1)
+            units[f"{name}_slope"] -= slopes
+            units["premium"] = weight * slopes
         summary = dict(last.summary)
         for key in (total, f"trial_{total}", "objective", "trial_objective"):
             summary[key] -= added * (weight if key.endswith("objective") else 1.0)

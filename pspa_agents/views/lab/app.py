@@ -40,8 +40,8 @@ from pspa_agents.views.lab.guard import Guard
 from pspa_agents.views.lab.preview import preview
 from pspa_agents.views.lab.session import Reply, Session, first_choice
 from pspa_agents.views.lab.sketch import Sketch, scenario_of, sketch_of, toml_of
-from pspa_agents.views.player.firms import FIRMS_STYLE
 from pspa_agents.views.player.day import DAY_STYLE
+from pspa_agents.views.player.firms import FIRMS_STYLE
 from pspa_agents.views.player.page import STYLES, page
 
 MOST_TABS = 16
