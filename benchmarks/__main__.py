@@ -4,7 +4,18 @@ import platform
 import sys
 from importlib import import_module, metadata
 
-PARTS = ("flows", "optima", "scaling", "days", "gaps", "classroom", "tables", "player", "firms")
+PARTS = (
+    "flows",
+    "optima",
+    "scaling",
+    "days",
+    "gaps",
+    "classroom",
+    "tables",
+    "player",
+    "firms",
+    "nonconvex",
+)
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

@@ -14,6 +14,7 @@ from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.opening import setup
+from pspa_agents.market.opening.convexity import nonconvex_units
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.markups import truthful
@@ -58,6 +59,11 @@ def why_cap_is_broken(run: Run, case: Scenario, stop: Stop, reached: Dispatch) -
     if least is not None and least > cap:
         least = min(least, reached.emission_t_per_h)
         message = f"The emission cap of {cap:.7g} t/h cannot be met: the least emission is"
+        if nonconvex_units(best.scenario):
+            message = (
+                f"The emission cap of {cap:.7g} t/h was not met. The case is non-convex, and more "
+                "starts may find less, but the least emission found is"
+            )
         return CAP_MISSED._replace(message=f"{message} {least:.7g} t/h.")
     stop = CAP_MISSED if stop.converged else stop
     message = f"{stop.message} It emits {reached.emission_t_per_h:.7g} t/h; the cap is {cap:.7g}."
