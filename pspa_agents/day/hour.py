@@ -51,13 +51,18 @@ class Hour(MarketModel):
         super().__init__(case, rule, record=record, rng=settings.seed + index)
         self.turns = 0  # the steps of its own that it has traded
         self._n_kept = 1
+        self._premium = np.zeros(1)  # what each unit asked above its λ when it last traded
 
     def trade(self, stiffness: np.ndarray, centre_mw: np.ndarray, exact_to: float) -> None:
         """Trade on from where it stands, with stiffness·(P − centre_mw) added to each unit's λ.
 
         It pauses once a turn moves no price or unit by the share `exact_to`. With 0, it
-        trades until its rule stops.
+        trades until its rule stops. An hour that is at rest ignores news smaller than that share.
         """
+        prices, p_mw = self._state()
+        news = np.abs(stiffness * (p_mw - centre_mw) - self._premium).max()
+        if self.stop and news < exact_to * np.abs(prices).mean():
+            return
         with self._tethers(stiffness, centre_mw):
             if self.turns:
                 self.coordinator.resume()
@@ -73,6 +78,7 @@ class Hour(MarketModel):
                 )
                 if self.stop or (self._latest("verdict") == "accepted" and moved < exact_to):
                     break
+        self._premium = stiffness * (state[1] - centre_mw)
 
     def try_plans(self) -> Dispatch | None:
         """The load flow of the units' `planned_mw`, if they have one."""

@@ -16,12 +16,13 @@ KINDS = (StoreAgent, DamAgent, RampAgent)  # those that a user's class may exten
 
 # ρ, in typical prices per the unit's own size. It grows for an agent whose plan the hours do not
 # take, and shrinks for one whose plan keeps moving.
-_STIFFNESS, _RANGE, _GROWTH, _BAND = 0.5, 100.0, 1.3, 3.0
+_STIFFNESS, _RANGE, _GROWTH = 0.5, 100.0, 1.3
+_STIFFER_AT, _SOFTER_AT = 5.0, 2.0  # how many times the one must be the other
 _STANDING_BY = 20.0  # the ρ of a store that has heard no price yet
 _LEAST_LEVEL = 0.03  # where power is free, a typical price is this share of the units' mean λ
 # The unrest at which trading ends, and the most that is still fair where no step lessens it.
 _TOLERANCE, _FAIR = 1e-3, 0.03
-_PATIENCE, _LONG_PATIENCE = 15, 100  # steps without progress, within and beyond what is fair
+_PATIENCE, _LONG_PATIENCE = 30, 100  # steps without progress, within and beyond what is fair
 _EXACTNESS = 0.1  # of an hour's trading, as a share of the day's unrest
 
 
@@ -53,7 +54,9 @@ class PlanningCoordinator(DayCoordinator):
             return
         patience = _PATIENCE if self.unrest <= _FAIR else _LONG_PATIENCE
         last_call = self.unrest <= _TOLERANCE or self._idle_steps >= patience
-        self._trade_hours(0.0 if last_call else _EXACTNESS * min(self.unrest, 0.1))
+        # Where steps gain nothing, the cause may be hours that lag behind.
+        exact_to = _EXACTNESS * min(self.unrest, 0.1) / max(self._idle_steps - 1, 1) ** 2
+        self._trade_hours(0.0 if last_call else exact_to)
         self._plan_again()
         # Hours that were traded only roughly may have hidden some unrest.
         if last_call and (self.unrest <= 3 * _TOLERANCE or self._idle_steps >= patience):
@@ -113,7 +116,9 @@ class PlanningCoordinator(DayCoordinator):
         if max(off, moved) < 0.1 * _TOLERANCE:
             return 1.0
         growth = 1 + (_GROWTH - 1) / (1 + self.model.step_number / 100)  # so that ρ comes to rest
-        return growth if off > _BAND * moved else 1 / growth if moved > _BAND * off else 1.0
+        return (
+            growth if off > _STIFFER_AT * moved else 1 / growth if moved > _SOFTER_AT * off else 1
+        )
 
     def _take_stock(self) -> None:
         self.premium[:] = 0.0
