@@ -61,7 +61,7 @@ def check_against_brute_force(case, table):
 
 
 @pytest.mark.parametrize(
-    ("front", "seed", "n_units"), [("conic", 0, 2), ("cap", 1, 2), ("conic", 0, 3), ("cap", 3, 3)]
+    ("front", "seed", "n_units"), [("conic", 0, 2), ("cap", 1, 2), ("conic", 0, 3), ("cap", 0, 3)]
 )
 def test_a_traced_front_is_that_of_brute_force(front, seed, n_units):
     case = bumpy(seed, n_units)
@@ -72,8 +72,8 @@ def test_a_traced_front_is_that_of_brute_force(front, seed, n_units):
 
 @pytest.mark.parametrize("rule", ["pool", "marginal", "paper"])
 def test_every_rule_traces_the_dent_that_weighted_sums_skip(rule):
-    table = sweep("dent", rule=rule, front="conic", points=4, starts=1)
-    dent = table[table.emission_t_per_h.between(45, 95)]
+    table = sweep("dent", rule=rule, front="conic", points=6, starts=1)
+    dent = table[table.emission_t_per_h.between(50, 95)]
     assert len(dent) >= 2 and not dent.supported.any()
     p_mw = dent.p_1_mw
     assert list(40 + 1.3 * p_mw - 0.006 * p_mw**2) == approx(

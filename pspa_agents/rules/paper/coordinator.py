@@ -182,7 +182,9 @@ class PaperCoordinator(Coordinator):
         if left.gain_per_h > _CLEAR_GAIN * self._size and (self.stop or crawls):
             return FOR_GAIN
         # Average losses excuse a gap, but only as far as there are losses.
-        excused = min(2 * _AGREED + left.loss_spread, _CLEAR_GAP)
+        # Not so under a cap that binds, whose price would magnify the gap.
+        binds = self.steering.cap is not None and self.steering.cap.value > 0
+        excused = min(2 * _AGREED + (0.0 if binds else left.loss_spread), _CLEAR_GAP)
         return FOR_PRICES if self.stop and left.price_gap > excused else NOT_MENDED
 
     def _mended_stop(self, steps: MendedSteps) -> Stop | None:
@@ -206,9 +208,8 @@ class PaperCoordinator(Coordinator):
         model = self.model
         self.trading = kind(self.buses, model.scheduler, model.settings, len(model.case.lines))
         self._cause = cause
-        self._posted: Dispatch | None = None
+        self._posted, self._gains_per_h = None, []
         self._rejected = self._collapsed = False  # the last trial; any, for want of a load flow
-        self._gains_per_h: list[float] = []
 
     def _post(self) -> None:
         """Tell the buses of a new standing dispatch."""
