@@ -96,7 +96,7 @@ class Hour(MarketModel):
         """Take a dispatch that was not traded. The prices, and the last trades, stay."""
         tables = {name: dict(table) for name, table in self.trace.steps[-1].tables.items()}
         self._stand_at(dispatch)
-        self._record("accepted", reason, self.coordinator.alpha, tables, dispatch)
+        self._record("accepted", reason, self._latest("alpha"), tables, dispatch)
 
     def close_step(self, day_stop: Stop | None) -> None:
         """End a step of the day. An hour has settled only once the whole day has."""

@@ -16,11 +16,11 @@ _COLOURS = {
         *("#8792A1", "#E69F00", "#D55E00", "#8C6D46"),
         *("#F2D16B", "#4B5563", "#F4A582", "#CDD3DB"),
     ),
-    "units on a budget": ("#0072B2", "#56B4E9", "#B5D7EE"),
-    "units with a profile": ("#009E73", "#B5CC3C", "#9BD8C2"),
+    "on a budget": ("#0072B2", "#56B4E9", "#B5D7EE"),
+    "with a profile": ("#009E73", "#B5CC3C", "#9BD8C2"),
     "stores": ("#B8489A", "#6B3FA0", "#E3B1D3"),
 }
-SPILL_COLOUR = _COLOURS["units with a profile"][0]
+SPILL_COLOUR = _COLOURS["with a profile"][0]
 _MOST_BANDS = 120  # beyond this, the units of one colour make one band
 
 
@@ -74,7 +74,7 @@ class Stack:
             rest = [k for pair in keyed if pair not in named for k in pair[1]]
             keyed = [
                 *(pair for pair in keyed if pair in named),
-                (f"{len(rest)} other {kind}", rest),
+                (f"{len(rest)} more {kind}", rest),
             ]
         bands = [Band(key, key, c, group) for (key, group), c in zip(keyed, colours, strict=False)]
         if len(members) > _MOST_BANDS:

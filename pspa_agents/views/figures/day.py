@@ -118,16 +118,19 @@ def _generation(ax: Axes, result: DayResult, step: Step) -> None:
     ax.use_sticky_edges = False
     ax.set_ylabel("Generation (MW)")
     canvas.tidy(ax)
-    labels = [text(key, 18 if canvas.narrow(ax) else 24) for key, _ in keys]
-    letters = canvas.room_in(ax)[0] * 100 / canvas.type_pt(ax)
-    columns = max(int(letters // (0.8 * max(map(len, labels)) + 3)), 1)
+    labels = [text(key, 22) for key, _ in keys]
+    columns = _columns(labels, letters=(canvas.room_in(ax)[0] - 0.8) * 135 / canvas.type_pt(ax))
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-    _legend(ax, [*keys.values()], labels, ncols=columns, **place)
-
-
-def _legend(ax: Axes, *keys: Any, **place: Any) -> None:
     snug = {"handlelength": 1.0, "handletextpad": 0.4, "columnspacing": 0.9, "labelspacing": 0.2}
-    ax.legend(*keys, frameon=False, fontsize=0.9 * canvas.type_pt(ax), borderpad=0, **snug, **place)
+    look = {"frameon": False, "fontsize": 0.9 * canvas.type_pt(ax), "borderpad": 0}
+    ax.legend([*keys.values()], labels, ncols=columns, **look, **snug, **place)
+
+
+def _columns(labels: list[str], letters: float) -> int:
+    """The most that a legend can have in a row of so many letters."""
+    widths = np.array([len(label) + 4 for label in labels])
+    counts = range(len(labels), 1, -1)
+    return next((n for n in counts if sum(map(max, np.array_split(widths, n))) <= letters), 1)
 
 
 def _price_label(result: DayResult) -> str:

@@ -12,7 +12,7 @@ export class DayChart {
     this.day = day;
     this.title = el("h3");
     this.keys = el("span", { class: "day-keys" });
-    this.svg = svg("svg", { role: "img" });
+    this.svg = svg("svg", { role: "img", preserveAspectRatio: "none" });
     this.marks = new Layer(this.svg, "plotted");
     this.cursor = new Layer(this.svg, "cursor");
     this.area = el("div", { class: "area" }, this.svg);

@@ -71,7 +71,7 @@ export class StackChart extends DayChart {
     const { title, members } = this.day.bands[k];
     const store = this.day.stores.findIndex(({ unit }) => members.includes(unit));
     return {
-      text: `${title} ${megawatts(outputs[k][period])} MW`,
+      text: `${title}, ${megawatts(outputs[k][period])} MW`,
       store: store < 0 ? null : store,
     };
   }
