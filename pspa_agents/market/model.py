@@ -86,6 +86,8 @@ class MarketModel(mesa.Model):
         self.dispatch: Dispatch | None = None  # the last accepted one
         self._last_solved: Dispatch | None = None
         self._start_mw = _start_mw
+        self._opened_at = 0
+        self._way_down: hilltop.WayDown | None = None  # the next step, if it rests on a hilltop
         self._grid: space.Space | None = None
         self._recorder = Recorder(self, record, overrides(self._bus_class))
         follows_prices = record != "summary" and len(self.buses) <= _MOST_COLLECTED_BUSES
@@ -235,7 +237,7 @@ class MarketModel(mesa.Model):
         self._set_objective()
         case = self.case
         self.convex = not nonconvex_units(case)
-        self._way_down: hilltop.WayDown | None = None
+        self._way_down = None
         network = network_of(case)
         units, on = case.participants, np.flatnonzero(network.topology.unit_on).tolist()
         self.plants = [Plant(index, units[index]) for index in on]

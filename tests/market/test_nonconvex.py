@@ -170,6 +170,11 @@ def test_the_valve_curve_and_its_slopes():
         assert [curve.at(p_mw, k) for k in range(3)] == pytest.approx(expected, rel=1e-4)
 
 
+def test_an_explanation_names_the_ripple():
+    result = MarketModel(edited(THREE_VALVES, "units", 1, cost_valve=None), "pool").run()
+    assert " ".join(explain(result, 1, bus=1).split()).count("slope of its ripple") == 2
+
+
 def test_a_fuel_price_scales_the_ripple_too():
     model = MarketModel(THREE_VALVES)
     model.scale_fuel_price(1, 2)

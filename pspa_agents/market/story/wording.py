@@ -87,6 +87,14 @@ _KEEPS_FACTOR = say(
     "Its MVAr follow its MW and change the losses, so a MW of it is not worth just the "
     "price of its bus. The market allows for that."
 )
+_VALVES = when(
+    "has_valves",
+    say(
+        "That includes the slope of its ripple, |e × sin(f × (p_min − P))|, which jumps up at "
+        "each valve point and falls from there to the next."
+    ),
+)
+
 _APART = when(
     "loss_formula",
     say(
@@ -147,6 +155,7 @@ UNIT_PRICES = (
     each(
         "free_sellers",
         _slope("cost", "dF/dP", "{currency}/MWh"),
+        _VALVES,
         when(
             "emission_counts",
             _slope("emission", "dE/dP", "t/MWh"),

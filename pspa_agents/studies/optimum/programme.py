@@ -55,7 +55,7 @@ class Programme:
 
     def solve(self, tolerance: float, time_limit_s: float | None) -> Answer:
         """With no time limit, the counts need not be whole. That is quick, and a bound too."""
-        whole = time_limit_s is not None and self._is_count.any()
+        whole = time_limit_s is not None and bool(self._is_count.any())
         options = {"mip_rel_gap": tolerance, "time_limit": time_limit_s or np.inf}
         found = self._highs(Bounds(0.0, self._most), self._is_count * whole, options)
         if found.status == _INFEASIBLE:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.grid.copper import LossFormula
-from pspa_agents.grid.curves import has_emission
+from pspa_agents.grid.curves import has_emission, has_valves
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW
@@ -103,6 +103,7 @@ class GridFacts:
         self._draws_mvar = np.array(
             [bool(unit.mvar_per_mw) and flow == "ac" for unit in units], dtype=bool
         )
+        self._has_valves = np.array(list(map(has_valves, units)), dtype=bool)
         self._coefficients = {
             f"{curve}_{name}": np.array(
                 [[*(getattr(unit, curve) or ()), 0, 0, 0][power] for unit in units],
@@ -123,6 +124,7 @@ class GridFacts:
                     "p_min_mw": grid.p_min_mw,
                     "p_max_mw": grid.p_max_mw,
                     "buys": self._buys,
+                    "has_valves": self._has_valves,
                     **self._coefficients,
                 },
                 "lines": {
