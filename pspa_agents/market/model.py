@@ -238,7 +238,7 @@ class MarketModel(mesa.Model):
         case = self.case
         self.convex = not nonconvex_units(case)
         self._way_down = None
-        network = network_of(case)
+        network = self._make_network()
         units, on = case.participants, np.flatnonzero(network.topology.unit_on).tolist()
         self.plants = [Plant(index, units[index]) for index in on]
         self.load_flow.connect(network, self.plants, self.settings.reactive_limits)
@@ -254,7 +254,7 @@ class MarketModel(mesa.Model):
         p_mw = np.zeros(len(units))
         if network.n_islands:
             p_mw = last.p_mw if last else self._first_outputs_mw(network)
-            self.dispatch = find_start(self.load_flow, p_mw, last.flow if last else None)
+            self.dispatch = self._find_start(p_mw, last)
         cut_off = outcome.load_cut_off(case, network)
         self.warnings += flow_notes(case, network)
         self._opened_at = self.step_number
@@ -278,6 +278,12 @@ class MarketModel(mesa.Model):
             self.dispatch,
             text,
         )
+
+    def _make_network(self) -> Network:
+        return network_of(self.case)
+
+    def _find_start(self, p_mw: np.ndarray, last: Dispatch | None) -> Dispatch | None:
+        return find_start(self.load_flow, p_mw, last.flow if last else None)
 
     def _first_outputs_mw(self, network: Network) -> np.ndarray:
         if self._start_mw is not None:

@@ -48,7 +48,7 @@ def input_digests(plan: Plan, keys: Keys) -> dict[str, str]:
     if plan.seeds[0] is not None:
         parts["seeds"] = plan.seeds
     if plan.play:
-        parts["days"] = plan.play.days
+        parts["days"] = [plan.play.days]
         parts["strategies"] = [_rule_text(choice) for _, choice in plan.play.strategies]
     return {name: digest(json.dumps(part).encode()) for name, part in parts.items()}
 
