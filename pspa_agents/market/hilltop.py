@@ -23,7 +23,7 @@ _LONGEST_STRIDE = 50  # in probes. A long one could step over a hump.
 _LEAST_GAIN = 1e-9  # as a share of the weighted totals
 _MOST_UNITS, _MOST_TRIES, _MOST_STRIDES, _MOST_HALVINGS = 200, 8, 500, 6
 _NEAR_MW = 1e-4  # so near to a limit or a kink, a unit is not free to move both ways
-_FULL = 0.999  # of a line's rating
+_FULL_MW = 10 * LINE_TOLERANCE_MW  # a line with no more room than this is full
 
 Move = dict[Plant, float]  # in MW, or as a direction
 
@@ -87,9 +87,9 @@ class _Ground:
             for unit in bus.flexible_units
             if self.delivery[unit.index] > 0
         }
-        self.ratings_mw = np.tile(self.flow.network.rating_mw, 2)
-        if not self.model.settings.line_limits:
-            self.ratings_mw = self.ratings_mw + np.inf
+        limit_mw = self.flow.network.rating_mw if self.model.settings.line_limits else np.inf
+        room_mw = (limit_mw - self.flow.end_mw).ravel()
+        self.line_room_mw = np.where(room_mw > _FULL_MW, room_mw, 0.0)
         # The totals that a cap, or a kink of the cone, holds where they are.
         multipliers = coordinator.steering.multipliers
         self.held = [one.total for one in multipliers if one.low < one.value < one.high]
@@ -128,7 +128,7 @@ class _Ground:
     def _held_rows(self, units: list[Plant]) -> np.ndarray:
         at = np.array([unit.index for unit in units])
         rows = [(self.island[at] == np.unique(self.island[at])[:, None]) * self.delivery[at]]
-        full = np.flatnonzero(self.flow.end_mw.ravel() >= _FULL * self.ratings_mw)
+        full = np.flatnonzero(self.line_room_mw == 0)
         if len(full):
             rows.append(self.flow.end_sensitivities(full, at))
         slopes = np.array([unit.slopes(unit.p_mw) for unit in units]).T[self.held]
@@ -162,10 +162,10 @@ class _Ground:
         """As far as the objective keeps falling and the limits allow. Empty if it gains nothing."""
         direction = {unit: part for unit, part in direction.items() if abs(part) > 1e-9}
         longest = min(_room_mw(unit, part) / abs(part) for unit, part in direction.items())
-        if np.isfinite(self.ratings_mw).any():
+        if np.isfinite(self.line_room_mw).any():
             changes = self.flow.end_changes_mw(self._as_array(direction))
-            room_mw, filling = self.ratings_mw - self.flow.end_mw.ravel(), changes > 1e-9
-            longest = (room_mw[filling] / changes[filling]).min(initial=longest)
+            filling = changes > 1e-9
+            longest = (self.line_room_mw[filling] / changes[filling]).min(initial=longest)
         length = probe = min(_probe_mw(unit) / abs(part) for unit, part in direction.items())
         best: Move = {}
         for _ in range(_MOST_STRIDES if longest > 0 else 0):

@@ -105,6 +105,13 @@ def test_the_way_down_ends_at_a_full_line(rule):
     assert result.buses.price.tolist() == pytest.approx([18, 12, 18], abs=2e-3)
 
 
+@pytest.mark.parametrize("rule", ["marginal", "pool"])
+def test_the_last_kilowatt_of_a_full_line_is_no_way_down(rule):
+    case = star({"cost": (0, 15, -0.05)}, {"cost": (0, 25, -0.05)}, flow="dc", line_limits=True)
+    result = MarketModel(edited(case, "lines", 1, rating_mw=70), rule).run()
+    assert result.solved and hilltops(result).empty
+
+
 @pytest.mark.parametrize("rule", RULES)
 def test_twins_part_under_a_cap(rule):
     twin = {"cost": (0, 20, -0.05), "emission": (0, 1)}
