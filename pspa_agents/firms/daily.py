@@ -3,11 +3,16 @@
 from collections import defaultdict
 from dataclasses import replace
 from math import isclose
+from typing import Literal
 
 import numpy as np
 
+from pspa_agents.grid.network import Network
 from pspa_agents.market.economics.plant import EDGE_MW
+from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.model import MarketModel
+from pspa_agents.market.opening.setup import RuleChoice
+from pspa_agents.scenario.scenario import Scenario
 
 # A bid within this share of its bus's price is at the margin.
 _AT_PRICE = 1e-4
@@ -15,6 +20,27 @@ _SAME_MW = 1e-6
 
 
 class DailyMarket(MarketModel):
+    """`start` is a dispatch of the same grid under other bids. Its network and load flow serve."""
+
+    def __init__(
+        self,
+        bids: Scenario,
+        rule: RuleChoice,
+        start: Dispatch | None = None,
+        record: Literal["auto", "summary"] = "auto",
+    ) -> None:
+        self._start = start
+        super().__init__(bids, rule, record=record, _start_mw=start.p_mw if start else None)
+
+    def _make_network(self) -> Network:
+        return self._start.flow.network if self._start else super()._make_network()
+
+    def _find_start(self, p_mw: np.ndarray, last: Dispatch | None) -> Dispatch | None:
+        if last or not self._start:
+            return super()._find_start(p_mw, last)
+        cost_per_h = sum(plant.cost.at(float(p_mw[plant.index])) for plant in self.plants)
+        return replace(self._start, cost_per_h=cost_per_h)
+
     def clear(self) -> None:
         """Trade to the end. Any split of a tie is optimal, so a rule's own would be an accident."""
         self.run_model()

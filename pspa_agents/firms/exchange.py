@@ -62,7 +62,7 @@ class Day:
 
 
 class Exchange:
-    """Each day starts from the scenario's own dispatch, so equal offers give equal days."""
+    """Each day starts from the truthful market's dispatch, so equal offers give equal days."""
 
     def __init__(self, case: Scenario, rule: RuleChoice, owned: Sequence[Sequence[int]]) -> None:
         self.case, self._rule = case, rule
@@ -104,7 +104,9 @@ class Exchange:
         for fleet, offer in zip(self.fleets, offers, strict=True):
             units |= fleet.bids(offer, self.case.units)
         bids = self.case.model_copy(update={"units": tuple(units.values())})
-        market = DailyMarket(bids, rule or self._rule, record=record)
+        if bids.units == self.truthful_market.case.units and rule in (None, self._rule):
+            return self.truthful_market
+        market = DailyMarket(bids, rule or self._rule, self.truthful_market.dispatch, record)
         market.clear()
         return market
 

@@ -78,7 +78,7 @@ class RepeatResult:
     def prices(self) -> pd.DataFrame:
         """A row for each day and bus."""
         ids = [bus.id for bus in self.scenario.buses]
-        truthful = self._exchange.truthful.bus_price if self._exchange.truthful else []
+        truthful = self._exchange.truthful.bus_price if self._exchange.truthful else np.zeros(0)
         columns = {
             "day": np.repeat(np.arange(1, self.n_days + 1), len(ids)),
             "bus": ids * self.n_days,

@@ -47,13 +47,14 @@ class BestQuantity(Strategy):
 class RothErev(Strategy):
     """Draws a markup in proportion to its propensity, and knows only its own profit.
 
-    Profit above what the firm has come to expect reinforces the day's markup, and a little the
-    others. The first propensities come from trying each markup once.
+    Profit above what the firm has come to expect reinforces the day's markup, and profit below
+    it weakens it. Either surprise adds a little to the others. The first propensities come from
+    trying each markup once.
     """
 
     markups: tuple[float, ...] = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 2.0, 4.0, inf)
-    recency = 0.1  # the share of each propensity that a day forgets
-    experimentation = 0.05  # the share of a reinforcement that goes to the other markups
+    recency = 0.05  # the share of each propensity that a day forgets
+    experimentation = 0.05  # the share of a surprise that goes to the other markups
 
     def opening(self, firm: FirmAgent) -> Offer:
         self.propensities = dict.fromkeys((min(m, firm.most_markup) for m in self.markups), 0.0)
@@ -82,11 +83,11 @@ class RothErev(Strategy):
                 self._reinforce(markup, profit, 0.0)
 
     def _reinforce(self, chosen: float, profit_per_h: float, recency: float) -> None:
-        reward = max(profit_per_h - self.expected_per_h, 0.0)
-        to_others = self.experimentation / max(len(self.propensities) - 1, 1)
+        surprise = profit_per_h - self.expected_per_h
+        to_others = self.experimentation * abs(surprise) / max(len(self.propensities) - 1, 1)
         for markup, propensity in self.propensities.items():
-            share = 1 - self.experimentation if markup == chosen else to_others
-            self.propensities[markup] = (1 - recency) * propensity + share * reward
+            added = (1 - self.experimentation) * surprise if markup == chosen else to_others
+            self.propensities[markup] = max((1 - recency) * propensity + added, 0.0)
 
 
 STRATEGIES: dict[str, type[Strategy]] = {

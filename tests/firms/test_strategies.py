@@ -1,4 +1,5 @@
 import pickle
+from random import Random
 from types import SimpleNamespace
 
 import numpy as np
@@ -102,6 +103,19 @@ def test_a_learner_finds_a_plainly_better_markup_on_nearly_all_seeds():
         found += drawn[-20:].count(0.5) >= 15
     assert found >= 95
     assert model.run(80).firms.query("firm == 1").markup.tail(20).median() == 0.5
+
+
+def test_a_learner_leaves_a_markup_that_has_stopped_paying():
+    found = 0
+    for seed in range(40):
+        firm, learner = SimpleNamespace(random=Random(seed), most_markup=9), RothErev()
+        learner.opening(firm)
+        for day in range(150):
+            firm.offer = learner.offer(firm)
+            firm.profit_per_h = {0.1: 400 if day < 60 else 30, 0.75: 300}.get(firm.offer.markup, 0)
+            learner.learn(firm)
+        found += max(learner.propensities, key=learner.propensities.get) == 0.75
+    assert found >= 38
 
 
 def test_a_seed_repeats_exactly_also_after_pickling():
