@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pspa_agents import MarketModel
+from pspa_agents import DayModel, MarketModel, load_scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = pytest.mark.parametrize(
@@ -32,7 +32,8 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 def test_scenario_examples_are_solved(page, tmp_path):
     for text in blocks(page, "toml"):
         (tmp_path / "example.toml").write_text(text, "utf-8")
-        assert MarketModel(tmp_path / "example.toml").run().solved
+        case = load_scenario(tmp_path / "example.toml")
+        assert (DayModel if case.n_periods else MarketModel)(case).run().solved
 
 
 def test_the_agent_in_the_docs_raises_its_price_and_sells_less():

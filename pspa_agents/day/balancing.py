@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayView, dispatches
 from pspa_agents.day.programme import Programme, add_ramp, add_store
 from pspa_agents.market.economics.plant import EDGE_MW
@@ -42,25 +43,33 @@ class Schedule:
     overuse_mw: np.ndarray  # for each budget: its excess, as the output that would cause it
 
     @property
+    def out_of_balance(self) -> bool:
+        return bool(np.abs(self.short_mw).max() > MISSED_MW)
+
+    @property
     def misses(self) -> bool:
         missed = (self.short_mw, self.overload_mw, self.overuse_mw)
         return any(np.abs(mw).max(initial=0.0) > MISSED_MW for mw in missed)
 
 
-def balance(day: DayView, plans: Plans | None = None) -> Schedule | None:
-    """From the standing dispatches, which it leaves as they are. None if it finds no verdict."""
-    search = _Search(day, plans)
+def balance(day: DayView, plans: Plans | None = None, last: int | None = None) -> Schedule | None:
+    """From the standing dispatches, which it leaves as they are. None if it finds no verdict.
+
+    With `last`, that period is the first to give, and the later ones need not meet their load.
+    """
+    search = _Search(day, plans, last)
     last_mw = np.inf
     for _ in range(_MOST_PASSES):
         if (schedule := search.solve()) is None:
             return None
+        standing, n = schedule.dispatches, search.n_counted
         flows = [
             hour.load_flow.settle(p_mw, old.flow, spread=True)
-            for hour, p_mw, old in zip(day.hours, schedule.p_mw, schedule.dispatches, strict=True)
+            for hour, p_mw, old in zip(day.hours[:n], schedule.p_mw, standing, strict=False)
         ]
         if None in flows:
             return schedule if schedule.misses else None
-        schedule.dispatches = [flow for flow in flows if flow]
+        schedule.dispatches = [*filter(None, flows), *standing[n:]]
         if search.move_on(schedule):
             return schedule
         missed_mw = np.abs(schedule.short_mw).sum() + schedule.overload_mw.sum()
@@ -74,7 +83,7 @@ def balance(day: DayView, plans: Plans | None = None) -> Schedule | None:
 class _Search:
     """One pass solves the day with the grid and the budgets made linear at the last outcome."""
 
-    def __init__(self, day: DayView, plans: Plans | None) -> None:
+    def __init__(self, day: DayView, plans: Plans | None, last: int | None) -> None:
         self.day, self.links = day, day.links
         self.standing = dispatches(day)
         self.low_mw = np.array([hour.load_flow.p_min_mw for hour in day.hours])
@@ -85,6 +94,11 @@ class _Search:
         plan_mw, self.pressure, self.may = plans or Plans(np.nan * p_mw, 0 * p_mw, anything)
         self.aim_mw = np.where(np.isnan(plan_mw), p_mw, plan_mw)
         self.slope = np.where(np.isnan(plan_mw), 1.0, 100.0) / self.size_mw
+        self.n_counted = len(p_mw) if last is None else last + 1
+        self.balance_price = np.full((len(p_mw), 1), _OUT_OF_BALANCE)
+        if last is not None:
+            self.balance_price[:last] *= 10
+            self.balance_price[last + 1 :] = 0.0
         self.bend = np.zeros(p_mw.shape)
         self.watched = np.zeros((len(p_mw), 2 * len(day.case.lines)), dtype=bool)
         self._watch()
@@ -98,14 +112,16 @@ class _Search:
             self.links.used(budget, p_mw).sum() <= budget.limit + 1e-9 * max(abs(budget.limit), 1)
             for budget in self.links.budgets
         )
-        exact = np.abs(p_mw - schedule.p_mw).max() <= _EXACT_MW + 1e-10 * self.size_mw
+        off_mw = np.abs(p_mw - schedule.p_mw)[: self.n_counted].max()
+        exact = off_mw <= _EXACT_MW + 1e-10 * self.size_mw
         return bool(within and exact and overload_mw <= MISSED_MW and not schedule.misses)
 
     def _watch(self) -> float:
         """Keep an eye on the fullest lines from now on. Returns the worst overload."""
         if not (self.day.settings.line_limits and self.watched.size):
             return 0.0
-        over_mw = np.array([_overload_mw(dispatch) for dispatch in self.standing])
+        over_mw = np.array([rows.overload_mw(dispatch) for dispatch in self.standing])
+        over_mw[self.n_counted :] = -np.inf
         for watched, mw in zip(self.watched, over_mw, strict=True):
             fullest = np.argsort(np.where(watched, np.inf, -mw))[:_MOST_NEW_ENDS]
             watched[fullest] |= mw[fullest] > -0.01
@@ -115,71 +131,43 @@ class _Search:
         links, period_h = self.links, self.links.period_h
         now_mw = np.array([dispatch.p_mw for dispatch in self.standing])
         programme = Programme()
-        side = (self.aim_mw <= self.low_mw + EDGE_MW) * 1.0 - (
-            self.aim_mw >= self.high_mw - EDGE_MW
-        )
-        slope = self.slope + self.bend
-        price = _OFF_A_LIMIT * (side - self.pressure) - slope * self.aim_mw
-        p = programme.variables(self.low_mw, self.high_mw, price, slope)
+        p = self._add_outputs(programme)
         for ramp in links.ramps:
             add_ramp(programme, p[:, ramp.unit], ramp.most_mw)
         stores = [
             add_store(programme, p[:, link.unit], link.store, period_h, self.may[:, :, link.row])
             for link in links.stores
         ]
-        short, surplus = self._add_balances(programme, p, now_mw)
-        overloads = self._add_ratings(programme, p, now_mw)
-        overuse = programme.variables(np.zeros(len(links.budgets)), np.inf, _OVER_BUDGET)
-        budget_rows = []
-        for budget, over in zip(links.budgets, overuse, strict=True):
-            per_mw = period_h * budget.per_h(now_mw[:, budget.units], 1)
-            scale = np.abs(per_mw).max() or 1.0
-            room = budget.limit - links.used(budget, now_mw).sum()
-            most = (room + (per_mw * now_mw[:, budget.units]).sum()) / scale
-            terms = (p[None, :, budget.units], per_mw / scale), (np.array([over]), -1.0)
-            budget_rows.append((programme.rows(-np.inf, most, *terms)[0], period_h / scale))
+        short, surplus = rows.add_balances(programme, p, self.standing, self.balance_price).missed
+        ratings = rows.add_ratings(programme, p, self.standing, self.watched, _OVER_RATING)
+        budgets = [
+            rows.add_budget(programme, p, now_mw, links, budget, _OVER_BUDGET)
+            for budget in links.budgets
+        ]
         if (found := programme.solve()) is None:
             return None
 
         x = found.x
         self.bend[:] = 0.0
-        for budget, (row, scale) in zip(links.budgets, budget_rows, strict=True):
-            bend = found.row_price[row] * scale * budget.per_h(x[p[:, budget.units]], 2)
+        for budget, added in zip(links.budgets, budgets, strict=True):
+            price = found.row_price[added.rows] * period_h / rows.use_per_mw(links, budget, now_mw)
+            bend = price * budget.per_h(x[p[:, budget.units]], 2)
             self.bend[:, budget.units] += np.maximum(bend, 0.0)
         figures = np.zeros((3, *self.may.shape[1:]))
         for link, places in zip(links.stores, stores, strict=True):
             figures[:, :, link.row] = places.read(found, link.store)
         overload_mw = np.zeros(self.watched.shape)
-        overload_mw[self.watched] = x[overloads]
-        return Schedule(
-            self.standing, x[p], figures, x[short] - x[surplus], overload_mw, x[overuse]
+        overload_mw[self.watched] = x[ratings.missed]
+        short_mw = (x[short] - x[surplus]) * (self.balance_price > 0)
+        overuse_mw = np.array([x[added.missed].sum() for added in budgets])
+        return Schedule(self.standing, x[p], figures, short_mw, overload_mw, overuse_mw)
+
+    def _add_outputs(self, programme: Programme) -> np.ndarray:
+        """Each costs more the further it is from its aim, and clings to a limit that it is on."""
+        at_low, at_high = (
+            self.aim_mw <= self.low_mw + EDGE_MW,
+            self.aim_mw >= self.high_mw - EDGE_MW,
         )
-
-    def _add_balances(self, programme: Programme, p: np.ndarray, now_mw: np.ndarray) -> np.ndarray:
-        network = self.standing[0].flow.network
-        # An earlier period counts for more, so that the first that cannot be met is the one named.
-        price = _OUT_OF_BALANCE * np.linspace(2, 1, len(p))[:, None]
-        missed = programme.variables(np.zeros((2, len(p), network.n_islands)), np.inf, price)
-        delivery = np.array([dispatch.flow.unit_delivery for dispatch in self.standing])
-        for island in range(network.n_islands):
-            units = network.unit_island == island
-            total_mw = (delivery * now_mw)[:, units].sum(axis=1)
-            slack = missed[:, :, island].T, [1.0, -1.0]
-            programme.rows(total_mw, total_mw, (p[:, units], delivery[:, units]), slack)
-        return missed
-
-    def _add_ratings(self, programme: Programme, p: np.ndarray, now_mw: np.ndarray) -> np.ndarray:
-        overloads = [np.zeros(0, dtype=int)]
-        for period, dispatch in enumerate(self.standing):
-            if len(ends := np.flatnonzero(self.watched[period])):
-                per_mw = dispatch.flow.end_sensitivities(ends, np.arange(p.shape[1]))
-                most_mw = per_mw @ now_mw[period] - _overload_mw(dispatch)[ends]
-                overloads.append(programme.variables(np.zeros(len(ends)), np.inf, _OVER_RATING))
-                outputs = np.broadcast_to(p[period], per_mw.shape)
-                programme.rows(-np.inf, most_mw, (outputs, per_mw), (overloads[-1], -1.0))
-        return np.concatenate(overloads)
-
-
-def _overload_mw(dispatch: Dispatch) -> np.ndarray:
-    """For each line end. It is negative where there is room."""
-    return (dispatch.flow.end_mw - dispatch.flow.network.rating_mw).ravel()
+        slope = self.slope + self.bend
+        price = _OFF_A_LIMIT * (1.0 * at_low - at_high - self.pressure) - slope * self.aim_mw
+        return programme.variables(self.low_mw, self.high_mw, price, slope)

@@ -18,7 +18,7 @@ from pspa_agents.scenario.network import flow_notes
 from pspa_agents.scenario.periods import period_case
 from pspa_agents.scenario.scenario import Scenario
 
-_MOST_TURNS = 12  # in one step of the day
+_MOST_TURNS = 50  # in one step of the day
 
 
 class Tethered:
@@ -76,6 +76,7 @@ class Hour(MarketModel):
                     np.abs(new - old).max() / (np.abs(new).mean() or 1.0)
                     for old, new in zip(before, state, strict=True)
                 )
+                moved = max(moved, self.coordinator.price_doubt())
                 if self.stop or (self._latest("verdict") == "accepted" and moved < exact_to):
                     break
         self._premium = stiffness * (state[1] - centre_mw)

@@ -47,13 +47,27 @@ def why_unmet(day: DayView) -> Stop | None:
     schedule = balance(day)
     if schedule is None or not schedule.misses:
         return None
-    if np.abs(schedule.short_mw).max() > MISSED_MW:
+    if schedule.out_of_balance:
+        schedule = _first_to_fail(day) or schedule
         return Stop("infeasible", False, f"The day cannot be met. {_imbalance(day, schedule)}")
     if schedule.overload_mw.max(initial=0.0) > MISSED_MW:
         return Stop("line_limits", False, f"The day cannot be met. {_overload(day, schedule)}")
     budget = day.links.budgets[int(schedule.overuse_mw.argmax())]
     cause = _overuse(day, budget, schedule.p_mw, "needs about")
     return Stop("infeasible", False, f"The day cannot be met. {cause}")
+
+
+def _first_to_fail(day: DayView) -> Schedule | None:
+    """The schedule up to the first period that cannot be met once all before it are."""
+    found, low, high = None, 0, len(day.hours)
+    while low < high:
+        middle = (low + high) // 2
+        schedule = balance(day, last=middle)
+        if schedule and schedule.out_of_balance:
+            found, high = schedule, middle
+        else:
+            low = middle + 1
+    return found
 
 
 def _first(day: DayView, missed_mw: np.ndarray) -> tuple[int, int, str]:

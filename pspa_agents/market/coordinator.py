@@ -82,6 +82,10 @@ class Coordinator(MarketAgent):
         if self.stop:
             self.open(self.standing)
 
+    def price_doubt(self) -> float:
+        """By what share the last step's prices may still be off, as far as the rule can tell."""
+        return 0.0
+
     def adopt(self, dispatch: Dispatch) -> None:
         self.standing = dispatch
         outputs = dispatch.p_mw.tolist()

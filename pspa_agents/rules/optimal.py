@@ -67,6 +67,9 @@ class OptimalCoordinator(Coordinator):
         """The price of which tolerances are a share."""
         return min(self.price_level(), self.price_scale)
 
+    def price_doubt(self) -> float:
+        return self.price_error * self.price_scale / max(self.price_level(), self.price_scale)
+
     def settled(self, tolerance: float) -> bool:
         return self.price_error * self.price_scale <= tolerance * self.fineness()
 

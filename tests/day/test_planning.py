@@ -175,6 +175,9 @@ def test_a_day_cut_short_is_no_solution():
 
 
 UNMET = {
+    "In hour 4 supply is 290 MW short of the load of 400 MW": (
+        plate([100] * 3 + [400] * 6, [RISING | {"ramp_mw_per_h": 10}])
+    ),
     "In hour 3 supply is 100 MW short of the load of 600 MW. The limit is the units' capacity": (
         plate([100, 300, 600], [RISING])
     ),

@@ -135,8 +135,9 @@ def _delimiter(table: str, text: str) -> str:
     if table == "profiles":  # whose headings are the user's own
         # A comma in the figures alone is a decimal mark.
         worded = [line for line in lines if re.search(r"[^\W\d_eE]", line)]
-        shared = (d for d in ";\t|," if d in lines[-1] and any(d in line for line in worded))
-        return next(shared, ";") if lines else ";"
+        counts = {d: sum(d in line for line in lines) for d in ";\t|,"}
+        common = (d for d, count in counts.items() if count >= 0.6 * max(counts.values()) > 0)
+        return next((d for d in common if any(d in line for line in worded)), ";")
 
     def merit(delimiter: str) -> tuple[int, int]:
         counts = (headings.count_known(table, line.split(delimiter)) for line in lines)

@@ -19,7 +19,8 @@ _Rows = list[tuple[int, list[Any]]]
 
 def read_profiles(sheet: Sheet, draft: Draft) -> None:
     """Call it once the buses and units are read: a heading may be spelt otherwise than they do."""
-    at = _heading_at(sheet)
+    wanted = _wanted(draft)
+    at = _heading_at(sheet, wanted)
     number, heading = sheet.rows[at]
     place = sheet.place(number)
     if at:
@@ -31,7 +32,6 @@ def read_profiles(sheet: Sheet, draft: Draft) -> None:
         cause = f"the profiles have {len(rows):,} rows"
         raise InputError(Fault(cause, sheet.file, place, f"give 1 to {MAX_PERIODS} periods"))
 
-    wanted = _wanted(draft)
     columns, labels = _columns(sheet, at, wanted, draft)
     _check_rows(sheet, rows, len(heading), labels, draft)
     marks = decimal_marks(_bare(row[k]) for _, row in rows for k in columns.values())
@@ -57,18 +57,21 @@ def _is_number(cell: object) -> bool:
     return isinstance(cell, int | float) or bool(_NUMBER.fullmatch(str(cell)[:50]))
 
 
-def _heading_at(sheet: Sheet) -> int:
-    """The widest row of words above the first that holds a number; of several, the last."""
-    widths = []
-    for _, cells in sheet.rows[:MAX_TITLE_ROWS]:
-        filled = [cell for cell in cells if cell is not None]
-        if _is_number(filled[-1]) and not (filled[1:] and not widths and _is_label(cells[0])):
-            break
-        widths.append(len(filled))
-    if not widths:
+def _heading_at(sheet: Sheet, wanted: dict[str, str]) -> int:
+    """The row that names the most profiles; failing that, the last one above the figures."""
+    rows = [cells for _, cells in sheet.rows[:MAX_TITLE_ROWS]]
+    merits = [
+        (sum(headings.plain(cell) in wanted for cell in cells if cell is not None), len(cells))
+        for cells in rows
+    ]
+    if merits and max(merits)[0]:
+        return merits.index(max(merits))
+    if not (
+        n_worded := next((n for n, cells in enumerate(rows) if any(map(_is_number, cells))), 0)
+    ):
         hint = "put each profile's name above its column, with a row for each period"
         raise InputError(Fault("the profiles have no heading", sheet.file, sheet.tab, hint))
-    return max(range(len(widths)), key=lambda at: (widths[at], at))
+    return n_worded - 1
 
 
 def _is_label(cell: object) -> bool:
