@@ -17,6 +17,7 @@ from pspa_agents.market.record.step import Step
 from pspa_agents.scenario.network import flow_notes
 from pspa_agents.scenario.periods import period_case
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.sound import note_sound
 
 _MOST_TURNS = 50  # in one step of the day
 
@@ -47,7 +48,7 @@ class Hour(MarketModel):
         case = period_case(day, index)
         # The cap is on the day's mean, so no single period keeps it.
         settings = case.settings.model_copy(update={"emission_cap_t_per_h": None})
-        case = case.model_copy(update={"settings": settings})
+        case = note_sound(case.model_copy(update={"settings": settings}))  # as the day is
         super().__init__(case, rule, record=record, rng=settings.seed + index)
         self.turns = 0  # the steps of its own that it has traded
         self._n_kept = 1

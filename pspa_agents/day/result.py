@@ -131,7 +131,8 @@ class DayResult:
         """A row for each period, and a column for each bus."""
         columns = pd.Index(id_array(ids_of(self.scenario, "buses")), name="bus")
         index = pd.RangeIndex(1, len(self.periods) + 1, name="period")
-        return pd.DataFrame([p.buses.price.to_numpy() for p in self.periods], index, columns)
+        prices = self.trace.steps[-1].tables["buses"]["price"] if self.periods else None
+        return pd.DataFrame(prices, index, columns, copy=True)
 
     def _stacked(self, name: str) -> pd.DataFrame:
         if not self.periods:

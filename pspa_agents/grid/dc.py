@@ -6,14 +6,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from pspa_agents.grid.flow import Flow, FlowModel, Start
 from pspa_agents.grid.network import Network
 
-# Up to here a dense inverse is ready before a sparse matrix is even assembled.
-_MOST_DENSE_BUSES = 60
+# Up to here dense factors are ready before a sparse matrix is even assembled.
+_MOST_DENSE_BUSES = 130
 
 
 class Susceptances:
@@ -32,12 +33,16 @@ class Susceptances:
     @cached_property
     def _solve(self) -> Callable[[np.ndarray], np.ndarray]:
         n, near, far = self.network.n_buses, self.network.end_bus, self.network.far_bus
-        weight, buses = np.tile(self.per_line, 2), np.arange(n)
+        weight, buses = np.concatenate([self.per_line] * 2), np.arange(n)
         own = np.where(self._free, np.bincount(near, weight, n), 1.0)
         values = np.concatenate([own, -weight * (self._free[near] & self._free[far])])
         rows, columns = np.concatenate([buses, near]), np.concatenate([buses, far])
         if n <= _MOST_DENSE_BUSES:
-            return np.linalg.inv(np.bincount(rows * n + columns, values, n * n).reshape(n, n)).dot
+            dense = np.bincount(rows * n + columns, values, n * n).reshape(n, n)
+            lu, pivots, singular = lapack.dgetrf(dense.T, overwrite_a=True)  # it is symmetric
+            if singular:
+                raise np.linalg.LinAlgError
+            return lambda power: lapack.dgetrs(lu, pivots, power)[0]
         matrix = csc_array((values, (rows, columns)), shape=(n, n))
         return splu(matrix, "MMD_AT_PLUS_A", relax=1, panel_size=1).solve
 

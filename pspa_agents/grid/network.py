@@ -134,8 +134,10 @@ class Network:
     def distinct(self, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One of `units` for each way in which they act on the grid, and which one each acts as."""
         ways = np.where(self.unit_apart[units], self.n_buses + units, self.topology.unit_bus[units])
-        _, first, place = np.unique(ways, return_index=True, return_inverse=True)
-        return units[first], place
+        acts_as = np.full(self.n_buses + len(self.unit_apart), -1)
+        acts_as[ways[::-1]] = units[::-1]  # the first of each way
+        used = acts_as >= 0
+        return acts_as[used], used.cumsum()[ways] - 1
 
     def by_island(self, per_unit: np.ndarray) -> np.ndarray:
         return np.bincount(self.unit_island, per_unit, self.n_islands)

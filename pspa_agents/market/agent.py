@@ -24,7 +24,7 @@ class MarketView(Protocol):
 
 class _Counters(WeakKeyDictionary[Any, Any]):
     def __getitem__(self, model: Any) -> Any:
-        return self.setdefault(model, count(1))
+        return self.get(model) or self.setdefault(model, count(1))
 
 
 class MarketAgent(mesa.Agent):

@@ -14,6 +14,10 @@ from pspa_agents.market.economics.supply import Bid, keep_in_order
 _INSIDE_MW = 1e-9
 
 
+def _clip(p_mw: float, low_mw: float, high_mw: float) -> float:
+    return high_mw if p_mw > high_mw else low_mw if p_mw < low_mw else p_mw
+
+
 def _marked_up(price: float, markup: float) -> float:
     """A negative price rises to zero at most, or a dearer MW would ask less than a cheaper."""
     return price * (1 + markup if price > 0 else max(1 - markup, 0.0))
@@ -25,15 +29,15 @@ class BusAgent(MarketAgent):
     rule: ClassVar[str]
     coordinator_class: ClassVar[type[MarketAgent]]  # the rule's `Coordinator`
     cell: Any = None  # its place in `model.grid`, once that has been used
+    weights = Weights(1.0, 0.0)  # as the coordinator last announced them
+    damping = 0.0  # what all its bids are steeper by, while the weights are steered
 
     def __init__(self, model: MarketView, index: int, id: Id) -> None:
         super().__init__(model)
         self.index = index
         self.id = id
         self.price = 0.0
-        self.weights = Weights(1.0, 0.0)  # as the coordinator last announced them
         self.markups: dict[int, float] = {}  # by `index`, of its units that have one
-        self.damping = 0.0  # what all its bids are steeper by, while the weights are steered
         self.own([])
 
     def __repr__(self) -> str:
@@ -41,7 +45,7 @@ class BusAgent(MarketAgent):
 
     def own(self, units: list[Plant]) -> None:
         self.units = units
-        self.flexible_units = [unit for unit in units if unit.flexible]
+        self.flexible_units = [unit for unit in units if unit.flexible] if units else []
 
     def ask(self, unit: Plant, incremental: float) -> float:
         """What `unit` asks when its true λ is `incremental`. Override this to bid otherwise."""
@@ -75,8 +79,8 @@ class BusAgent(MarketAgent):
             p_mw, steeper = unit.planned_mw, 1 + self.markups.get(unit.index, 0.0)
             first = len(bids)
             for low_mw, high_mw in unit.blocks:
-                near_mw = min(max(p_mw, low_mw), high_mw)
-                inside_mw = min(max(p_mw, low_mw + _INSIDE_MW), high_mw - _INSIDE_MW)
+                near_mw = _clip(p_mw, low_mw, high_mw)
+                inside_mw = _clip(p_mw, low_mw + _INSIDE_MW, high_mw - _INSIDE_MW)
                 price = self.unit_price(unit, inside_mw) + damping * (near_mw - p_mw)
                 slope = unit.curvature(inside_mw, self.weights) * steeper
                 if unit.delivery:
@@ -95,7 +99,7 @@ class BusAgent(MarketAgent):
         """What `unit` asks above its true objective for the move to `new_mw`."""
         total = 0.0
         for low_mw, high_mw in unit.blocks:
-            start_mw, end_mw = (min(max(p, low_mw), high_mw) for p in (unit.p_mw, new_mw))
+            start_mw, end_mw = (_clip(p, low_mw, high_mw) for p in (unit.p_mw, new_mw))
             incremental = unit.incremental((start_mw + end_mw) / 2, self.weights)
             total += (self.asked(unit, incremental) - incremental) * (end_mw - start_mw)
         return total

@@ -131,18 +131,18 @@ class LoadFlowService(MarketAgent):
             low_mw[plant.index], high_mw[plant.index] = block
         free = np.minimum(high_mw - p_mw, p_mw - low_mw) > EDGE_MW
         free_mw = self._room_mw(p_mw, left_mw, low_mw, high_mw) * free
-        any_mw = self._room_mw(p_mw, left_mw, self.p_min_mw, self.p_max_mw)
 
         def suffices(room_mw: np.ndarray, need_mw: np.ndarray | float) -> np.ndarray:
             return (network.by_island(room_mw) > need_mw)[island]
 
         at_slack_mw = free_mw * network.at_slack * (not spread)
         in_block = suffices(free_mw, np.abs(left_mw))
-        weight = np.where(suffices(any_mw, _SETTLED_MW), any_mw, network.at_slack)
-        weight = np.where(in_block, free_mw, weight)
+        weight = free_mw
+        if not in_block.all():
+            any_mw = self._room_mw(p_mw, left_mw, self.p_min_mw, self.p_max_mw)
+            weight = np.where(suffices(any_mw, _SETTLED_MW), any_mw, network.at_slack)
+            weight = np.where(in_block, free_mw, weight)
+            low_mw = np.where(in_block, low_mw, self.p_min_mw)
+            high_mw = np.where(in_block, high_mw, self.p_max_mw)
         weight = np.where(suffices(at_slack_mw, np.abs(left_mw)), at_slack_mw, weight)
-        return (
-            weight / network.by_island(weight)[island],
-            np.where(in_block, low_mw, self.p_min_mw),
-            np.where(in_block, high_mw, self.p_max_mw),
-        )
+        return weight / network.by_island(weight)[island], low_mw, high_mw

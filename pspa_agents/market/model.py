@@ -247,7 +247,8 @@ class MarketModel(mesa.Model):
             owned[network.topology.unit_bus[plant.index]].append(plant)
         markups = markups_of(case)
         for bus, plants in zip(self.buses.values(), owned, strict=True):
-            bus.markups = {p.index: markups[p.index] for p in plants if p.index in markups}
+            if markups or bus.markups:
+                bus.markups = {p.index: markups[p.index] for p in plants if p.index in markups}
             bus.own(plants)
 
         last, self.dispatch = self._last_solved, None

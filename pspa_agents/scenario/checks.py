@@ -13,6 +13,7 @@ from pspa_agents.scenario.curve_checks import Problem, unit_curve_problems, valu
 from pspa_agents.scenario.firms import ownership_problems
 from pspa_agents.scenario.limits import check_rows
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.sound import is_known_sound, note_sound
 from pspa_agents.scenario.wording import SINGULAR, raise_any, show
 
 _LEAST_IMPEDANCE_PU = 1e-30
@@ -43,12 +44,15 @@ class Flaw(NamedTuple):
 
 def check_scenario(scenario: Scenario) -> None:
     """Raise an InputError with everything that makes the scenario unusable."""
+    if is_known_sound(scenario):
+        return
     for table in SINGULAR:
         check_rows(table, len(getattr(scenario, table)), scenario.source)
     raise_any(
         Fault(flaw.cause, scenario.source, _place(scenario, flaw), flaw.hint)
         for flaw in find_flaws(scenario)
     )
+    note_sound(scenario)
 
 
 def _place(scenario: Scenario, flaw: Flaw) -> str:

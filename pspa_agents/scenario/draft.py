@@ -16,6 +16,7 @@ from pspa_agents.scenario.firms import Firm
 from pspa_agents.scenario.limits import MAX_FAULTS, check_rows
 from pspa_agents.scenario.scenario import Profiles, Scenario
 from pspa_agents.scenario.settings import Settings
+from pspa_agents.scenario.sound import note_sound
 from pspa_agents.scenario.versions import FORMAT_1
 from pspa_agents.scenario.wording import SINGULAR, raise_any, show, suggest
 
@@ -135,7 +136,7 @@ def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scena
         scenario = _without_costs(scenario)
     profiles = Profiles({name: tuple(map(float, v)) for name, v in scenario.profiles.items()})
     found = {"notes": tuple(draft.notes), "inferred": _inferred(scenario, draft)}
-    return scenario.model_copy(update={"profiles": profiles, **found})
+    return note_sound(scenario.model_copy(update={"profiles": profiles, **found}))
 
 
 def _lay_plate(draft: Draft) -> None:

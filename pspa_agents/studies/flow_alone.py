@@ -68,16 +68,15 @@ def solve_flow(
     if outside.any():
         ids = name_some([scenario.participants[index].id for index in np.flatnonzero(outside)])
         warnings.append(f"unit {ids}: outside its limits in this load flow")
-    buses = frames.bus_frame(scenario, solved, p_mw)
-    warnings += voltage_warnings(scenario, buses)
+    warnings += voltage_warnings(scenario, solved)
     return FlowResult(
         True,
         "The load flow converged.",
         load_mw,
         solved.loss_mw,
         tuple(warnings),
-        frames.unit_frame(scenario, solved, p_mw),
-        buses,
-        frames.line_frame(scenario, solved),
+        frames.unit_frame(scenario, solved, p_mw)(),
+        frames.bus_frame(scenario, solved, p_mw)(),
+        frames.line_frame(scenario, solved)(),
         scenario,
     )

@@ -12,6 +12,7 @@ from pspa_agents.market.economics.objective import Weights
 _REACH_MW = 1e6
 # A unit this close to a limit, or to a kink of its cost, is on it.
 EDGE_MW = 1e-7
+_LAST_MW = 1e-11
 
 
 class Plant:
@@ -26,9 +27,11 @@ class Plant:
         self.p_min_mw = max(unit.p_min_mw, -_REACH_MW)
         self.p_max_mw = min(unit.p_max_mw, _REACH_MW)
         self.flexible = self.p_max_mw - self.p_min_mw > EDGE_MW
-        kinks = [p for p in self.cost.kinks_mw if self.p_min_mw < p < self.p_max_mw]
         # The ranges over which the cost is smooth.
-        self.blocks = list(pairwise([self.p_min_mw, *kinks, self.p_max_mw]))
+        self.blocks = [(self.p_min_mw, self.p_max_mw)]
+        if self.cost.kinks_mw:
+            kinks = [p for p in self.cost.kinks_mw if self.p_min_mw < p < self.p_max_mw]
+            self.blocks = list(pairwise([self.p_min_mw, *kinks, self.p_max_mw]))
         self.p_mw = self.planned_mw = 0.0
         self.delivery: Delivery | None = None  # None where its MW is worth just its bus's price
 
@@ -43,13 +46,21 @@ class Plant:
 
     def slopes(self, p_mw: float) -> tuple[float, float]:
         """dF/dP and dE/dP. At the upper limit, those of the last MW."""
-        inside_mw = p_mw - 1e-11 if p_mw >= self.p_max_mw else p_mw
+        inside_mw = p_mw - _LAST_MW if p_mw >= self.p_max_mw else p_mw
         return self.cost.at(inside_mw, 1), self.emission.at(p_mw, 1)
 
     def incremental(self, p_mw: float, weights: Weights) -> float:
         """λ of Eqs. 12 and 13."""
-        return weights.of(*self.slopes(p_mw))
+        inside_mw = p_mw - _LAST_MW if p_mw >= self.p_max_mw else p_mw
+        return self._weighed(inside_mw, 1, weights)
 
     def curvature(self, p_mw: float, weights: Weights) -> float:
         """How fast λ rises with output. A falling λ counts as flat."""
-        return max(weights.of(self.cost.at(p_mw, 2), self.emission.at(p_mw, 2)), 0.0)
+        bend = self._weighed(p_mw, 2, weights)
+        return bend if bend > 0 else 0.0
+
+    def _weighed(self, p_mw: float, derivative: int, weights: Weights) -> float:
+        total = weights.cost * self.cost.at(p_mw, derivative)
+        if weights.emission:
+            total += weights.emission * self.emission.at(p_mw, derivative)
+        return total

@@ -21,6 +21,8 @@ class Bid(NamedTuple):
 
     def delivered(self, delivery: float) -> "Bid":
         """The same bid as seen from the slack bus, which gets `delivery` MW of each MW."""
+        if delivery == 1:
+            return self
         down_mw, up_mw = sorted((self.down_mw * delivery, self.up_mw * delivery))
         return Bid(self.unit, self.price / delivery, self.slope / delivery**2, down_mw, up_mw)
 

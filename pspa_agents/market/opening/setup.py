@@ -18,6 +18,7 @@ from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
 RuleChoice = str | type[BusAgent]
+_USUAL = Settings()
 
 
 def prepare(
@@ -70,12 +71,11 @@ def ignored_settings(
     A scenario may state settings for its own rule, and still be run under another.
     """
     owned = {name: find_rule(name).bus.coordinator_class.own_settings for name in RULES}
-    usual = Settings()
     given = {key for key, value in changes.items() if value is not None}
     given |= {
         key
         for key, value in stated
-        if value != getattr(usual, key) and key not in owned[stated.rule]
+        if value != getattr(_USUAL, key) and key not in owned[stated.rule]
     }
     running = [rule if isinstance(rule, str) else rule.rule for rule in rules]
     return [

@@ -39,6 +39,8 @@ def stated_dispatch_mw(network: Network, units: Sequence[Unit]) -> np.ndarray:
     """The scenario's starting outputs. Units without one share the rest of the load."""
     stated = np.array([unit.p_start_mw for unit in units], dtype=float)
     missing = np.isnan(stated)
+    if not missing.any():
+        return stated * network.topology.unit_on
     p_mw = np.where(missing, _usable_limits_mw(network)[0], stated) * network.topology.unit_on
     return _meet_load(network, p_mw, missing, 0.0)
 

@@ -1,6 +1,7 @@
 """The tables of units, demands, buses and lines for one load flow, indexed by their ids."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,26 +9,33 @@ import pandas as pd
 
 from pspa_agents.grid.elements import Bus, Demand, Line, Unit
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.record.trace import id_array
+from pspa_agents.market.record.trace import Table, id_array
 from pspa_agents.scenario.scenario import Scenario
+
+# A table's figures, which become a frame when it is called. That takes as long as a small market.
+Later = Callable[[], pd.DataFrame]
 
 
 def _ids(elements: Sequence[Bus | Unit | Demand | Line]) -> np.ndarray:
     return id_array([element.id for element in elements])
 
 
-def _frame(elements: Sequence[Bus | Unit | Demand | Line], **data: Any) -> pd.DataFrame:
-    columns = {"name": np.array([element.name for element in elements], dtype=object)}
-    columns |= {name: np.array(values) for name, values in data.items()}
-    # Copied above, which is far quicker than pandas' own copy.
-    return pd.DataFrame(columns, index=pd.Index(_ids(elements), name="id"), copy=False)
+def _frame(elements: Sequence[Bus | Unit | Demand | Line], **data: Any) -> Later:
+    # Copied here, which is far quicker than pandas' own copy.
+    return partial(_built, elements, {name: np.array(values) for name, values in data.items()})
+
+
+def _built(elements: Sequence[Bus | Unit | Demand | Line], data: Table) -> pd.DataFrame:
+    names = np.array([element.name for element in elements], dtype=object)
+    index = pd.Index(_ids(elements), name="id")
+    return pd.DataFrame({"name": names} | data, index=index, copy=False)
 
 
 def no_rows() -> pd.DataFrame:
-    return _frame([])
+    return _built([], {})
 
 
-def unit_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **more: Any) -> pd.DataFrame:
+def unit_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **more: Any) -> Later:
     """Under a loss formula, `delivery` is 1 − ∂loss/∂P."""
     if flow.network.losses:
         more["delivery"] = flow.unit_delivery
@@ -44,9 +52,7 @@ def unit_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **more: Any) -> pd.
     )
 
 
-def demand_frame(
-    case: Scenario, flow: Flow, p_mw: np.ndarray, cost_per_h: np.ndarray
-) -> pd.DataFrame:
+def demand_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, cost_per_h: np.ndarray) -> Later:
     """Here what a buyer takes, and its value, are positive."""
     own = slice(len(case.units), None)
     # Subtracted from 0, since negating would give −0.
@@ -61,7 +67,7 @@ def demand_frame(
     )
 
 
-def bus_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **prices: np.ndarray) -> pd.DataFrame:
+def bus_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **prices: np.ndarray) -> Later:
     """A bus that is not energised has no price."""
     network, buys = flow.network, flow.network.topology.buys
     return _frame(
@@ -77,7 +83,7 @@ def bus_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **prices: np.ndarray
     )
 
 
-def line_frame(case: Scenario, flow: Flow, **more: Any) -> pd.DataFrame:
+def line_frame(case: Scenario, flow: Flow, **more: Any) -> Later:
     """A copper plate does not know what a line carries."""
     from_mw, to_mw = flow.end_mw if flow.network.plate is None else flow.end_mw * np.nan
     from_mvar, to_mvar = flow.end_mvar

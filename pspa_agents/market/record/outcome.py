@@ -79,7 +79,9 @@ def _overloads(model: RecordView) -> str:
     if model.dispatch is None:
         return ""
     case, overload_mw = model.case, model.dispatch.flow.overload_mw
-    worst_first = np.argsort(-overload_mw)[: np.count_nonzero(overload_mw > LINE_TOLERANCE_MW)]
+    if not (n_over := np.count_nonzero(overload_mw > LINE_TOLERANCE_MW)):
+        return ""
+    worst_first = np.argsort(-overload_mw)[:n_over]
     lines = [(case.lines[index], overload_mw[index]) for index in worst_first]
     return name_some([f"line {k.id} ({k.from_bus}–{k.to_bus}) by {mw:.4g} MW" for k, mw in lines])
 
@@ -122,10 +124,8 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
     if overloads and not case.settings.line_limits:
         remedy = f"rule {rules_with_line_limits()} with line limits on avoids this"
         warnings.append(f"overloaded: {overloads}; {remedy}")
-    units, demands, buses, lines = (
-        _frames(model, dispatch) if dispatch else (frames.no_rows() for _ in range(4))
-    )
-    warnings += voltage_warnings(case, buses)
+    units, demands, buses, lines = _frames(model, dispatch) if dispatch else [frames.no_rows] * 4
+    warnings += voltage_warnings(case, dispatch.flow) if dispatch else []
     weights = model.coordinator.weights if dispatch else model.objective.weights()
     return Result(
         rule=model.rule,

@@ -62,13 +62,13 @@ class Recorder:
     def _units(self) -> Table:
         model, service = self._model, self._model.load_flow
         names = ("p_before_mw", "planned_mw", "cost_slope", "emission_slope", "incremental")
-        values = np.zeros((len(service.p_max_mw), len(names)))
+        values = [(0.0,) * len(names)] * len(service.p_max_mw)
         for bus in model.coordinator.producers:
             for unit in bus.units:
                 slopes = unit.slopes(unit.p_mw)
                 asked = bus.asked(unit, bus.weights.of(*slopes))
                 values[unit.index] = (unit.p_mw, unit.planned_mw, *slopes, asked)
-        table = dict(zip(names, values.T, strict=True))
+        table = dict(zip(names, np.array(values, dtype=float).T, strict=True))
         at_max = table["planned_mw"] >= service.p_max_mw - EDGE_MW
         at_min = table["planned_mw"] <= service.p_min_mw + EDGE_MW
         pinned = at_max.astype(np.int8) - at_min

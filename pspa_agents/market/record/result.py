@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pspa_agents.market.record.frames import no_rows
+from pspa_agents.market.record.frames import Later, no_rows
 from pspa_agents.market.record.trace import Trace
 from pspa_agents.registry import NOTEBOOK_VIEW
 from pspa_agents.scenario.markups import markups_of
@@ -27,6 +27,23 @@ class Gaps(NamedTuple):
 
 
 _UNKNOWN = Gaps()
+
+
+class _BuiltOnUse:
+    """A field that is given a table, or the function that builds it when it is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Any, kind: type | None = None) -> Any:
+        if result is None:
+            return self
+        if callable(table := vars(result)[self._name]):
+            table = vars(result)[self._name] = table()
+        return table
+
+    def __set__(self, result: Any, table: pd.DataFrame | Later) -> None:
+        vars(result)[self._name] = table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,3 +134,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         return resolve_name(NOTEBOOK_VIEW)(self)
+
+
+# Only now, or the dataclass would take these for the fields' defaults.
+for _name in ("units", "buses", "lines", "demands"):
+    setattr(Result, _name, _BuiltOnUse(_name))

@@ -1,6 +1,7 @@
 """The record of a run: arrays while it runs, tidy tables when asked."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from operator import attrgetter
 from typing import Any
 
@@ -26,7 +27,7 @@ def columns(items: Sequence[Any], *names: str, dtype: Any = float) -> Table:
 
 def id_array(ids: Sequence[Id]) -> np.ndarray:
     """Ids as an array, with numbers kept as numbers even among names."""
-    whole = all(isinstance(id, int) and abs(id) < 2**63 for id in ids)
+    whole = all(map(isinstance, ids, repeat(int))) and max(map(abs, ids), default=0) < 2**63  # type: ignore[arg-type]
     return np.array(ids, dtype=np.int64 if whole else object)
 
 

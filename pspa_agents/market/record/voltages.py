@@ -1,8 +1,8 @@
 """The warning about voltages, which no rule and no load flow keeps within limits."""
 
 import numpy as np
-import pandas as pd
 
+from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.scenario import Scenario
 
@@ -10,15 +10,15 @@ _USUAL_MIN_PU, _USUAL_MAX_PU = 0.9, 1.1
 _MARGIN_PU = 1e-4  # the last digit shown
 
 
-def voltage_warnings(case: Scenario, buses: pd.DataFrame) -> list[str]:
-    """For the bus table of a result. The worst buses are named first."""
-    if case.settings.flow != "ac" or buses.empty:
+def voltage_warnings(case: Scenario, flow: Flow) -> list[str]:
+    """The worst buses are named first."""
+    if case.settings.flow != "ac":
         return []
-    vm_pu = buses.vm_pu.to_numpy()
+    vm_pu = flow.vm_pu
     low_pu = np.array([bus.vm_min_pu or _USUAL_MIN_PU for bus in case.buses])
     high_pu = np.array([bus.vm_max_pu or _USUAL_MAX_PU for bus in case.buses])
     limit_pu = np.where(vm_pu < low_pu, low_pu, np.minimum(vm_pu, high_pu))
-    outside_pu = np.where(buses.energised, np.abs(vm_pu - limit_pu), 0.0)
+    outside_pu = np.where(flow.network.live, np.abs(vm_pu - limit_pu), 0.0)
     worst_first = np.argsort(-outside_pu)[: np.count_nonzero(outside_pu > _MARGIN_PU)]
     named = [
         f"bus {case.buses[i].id} at {vm_pu[i]:.4f} pu (limit {limit_pu[i]:g})" for i in worst_first

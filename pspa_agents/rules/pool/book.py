@@ -29,9 +29,8 @@ class Book:
     ) -> None:
         self.flow = flow
         self.units = np.array([bid.unit.index for bid in bids], dtype=np.intp)
-        self.price, self.slope, self.down_mw, self.up_mw = columns(
-            bids, "price", "slope", "down_mw", "up_mw"
-        ).values()
+        terms = columns(bids, "price", "slope", "down_mw", "up_mw")
+        self.price, self.slope, self.down_mw, self.up_mw = terms.values()
         # Each bid acts on the grid as the one of `distinct` at its `place`.
         self.distinct, self.place = flow.network.distinct(self.units)
         self.curvature = flow.curvature(self.distinct, energy, tolls) if bids else Curvature()

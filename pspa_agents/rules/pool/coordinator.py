@@ -45,7 +45,7 @@ class PoolCoordinator(OptimalCoordinator):
         network, delivery = flow.network, unit_delivery(flow).tolist()
         self._bidders = [bus for bus in self.producers if bus.flexible_units]
         bids = self._hand_in()
-        self._tolls = self._tolls * np.tile(network.topology.line_on, 2)
+        self._tolls = (self._tolls.reshape(2, -1) * network.topology.line_on).ravel()
         if self._tolls.any():
             credit = flow.unit_prices(np.zeros(network.n_islands), self._tolls).tolist()
             bids = [bid._replace(price=bid.price - credit[bid.unit.index]) for bid in bids]
@@ -160,10 +160,15 @@ class PoolCoordinator(OptimalCoordinator):
         if self._tolls.any():
             congestion = flow.bus_prices(0 * self._energy, self._tolls)
         self._parts = {"energy_price": energy, "loss_price": loss, "congestion_price": congestion}
-        for bus, *parts in zip(
+        for bus, own_energy, own_loss, own_congestion in zip(
             self.buses, energy.tolist(), loss.tolist(), congestion.tolist(), strict=True
         ):
-            bus.hear_price(*parts)
+            bus.hear_price(own_energy, own_loss, own_congestion)
+        self._level = super().price_level()
+
+    def price_level(self) -> float:
+        """Only an announcement changes it."""
+        return self._level
 
     def weigh(self, trial: Dispatch) -> Verdict:
         if not self._changes_mw.any() and self.price_error == np.inf:
