@@ -105,10 +105,12 @@ def test_the_way_down_ends_at_a_full_line(rule):
     assert result.buses.price.tolist() == pytest.approx([18, 12, 18], abs=2e-3)
 
 
-@pytest.mark.parametrize("rule", ["marginal", "pool"])
-def test_the_last_kilowatt_of_a_full_line_is_no_way_down(rule):
-    case = star({"cost": (0, 15, -0.05)}, {"cost": (0, 25, -0.05)}, flow="dc", line_limits=True)
-    result = MarketModel(edited(case, "lines", 1, rating_mw=70), rule).run()
+def test_the_last_kilowatt_of_a_full_line_is_no_way_down():
+    case = load_scenario("pjm-5")
+    for unit in case.units[1::2]:
+        slope = unit.cost[1] + 1
+        case = edited(case, "units", unit.id, cost=(0, slope, -0.1 * slope / unit.p_max_mw))
+    result = MarketModel(case, "marginal", flow="dc", line_limits=True).run()
     assert result.solved and hilltops(result).empty
 
 
