@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
 
-from pspa_agents import MarketModel, RepeatModel, Result, sweep, write_html
+from pspa_agents import DayModel, DayResult, MarketModel, RepeatModel, Result, sweep, write_html
 from pspa_agents.views import figures
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -106,6 +106,21 @@ def payments() -> Figure:
     return figures.plot_payments(_congested())
 
 
+@picture
+def day() -> Figure:
+    return figures.plot_day(DayModel("small-day", "pool").run(), width_in=3.5)
+
+
+@picture
+def player_day() -> bytes:
+    def ask_the_battery(page) -> None:
+        page.keyboard.press("End")
+        page.get_by_role("tab", name="Why").click()
+        page.get_by_title("Hour 6: charges").click()
+
+    return screenshot(DayModel("small-day", "marginal").run(), ask_the_battery)
+
+
 def _congested() -> Result:
     return MarketModel("pjm-5", "pool", flow="dc", line_limits=True).run()
 
@@ -117,7 +132,7 @@ def _shocked() -> MarketModel:
     return model
 
 
-def screenshot(result: Result, prepare: Callable) -> bytes:
+def screenshot(result: Result | DayResult, prepare: Callable) -> bytes:
     """Of the player, once `prepare` has worked its Playwright page."""
     from playwright.sync_api import sync_playwright
 
@@ -130,7 +145,7 @@ def screenshot(result: Result, prepare: Callable) -> bytes:
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
         page.goto(replay.as_uri())
-        page.wait_for_selector(".diagram[data-detail]")
+        page.wait_for_selector(".diagram[data-detail], .day-chart .cell")
         prepare(page)
         page.mouse.move(0, 0)
         page.evaluate("document.activeElement.blur()")

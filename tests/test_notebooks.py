@@ -109,6 +109,24 @@ assert by_weight.cost_per_h[1] == approx(taxed[20].cost_per_h)
 assert (caps[55].emission_price, caps[110].emission_price) == approx((175 / 7.5, 0))
 assert not caps[35].solved and (both.emission_price, both.emission_t_per_h) == approx((25, 47.5))
 """,
+    "10": """
+assert books.sold_mwh[1] == approx(0.95**2 * books.bought_mwh[1])
+assert books.profit[1] == approx((result.storage.p_mw.to_numpy() * price).sum())
+assert (sizes.earns < sizes.saves).all() and abs(sizes.earns.iloc[-1]) < 1
+assert (sizes.saves.diff().dropna() > 0).all() and (sizes.highest_price.diff().dropna() < 0).all()
+assert water == approx(result.cost - wetter.cost, rel=1e-3)
+assert dam_mw[price < water - 0.01].max() < 1e-3 and dam_mw[price > water + 0.01].min() > 59.999
+assert list(price[dam_mw.between(0.1, 59.9)]) == approx([water] * 6)
+assert load[6] > 2 * load[5] and list(dawn.coal_mw.diff().dropna()) == approx([50] * 3)
+assert result.units.p_mw[6, wind.id] < 1e-3 and result.storage.p_mw[6, 1] == approx(-30)
+assert by_hand == approx(price[6]) == approx(hungrier.cost - result.cost, rel=0.01)
+assert price[6] < 0 < nimble.prices[3].min()
+assert nimble.units.query("name == 'Wind'").eval("p_max_mw - p_mw").max() < 1e-3
+assert 1 < dry.budgets.price[dam.id] / water < 1.15 and 0.5 < revenues[1] / revenues[0] < 0.6
+assert list(charging.index[charging]) == [5, 6, 23, 24]
+assert leaky.prices[3][charging].max() < leaky.prices[3].max() / 4 + 1e-3
+assert without.prices[3][6] < price[6]
+""",
     "11": """
 assert set(weighted.p_1_mw.round()) == {0, 100}
 assert all(run.units.p_mw[1] == approx(50, abs=0.01) for run in runs.values())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Colormap, ListedColormap, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -20,8 +20,9 @@ from pspa_agents.views.figures.canvas import ALARM, GREY, text
 from pspa_agents.views.summary import percent, price_unit, shortfall
 
 _INK = "#1B2433"
-_ROUNDING = 2e-3  # of the largest price or power; what is less is no negative price, and no spill
+_ROUNDING = 2e-3  # of a usual price or power; what is less is no negative price, and no spill
 _MOST_LABELLED = 8  # buses on the map
+_MOST_CELLS = 2000  # a larger map is an image, even in a PDF
 
 
 def plot_day(
@@ -152,21 +153,13 @@ def _price_range(ax: Axes, result: DayResult, step: Step) -> None:
 
 
 def _price_map(ax: Axes, result: DayResult, step: Step) -> None:
-    """Warm above zero and blue below it, as in the player."""
     prices, buses = step.tables["buses"]["price"].T, result.scenario.buses
-    noise = _ROUNDING * np.nanmax(np.abs(prices))
+    noise = _ROUNDING * np.nanmedian(np.abs(prices))
     prices = np.where((prices < 0) & (prices > -noise), 0.0, prices)
-    low, high = canvas.price_scale(prices).get_clim()
-    levels = np.linspace(low, high, 512)
-    warm = colormaps["magma_r"](0.75 * Normalize(max(low, 0), max(high, noise))(levels))
-    cold = colormaps["Blues"](0.25 + 0.4 * levels / min(low, -noise or -1.0))
-    # The shade in which zero falls is a warm one.
-    negative = levels[:, None] < -(high - low) / len(levels)
-    shades = ListedColormap(np.where(negative, cold, warm)).with_extremes(bad="#DFE3E9")
     rows = np.arange(len(buses) + 1) - 0.5
-    many = prices.size > 2000
-    mesh = ax.pcolormesh(_edges(result), rows, prices, cmap=shades, rasterized=many)
-    mesh.set_clim(low, high)
+    shades, norm = _shades(prices)
+    mesh = ax.pcolormesh(_edges(result), rows, prices, cmap=shades, norm=norm)
+    mesh.set_rasterized(prices.size > _MOST_CELLS)
     ax.invert_yaxis()
     ax.set_ylabel("Bus")
     places = np.unique(np.linspace(0, len(buses) - 1, min(len(buses), 6)).round().astype(int))
@@ -175,9 +168,31 @@ def _price_map(ax: Axes, result: DayResult, step: Step) -> None:
     canvas.set_type(ax)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
     bar.set_label(text(price_unit(result.periods[0])))
-    bar.ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-    bar.ax.ticklabel_format(axis="y", useOffset=False)
+    if isinstance(norm, TwoSlopeNorm):
+        ends = (np.nanmin(prices), 0.0, np.nanmax(prices))
+        bar.set_ticks(
+            ends, labels=[f"{price:,.{_decimals(price)}f}".replace("-", "−") for price in ends]
+        )
+    else:
+        bar.ax.ticklabel_format(axis="y", useOffset=False)
     canvas.set_type(bar.ax, canvas.type_pt(ax))
+
+
+def _decimals(price: float) -> int:
+    return max(1 - int(np.floor(np.log10(abs(price)))), 0) if price else 0
+
+
+def _shades(prices: np.ndarray) -> tuple[Colormap, Normalize]:
+    """Warm above zero and blue below it, as in the player. Each side has its own scale."""
+    warm = colormaps["magma_r"](np.linspace(0, 0.75, 128))
+    cold = colormaps["Blues"](np.linspace(0.65, 0.25, 128))
+    low, high = np.nanmin(prices), np.nanmax(prices)
+    norm: Normalize
+    if low < 0 < high:
+        colours, norm = np.vstack([cold, warm]), TwoSlopeNorm(0.0, low, high)
+    else:
+        colours, norm = cold if low < 0 else warm, canvas.price_scale(prices).norm
+    return ListedColormap(colours).with_extremes(bad="#DFE3E9"), norm
 
 
 def _levels(ax: Axes, result: DayResult, step: Step) -> None:

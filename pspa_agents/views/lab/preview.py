@@ -65,7 +65,7 @@ def _about_the_day(day: Scenario) -> list[Fault]:
     remarks = [f"This is a day. {kept} Press Trade to see its prices."]
     if day.storage:
         buses = name_some(list(dict.fromkeys(store.bus for store in day.storage)))
-        remarks.append(f"To delete bus {buses} deletes the storage there too.")
+        remarks.append(f"Removing bus {buses} removes the storage there too.")
     return [*map(Fault, remarks)]
 
 

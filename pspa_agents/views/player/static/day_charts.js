@@ -108,7 +108,7 @@ export class PriceMap extends DayChart {
 
   /** What is left of a price of zero must not look negative. */
   #seen(price) {
-    return price < 0 && price > -2e-3 * this.day.prices.size ? 0 : price;
+    return price < 0 && price > -this.day.priceNoise ? 0 : price;
   }
 
   /** One path for each shade. Where no figure shows its sign, a negative price is hatched. */

@@ -52,6 +52,7 @@ export class DayRun {
       ascending(picture.prices.flat()),
     );
     const ends = [first, last].flatMap((prices) => [0.02, 0.98].map((q) => quantile(prices, q)));
+    this.priceNoise = 2e-3 * quantile(last.map(Math.abs).sort(), 0.5);
     // A price below zero is rare, and must not pass for a low one.
     this.prices = new PriceScale(...extent([...ends, last[0] < 0 ? last[0] : null]));
   }
