@@ -32,9 +32,9 @@ _RUN_KEYS = (
     "loss_mw",
     "cost_weight",
     "emission_weight",
-    "value_per_h",
-    "welfare_per_h",
 )
+# After the weights, so that a script that reads summary.csv by position keeps its columns.
+_LATER_KEYS = ("value_per_h", "welfare_per_h", "gap", "price_gap", "emission_price")
 
 
 def _plain(value: Any) -> Any:
@@ -55,9 +55,8 @@ def run_totals(result: Result) -> dict[str, Any]:
     case = result.scenario
     head = {"scenario": case.name, "currency": case.currency}
     weights = {"w": case.settings.w, "beta": case.settings.beta}
-    gaps = {"gap": result.gap, "price_gap": result.price_gap}
     totals = {key: _plain(getattr(result, key)) for key in _RUN_KEYS}
-    return head | totals | weights | gaps | {"emission_price": result.emission_price}
+    return head | totals | weights | {key: _plain(getattr(result, key)) for key in _LATER_KEYS}
 
 
 def run_json(result: Result, books: Settlement | None = None) -> dict[str, Any]:

@@ -35,9 +35,9 @@ class _Summary(BaseModel):
     trial_overload_mw: float | None
     w: float
     beta: float
-    emission_price: float = 0.0
     load_flows: int
     event: str
+    emission_price: float = 0.0
     # Only where there are buyers.
     value_per_h: float | None = None
     welfare_per_h: float | None = None

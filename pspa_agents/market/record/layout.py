@@ -9,7 +9,8 @@ from pspa_agents.registry import RULES
 
 @dataclass(frozen=True)
 class Layout:
-    # For each table, the columns that every step with prices holds.
+    # For each table, the columns that every step with prices holds. They are shown first, in
+    # this order, on which users' scripts rely.
     columns: Mapping[str, str] = field(default_factory=dict)
     # The same, for tables that only some steps have.
     optional: Mapping[str, str] = field(default_factory=dict)
@@ -30,8 +31,8 @@ COMMON = Layout(
     columns={
         "terms": "cost_weight emission_weight",
         "buses": "price load_mw",
-        "units": "p_before_mw planned_mw p_mw cost_slope emission_slope incremental pinned "
-        "in_service",
+        "units": "p_before_mw planned_mw cost_slope emission_slope incremental pinned in_service "
+        "p_mw",
     },
     optional={
         "lines": "p_from_mw p_to_mw loss_mw overload_mw in_service",
@@ -55,6 +56,12 @@ def layout_of(rule: str) -> Layout:
 
 def positions_of(rule: str) -> dict[str, str]:
     return {**COMMON.positions, **layout_of(rule).positions}
+
+
+def first_columns(rule: str, table: str) -> list[str]:
+    return [
+        name for one in (COMMON, layout_of(rule)) for name in one.columns.get(table, "").split()
+    ]
 
 
 def table_names() -> set[str]:

@@ -118,9 +118,9 @@ class Recorder:
             **self._totals(model.dispatch if verdict == "rest" else trial, "trial_"),
             "w": model.settings.w,
             "beta": model.settings.beta,
-            "emission_price": model.coordinator.emission_price,
             "load_flows": model.load_flow.load_flows,
             "event": event,
+            "emission_price": model.coordinator.emission_price,
         }
         if "units" in tables:
             tables["terms"]["settled"] = np.array(

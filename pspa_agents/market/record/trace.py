@@ -10,7 +10,7 @@ import pandas as pd
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.record.flows import standing_trades
-from pspa_agents.market.record.layout import layout_of, positions_of
+from pspa_agents.market.record.layout import first_columns, layout_of, positions_of
 from pspa_agents.market.record.step import Step, Table, Tables
 from pspa_agents.scenario.scenario import Scenario
 
@@ -70,7 +70,9 @@ class Trace:
         data = {"step": np.repeat([s.summary["step"] for s in chosen], lengths)}
         if name in _KEYS:
             data[_KEYS[name]] = np.concatenate([np.arange(length) for length in lengths])
-        for column in dict.fromkeys(column for part in parts for column in part):
+        held = dict.fromkeys(column for part in parts for column in part)
+        first = [column for column in first_columns(self.rule, name) if column in held]
+        for column in dict.fromkeys([*first, *held]):
             data[column] = np.concatenate(
                 [
                     part[column] if column in part else np.full(length, np.nan)
