@@ -56,9 +56,12 @@ class Day:
     at_cap: bool
 
     def earnings(self, units: list[int]) -> Earnings:
-        totals = (float(a[units].sum()) for a in (self.p_mw, self.revenue_per_h, self.cost_per_h))
-        margin = (self.price[units] - self.incremental[units]).max(initial=0.0)
-        return Earnings(*totals, float(margin))  # type: ignore[call-arg]
+        return Earnings(
+            sold_mw=float(self.p_mw[units].sum()),
+            revenue_per_h=float(self.revenue_per_h[units].sum()),
+            cost_per_h=float(self.cost_per_h[units].sum()),
+            margin=float((self.price[units] - self.incremental[units]).max(initial=0.0)),
+        )
 
 
 class Exchange:
@@ -117,7 +120,7 @@ class Exchange:
         weights, network = market.coordinator.weights, flow.network
         cleared = np.where(network.live, [bus.price for bus in market.buses.values()], nan)
         bus_price, unit_bus = np.minimum(cleared, cap), network.topology.unit_bus
-        price = np.nan_to_num(bus_price[unit_bus]) * (flow.unit_delivery if self.case.losses else 1)
+        delivery = flow.unit_delivery if self.case.losses else 1.0  # only that part is paid for
 
         fuel, emission, incremental, idle = np.zeros((4, len(p_mw)))
         for plant in self._plants:
@@ -128,8 +131,7 @@ class Exchange:
         cost_per_h = weights.cost * fuel + weights.emission * emission
 
         running_per_h = cost_per_h - idle
-        asked_per_h = np.nan_to_num(cleared[unit_bus]) * p_mw
-        asked_per_h *= flow.unit_delivery if self.case.losses else 1
+        asked_per_h = np.nan_to_num(cleared[unit_bus]) * delivery * p_mw
         if self.case.settings.payment == "as-bid":
             for i, markup in self._named_markups(market, offers).items():
                 asked_per_h[i] = running_per_h[i] + markup * max(running_per_h[i], 0.0)
@@ -141,7 +143,7 @@ class Exchange:
             bus_price=bus_price,
             bus_load_mw=network.load_mw + taken_mw,
             p_mw=p_mw,
-            price=price,
+            price=np.nan_to_num(bus_price[unit_bus]) * delivery,
             incremental=incremental,
             revenue_per_h=revenue_per_h,
             cost_per_h=cost_per_h,
