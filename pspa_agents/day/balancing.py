@@ -20,7 +20,7 @@ _EXACT_MW = 1e-7
 MISSED_MW = 1e-5
 _MOST_NEW_ENDS = 20  # in one period and one pass
 # What a MW costs, against a move by the whole load. The cheapest limit is the first to give.
-_OFF_A_LIMIT, _OVER_BUDGET, _OVER_RATING, _OUT_OF_BALANCE = 0.1, 1e2, 1e3, 1e4
+_OFF_A_LIMIT, _OVER_BUDGET, _OVER_RATING, _OUT_OF_BALANCE = 0.5, 1e2, 1e3, 1e4
 
 
 class Plans(NamedTuple):
@@ -92,7 +92,8 @@ class _Search:
         self.size_mw = float(np.abs(p_mw).sum(axis=1).mean()) or 1.0
         anything = np.ones((2, len(p_mw), len(day.case.storage)))
         plan_mw, self.pressure, self.may = plans or Plans(np.nan * p_mw, 0 * p_mw, anything)
-        self.aim_mw = np.where(np.isnan(plan_mw), p_mw, plan_mw)
+        on_a_limit = np.minimum(p_mw - self.low_mw, self.high_mw - p_mw) <= EDGE_MW
+        self.aim_mw = np.where(np.isnan(plan_mw) | on_a_limit, p_mw, plan_mw)
         self.slope = np.where(np.isnan(plan_mw), 1.0, 100.0) / self.size_mw
         self.n_counted = len(p_mw) if last is None else last + 1
         self.balance_price = np.full((len(p_mw), 1), _OUT_OF_BALANCE)

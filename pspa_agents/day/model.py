@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from os import PathLike
+from statistics import median
 from typing import Any, Literal
 
 import mesa
@@ -20,6 +21,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.model import run_steady
 from pspa_agents.market.opening import setup
+from pspa_agents.market.optimum import UNHINDERED, price_gap
 from pspa_agents.market.record.recorder import AUTO_BYTES
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.step import Step
@@ -29,8 +31,6 @@ from pspa_agents.scenario.markups import markups_of, truthful
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
-# No price counts as less than this share of the mean, since wind can make it zero.
-_LEAST_PRICE = 0.01
 _MAY_BE_LOCAL = "The case is non-convex, so this optimum may be local."
 
 
@@ -184,15 +184,12 @@ def find_gaps(result: DayResult) -> Gaps:
     """Against the best day, at true costs."""
     if not result.feasible:
         return Gaps()
-    usual = Settings()
-    steady = {"alpha": usual.alpha, "max_steps": usual.max_steps}
-    best = DayModel(truthful(result.scenario), OPTIMAL_RULE, record="summary", **steady).run()  # type: ignore[arg-type]
+    best = DayModel(truthful(result.scenario), OPTIMAL_RULE, record="summary", **UNHINDERED).run()
     if not best.solved:
         return Gaps()
     objective = setup.make_objective(best.scenario.settings)
     totals = [((r.cost or 0.0) - (r.value or 0.0), r.emission_t or 0.0) for r in (result, best)]
-    prices, best_prices = result.prices.to_numpy(), best.prices.to_numpy()
-    least = _LEAST_PRICE * np.nanmean(np.abs(best_prices))
-    off = np.abs(prices - best_prices) / np.maximum(np.abs(best_prices), least or np.nan)
-    price_gap = float(np.nanmedian(off)) if least else None
-    return Gaps(objective.gap(totals[0], totals[1], best.cost or 0.0), price_gap)
+    gaps = [gap for gap in map(price_gap, result.periods, best.periods) if gap is not None]
+    return Gaps(
+        objective.gap(totals[0], totals[1], best.cost or 0.0), median(gaps) if gaps else None
+    )

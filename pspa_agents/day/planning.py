@@ -7,7 +7,7 @@ import numpy as np
 
 from pspa_agents.day.agents import CapAgent, DamAgent, Planner, RampAgent, StoreAgent
 from pspa_agents.day.balancing import Plans, balance
-from pspa_agents.day.coordinator import DayCoordinator, DayView, bus_prices, outputs_mw
+from pspa_agents.day.coordinator import DayCoordinator, DayView, bus_prices, dispatches, outputs_mw
 from pspa_agents.day.limits import why_unmet
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.scenario.periods import period_name
@@ -22,6 +22,7 @@ _STANDING_BY = 20.0  # the ρ of a store that has heard no price yet
 _LEAST_LEVEL = 0.03  # where power is free, a typical price is this share of the units' mean λ
 # The unrest at which trading ends, and the most that is still fair where no step lessens it.
 _TOLERANCE, _FAIR = 1e-3, 0.03
+_MONEY = 5.0  # a share of the day's cost counts so many times as much as a share of a unit
 _PATIENCE, _LONG_PATIENCE = 30, 100  # steps without progress, within and beyond what is fair
 _EXACTNESS = 0.1  # of an hour's trading, as a share of the day's unrest
 
@@ -99,18 +100,25 @@ class PlanningCoordinator(DayCoordinator):
 
     def _plan_again(self) -> None:
         p_mw, prices = outputs_mw(self.model), self._prices()
-        self.unrest = self.off = self.moved = 0.0
+        self.unrest = 0.0
+        turnover = max(self._spending(), self._least_level * np.abs(p_mw).sum()) or 1.0
         for agent in self.planners:
             last_mw, sold_mw, size_mw = agent.plan_mw, p_mw[:, agent.unit], self.size_mw[agent.unit]
             agent.hear(sold_mw, prices[:, agent.unit])
             off = float((np.abs(sold_mw - agent.plan_mw) / size_mw).max())
+            at_stake = abs(float((agent.premium * (sold_mw - agent.plan_mw)).sum()))
+            off = max(off, _MONEY * at_stake / turnover)
             moved = float((np.abs(agent.plan_mw - last_mw) * agent.stiffness).max()) / self._level
             self.unrest = max(self.unrest, off, moved)
-            self.off, self.moved = max(self.off, off), max(self.moved, moved)
             usual = _STIFFNESS * self._level / size_mw
             stiffness = agent.stiffness * self._stiffening(off, moved)
             agent.stiffness = np.clip(stiffness, usual / _RANGE, usual * _RANGE)
         self._take_stock()
+
+    def _spending(self) -> float:
+        weights = self.model.hours[0].coordinator.weights
+        totals = ((d.fuel_per_h, d.emission_t_per_h) for d in dispatches(self.model))
+        return sum(abs(weights.of(*pair)) for pair in totals)
 
     def _stiffening(self, off: float, moved: float) -> float:
         if max(off, moved) < 0.1 * _TOLERANCE:
@@ -124,7 +132,8 @@ class PlanningCoordinator(DayCoordinator):
         self.premium[:] = 0.0
         for agent in reversed(self.planners):
             self.premium[:, agent.unit] += agent.premium
-            self.plan_mw[:, agent.unit] = agent.plan_mw
+            if not isinstance(agent, CapAgent):  # which owns no unit
+                self.plan_mw[:, agent.unit] = agent.plan_mw
         for store in self.stores:
             for name in ("charge_mw", "discharge_mw", "level_mwh", "stored_price"):
                 getattr(self, name)[:, store.row] = getattr(store, name)

@@ -26,7 +26,7 @@ Run = Callable[..., Result]  # takes a scenario, a rule and settings
 # No price counts as less than this share of the units' mean λ, since wind can make it zero.
 _LEAST_PRICE = 0.01
 # What held a result back must not hold back its measure.
-_UNHINDERED = Settings().model_dump(include={"alpha", "max_steps"})
+UNHINDERED = Settings().model_dump(include={"alpha", "max_steps"})
 
 
 def with_reference_point(
@@ -54,7 +54,7 @@ def why_cap_is_broken(run: Run, case: Scenario, stop: Stop, reached: Dispatch) -
     free = truthful(case).model_copy(update={"settings": uncapped})
     least = None
     with suppress(InputError):  # Shocks can leave a grid that no file may state.
-        best = run(free, OPTIMAL_RULE, w=0.0, beta=0.0, **_UNHINDERED)
+        best = run(free, OPTIMAL_RULE, w=0.0, beta=0.0, **UNHINDERED)
         least = best.emission_t_per_h if best.solved else None
     if least is not None and least > cap:
         least = min(least, reached.emission_t_per_h)
@@ -77,7 +77,7 @@ def measure_gaps(run: Run, result: Result) -> Gaps:
     if not result.feasible:
         return Gaps()
     try:
-        best = run(truthful(result.scenario), OPTIMAL_RULE, **_UNHINDERED)
+        best = run(truthful(result.scenario), OPTIMAL_RULE, **UNHINDERED)
     except InputError:  # Shocks can leave a grid that no file may state.
         return Gaps()
     if not best.solved:
@@ -85,7 +85,7 @@ def measure_gaps(run: Run, result: Result) -> Gaps:
     objective = setup.make_objective(best.scenario.settings)
     return Gaps(
         objective.gap(_totals(result), _totals(best), best.cost_per_h or 0.0),
-        _price_gap(result, best),
+        price_gap(result, best),
     )
 
 
@@ -94,7 +94,7 @@ def _totals(result: Result) -> tuple[float, float]:
     return -(result.welfare_per_h or 0.0), result.emission_t_per_h or 0.0
 
 
-def _price_gap(result: Result, best: Result) -> float | None:
+def price_gap(result: Result, best: Result) -> float | None:
     weights = Weights(best.cost_weight, best.emission_weight)
     plants = [Plant(*unit) for unit in enumerate(best.scenario.participants) if unit[1].in_service]
     outputs_mw = [*best.units.p_mw, *-best.demands.p_mw]
