@@ -23,6 +23,11 @@ _INK = "#1B2433"
 _ROUNDING = 2e-3  # of a usual price or power; what is less is no negative price, and no spill
 _MOST_LABELLED = 8  # buses on the map
 _MOST_CELLS = 2000  # a larger map is an image, even in a PDF
+_LEGEND: dict[str, Any] = {
+    **{"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "borderpad": 0},
+    **{"handlelength": 1.0, "handletextpad": 0.4, "columnspacing": 0.9, "labelspacing": 0.2},
+    "frameon": False,
+}
 
 
 def plot_day(
@@ -111,7 +116,7 @@ def _generation(ax: Axes, result: DayResult, step: Step) -> None:
             )
             edge += part_mw
     if (spilled_mw := stack.spilled_mw(step)).max() > _ROUNDING * top.max():
-        look = {"fc": "none", "ec": SPILL_COLOUR, "hatch": "//////", "lw": 0}
+        look: Any = {"fc": "none", "ec": SPILL_COLOUR, "hatch": "//////", "lw": 0}
         keys["spilled", ""] = ax.stairs(top + spilled_mw, edges, baseline=top, fill=True, **look)
     load = "load and buyers" if result.scenario.demands else "load"
     keys[load, ""] = ax.stairs(stack.load_mw(step), edges, baseline=None, color=_INK, lw=1.1)
@@ -121,10 +126,7 @@ def _generation(ax: Axes, result: DayResult, step: Step) -> None:
     canvas.tidy(ax)
     labels = [text(key, 22) for key, _ in keys]
     columns = _columns(labels, letters=(canvas.room_in(ax)[0] - 0.8) * 135 / canvas.type_pt(ax))
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-    snug = {"handlelength": 1.0, "handletextpad": 0.4, "columnspacing": 0.9, "labelspacing": 0.2}
-    look = {"frameon": False, "fontsize": 0.9 * canvas.type_pt(ax), "borderpad": 0}
-    ax.legend([*keys.values()], labels, ncols=columns, **look, **snug, **place)
+    ax.legend([*keys.values()], labels, ncols=columns, fontsize=0.9 * canvas.type_pt(ax), **_LEGEND)
 
 
 def _columns(labels: list[str], letters: float) -> int:
@@ -187,7 +189,7 @@ def _shades(prices: np.ndarray) -> tuple[Colormap, Normalize]:
     warm = colormaps["magma_r"](np.linspace(0, 0.75, 128))
     cold = colormaps["Blues"](np.linspace(0.65, 0.25, 128))
     low, high = np.nanmin(prices), np.nanmax(prices)
-    norm: Normalize
+    norm: Any
     if low < 0 < high:
         colours, norm = np.vstack([cold, warm]), TwoSlopeNorm(0.0, low, high)
     else:

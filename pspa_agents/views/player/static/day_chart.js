@@ -1,6 +1,6 @@
 // The frame of a chart over the periods of a day. Such charts line up under each other.
 
-import { el, Layer, svg } from "./dom.js";
+import { el, Layer, svg, textWidth } from "./dom.js";
 import { clamp, ticks } from "./numbers.js";
 
 const [DAY_LEFT, DAY_RIGHT, DAY_AXIS] = [58, 8, 18];
@@ -56,7 +56,8 @@ export class DayChart {
   }
 
   label(text, y) {
-    this.marks.add("text", { class: "end", x: DAY_LEFT - 6, y: y + 4 }, text);
+    const style = `font-size:${Math.min(12, (DAY_LEFT - 5) / textWidth(text))}px`;
+    this.marks.add("text", { class: "end", x: DAY_LEFT - 6, y: y + 4, style }, text);
   }
 
   scale(low, high) {

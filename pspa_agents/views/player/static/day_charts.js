@@ -101,7 +101,8 @@ export class PriceMap extends DayChart {
     for (let k = 0; k < buses.length; k += every) {
       const { id, name } = buses[k];
       const y = this.top + (k + 0.5) * this.row;
-      if (y < this.foot - 3) this.label(shortened(every === 1 && name ? name : `bus ${id}`, 8), y);
+      const numbered = id.length < 4 ? `bus ${id}` : id;
+      if (y < this.foot - 3) this.label(shortened(every === 1 && name ? name : numbered, 8), y);
     }
     this.marks.finish();
   }
