@@ -151,7 +151,9 @@ def test_the_lab_trades_on_past_its_limit_on_traces_and_hands_out_the_day(monkey
     assert len(reply["outcome"]["warnings"]) == 1
     last = tab.hour(1, since=3)["steps"][-1]
     assert last["totals_only"]
-    assert last["facts"]["buses"]["price"][0] == pytest.approx(-28.73, abs=0.05)
+    assert last["facts"]["buses"]["price"] == pytest.approx(
+        [*tab.result(0).prices.loc[2]], rel=1e-4
+    )
     files = {kind: make(tab.result(0)) for kind, make in DOWNLOADS.items()}
     assert "storage.csv" in zipfile.ZipFile(io.BytesIO(files["tables.zip"])).namelist()
     with pytest.raises(InputError, match="no period 5"):
