@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from math import isnan
+from typing import Any
 
 import numpy as np
 
@@ -52,21 +52,30 @@ def build_result(
         feasible, stop = not fault, fault if fault and stop.converged else stop
         cap_price = float(lead.budget_price @ [budget.is_cap for budget in day.links.budgets])
     emission_price = case.settings.emission_price + cap_price / (case.settings.w or 1.0)
-    ending = {"converged": stop.converged, "stop_reason": stop.reason, "message": stop.message}
+    ending: dict[str, Any] = {
+        "converged": stop.converged,
+        "stop_reason": stop.reason,
+        "message": stop.message,
+    }
     weights = make_objective(case.settings).weights()
-    terms = {"emission_price": emission_price, "emission_weight": weights.emission + cap_price}
+    terms: dict[str, Any] = {
+        "emission_price": emission_price,
+        "emission_weight": weights.emission + cap_price,
+    }
     summary = trace.steps[-1].summary
+    totals: dict[str, Any] = {key: None if isnan(summary[key]) else summary[key] for key in TOTALS}
     return DayResult(
         rule=case.settings.rule,
         feasible=feasible,
         **ending,
         steps=day.step_number,
         load_flows=sum(hour.load_flow.load_flows for hour in day.hours),
-        **{name: None if isnan(summary[name]) else summary[name] for name in TOTALS},
+        **totals,
         emission_price=emission_price,
         warnings=(*warnings, *_by_period(day, periods), *_waste(case, trace) * stop.converged),
         scenario=case,
-        periods=tuple(replace(p, **ending, **terms) for p in periods),
+        # `replace` would read, and so build, their tables.
+        periods=tuple(Result(**vars(p) | ending | terms) for p in periods),
         trace=DayTrace(case, trace.steps, trace.overrides),
         gaps=gaps,
     )

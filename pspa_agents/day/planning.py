@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import log
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class PlanningCoordinator(DayCoordinator):
 
     def __init__(self, model: DayView, own: Sequence[type[Planner]] = ()) -> None:
         super().__init__(model)
-        store, dam, ramp = (next((c for c in own if issubclass(c, k)), k) for k in KINDS)
+        chosen: list[Any] = [next((c for c in own if issubclass(c, k)), k) for k in KINDS]
+        store, dam, ramp = chosen
         links = model.links
         self.stores = [store(model, link) for link in links.stores]
         self.budgets = [(CapAgent if b.is_cap else dam)(model, b) for b in links.budgets]
@@ -90,7 +92,7 @@ class PlanningCoordinator(DayCoordinator):
 
     def _trade_hours(self, exact_to: float, bidders: Sequence[Planner] | None = None) -> None:
         """A unit asks its own λ, and from each of its agents premium + ρ·(P − plan) on top."""
-        stiffness, pull = np.zeros((2, *self.premium.shape))
+        stiffness, pull = np.zeros(self.premium.shape), np.zeros(self.premium.shape)
         for agent in self.planners if bidders is None else bidders:
             stiffness[:, agent.unit] += agent.stiffness
             pull[:, agent.unit] += agent.stiffness * agent.plan_mw - agent.premium

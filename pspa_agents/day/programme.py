@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import piqp
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_matrix
 
@@ -82,6 +81,8 @@ class Programme:
 
         own = np.flatnonzero(free)
         bends = np.hstack([[own, own, slope[free]], *self._couplings])
+        import piqp  # only now, since a single hour has no need of it
+
         solver = piqp.SparseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
