@@ -120,3 +120,16 @@ def test_half_the_charging_is_doubled(tmp_path):
 def test_what_could_mean_two_things_is_refused(tmp_path, sheet, old, new, words):
     (fault,) = faults(csv_folder(tmp_path, **{sheet: edited(CSV[sheet], old, new)}))
     assert words in str(fault)
+
+
+def test_cost_terms_may_state_their_units(tmp_path):
+    text = "Load,50\nPmax,c2 ($/MW²h),cost_1 [EUR/MWh],c0 ($/h)\n80,0.01,10,5\n"
+    assert load_scenario(saved(tmp_path / "units.csv", text)).units[0].cost == (5, 10, 0.01)
+
+
+@pytest.mark.parametrize(
+    "heading", ["Markup (%)", "c0 ($/MW²h)", "Marginal cost ($/kWh)", "emission_1 (kg/MWh)"]
+)
+def test_figures_in_another_unit_are_not_taken_for_ours(tmp_path, heading):
+    path = saved(tmp_path / "units.csv", f"Load,50\nPmax,c2,{heading}\n80,0.01,20\n")
+    assert "is in another unit than ours" in str(faults(path))

@@ -39,6 +39,7 @@ VALUES = [
 
 T = "[1 5; 4 2; 3 6]; t = mpc.x; "
 ADDED = [
+    ("1; try, mpc.x = 2; catch err, mpc.x = 3; end; a = rand(1)", [[2]]),
     (T + "for k = 1:size(t, 1), mpc.x(k, 1) = k * t(k, 2); end", [[5, 5], [4, 2], [18, 6]]),
     ("[]; for c = [1 2; 3 4], mpc.x(end+1, :) = c; end", [[1, 3], [2, 4]]),
     ("0; for (k = 9:-2:1) if k == 7 continue; elseif k < 4 break; end, mpc.x(end+1) = k; end",
@@ -201,7 +202,8 @@ def test_text_keeps_what_looks_like_syntax():
         "a = 1; clear a; mpc.x = a;",
         "load other.mat",
         "mpc = loadcase('case9');",
-        "try, mpc.x = 1; end",
+        "try, a = foo(1); mpc.x = 1; catch, mpc.x = 2; end",
+        "try, assert(false); mpc.x = 1; catch, mpc.x = 2; end",
         "error('no such variant');",
         "mpc.x = sum(mpc.x, 3);",
         "mpc.x = unique(mpc.x, 'rows');",

@@ -113,3 +113,9 @@ def test_uploads_and_embedded_text_open_no_other_file(tmp_path):
         load_upload(str(tmp_path / "study.toml"), text.encode())
     with pytest.raises(InputError, match="cannot take its network"):
         scenario_from_toml(text, "a saved run")
+
+
+@pytest.mark.parametrize("name", ["東京電力の表", "予定表です"])
+def test_a_code_page_that_breaks_the_syntax_is_named(tmp_path, name):
+    (tmp_path / "grid.toml").write_bytes(f'name = "{name}"\n'.encode("cp932"))
+    assert "UTF-8" in str(faults(tmp_path / "grid.toml"))

@@ -25,6 +25,8 @@ _TWINS = {"cost": "cost_points", "value": "value_points"}
 _TWINS |= {points: smooth for smooth, points in _TWINS.items()}
 _INLINE = ("buses", "lines")
 _SYNTAX_HINTS = {
+    # In Japanese and Chinese code pages, a letter's second byte can read as a backslash.
+    r'"[^"]*[^\x00-\x7f]\\': "save the file as UTF-8, and write any path with /",
     r"[“”‘’„]": 'use straight quotes: "',
     r"\u00a0": "it has a no-break space: retype the spaces",
     r"[−–]": "use a plain minus sign: -",

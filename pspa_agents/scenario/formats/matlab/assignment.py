@@ -15,10 +15,12 @@ from pspa_agents.scenario.formats.matlab.values import matrix
 from pspa_agents.scenario.formats.matlab.variables import Unknown, Variables
 
 
-def assign(tokens: list[Token], variables: Variables, budget: Budget) -> list[int] | None:
+def assign(
+    tokens: list[Token], variables: Variables, budget: Budget, *, strict: bool
+) -> list[int] | None:
     """Returns the line of each row, if a table was set whole.
 
-    Whatever the statement would set becomes Unknown if it is not understood.
+    Whatever the statement would set becomes Unknown if it is not understood, unless `strict`.
     """
     sign, *others = (at for at, token in enumerate(tokens) if token.kind == "=")
     listed = tokens[0].kind == "["
@@ -41,6 +43,8 @@ def assign(tokens: list[Token], variables: Variables, budget: Budget) -> list[in
         expression.expect("=")
         variables.set(name, expression.rest())
     except NotUnderstood as problem:
+        if strict:
+            raise
         for name in targets:
             variables.keep(name, Unknown(str(problem), problem.line or tokens[0].line))
         return None

@@ -26,7 +26,8 @@ from pspa_agents.scenario.formats.matpower_columns import INDEX_FUNCTIONS
 
 _HARMLESS = (
     *("disp", "display", "fprintf", "printf", "warning", "assert", "clc", "close", "format"),
-    *("tic", "toc", "addpath", "save", "savecase", "printpf", "figure", "plot"),
+    *("tic", "toc", "addpath", "save", "savecase", "printpf"),
+    *("figure", "plot", "subplot", "bar", "hold", "grid", "title", "xlabel", "ylabel", "legend"),
     *("runpf", "runopf", "rundcpf", "rundcopf"),
 )
 # These can change any variable, even from inside a statement that is otherwise skipped.
@@ -80,6 +81,7 @@ class _Script:
         self._row_lines: dict[str, list[int]] = {}
         self._outputs: list[str] = []
         self._loops: list[int] = []  # the line of each that is under way
+        self._trying = False
 
     def read(self, text: str, file: str) -> dict[str, tuple[Any, list[int]]]:
         """The value of each field of the case, and the lines of its rows."""
@@ -135,7 +137,7 @@ class _Script:
         head, body = branches[0]
         word = first_word(head)
         if word == "try":
-            raise Refused("a try block is not supported", head[0].line)
+            return self._try(body)
         if word not in ("if", "switch"):
             return self._loop(self._while(head) if word == "while" else self._for(head), head, body)
         chosen = self._after_word(head) if word == "switch" else None
@@ -146,6 +148,13 @@ class _Script:
             if is_true(value, self._budget) if chosen is None else self._matches(chosen, value):
                 return self._follow(body)
         return ""
+
+    def _try(self, body: list[Statement | Block]) -> str:
+        """Its catch is never reached if all of it is understood. Otherwise nobody can tell."""
+        outer, self._trying = self._trying, True
+        jump = self._follow(body)
+        self._trying = outer
+        return jump
 
     def _matches(self, chosen: Value, case: Value) -> bool:
         self._budget.spend(100)
@@ -193,7 +202,7 @@ class _Script:
         elif base := self._base_case(tokens):
             self._variables.set(word, base)
         elif any(token.kind == "=" for token in tokens):
-            row_lines = assign(tokens, self._variables, self._budget)
+            row_lines = assign(tokens, self._variables, self._budget, strict=self._trying)
             if row_lines or (row_lines is not None and tokens[-1].kind == "]"):
                 self._row_lines[word] = row_lines
         elif word in _JUMPS:
@@ -209,7 +218,7 @@ class _Script:
         elif word == "error":
             said = [token.text[:200] for token in tokens if token.kind == "text"]
             raise Refused(f"the file stops with an error of its own: {' '.join(said[:2])!r}")
-        elif word not in _HARMLESS:
+        elif word not in _HARMLESS or (word == "assert" and self._trying):
             raise Refused(f"the statement {tokens[0].text[:40]!r} is not understood")
         return ""
 

@@ -33,7 +33,8 @@ _SHEETS = {
 }
 _NUMBER = "(id|uid|no|nr|num|number|i|index)"
 _BUS = f"(bus|node){_NUMBER}?"
-_PER_MWH = "(eur|usd|gbp|tl|rs)?(per)?mwh"
+_PER = "(eur|usd|gbp|tl|rs)?(per)?"
+_PER_MWH = f"{_PER}mwh"
 _STATUS = {"in_service": "(gen|br)?status|inservice|online"}
 _LOAD = {
     "load_mw": "(pd|pl|pload|loadp|pdemand|(active|real)?(load|demand)|mwload)(mw)?",
@@ -67,10 +68,10 @@ _COLUMNS = {
         "q_min_mvar": "qg?min(mvar)?",
         "q_max_mvar": "qg?max(mvar)?",
         "q_mvar": "(qg|qgen)(mvar)?",
-        "cost_0": "c0|(fixed|noload)cost(h|hr)?",
-        "cost_1": f"c1|(marginal|variable|linear)cost({_PER_MWH})?"
+        "cost_0": f"(c0|cost0|(fixed|noload)cost)({_PER}hr?)?",
+        "cost_1": f"(c1|cost1|(marginal|variable|linear)cost)({_PER_MWH})?"
         f"|(cost|price|bid|offer){_PER_MWH}",
-        "cost_2": "c2|quadraticcost",
+        "cost_2": f"(c2|cost2|quadraticcost)({_PER}(mw2hr?|mwh2))?",
         "p_max_profile": "(pmax|availability)?profile",
         "ramp_mw_per_h": "ramp(rate|limit)?(mw(per)?(h|hr|hour))?",
         **_STATUS,
@@ -87,7 +88,7 @@ _COLUMNS = {
         "tap_ratio": "tap|(tap|tr|turns)?ratio",
         "shift_deg": "(angle|(phase)?shift)(deg|degrees)?",
         "rating_mw": "(rate|ratea|(cont)?rating|(line|flow|thermal)?limit|capacity|[pfs]max"
-        "|maxflow)(mw|mva)?",
+        "|maxflow)(mw|mva)?|(mw|mva)(limit|rating)",
         **_STATUS,
     },
     "demands": {
@@ -158,7 +159,7 @@ def column_named(sheet: str, heading: object) -> str | None:
 
 @lru_cache(maxsize=4096)
 def _column_named(sheet: str, heading: str) -> str | None:
-    if plain(heading) in _OWN.get(sheet, ()):
+    if plain(heading) in _OWN.get(sheet, ()) and "%" not in heading:
         return plain(heading)
     word = squeezed(heading)
     if sheet == "losses":
@@ -185,6 +186,8 @@ def column_problem(table: str, heading: str) -> tuple[str, str]:
     write = f"write {curve}_0 + {curve}_1·P + {curve}_2·P², with P in MW"
     if table == "units":
         write += "; emission_0 and so on likewise"
+    if table == "units" and re.fullmatch(r"[ef]i?(_.*)?", plain(heading)):
+        return "is ambiguous", "for valve points, write cost_valve_e and cost_valve_f"
     if curve and re.fullmatch(r"((cost|emission|value)_?)?[a-f]i?(_.*)?", plain(heading)):
         return "is ambiguous", f"books order a, b and c both ways, so {write}"
     if curve and plain(heading) in (curve, "emission"):
@@ -192,6 +195,7 @@ def column_problem(table: str, heading: str) -> tuple[str, str]:
     if curve and re.fullmatch(r"(alpha|beta|gamma|[αβγ])(_?i)?(_.*)?", plain(heading)):
         return "is ambiguous", f"books give these letters to cost or to emission, so {write}"
     unit = re.fullmatch(r"(.+?)[ _(\[]*(k[wv]a?r?|gw|p\.?u\.?|ohms?|ω|%|rad)\W*", heading.lower())
+    unit = unit or re.fullmatch(r"([^(\[]+)[(\[]([^/]*/.*)", heading)  # such as $/kWh
     if unit and (key := column_named(table, unit[1])):
         key = "load_mvar" if key == "load_mw" and "var" in unit[2] else key
         return "is in another unit than ours", f"did you mean {key}? Convert its figures too"
