@@ -91,7 +91,9 @@ def _fault(day: DayView, lead: DayCoordinator, periods: list[Result]) -> Stop | 
 
 def _by_period(day: DayView, periods: list[Result]) -> Iterator[str]:
     """The warnings of the periods. Of those that differ in their figures, the first stands."""
-    shared = dict.fromkeys(day.hours[0].warnings)
+    first = periods[0].warnings if periods else ()
+    shared = [text for text in first if all(text in period.warnings for period in periods)]
+    yield from (text for text in shared if text not in day.hours[0].warnings)
     kinds: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for index, period in enumerate(periods):
         for text in (text for text in period.warnings if text not in shared):

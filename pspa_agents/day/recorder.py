@@ -39,7 +39,7 @@ def take_down(day: DayView, lead: DayCoordinator | None) -> Step:
     }
     per_h = [
         (
-            hour.objective_of(d),
+            hour.objective_of(d) or 0.0,
             d.fuel_per_h,
             d.value_per_h,
             d.emission_t_per_h,

@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 import pandas as pd
 
 from pspa_agents.day.trace import DayTrace, ids_of
-from pspa_agents.market.record.result import FAIR_GAP, FAIR_PRICE_GAP, Gaps, Result
+from pspa_agents.market.record.result import Gaps, Judged, Result
 from pspa_agents.market.record.trace import id_array
 from pspa_agents.registry import NOTEBOOK_VIEW
 from pspa_agents.scenario.scenario import Scenario
@@ -18,7 +18,7 @@ _TOTALS = ("load_mw", "loss_mw", "cost_per_h", "value_per_h", "emission_t_per_h"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DayResult:
+class DayResult(Judged):
     """The outcome of a day. It is a solution only if `solved`; `message` says why not.
 
     The tables are indexed by `period`, from 1, and `id`. Where some period has no load flow at
@@ -45,32 +45,6 @@ class DayResult:
     periods: tuple[Result, ...]
     trace: DayTrace
     gaps: "Gaps | Callable[[DayResult], Gaps]" = _UNKNOWN
-
-    @property
-    def solved(self) -> bool:
-        return self.converged and self.feasible
-
-    @property
-    def gap(self) -> float | None:
-        """The objective above that of the best day, as a share."""
-        return self._measured.objective
-
-    @property
-    def price_gap(self) -> float | None:
-        """How far a price is from that of the best day, as a share: the median."""
-        return self._measured.price
-
-    @property
-    def fell_short(self) -> bool:
-        return self.solved and (self.gap or 0.0) > FAIR_GAP
-
-    @property
-    def prices_off(self) -> bool:
-        return self.solved and (self.price_gap or 0.0) > FAIR_PRICE_GAP
-
-    @cached_property
-    def _measured(self) -> Gaps:
-        return self.gaps(self) if callable(self.gaps) else self.gaps
 
     @cached_property
     def history(self) -> pd.DataFrame:

@@ -86,7 +86,8 @@ def _use_problems(unit: Unit, terms: Sequence[float]) -> Iterator[Problem]:
     if not 0 < len(terms) <= MAX_CURVE_TERMS:
         yield ("use",), f"use has {len(terms)} entries", f"give 1 to {MAX_CURVE_TERMS}"
         return
-    p_mw = np.linspace(*np.clip([unit.p_min_mw, unit.p_max_mw], -1e6, 1e6), 51)
+    low_mw, high_mw = np.clip([unit.p_min_mw, unit.p_max_mw], -1e6, 1e6).tolist()
+    p_mw = np.linspace(low_mw, high_mw, 51)
     with np.errstate(all="ignore"):
         sizes = np.abs(polynomial.polyval(p_mw, terms))
         bends = polynomial.polyval(p_mw, polynomial.polyder(terms, 2))

@@ -23,7 +23,7 @@ def prices(result):
     return result.prices[1].tolist()
 
 
-@pytest.mark.parametrize("name", ["hydro", "five-units", "pjm-dc"])
+@pytest.mark.parametrize("name", ["hydro", "five-units"])
 def test_marginal_meets_the_known_answers(name):
     result = run(known_day(name), record="summary")
     cost, lowest, highest = ANSWERS[name]
@@ -104,6 +104,14 @@ def test_random_days_keep_every_limit_and_balance_their_books(seed):
         books = settle(result)
         surplus = books.loss_surplus + books.congestion_rent
         assert books.load_payment == approx(books.unit_revenue + books.storage_profit + surplus)
+
+
+def test_marginal_keeps_line_limits_over_a_day():
+    day = known_day("pjm-dc")
+    day = changed(day, profiles={name: values[2:18:5] for name, values in day.profiles.items()})
+    result = run(day, record="summary")
+    assert result.lines.toll.max() > 1
+    assert abs(result.gap) < 1e-4 and result.price_gap < 1e-3
 
 
 def test_one_can_step_and_watch_the_peak_fall():

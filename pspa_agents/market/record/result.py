@@ -46,8 +46,50 @@ class _BuiltOnUse:
         vars(result)[self._name] = table
 
 
+class Judged:
+    """How the result of an hour, or of a day, stands against the optimum."""
+
+    converged: bool
+    feasible: bool
+    scenario: Scenario
+    gaps: Any
+
+    @property
+    def solved(self) -> bool:
+        return self.converged and self.feasible
+
+    @property
+    def gap(self) -> float | None:
+        """The objective above the optimum, as a share of the optimum's weighted totals."""
+        return self._measured.objective
+
+    @property
+    def price_gap(self) -> float | None:
+        """How far a bus's price is from its price at the optimum, as a share: the median."""
+        return self._measured.price
+
+    @property
+    def fell_short(self) -> bool:
+        """Whether the market came to rest over 1% above the optimum."""
+        return self._aims_at_optimum and (self.gap or 0.0) > FAIR_GAP
+
+    @property
+    def prices_off(self) -> bool:
+        """Whether it came to rest with most prices over 10% from those of the optimum."""
+        return self._aims_at_optimum and (self.price_gap or 0.0) > FAIR_PRICE_GAP
+
+    @property
+    def _aims_at_optimum(self) -> bool:
+        """With markups it is meant to rest elsewhere, and the gap is what they cost."""
+        return self.solved and not markups_of(self.scenario)
+
+    @cached_property
+    def _measured(self) -> Gaps:
+        return self.gaps(self) if callable(self.gaps) else self.gaps
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Judged):
     """The outcome of a run. It is a solution only if `solved`; `message` says why not.
 
     Where no load flow was found at all, the totals are None and the tables have no rows.
@@ -84,39 +126,6 @@ class Result:
     def welfare_per_h(self) -> float | None:
         """The buyers' value less the units' fuel. Fixed load states no value, and adds none."""
         return None if self.cost_per_h is None else (self.value_per_h or 0.0) - self.cost_per_h
-
-    @property
-    def solved(self) -> bool:
-        return self.converged and self.feasible
-
-    @property
-    def gap(self) -> float | None:
-        """The objective above the optimum, as a share of the optimum's weighted totals."""
-        return self._measured.objective
-
-    @property
-    def price_gap(self) -> float | None:
-        """How far a bus's price is from its price at the optimum, as a share: the median."""
-        return self._measured.price
-
-    @property
-    def fell_short(self) -> bool:
-        """Whether the market came to rest over 1% above the optimum."""
-        return self._aims_at_optimum and (self.gap or 0.0) > FAIR_GAP
-
-    @property
-    def prices_off(self) -> bool:
-        """Whether it came to rest with most prices over 10% from those of the optimum."""
-        return self._aims_at_optimum and (self.price_gap or 0.0) > FAIR_PRICE_GAP
-
-    @property
-    def _aims_at_optimum(self) -> bool:
-        """With markups it is meant to rest elsewhere, and the gap is what they cost."""
-        return self.solved and not markups_of(self.scenario)
-
-    @cached_property
-    def _measured(self) -> Gaps:
-        return self.gaps(self) if callable(self.gaps) else self.gaps
 
     @cached_property
     def history(self) -> pd.DataFrame:

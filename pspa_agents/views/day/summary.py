@@ -4,6 +4,7 @@ import pandas as pd
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.files import printable
+from pspa_agents.market.opening.convexity import nonconvex_units
 from pspa_agents.market.opening.setup import emits
 from pspa_agents.studies.day_settlement import DaySettlement
 from pspa_agents.views import summary
@@ -25,9 +26,12 @@ def print_day(result: DayResult) -> None:
     console.print(f"\nCost       {result.cost:.2f} {money}")
     if day.demands:
         console.print(f"Value      {result.value:.2f} {money}")
-    console.print(f"Gap        {summary.gap_text(result)}")
+    gap = "unknown: the case is non-convex" if nonconvex_units(day) else summary.gap_text(result)
+    console.print(f"Gap        {gap}")
     if emits(day):
-        console.print(f"Emission   {result.emission_t:.6g} t {summary.emission_terms(result)}")
+        console.print(
+            f"Emission   {result.emission_t:.6g} t {summary.emission_terms(result)}".strip()
+        )
     console.print(f"Load       {result.totals.load_mw.sum() * day.period_h:.1f} MWh")
     console.print(f"Loss       {result.loss_mwh:z.1f} MWh")
     _print_periods(result)
