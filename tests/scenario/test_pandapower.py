@@ -135,3 +135,10 @@ def test_without_pandapower_its_file_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     with pytest.raises(InputError, match="pip install pandapower"):
         load_upload("a.json", b'{"_class": "pandapowerNet"}')
+
+
+def test_a_line_on_which_runpp_fails_is_named():
+    net = two_buses()
+    net.line["length_km"] = 0.0
+    (fault,) = faults(net)
+    assert "line id 5" in fault.place and "zero impedance" in fault.cause

@@ -77,6 +77,13 @@ def test_a_row_of_totals_is_no_unit(tmp_path):
     assert load_scenario(csv_folder(tmp_path, units=units.format(50))).units[2].name == "Total"
 
 
+def test_a_row_of_totals_is_no_store(tmp_path):
+    storage = "id,bus,power_mw,energy_mwh\nA,2,10,40\nB,2,5,20\nTotal,2,15,60\n"
+    settings = "key,value\nformat_version,2\n"
+    (fault,) = faults(csv_folder(tmp_path, storage=storage, settings=settings))
+    assert fault.place.startswith("row 4") and "sum" in fault.cause
+
+
 def test_a_point_among_decimal_commas_groups_thousands(tmp_path):
     sheets = {name: european(text) for name, text in CSV.items()}
 

@@ -218,7 +218,7 @@ def _start_from_runpp(net: Any, ids: dict[int, Id], draft: Draft) -> None:
     solved = _held_part(net)
     try:
         pandapower.runpp(solved, numba=False, lightsim2grid=False, voltage_depend_loads=False)
-    except pandapower.LoadflowNotConverged:
+    except (pandapower.LoadflowNotConverged, FloatingPointError):  # as for a line with no reactance
         return
     for row, bus in zip(ids, draft.tables["buses"], strict=True):
         if bus.values["in_service"]:

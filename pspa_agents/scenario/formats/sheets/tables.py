@@ -13,7 +13,7 @@ from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, Parser, 
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.wording import show
 
-_SIZES = {"buses": "load_mw", "loads": "load_mw", "lines": "x_pu"}
+_SIZES = {"buses": "load_mw", "loads": "load_mw", "lines": "x_pu", "storage": "power_mw"}
 _SIZES |= dict.fromkeys(("units", "demands"), "p_max_mw")
 _BUS_KINDS = {
     "slack": "(slack|swing|ref|reference)(bus)?",
