@@ -55,7 +55,7 @@ class Programme:
     def couple(self, variables: np.ndarray, matrix: np.ndarray, centre: np.ndarray) -> None:
         """Add ½·(x − centre)·matrix·(x − centre), over variables that have room to move."""
         self.charge(variables, -matrix @ centre)
-        row, column = np.triu_indices(len(variables))
+        row, column = np.triu(matrix).nonzero()
         self._couplings.append(np.array([variables[row], variables[column], matrix[row, column]]))
 
     def solve(self, **settings: float) -> Solution | None:

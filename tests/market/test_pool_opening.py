@@ -1,9 +1,9 @@
-"""The prices at which the pool opens after a shock."""
+"""How the pool opens: after a shock, and far from its optimum."""
 
 import numpy as np
 import pytest
 
-from pspa_agents import MarketModel
+from pspa_agents import Bus, MarketModel, Scenario, Unit
 
 
 def prices(model):
@@ -25,3 +25,11 @@ def test_a_tripped_line_takes_its_toll_with_it():
     model.trip_line(model.run().lines.toll.idxmax())
     assert not model.result().lines.toll.any()
     assert np.ptp(prices(model)) == 0
+
+
+@pytest.mark.parametrize("flow", ["ac", "copper"])
+def test_a_curve_that_is_flat_where_it_opens_is_not_taken_for_a_straight_one(flow):
+    cubic = Unit(id=1, bus=1, p_max_mw=200, cost=(0, 10, 0, 1e-4), p_start_mw=0)
+    plain = Unit(id=2, bus=1, p_max_mw=200, cost=(0, 20), p_start_mw=100)
+    case = Scenario(buses=[Bus(id=1, load_mw=100)], units=[cubic, plain])
+    assert MarketModel(case, "pool", flow=flow).run().buses.price[1] == pytest.approx(13)

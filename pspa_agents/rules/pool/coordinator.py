@@ -176,16 +176,11 @@ class PoolCoordinator(OptimalCoordinator):
         verdict = super().weigh(trial)
         if self.model.settings.line_limits:
             verdict = self._with_overloads(verdict, trial)
-        if verdict.accepted and not self.model.convex:
-            # A falling λ is bid as flat, so a long move may seem to change no price.
-            self.price_error = max(self.price_error, self._misjudged(trial))
-        elif self.steering.multipliers:
-            # Flat bids err by little however far they move, but a total may be past its target.
-            moved_mw = np.abs(self._changes_mw).max(initial=0.0)
-            if not verdict.accepted and moved_mw > LINE_TOLERANCE_MW:
-                self.price_error = np.inf
-        elif verdict.accepted:
-            self.price_error = self.error_after(trial)
+        # Flat bids err by little however far they move, but a total may be past its target.
+        moved_mw = np.abs(self._changes_mw).max(initial=0.0)
+        if self.steering.multipliers and not verdict.accepted and moved_mw > LINE_TOLERANCE_MW:
+            self.price_error = np.inf
+        self.price_error = self.error_after(trial if verdict.accepted else None)
         return verdict
 
     def _with_overloads(self, verdict: Verdict, trial: Dispatch) -> Verdict:
@@ -211,17 +206,23 @@ class PoolCoordinator(OptimalCoordinator):
             self._accepted_move_mw = min(self._accepted_move_mw, move_mw)
         return verdict
 
-    def error_after(self, trial: Dispatch) -> float:
-        """The `price_error` that is left once the awards have led to `trial`."""
-        return min(self.price_error, self._misjudged(trial) if trial.flow.is_linear else np.inf)
+    def error_after(self, trial: Dispatch | None) -> float:
+        """The `price_error` that is left once the awards have led to `trial`, or were refused."""
+        if trial and self._is_foreseen(trial):
+            return self._misjudged()
+        return max(self.price_error, self._misjudged())
 
-    def _misjudged(self, trial: Dispatch) -> float:
+    def _is_foreseen(self, trial: Dispatch) -> bool:
         """On a linear grid the auction errs only where a unit's price strays from its bid."""
+        if self.steering.multipliers or not (trial.flow.is_linear and self.model.convex):
+            return False
         p_mw = trial.p_mw.tolist()
         if any(abs(p_mw[p.index] - p.planned_mw) > LINE_TOLERANCE_MW for p in self.model.plants):
-            return np.inf
-        if np.abs(self._changes_mw).max(initial=0.0) >= _REACH * self.turnover_mw:
-            return np.inf
+            return False
+        return bool(np.abs(self._changes_mw).max(initial=0.0) < _REACH * self.turnover_mw)
+
+    def _misjudged(self) -> float:
+        """A bid is straight, and flat where λ falls, so a long move may seem to change no price."""
         damping = self._damping()
         anew = [bid for bus in self._bidders for bid in bus.make_bids(damping)]
         strays = (

@@ -64,6 +64,7 @@ class DayAuction:
             [hour.load_flow.p_min_mw for hour in day.hours],
             [hour.load_flow.p_max_mw for hour in day.hours],
         )
+        self._losses = [_loss_curvature(book) for book in books if not book.flow.is_linear]
         self._ramped = np.array([ramp.unit for ramp in self.links.ramps], dtype=np.intp)
         self._ramp_mw = np.array([ramp.most_mw for ramp in self.links.ramps])
 
@@ -135,10 +136,8 @@ class DayAuction:
         price -= slope * self.base_mw
         p = programme.variables(low_mw, high_mw, price / scale, slope / scale)
         self._blocks = [self._add_blocks(programme, p, t) for t in range(len(p))]
-        for t, book in enumerate(self.books):
-            if not book.flow.is_linear:
-                units, matrix = _loss_curvature(book)
-                programme.couple(p[t, units], matrix / scale, self.now_mw[t, units])
+        for t, (units, matrix) in enumerate(self._losses):
+            programme.couple(p[t, units], matrix / scale, self.now_mw[t, units])
         return p
 
     def _add_blocks(self, programme: Programme, p: np.ndarray, period: int) -> np.ndarray:
@@ -234,8 +233,13 @@ class DayAuction:
 
 
 def _loss_curvature(book: Book) -> tuple[np.ndarray, np.ndarray]:
-    """The units that bid, and H among them."""
+    """The units that bid, and H among them.
+
+    One at a limit will most likely stay there. To leave out its effect on the others keeps the
+    programme sparse, and the next step makes up for it.
+    """
     units, first = np.unique(book.units, return_index=True)
     place = book.place[first]
-    picks = np.eye(len(book.distinct))[:, place]
-    return units, book.curvature.times(picks)[place]
+    matrix = book.curvature.times(np.eye(len(book.distinct))[:, place])[place]
+    free = np.minimum(book.by_unit(-book.down_mw), book.by_unit(book.up_mw))[units] > _TOUCH_MW
+    return units, matrix * (np.outer(free, free) | np.eye(len(units), dtype=bool))
