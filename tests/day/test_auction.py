@@ -166,3 +166,12 @@ def test_a_day_that_cannot_be_met_names_the_hour(flow):
     assert result.steps < 6
     assert "hour 24" in result.message
     assert "ramp_mw_per_h" in result.message
+
+
+@pytest.mark.parametrize("flow", ["ac", "copper"])
+def test_a_period_may_have_no_bids(flow):
+    sun = {"p_max_mw": 100, "cost": (0, 5), "p_max_profile": "sun"}
+    fixed = {"p_min_mw": 10, "p_max_mw": 10, "cost": (0, 1)}
+    assert cleared(plate([10, 10], [fixed]), flow=flow).cost == pytest.approx(20)
+    result = cleared(plate([10, 50], [fixed, sun], profiles={"sun": [0, 1]}), flow=flow)
+    assert result.prices[1].iloc[1] == pytest.approx(5)

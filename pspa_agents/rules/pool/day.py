@@ -13,7 +13,7 @@ from pspa_agents.day.coordinator import DayCoordinator, DayView, outputs_mw
 from pspa_agents.market.coordinator import Stop, Verdict
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.rules.pool.coordinator import PoolCoordinator
-from pspa_agents.rules.pool.day_auction import DayAuction, Outcome
+from pspa_agents.rules.pool.day_auction import Outcome, clear_day
 
 # Shares of the price level. Where rounding hides all further gain, the second will do.
 _PRICE_TOLERANCE, _ROUNDED_PRICE_TOLERANCE = 1e-6, 1e-3
@@ -42,20 +42,20 @@ class PoolDay(DayCoordinator):
 
     def trade(self) -> None:
         books = [pool.collect_bids() for pool in self.pools]
-        now_mw = outputs_mw(self.model)
-        auction = DayAuction(self.model, books, self.price_scale, self._bend(self.budget_price))
-        if (outcome := auction.clear(self._held_ramps)) is None:
+        bend = self._bend(self.budget_price)
+        outcome = clear_day(self.model, books, bend, self._held_ramps, self.price_scale)
+        if outcome is None:
             self._conclude([None] * len(books), Verdict(False, "the auction found no outcome"))
             return
         for t, (pool, book) in enumerate(zip(self.pools, books, strict=True)):
             prices = outcome.energy[t], outcome.tolls[t], outcome.premium[t]
             pool.award(book, outcome.changes_mw[t], *prices)
         self.premium, self.budget_price = outcome.premium, outcome.budget_price
-        self._held_ramps = outcome.ramp_price != 0
+        self._held_ramps = outcome.held
         trials = [hour.try_plans() for hour in self.model.hours]
         verdict = Verdict(False, "the load flow of some period has no solution")
         if None not in trials:
-            verdict = self._judge(outcome, cast(list[Dispatch], trials), now_mw)
+            verdict = self._judge(outcome, cast(list[Dispatch], trials))
         if verdict.accepted:
             self.charge_mw, self.discharge_mw, self.level_mwh, self.stored_price = outcome.stores
         # No price keeps some limit, and to make the day linear anew has not helped.
@@ -72,12 +72,12 @@ class PoolDay(DayCoordinator):
             bend[:, budget.units] += price * np.maximum(budget.per_h(p_mw[:, budget.units], 2), 0)
         return bend
 
-    def _judge(self, outcome: Outcome, trials: list[Dispatch], now_mw: np.ndarray) -> Verdict:
+    def _judge(self, outcome: Outcome, trials: list[Dispatch]) -> Verdict:
         """A trial must beat each earlier schedule, in the objective or in keeping the limits."""
         pairs = list(zip(self.pools, trials, strict=True))
         gain_per_h = self._marks[-1].gain_per_h + sum(pool.gain_per_h(t) for pool, t in pairs)
         mark = _Mark(gain_per_h, self._stray_mw(outcome, trials))
-        moves_mw = np.abs(outcome.p_mw - now_mw)
+        moves_mw = np.abs(outcome.p_mw - outputs_mw(self.model))
         error = max(pool.error_after(trial) * pool.price_scale for pool, trial in pairs)
         error = max(error, outcome.price_error, (self._bend(outcome.budget_price) * moves_mw).max())
         self.price_error = error / np.mean([pool.fineness() for pool in self.pools])
