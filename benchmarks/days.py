@@ -24,11 +24,12 @@ _WEEKDAYS = (1.0, 0.98, 0.99, 0.97, 0.95, 0.85, 0.8)
 
 def day_on(name: str, hours: int) -> Scenario:
     """A PGLib grid with the load of `rts-24-day`, a ramp on every unit, and a battery."""
-    grid, largest = published(f"pglib_opf_{name}"), lambda bus: bus.load_mw
-    power_mw = 0.05 * sum(map(largest, grid.buses))
+    grid = published(f"pglib_opf_{name}")
+    load = np.outer(_WEEKDAYS, load_scenario("rts-24-day").profiles["load"]).flat[:hours]
+    power_mw = 0.05 * sum(bus.load_mw for bus in grid.buses)
     battery = Store(
         id=1,
-        bus=max(grid.buses, key=largest).id,
+        bus=max(grid.buses, key=lambda bus: bus.load_mw).id,
         power_mw=power_mw,
         energy_mwh=4 * power_mw,
         charge_efficiency=0.9,
@@ -43,13 +44,10 @@ def day_on(name: str, hours: int) -> Scenario:
             )
             for u in grid.units
         ],
-        lines=[
-            line.model_copy(update={"shift_deg": 0.0}) for line in grid.lines
-        ],  # PyPSA's have none
+        # PyPSA's lines have no phase shift.
+        lines=[line.model_copy(update={"shift_deg": 0.0}) for line in grid.lines],
         storage=[battery],
-        profiles={
-            "load": np.outer(_WEEKDAYS, load_scenario("rts-24-day").profiles["load"]).flat[:hours]
-        },
+        profiles={"load": load},
         settings=Settings(flow="dc", line_limits=True),
     )
 

@@ -7,7 +7,7 @@ from pypower import api as pypower
 
 from benchmarks.ipopt import least_cost_per_h
 from benchmarks.timing import SIZES, beside, median_seconds, ms, print_table, times_faster
-from pspa_agents import MarketModel, Scenario, load_scenario
+from pspa_agents import MarketModel, Result, Scenario, load_scenario
 from tests.grids import published, reference
 
 _GAP = 1e-5
@@ -73,21 +73,16 @@ def _dc_row(name: str) -> list[str]:
     tables = getattr(pypower, name)()
     case, options = load_scenario(tables), pypower.ppoption(VERBOSE=0, OUT_ALL=0)
 
-    def settled() -> MarketModel:
-        model = MarketModel(case, "pool", record="summary", flow="dc", line_limits=True)
-        model.run_model()
-        return model
-
-    def whole() -> float:
-        return MarketModel(case, "pool", flow="dc", line_limits=True).run().cost_per_h
+    def run(**record: str) -> Result:
+        return MarketModel(case, "pool", flow="dc", line_limits=True, **record).run()
 
     def peer() -> float:
         return pypower.rundcopf(tables, options)["f"]
 
-    assert abs(whole() / peer() - 1) < 1e-6, "the solvers disagree"
+    assert abs(run().cost_per_h / peer() - 1) < 1e-6, "the solvers disagree"
     theirs = median_seconds(peer)
     row = [name, ms(theirs)]
-    for ours in map(median_seconds, (settled, whole)):
+    for ours in map(median_seconds, (partial(run, record="summary"), run, lambda: run().buses)):
         row += [ms(ours), times_faster(ours, theirs)]
     return row
 
@@ -96,9 +91,11 @@ def dc() -> None:
     headings = [
         "Case",
         "`rundcopf`",
-        "To settled prices",
+        "Result, no trace",
         "Ratio",
-        "With trace and tables",
+        "With the trace",
+        "Ratio",
+        "And the bus table",
         "Ratio",
     ]
     print_table("`pool` under DC", headings, map(_dc_row, _DC_CASES))
