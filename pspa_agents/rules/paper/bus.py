@@ -42,16 +42,26 @@ class PaperBus(BusAgent):
         """+1 or −1 where this step's trades have met its upper or lower limit."""
         return self.limits.pinned
 
+    @property
+    def own_price(self) -> float:
+        """Its units' λ, or the price of Eq. 22: what it asks where its purchases do not decide."""
+        return self.limits.price
+
     def quote(self, terms: Terms) -> None:
         """Its turn, which comes after that of all who sell to it."""
-        self.set_price()
+        self.find_price()
         self.make_offers()
         self.place_orders(terms)
 
+    def find_price(self) -> None:
+        """In a mended step Eq. 16's price may free a unit, whose λ then counts."""
+        self.set_price()
+        if self.price_from == FROM_PURCHASES and not self.limits.accepts(self.price):
+            self.set_price()
+
     def set_price(self) -> None:
         """A free unit sets the price (Eqs. 12, 13); failing that, the purchases do (Eq. 16)."""
-        limits = self.limits
-        if not limits.free:
+        if not self.limits.free:
             paid_per_h = bought_mw = 0.0
             for trade in self.purchases:
                 if trade.offer is not None:
@@ -60,9 +70,8 @@ class PaperBus(BusAgent):
             if bought_mw:
                 self.price = eq.average_price(paid_per_h, bought_mw)
                 self.price_from = FROM_PURCHASES
-                if limits.accepts(self.price):
-                    return
-        self.price, self.price_from = limits.price, limits.source
+                return
+        self.price, self.price_from = self.own_price, self.limits.source
 
     def make_offers(self) -> None:
         """Eq. 14. A bus with no price, such as a negative load, sells a firm amount."""

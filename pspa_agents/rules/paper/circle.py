@@ -70,6 +70,6 @@ class Circle:
 
 
 def _price_and_offer(bus: "PaperBus") -> float:
-    bus.set_price()
+    bus.find_price()
     bus.make_offers()
     return bus.price
