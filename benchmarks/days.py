@@ -1,12 +1,11 @@
 """A DC day with a battery and ramps under `pool`, beside PyPSA with HiGHS."""
 
-import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 
+from benchmarks.scaling import peak_memory
 from benchmarks.timing import beside, median_seconds, ms, print_table, seconds
 from pspa_agents import DayModel, Scenario, Settings, Store, load_scenario
 from tests.grids import published
@@ -52,8 +51,8 @@ def day_on(name: str, hours: int) -> Scenario:
     )
 
 
-def _ours(day: Scenario) -> tuple[float, float, np.ndarray, float]:
-    """Seconds, cost, prices, and the most megabytes that its process held."""
+def _ours(day: Scenario) -> tuple[float, float, np.ndarray, str]:
+    """Seconds, cost, prices, and the most memory that its process held."""
     found = []
 
     def solve() -> None:
@@ -62,8 +61,7 @@ def _ours(day: Scenario) -> tuple[float, float, np.ndarray, float]:
         found[:] = result.cost, result.prices.to_numpy()
 
     time_s = median_seconds(solve)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time_s, *found, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return time_s, *found, peak_memory()
 
 
 def _row(name: str, hours: int) -> list[str]:
@@ -71,7 +69,7 @@ def _row(name: str, hours: int) -> list[str]:
 
     day, found = day_on(name, hours), []
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        ours_s, cost, prices, megabytes = process.submit(_ours, day).result()
+        ours_s, cost, prices, memory = process.submit(_ours, day).result()
 
     def peer() -> None:
         found[:] = pypsa_day(day, most_s=600.0)
@@ -80,7 +78,7 @@ def _row(name: str, hours: int) -> list[str]:
     assert abs(cost / found[0] - 1) < 1e-6, "the solvers disagree"
     off = np.abs(prices - found[1]).max()
     size = f"{len(day.buses):,} × {hours}"
-    return [size, ms(ours_s), *beside(ours_s, theirs_s), f"{megabytes:.0f} MB", f"{off:.1e}"]
+    return [size, ms(ours_s), *beside(ours_s, theirs_s), memory, f"{off:.1e}"]
 
 
 def main() -> None:

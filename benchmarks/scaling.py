@@ -11,7 +11,7 @@ from pspa_agents import MarketModel
 from tests.grids import published
 
 
-def _peak_memory() -> str:
+def peak_memory() -> str:
     # Linux only. getrusage would report the peak of the parent process.
     status = Path("/proc/self/status")
     found = status.exists() and re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
@@ -29,7 +29,7 @@ def _measure(name: str, rule: str, most_steps: int) -> list[str]:
     step_s = statistics.mean(times)
     per_bus = [f"{1e6 * step_s / n_buses:.0f} µs", f"{step_bytes / n_buses:.0f} B"]
     steps = f"{'first' if result.stop_reason == 'max_steps' else 'all'} {result.steps}"
-    return [f"`{rule}`, {name}", steps, ms(step_s), *per_bus, _peak_memory()]
+    return [f"`{rule}`, {name}", steps, ms(step_s), *per_bus, peak_memory()]
 
 
 def _rows() -> Iterator[list[str]]:
