@@ -75,6 +75,7 @@ class ValveCurve:
         return self._base.at(p_mw, derivative) + self._height * ripple
 
 
+_CLEAN = SmoothCurve(())
 Curve = SmoothCurve | PiecewiseCurve | ValveCurve
 
 
@@ -94,4 +95,4 @@ def has_emission(unit: Unit) -> bool:
 
 def emission_curve(unit: Unit) -> SmoothCurve:
     """Eq. 2, in t/h. A unit without one emits nothing."""
-    return SmoothCurve(unit.emission or (), unit.emission_exp)
+    return SmoothCurve(unit.emission or (), unit.emission_exp) if has_emission(unit) else _CLEAN
