@@ -139,7 +139,7 @@ class _Ground:
         ups, downs = (
             [u for u in self.bus_of if _room_mw(u, way) > _probe_mw(u)] for way in (1, -1)
         )
-        if not (ups and downs):
+        if self.held or not (ups and downs):  # Two units alone cannot keep a held total.
             return
         up, down = self._outlook(ups, 1), self._outlook(downs, -1)
         price, bend, island = (a[:, None] + b for a, b in zip(up, down, strict=True))

@@ -41,6 +41,7 @@ class Steering:
         self.multipliers: list[Multiplier] = []
         self.cap: Multiplier | None = None
         self.lessons = 0
+        self._last_miss = 0.0  # of the reference point, across the front
         self._followed = start
         self._mobility = np.ones(len(plants))  # 1 for a unit that has just moved, or tried to
         if objective.beta:
@@ -130,8 +131,32 @@ class Steering:
         """The market is about at rest here, so keep what the totals call for."""
         for one in self.multipliers:
             one.learn(dispatch.totals)
-        self._fit(dispatch)
+        self._fit(dispatch, self._rescale(dispatch))
         self.lessons += 1
+
+    def _rescale(self, dispatch: Dispatch) -> float:
+        """Where the reference point is just off the front, no dispatch meets both its totals.
+
+        Both signs would then creep until one is ±1. Scaling both weights alike takes them there
+        sooner, and moves no unit. Returns the factor.
+        """
+        cone = [one for one in self.multipliers if one is not self.cap]
+        if not cone or not all(one.low < one.kept < one.high for one in cone):
+            self._last_miss = 0.0
+            return 1.0
+        weights = [self.weights[one.total] + one.kept - one.value for one in cone]
+        parts = [w * one.net(dispatch.totals) for w, one in zip(weights, cone, strict=True)]
+        miss, last, self._last_miss = sum(parts), self._last_miss, sum(parts)
+        if abs(miss) < max(map(abs, parts)) / 2 or abs(miss - last) >= abs(miss) / 2:
+            return 1.0  # The market is still on its way, along the front or towards it.
+        rooms = [
+            abs((one.high if miss > 0 else one.low) - one.kept) / w
+            for w, one in zip(weights, cone, strict=True)
+        ]
+        change = min(*rooms, 1.0) if miss > 0 else -min(*rooms, 0.5)
+        for w, one in zip(weights, cone, strict=True):
+            one.move_to(one.kept + change * w)
+        return 1 + change
 
     def is_in_vain(self, dispatch: Dispatch) -> bool:
         """Whether the cap is broken although its price has reached the ceiling."""
@@ -144,7 +169,7 @@ class Steering:
         size = _size(EMISSION, cap, dispatch, self._plants)
         return dispatch.emission_t_per_h > cap + _CAP_TOLERANCE * size
 
-    def _fit(self, dispatch: Dispatch) -> float:
+    def _fit(self, dispatch: Dispatch, factor: float = 1.0) -> float:
         """Fit σ to the market, so that it does not depend on its units. Returns a typical price."""
         free = [plant for plant in self._plants if plant.flexible]
         turnover_mw = float(np.abs(dispatch.p_mw).sum()) or 1.0
@@ -154,7 +179,7 @@ class Steering:
             p.slopes(p.within_limits(p.p_mw + mw)) for p in free for mw in (-aside_mw, aside_mw)
         ]
         slopes = np.array(near or [(0.0, 0.0)])
-        price = float((np.abs(slopes) @ self.weights).mean()) or 1.0
+        price = factor * float((np.abs(slopes) @ self.weights).mean()) or 1.0
         levers = np.hypot(slopes.std(axis=0), 0.01 * slopes.mean(axis=0))
         for one in self.multipliers:
             one.lever = float(levers[one.total]) or 1.0

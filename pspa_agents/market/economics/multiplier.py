@@ -79,6 +79,11 @@ class Multiplier:
         self._recent.clear()
         self._last_net, self._last_move, self.kept = net, value - self.kept, value
 
+    def move_to(self, kept: float) -> None:
+        """What earlier lessons taught does not hold there."""
+        self.kept, self._last_net = self._within_bounds(kept), 0.0
+        self._seen.clear()
+
     def _stride(self, value: float, net: float) -> float:
         """The total hardly answers, as between two steps of a merit order. So go further."""
         further = _GROWTH * self._last_move
