@@ -40,7 +40,7 @@ class Entry(NamedTuple):
 
 
 def usual_rule(case: Scenario) -> str:
-    """A day is cleared thousands of times, so by auction unless the scenario says otherwise."""
+    """What is cleared hundreds of times goes by auction, unless the scenario says otherwise."""
     return case.settings.rule if "rule" in case.settings.model_fields_set else OPTIMAL_RULE
 
 

@@ -104,8 +104,9 @@ def make_plan(
     ]
     if len(seeds) == 1 and axes.seed is not None:  # a setting like any other
         settings, seeds, axes = {**settings, "seed": seeds[0]}, [None], axes._replace(seed=None)
-    if play := plan_play(scenario, axes.days, axes.strategies):
-        rule = roster.usual_rule(scenario) if rule is None else rule
+    play = plan_play(scenario, axes.days, axes.strategies)
+    if rule is None and (play or axes.front):
+        rule = roster.usual_rule(scenario)
     shared = own.changed(w=1.0, beta=0.0, **settings)
     scenario = scenario.model_copy(update={"settings": shared})
     rules, is_day = _axis("rule", rule, own.rule), bool(scenario.n_periods)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from pspa_agents import Bus, InputError, Scenario, Unit, sweep
+from pspa_agents import Bus, InputError, MarketModel, Scenario, Unit, sweep
 from pspa_agents.cli.app import app
 from pspa_agents.studies.front import supported
 from pspa_agents.views.figures import plot_sweep
@@ -65,7 +65,8 @@ def check_against_brute_force(case, table):
 )
 def test_a_traced_front_is_that_of_brute_force(front, seed, n_units):
     case = bumpy(seed, n_units)
-    table = sweep(case, rule="pool", front=front, points=4)
+    table = sweep(case, front=front, points=4)
+    assert set(table.rule) == {"pool"}
     check_against_brute_force(case, table)
     assert not table.supported.all()
 
@@ -79,6 +80,15 @@ def test_every_rule_traces_the_dent_that_weighted_sums_skip(rule):
     assert list(40 + 1.3 * p_mw - 0.006 * p_mw**2) == approx(
         list(dent.reference_emission_t_per_h), rel=1e-3
     )
+
+
+@pytest.mark.parametrize("rule", ["pool", "marginal", "paper"])
+@pytest.mark.parametrize("off_per_h", [-0.01, 0.0, 0.01])
+def test_a_reference_point_on_or_just_off_the_front_is_reached(rule, off_per_h):
+    point = {"reference_cost_per_h": 1600 + off_per_h, "reference_emission_t_per_h": 82.4}
+    result = MarketModel("dent", rule, w=0.5, beta=0.4, max_steps=200, **point).run()
+    assert result.solved
+    assert list(result.units.p_mw) == approx([40, 60, 0], abs=0.005)
 
 
 def test_no_weighted_sum_ends_in_the_dent():
