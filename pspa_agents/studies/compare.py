@@ -19,6 +19,7 @@ from pspa_agents.market.optimum import with_reference_point
 from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.rule import find_rule
 from pspa_agents.registry import OPTIMAL_RULE, RULES
+from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical import lossless, lossy
 from pspa_agents.studies.classical.assumptions import caveat
@@ -38,6 +39,7 @@ _LOSSY = {"gradient": lossy.first_order_gradient, "central": lossy.ac_optimum}
 _FIGURES = ["objective", "cost_per_h", "emission_t_per_h", "loss_mw", "overload_mw"]
 # On a larger grid it takes many minutes, and would hold up the rest.
 _MOST_BUSES = {"gradient": 1000}
+_MARKED_UP = "Units ask their markups, so the gap includes what those cost."
 
 
 def compare(
@@ -127,7 +129,8 @@ def _market(case: Scenario, rule: str) -> Row:
         raise NoSolution(result.message)
     keys = ("cost_per_h", "value_per_h", "emission_t_per_h", "loss_mw", "load_flows")
     overload_mw = result.lines.overload_mw.to_numpy().max(initial=0.0)
-    return {key: getattr(result, key) for key in keys} | {"overload_mw": overload_mw}
+    row = {key: getattr(result, key) for key in keys} | {"overload_mw": overload_mw}
+    return row | {"message": _MARKED_UP if markups_of(case) else ""}
 
 
 def _central(case: Scenario, objective: Objective, method: str) -> Row:

@@ -150,3 +150,12 @@ def test_without_the_central_optimum_the_gap_is_to_the_best(monkeypatch):
 def test_bad_settings_are_refused(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
         compare("pjm-5", **settings)
+
+
+def test_the_rules_rows_say_that_units_ask_markups():
+    case = load_scenario("three-units")
+    first, *others = case.units
+    units = (first.model_copy(update={"markup": 0.1}), *others)
+    table = compare(case.model_copy(update={"units": units}))
+    assert list(table.index[table.message.str.contains("markups")]) == ["paper", "marginal", "pool"]
+    assert table.gap["pool"] > 1e-3
