@@ -30,7 +30,7 @@ class BusAgent(MarketAgent):
     coordinator_class: ClassVar[type[MarketAgent]]  # the rule's `Coordinator`
     cell: Any = None  # its place in `model.grid`, once that has been used
     weights = Weights(1.0, 0.0)  # as the coordinator last announced them
-    damping = 0.0  # what all its bids are steeper by, while the weights are steered
+    damping = 0.0  # what a unit adds per MW that it moves, while the weights are steered
 
     def __init__(self, model: MarketView, index: int, id: Id) -> None:
         super().__init__(model)
@@ -69,12 +69,13 @@ class BusAgent(MarketAgent):
     def unit_price(self, unit: Plant, p_mw: float) -> float:
         """The bus price at which `unit` would put out `p_mw`."""
         asked = self.asked(unit, unit.incremental(p_mw, self.weights))
-        return unit.delivery.price(asked, p_mw - unit.p_mw) if unit.delivery else asked
+        move_mw = p_mw - unit.p_mw
+        price = unit.delivery.price(asked, move_mw) if unit.delivery else asked
+        return price + self.damping * move_mw
 
     def make_bids(self, damping: float) -> list[Bid]:
         """A bid for each block of each unit, around its plan, made steeper by `damping` (ρ)."""
         bids: list[Bid] = []
-        damping += self.damping
         for unit in self.flexible_units:
             p_mw, steeper = unit.planned_mw, 1 + self.markups.get(unit.index, 0.0)
             first = len(bids)
@@ -85,7 +86,8 @@ class BusAgent(MarketAgent):
                 slope = unit.curvature(inside_mw, self.weights) * steeper
                 if unit.delivery:
                     slope = unit.delivery.slope(slope, price)
-                bids.append(Bid(unit, price, slope + damping, low_mw - near_mw, high_mw - near_mw))
+                slope += self.damping + damping
+                bids.append(Bid(unit, price, slope, low_mw - near_mw, high_mw - near_mw))
             if len(bids) > first + 1:
                 keep_in_order(bids, first, damping)
         return bids

@@ -36,6 +36,11 @@ class Dispatch:
     def totals(self) -> tuple[float, float]:
         return self.cost_per_h, self.emission_t_per_h
 
+    @property
+    def turnover_mw(self) -> float:
+        """The market's size. Buyers count before they have bought."""
+        return max(float(np.abs(self.p_mw).sum()), self.flow.network.bid_mw) or 1.0
+
 
 class LoadFlowService(MarketAgent):
     """The only agent that knows the network's equations."""

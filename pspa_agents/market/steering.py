@@ -58,7 +58,7 @@ class Steering:
             self.cap = Multiplier(EMISSION, cap - grip.play * size, (grip.play + _EXACT) * size)
             self.multipliers.append(self.cap)
         if self.multipliers:
-            price = self._fit(start)
+            price = self._fit(start.turnover_mw)
             if self.cap:
                 self.cap.high = _CEILING * price / self.cap.lever
 
@@ -127,11 +127,12 @@ class Steering:
     def is_met(self, dispatch: Dispatch) -> bool:
         return all(one.is_met(dispatch.totals) for one in self.multipliers)
 
-    def learn(self, dispatch: Dispatch) -> None:
+    def learn(self, dispatch: Dispatch, rough: bool = False) -> None:
         """The market is about at rest here, so keep what the totals call for."""
         for one in self.multipliers:
-            one.learn(dispatch.totals)
-        self._fit(dispatch, self._rescale(dispatch))
+            one.learn(dispatch.totals, rough)
+        traded_mw = float(np.abs(dispatch.p_mw).sum())
+        self._fit(traded_mw or dispatch.turnover_mw, self._rescale(dispatch))
         self.lessons += 1
 
     def _rescale(self, dispatch: Dispatch) -> float:
@@ -169,17 +170,19 @@ class Steering:
         size = _size(EMISSION, cap, dispatch, self._plants)
         return dispatch.emission_t_per_h > cap + _CAP_TOLERANCE * size
 
-    def _fit(self, dispatch: Dispatch, factor: float = 1.0) -> float:
+    def _fit(self, turnover_mw: float, factor: float = 1.0) -> float:
         """Fit σ to the market, so that it does not depend on its units. Returns a typical price."""
         free = [plant for plant in self._plants if plant.flexible]
-        turnover_mw = float(np.abs(dispatch.p_mw).sum()) or 1.0
         # To either side of the output, since at an optimum all slopes there may be the same.
         aside_mw = turnover_mw / max(len(free), 1) / 4
         near = [
             p.slopes(p.within_limits(p.p_mw + mw)) for p in free for mw in (-aside_mw, aside_mw)
         ]
         slopes = np.array(near or [(0.0, 0.0)])
-        price = factor * float((np.abs(slopes) @ self.weights).mean()) or 1.0
+        prices = np.abs(slopes) @ self.weights
+        # A buyer's bid may be the value of lost load, far above any price.
+        asked = prices[np.repeat([plant.p_max_mw > 0 for plant in free], 2)] if free else prices
+        price = factor * float((asked if asked.any() else prices).mean()) or 1.0
         levers = np.hypot(slopes.std(axis=0), 0.01 * slopes.mean(axis=0))
         for one in self.multipliers:
             one.lever = float(levers[one.total]) or 1.0

@@ -12,8 +12,8 @@ PRICE_TOLERANCE = 1e-5
 # Where rounding hides all further gain, this is still close enough to be called converged.
 _ROUNDED_PRICE_TOLERANCE = 1e-3
 _IN_VAIN_TOLERANCE = 1e-4  # near enough to rest to see that a cap's price does not help
-# A load flow fixes the objective to about this share of the market's turnover.
-_NOISE = 1e-12
+# A load flow fixes the objective to about these shares of the turnover: mostly, and at worst.
+_NOISE, _STEERED_NOISE = 1e-12, 1e-10
 _LEAST_PROGRESS = 1e-10
 _LEAST_DELIVERY = 1e-3
 # In typical prices. A toll that reaches its cap cannot relieve its line.
@@ -47,9 +47,7 @@ class OptimalCoordinator(Coordinator):
         """A typical price and unit size, so that no setting depends on the grid's own units."""
         self.price_scale = max(self.typical_prices()) or 1.0
         flexible = sum(plant.flexible for plant in self.model.plants)
-        self.turnover_mw = (
-            max(float(np.abs(self.standing.p_mw).sum()), self.standing.flow.network.bid_mw) or 1.0
-        )
+        self.turnover_mw = self.standing.turnover_mw
         self.size_mw = self.turnover_mw / max(flexible, 1)
         dearest = [
             max(abs(plant.incremental(p_mw, self.weights)) for p_mw in (plant.p_mw, plant.p_max_mw))
@@ -86,7 +84,9 @@ class OptimalCoordinator(Coordinator):
         return self.steering.gain_per_h(self.standing, trial) - self.markups_per_h(trial)
 
     def noise_per_h(self) -> float:
-        return _NOISE * self.fineness() * self.turnover_mw
+        # A total must reach its target, however little the last step to it gains.
+        share = _STEERED_NOISE if self.steering.multipliers else _NOISE
+        return share * self.fineness() * self.turnover_mw
 
     def weigh(self, trial: Dispatch) -> Verdict:
         if self.gain_per_h(trial) >= -self.noise_per_h():

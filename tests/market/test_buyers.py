@@ -73,6 +73,22 @@ def test_figures_from_another_optimiser(rule, rel):
         assert (prices.min(), prices.max()) == approx(figures[2:], rel=max(rel, 1e-5))
 
 
+def test_the_papers_rule_meets_those_figures_where_no_line_is_full():
+    result = MarketModel("supply-and-demand", "paper").run()
+    assert (result.cost_per_h, result.value_per_h, *result.buses.price) == approx((1500, 3000, 20))
+    free = MarketModel(pjm_with_buyers(), "paper", line_limits=False).run()
+    assert free.solved and abs(free.gap) < 1e-3 and free.price_gap < 0.02
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_limits_far_above_what_is_traded_do_not_slow_the_market(rule):
+    units = [{"p_max_mw": np.inf, "cost": (0, 10, 0.05)}]
+    case = valley(units, [{"p_max_mw": 1e5, "value": (0, 40, -0.1)}])
+    result = MarketModel(case, rule, max_steps=60).run()
+    assert result.solved
+    assert list(result.buses.price) == approx([20, 20], rel=2e-3)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_every_rule_ends_near_the_optimum(seed):
     case, flow = with_buyers(classroom_grid(seed), seed), FLOWS[seed % 3]

@@ -6,6 +6,7 @@ from pytest import approx
 
 from pspa_agents import (
     Bus,
+    Demand,
     InputError,
     Line,
     MarketModel,
@@ -71,10 +72,8 @@ def test_the_capped_ieee30_system(rule, share):
     assert result.cost_per_h == approx(617.2230, rel=share)
     assert result.emission_price == approx(1582.0205, rel=3 * share)
     assert result.gap == approx(0, abs=share)
-    if rule != "paper":
-        assert [result.buses.price.min(), result.buses.price.max()] == approx(
-            [2.2057, 2.3693], abs=1e-4
-        )
+    ends = [result.buses.price.min(), result.buses.price.max()]
+    assert ends == approx([2.2057, 2.3693], abs=max(share, 1e-4))
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -186,3 +185,30 @@ def test_the_caps_price_is_recorded_saved_and_explained(rule, weights, tmp_path)
     assert "the cap is 60 t/h" in why and "does not give" not in why
     assert ("objective/MWh" in why) == bool(weights)
     assert "the cap of 60" in " ".join(explain(result, 2).split())
+
+
+def shared_buses(seed):
+    """Five units and a buyer on two buses, so that most trading is within a bus."""
+    rng = np.random.default_rng(seed)
+    units = [
+        Unit(
+            id=k,
+            bus=1 + k % 2,
+            p_max_mw=rng.uniform(30, 60),
+            cost=(0, rng.uniform(5, 50), rng.choice([0, 0.2])),
+            emission=(0, rng.uniform(0, 1.1)),
+        )
+        for k in range(5)
+    ]
+    buyer = Demand(id=1, bus=1, p_max_mw=30, value=(0, rng.choice([60, 3000])))
+    return COAL_AND_GAS.model_copy(update={"units": tuple(units), "demands": (buyer,)})
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_papers_rule_finds_a_caps_price_where_units_share_buses(seed):
+    case = shared_buses(seed)
+    cap = 0.85 * run(case, "pool").emission_t_per_h
+    best, result = (run(case, rule, emission_cap_t_per_h=cap) for rule in ("pool", "paper"))
+    assert best.solved and result.solved
+    assert result.emission_price == approx(best.emission_price, rel=0.03)
+    assert list(result.buses.price) == approx(list(best.buses.price), rel=0.03)

@@ -11,6 +11,7 @@ _SLOW = 0.5  # a lesson is slow if it leaves more than this share of the last mi
 # A value is calm if in so many steps it has moved by under this share of its way from `kept`.
 _CALM_STEPS, _CALM = 8, 0.1
 _GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 3.0, 1e-3, 1e6
+_SOFT = 0.02  # σ is soft if a lesson moves the value by under this share
 _CRAWL_STEPS, _NEAR = 50, 100  # so many steps within so many leeways of the target
 
 
@@ -67,13 +68,16 @@ class Multiplier:
         net = self.net(totals)
         return abs(net) <= self.leeway or self.value == (self.high if net > 0 else self.low)
 
-    def learn(self, totals: Totals) -> None:
+    def learn(self, totals: Totals, rough: bool) -> None:
+        """After a `rough` rest a swing may be noise, which a steep σ would magnify."""
         net = self.net(totals)
         value = self._seen[net > 0] = self.called_for(net)
         slow = abs(net) > max(self.leeway, _SLOW * abs(self._last_net))
         if slow and net * self._last_net < 0:
             # It swings from side to side, as where the front bends more than the valley does.
-            self.growth = min(self.growth * _GROWTH, _MOST_GROWTH)
+            far = abs(net) > _NEAR * self.leeway
+            if not rough or (far and abs(value - self.kept) < _SOFT * abs(value)):
+                self.growth = min(self.growth * _GROWTH, _MOST_GROWTH)
         elif slow and self._last_net:
             value = self._stride(value, net)
         self._recent.clear()

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # The rounds of a step are recorded if they hold no more than this many prices.
 _MOST_RECORDED = 10_000
 _FLOW_NOISE_MW = 1e-7  # what a load flow leaves open on a line
+_SMALL_TRADE = 0.1  # as a share of the turnover that was expected
 _IN_VAIN = Stop(
     "line_limits",
     False,
@@ -132,6 +133,15 @@ class MarginalCoordinator(OptimalCoordinator):
         for bus in self.buses:
             bus.close_haggling()
         self._take_stock()
+        self._fit_size()
+
+    def _fit_size(self) -> None:
+        """Buyers may take far less than they could, and the terms must fit what is traded."""
+        planned_mw = sum(abs(plant.planned_mw) for plant in self.model.plants)
+        traded_mw = max(planned_mw, np.abs(self.standing.p_mw).sum())
+        if LINE_TOLERANCE_MW < traded_mw < _SMALL_TRADE * self.turnover_mw:
+            self.turnover_mw, self.size_mw = self.turnover_mw / 2, self.size_mw / 2
+            self._least_slope = self.typical_prices()[1] / self.size_mw
 
     def _hold_rounds(self) -> None:
         recorded = self.rounds * len(self.buses) <= _MOST_RECORDED

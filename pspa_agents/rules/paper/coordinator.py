@@ -78,7 +78,7 @@ class PaperCoordinator(Coordinator):
 
     def trade(self) -> None:
         self._post()
-        self._damp(self.steering.damping() / self.alpha if self._steers else 0.0)
+        self._damp(self.steering.damping() / self.alpha**0.5 if self._steers else 0.0)
         self.trading.trade(self.alpha)
         # Sales that a pinned bus cannot deliver are the usual cause of a rejection. Without
         # mends, Eq. 22 gets the time to price them away before the retry.
@@ -89,9 +89,12 @@ class PaperCoordinator(Coordinator):
         self._damp(0.0)
 
     def _damp(self, damping: float) -> None:
-        """Eq. 15 holds trades back by α. This does the same for units that share a bus."""
+        """Eq. 15 holds trades back by α. This holds back units that share a bus.
+
+        It grows only as 1/√α, so that a small enough step still follows their merit order.
+        """
         for bus in self.producers:
-            bus.damping = damping
+            bus.damping = damping if len(bus.flexible_units) > 1 else 0.0
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         standing, mended = self.standing, isinstance(self.trading, MendedSteps)
@@ -124,7 +127,7 @@ class PaperCoordinator(Coordinator):
             self._begin(MendedSteps, cause)
             self._trade_on()
         elif self._steers and self._is_time_to_learn():
-            self.steering.learn(self.standing)
+            self.steering.learn(self.standing, rough=self.model.convex)
             self._trade_on()
         return verdict
 
@@ -173,6 +176,8 @@ class PaperCoordinator(Coordinator):
             return NOT_MENDED
         if (self.stop or self._rejected) and self.trading.is_oversold():
             return FOR_OVERSOLD
+        if self.stop and self.steering.lessons >= _MOST_LESSONS:
+            return FOR_PRICES  # These steps do not answer the last small changes of the weights.
         if not self.stop and len(self._gains_per_h) % _PATIENCE:
             return NOT_MENDED
         for bus in self.producers:
