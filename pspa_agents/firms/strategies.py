@@ -54,7 +54,7 @@ class RothErev(Strategy):
 
     markups: tuple[float, ...] = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 2.0, 4.0, inf)
     recency = 0.05  # the share of each propensity that a day forgets
-    experimentation = 0.05  # the share of a surprise that goes to the other markups
+    experimentation = 0.02  # the share of a surprise that goes to the other markups
 
     def opening(self, firm: FirmAgent) -> Offer:
         self.propensities = dict.fromkeys((min(m, firm.most_markup) for m in self.markups), 0.0)
