@@ -11,6 +11,7 @@ import { isMended, sceneAt, totalsAt } from "./scene.js";
 import { suppliesOf } from "./supplies.js";
 
 const UNIT_SLACK_MW = 1e-3;
+const NOTHING = 1e-7; // a total this small is what rounding left of zero
 const HINT = "Press play, or → to walk through a step. Click a bus, a unit or a line to see why.";
 const MENDED =
   "The paper’s own steps would stop with prices wrong. Now every line trades, and an offer may run against its flow.";
@@ -84,6 +85,7 @@ export class Pane {
   #showTotals(step, phase, atEnd) {
     const { run } = this;
     const total = totalsAt(run, step, phase);
+    const shown = (value) => (value && Math.abs(value) < NOTHING ? 0 : value);
     const entry = (name, label, digits, unit) =>
       el(
         "div",
@@ -93,7 +95,7 @@ export class Pane {
           {},
           phase === FLOW_PHASE && `trial_${name}` in step ? `Trial ${label.toLowerCase()}` : label,
         ),
-        el("b", { "data-total": name }, figure(total(name), digits)),
+        el("b", { "data-total": name }, figure(shown(total(name)), digits)),
         unit && el("span", {}, unit),
       );
     const { state, message, warnings, gap } = run.outcome;
