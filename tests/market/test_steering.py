@@ -212,3 +212,13 @@ def test_the_papers_rule_finds_a_caps_price_where_units_share_buses(seed):
     assert best.solved and result.solved
     assert result.emission_price == approx(best.emission_price, rel=0.03)
     assert list(result.buses.price) == approx(list(best.buses.price), rel=0.03)
+
+
+def test_the_papers_rule_stays_at_a_reference_point_on_a_convex_front():
+    best = MarketModel("ieee30-emission", "pool", w=0.5, gamma=1000).run()
+    point = {
+        "reference_cost_per_h": best.cost_per_h * (1 + 1e-5),
+        "reference_emission_t_per_h": best.emission_t_per_h,
+    }
+    result = MarketModel("ieee30-emission", "paper", w=0.5, beta=0.3, gamma=1000, **point).run()
+    assert result.solved and result.gap < 1e-4

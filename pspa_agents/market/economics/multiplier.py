@@ -30,7 +30,7 @@ class Multiplier:
         self.growth = 1.0  # of σ, over what the rule begins with
         self.lever = 1.0  # how far the units' slopes of this total typically differ, per MWh
         self.engaged = False  # whether any dispatch has called for another value than `kept`
-        self._last_net = self._last_move = 0.0
+        self._last_net = self._last_move = self._followed_net = 0.0
         self._steps_on_target = 0
         self._recent: deque[float] = deque(maxlen=_CALM_STEPS)
         self._seen: dict[bool, float] = {}  # the last value that was too low (True), or too high
@@ -44,7 +44,9 @@ class Multiplier:
         return value
 
     def follow(self, net: float) -> None:
-        self._steps_on_target = self._steps_on_target + 1 if abs(net) < _NEAR * self.leeway else 0
+        moved, self._followed_net = net != self._followed_net, net  # To stand is not to crawl.
+        near = abs(net) < _NEAR * self.leeway
+        self._steps_on_target = self._steps_on_target + moved if near else 0
         if self._steps_on_target > _CRAWL_STEPS and self.growth > _LEAST_GROWTH:
             # The market crawls along the valley, held back by the damping that its walls need.
             self.kept, self._steps_on_target = self.called_for(net), 0
