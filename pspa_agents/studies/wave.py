@@ -15,6 +15,8 @@ from pspa_agents.scenario.scenario import Scenario
 
 # A price has moved once it is this share of a typical price from where it was.
 MOVED = 1e-4
+# Where power is free, a typical price is this share of the units' mean λ.
+_LEAST_PRICE = 0.01
 # It has settled once it stays within this share of its whole change.
 BAND = 0.05
 
@@ -90,7 +92,8 @@ def wave_table(wave: Aftermath) -> pd.DataFrame:
     moves = prices - before
     change = moves[-1]
     known = np.abs(np.nan_to_num([before, prices[-1]]))
-    least = MOVED * (known.mean() or 1.0)
+    asked = np.abs(np.nan_to_num(wave.steps[0].tables.get("units", {}).get("incremental", 0.0)))
+    least = MOVED * (max(known.mean(), _LEAST_PRICE * asked.mean()) or 1.0)
     changed = np.abs(change) > least
 
     # A price that ends where it began is judged by how far it strayed.

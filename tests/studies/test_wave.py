@@ -171,3 +171,19 @@ def test_a_toll_is_told_at_once_and_is_not_taken_for_haggling():
     assert list(table.told_change - table.told_change[0]) == pytest.approx([0, *[4] * 5], abs=0.01)
     assert list(table.earliest_haggled) == [1, 2, 3, 3, 2, 1]
     assert table.first_haggled[2] >= 3 and table.first_told[2] == 1
+
+
+def test_rounding_around_a_price_of_zero_is_no_wave():
+    case = Scenario(
+        buses=[Bus(id=1), Bus(id=2, load_mw=40), Bus(id=3)],
+        lines=[Line(id=k, from_bus=k, to_bus=k + 1, x_pu=0.05) for k in (1, 2)],
+        units=[
+            Unit(id="wind", bus=1, p_max_mw=100, cost=(0, 0)),
+            Unit(id="gas", bus=3, p_max_mw=100, cost=(0, 40)),
+        ],
+    )
+    model = MarketModel(case, "marginal", flow="dc", rounds=1)
+    model.run()
+    model.scale_fuel_price("gas", 2)
+    table = measure_wave(model.run()).table
+    assert table.first_moved.isna().all() and table.first_haggled.isna().all()
