@@ -22,6 +22,7 @@ _GROWTH = 1.5  # of each further move
 _LONGEST_STRIDE = 50  # in probes. A long one could step over a hump.
 _LEAST_GAIN = 1e-9  # as a share of the weighted totals
 _MOST_UNITS, _MOST_TRIES, _MOST_STRIDES, _MOST_HALVINGS = 200, 8, 500, 6
+_CLEAR_LOSS, _MOST_RETRIES = 1e-4, 2  # the loss is a share of the weighted totals too
 _NEAR_MW = 1e-4  # so near to a limit or a kink, a unit is not free to move both ways
 _FULL_MW = 10 * LINE_TOLERANCE_MW  # a line with no more room than this is full
 
@@ -31,6 +32,7 @@ Move = dict[Plant, float]  # in MW, or as a direction
 class WayDown(NamedTuple):
     p_mw: np.ndarray
     reason: str
+    back: bool = False  # to where the market has stood before
 
 
 def find_way_down(coordinator: Coordinator) -> WayDown | None:
@@ -43,7 +45,22 @@ def find_way_down(coordinator: Coordinator) -> WayDown | None:
     for move in islice(filter(None, map(ground.follow, directions)), _MOST_TRIES):
         if dispatch := ground.try_out(move):
             return WayDown(dispatch.p_mw, _reason(move))
-    return None
+    return _way_back(coordinator)
+
+
+def _way_back(coordinator: Coordinator) -> WayDown | None:
+    """Steps are judged with a cap or a kink rounded off, so they can lead out of a true valley."""
+    model, standing, best = coordinator.model, coordinator.standing, coordinator.steering.best
+    if best is None or coordinator.steering.retries >= _MOST_RETRIES:
+        return None
+    overloaded = model.settings.line_limits and (best.flow.overload_mw > LINE_TOLERANCE_MW).any()
+    if overloaded or best.violation_mw > UNIT_TOLERANCE_MW:
+        return None
+    loss = model.objective.gap(standing.totals, best.totals, best.fuel_per_h)
+    if loss <= _CLEAR_LOSS or coordinator.markups_per_h(best):
+        return None
+    reason = "the market had slid out of a valley, and goes back to the best dispatch that it had"
+    return WayDown(best.p_mw, reason, back=True)
 
 
 def descend(coordinator: Coordinator, way: WayDown) -> bool:
@@ -53,7 +70,9 @@ def descend(coordinator: Coordinator, way: WayDown) -> bool:
     if dispatch is None:
         return False
     coordinator.open(dispatch)
-    if steering.lessons:
+    if way.back:
+        coordinator.steering.retry(steering.retries + 1)
+    elif steering.lessons or steering.retries:
         coordinator.steering = steering
         coordinator.announce(steering.weights)
         coordinator.open_prices()

@@ -18,6 +18,7 @@ from pspa_agents.market.load_flow_service import Dispatch
 # In typical prices. A cap whose price gets this far cannot be met.
 _CEILING = 1e4
 _ROUGH_REST = 0.3  # prices may be off by this share of what a lesson would do to them
+_STEEPER = 10.0  # with each retry
 _FADING, _LEAST_MOBILITY = 0.9, 1e-3
 # As shares of a total's size: what counts as meeting a target, and as keeping a cap.
 _EXACT, _CAP_TOLERANCE = 1e-9, 1e-6
@@ -42,6 +43,8 @@ class Steering:
         self.cap: Multiplier | None = None
         self.lessons = 0
         self._last_miss = 0.0  # of the reference point, across the front
+        self.retries = 0  # after the market had slid out of a valley
+        self.best: Dispatch | None = None  # of those that it has stood at, and that keep the cap
         self._followed = start
         self._mobility = np.ones(len(plants))  # 1 for a unit that has just moved, or tried to
         if objective.beta:
@@ -58,6 +61,7 @@ class Steering:
             self.cap = Multiplier(EMISSION, cap - grip.play * size, (grip.play + _EXACT) * size)
             self.multipliers.append(self.cap)
         if self.multipliers:
+            self._note(start)
             price = self._fit(start.turnover_mw)
             if self.cap:
                 self.cap.high = _CEILING * price / self.cap.lever
@@ -102,6 +106,7 @@ class Steering:
 
     def follow(self, standing: Dispatch, carry: float = 0.0) -> None:
         """Set the multipliers for the totals that a share `carry` of the last move will bring."""
+        self._note(standing)
         before, self._followed = self._followed, standing
         moved = [
             max(abs(p.planned_mw - p.p_mw), abs(before.p_mw[p.index] - p.p_mw)) > EDGE_MW
@@ -111,6 +116,19 @@ class Steering:
         for one in self.multipliers:
             net = one.net(standing.totals)
             one.follow(net + carry * (net - one.net(before.totals)))
+
+    def _note(self, dispatch: Dispatch) -> None:
+        value, best = self._objective.value, self.best
+        better = best is None or value(*dispatch.totals) < value(*best.totals)
+        if better and not self.breaks_cap(dispatch):
+            self.best = dispatch
+
+    def retry(self, retries: int) -> None:
+        """Begin with steeper valleys, since the last were too shallow to hold the market."""
+        self.retries = retries
+        for one in self.multipliers:
+            one.growth = _STEEPER**retries
+        self._fit(self._followed.turnover_mw)
 
     def gain_per_h(self, standing: Dispatch, trial: Dispatch) -> float:
         """The fall in the objective, with the penalties in place of its kinks and its cap."""

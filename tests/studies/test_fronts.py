@@ -91,6 +91,23 @@ def test_a_reference_point_on_or_just_off_the_front_is_reached(rule, off_per_h):
     assert list(result.units.p_mw) == approx([40, 60, 0], abs=0.005)
 
 
+@pytest.mark.parametrize("rule", ["pool", "marginal", "paper"])
+def test_a_market_that_slides_past_the_reference_point_goes_back(rule):
+    # Cost has a hump at 27 MW of the first unit, and behind it lies a local optimum at 10 MW.
+    curves = [
+        (10, 94, (0, 13.13, -0.0212), (0, 1.74)),
+        (20, 170, (0, 20.48, -0.0296), (0, 1.12, 0.0003)),
+    ]
+    units = [
+        Unit(id=low, bus=1, p_min_mw=low, p_max_mw=high, cost=cost, emission=emission)
+        for low, high, cost, emission in curves
+    ]
+    case = Scenario(buses=[Bus(id=1, load_mw=165)], units=units, settings={"flow": "copper"})
+    point = {"reference_cost_per_h": 2558.7968, "reference_emission_t_per_h": 221.4232}
+    result = MarketModel(case, rule, w=0.5, beta=0.49, gamma=5, **point).run()
+    assert result.solved and list(result.units.p_mw) == approx([53, 112], abs=0.02)
+
+
 def test_no_weighted_sum_ends_in_the_dent():
     table = sweep("dent", rule="pool", w=np.linspace(0, 1, 9))
     assert not table.emission_t_per_h.between(40.01, 109.99).any()
