@@ -201,8 +201,7 @@ class PaperCoordinator(Coordinator):
         left = f" Offers and prices still differ by up to {gap:,.1%}."
         if self.alpha < settings.alpha_min / PACE:
             if gap > _CLEAR_GAP and self._collapsed:
-                edge = "Trials had no load flow: the grid may be at the edge of what it can carry."
-                return Stop("stalled", False, f"No mended step gains. {edge}{left}")
+                left += " Trials had no load flow: the grid may be at the edge of what it carries."
             return Stop("alpha_min", True, "No mended step gains, even at the least α." + left)
         n = _LONG_PATIENCE if gap > _CLEAR_GAP or steps.is_oversold() else _PATIENCE
         if len(gains_per_h) >= n and sum(gains_per_h[-n:]) <= n * tolerance:
