@@ -146,7 +146,7 @@ def _day_row(result: DayResult) -> Row:
         "emission_t": result.emission_t,
         "storage_profit": settle(result).storage_profit,
     }
-    row |= {key: float(value) for key, value in figures.items()}
+    row |= dict(zip(figures, np.array([*figures.values()], dtype=float).tolist(), strict=True))
     if len(day.units) <= MOST_UNIT_COLUMNS:
         row["p_mw"] = result.units.p_mw.to_numpy().reshape(day.n_periods, -1).mean(axis=0).tolist()
     return row

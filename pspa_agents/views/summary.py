@@ -103,6 +103,8 @@ def percent(share: float) -> str:
 
 def shortfall(result: Result | DayResult) -> str:
     """What keeps a market that has come to rest from being a success, if anything."""
+    if result.solved and result.gap is None and not nonconvex_units(result.scenario):
+        return "with no optimum to check it by"
     parts = []
     if result.fell_short:
         parts.append(f"{percent(result.gap or 0.0)} above the optimum")
@@ -116,7 +118,8 @@ def print_ending(result: Result | DayResult) -> None:
     work = f"{result.steps} steps and {result.load_flows} load flows. {result.message}"
     if missed := shortfall(result):
         console.print(f"Stopped {missed}, after {work}", style="yellow", soft_wrap=True)
-        console.print(f"--rule {OPTIMAL_RULE} finds the optimum and its prices.")
+        if result.gap is not None:
+            console.print(f"--rule {OPTIMAL_RULE} finds the optimum and its prices.")
     else:
         console.print(f"Converged in {work}", soft_wrap=True)
 

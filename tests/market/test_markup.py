@@ -55,7 +55,8 @@ def test_it_is_stored(tmp_path, name):
 
 def test_a_negative_markup_is_refused(tmp_path):
     save_scenario(GREEDY, path := tmp_path / "grid.toml")
-    assert "format_version = 2" in (text := path.read_text())
+    text = path.read_text()
+    assert "format_version = 2" in text
     path.write_text(text.replace("markup = 0.5", "markup = -0.5"))
     with pytest.raises(InputError, match=r"unit 1.*markup = -0\.5"):
         load_scenario(path)

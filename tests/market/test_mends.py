@@ -10,6 +10,7 @@ import pytest
 from pytest import approx
 
 from pspa_agents import Bus, Line, MarketModel, PaperBus, Scenario, Unit, explain
+from pspa_agents.views.summary import shortfall
 from tests.grids import classroom_grid, classroom_shock, published, random_grid, reference
 
 STUCK = json.loads((Path(__file__).parents[1] / "data" / "stuck_grids.json").read_text())
@@ -144,3 +145,9 @@ def test_a_copy_made_among_mended_steps_goes_on_alike():
     twins = copy.deepcopy(model), pickle.loads(pickle.dumps(model))
     history = model.run().history
     assert all(twin.run().history.equals(history) for twin in twins)
+
+
+def test_a_rest_at_the_edge_of_collapse_is_not_called_a_success():
+    result = MarketModel(published("case145"), record="summary").run()
+    assert result.gap is None and "at the edge" in result.message
+    assert shortfall(result) == "with no optimum to check it by"

@@ -21,6 +21,7 @@ from starlette.routing import Route
 from pspa_agents.errors import InputError
 from pspa_agents.firms.model import RepeatModel
 from pspa_agents.market.bus import BusAgent
+from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.formats.toml import scenario_to_toml
 from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
@@ -123,6 +124,7 @@ class _Lab:
             "scenarios": own + [[name, name] for name in bundled_names()],
             "first": self._first_name,
             "rules": list(self._agents),
+            "optimal_rule": OPTIMAL_RULE,
             "switches": {rule: switches_of(agent) for rule, agent in self._agents.items()},
             "most_upload_bytes": MOST_UPLOAD_BYTES,
         }

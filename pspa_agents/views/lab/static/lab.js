@@ -18,7 +18,6 @@ const LAB_HINT =
   "Press play to trade. Click a bus or a line to see why, to change its load or to trip it.";
 // The textbook's market, in which a rating has its effect at once.
 const NEW_CHOICE = {
-  rules: ["pool"],
   w: 1,
   beta: 0,
   alpha: 1,
@@ -136,9 +135,10 @@ class Lab {
       const { sketch, choice } =
         source === NEW_GRID ? { sketch: NEW_SKETCH, choice: NEW_CHOICE } : this.#edited;
       // The lab may have been started again since, without the user's own agent.
-      const known = choice.rules.every((rule) => this.config.rules.includes(rule));
+      const known = choice.rules?.every((rule) => this.config.rules.includes(rule));
       this.#showSource(source);
-      return this.#showEditor(sketch, known ? choice : { ...choice, rules: NEW_CHOICE.rules });
+      const rules = known ? choice.rules : [this.config.optimal_rule];
+      return this.#showEditor(sketch, { ...choice, rules });
     }
     return this.#attempt(async () => {
       const { most_upload_bytes: most } = this.config;
