@@ -158,7 +158,7 @@ class _Ground:
         ups, downs = (
             [u for u in self.bus_of if _room_mw(u, way) > _probe_mw(u)] for way in (1, -1)
         )
-        if self.held or not (ups and downs):  # Two units alone cannot keep a held total.
+        if not (ups and downs):
             return
         up, down = self._outlook(ups, 1), self._outlook(downs, -1)
         price, bend, island = (a[:, None] + b for a, b in zip(up, down, strict=True))
@@ -207,20 +207,22 @@ class _Ground:
         for _ in range(_MOST_HALVINGS):
             plan_mw = self.standing.p_mw + self._as_array(move)
             trial = self.model.load_flow.settle(plan_mw, self.flow, spread=True)
-            if trial and self._gain_per_h(trial) > self.least_gain_per_h:
+            if trial and self._gain_per_h(trial, len(move) == 2) > self.least_gain_per_h:
                 return trial
             move.update({unit: change_mw / 2 for unit, change_mw in move.items()})
         return None
 
-    def _gain_per_h(self, trial: Dispatch) -> float:
+    def _gain_per_h(self, trial: Dispatch, is_pair: bool) -> float:
         coordinator, standing = self.coordinator, self.standing
         if trial.violation_mw > UNIT_TOLERANCE_MW:
             return -np.inf
         objective, steering = self.model.objective, coordinator.steering
-        if self.held or steering.cap:
+        gain_per_h = objective.value(*standing.totals) - objective.value(*trial.totals)
+        if self.held and is_pair:
+            # It leaves the held total behind, and far from there a rounded kink flatters.
+            gain_per_h = -np.inf if steering.breaks_cap(trial) else gain_per_h
+        elif self.held or steering.cap:
             gain_per_h = steering.gain_per_h(standing, trial)
-        else:
-            gain_per_h = objective.value(*standing.totals) - objective.value(*trial.totals)
         # Flows are not linear, so a full line may be left a little over. It pays its toll.
         over_mw = np.maximum(trial.flow.overload_mw - standing.flow.overload_mw, 0.0)
         tolls = coordinator.line_tolls() @ (over_mw * (over_mw > LINE_TOLERANCE_MW))
