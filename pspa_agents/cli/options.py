@@ -1,7 +1,9 @@
 """Arguments and habits that several subcommands share."""
 
+import functools
+import inspect
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -72,6 +74,47 @@ Html = Annotated[
 Save = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Save the whole run, for `pspa replay`.")
 ]
+
+Command = Callable[..., None]
+_SETTING_FLAGS = {
+    "rule": Rule,
+    "w": W,
+    "beta": Beta,
+    "emission_price": EmissionPrice,
+    "emission_cap": EmissionCap,
+    "line_limits": LineLimits,
+    "reactive_limits": ReactiveLimits,
+    "flow": Flow,
+    "starts": Starts,
+    "seed": Seed,
+    "more": MoreSettings,
+}
+
+
+def with_settings(without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Give a command the flags of a run's settings, which reach it as one dict, `settings`."""
+    flags = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _SETTING_FLAGS.items()
+        if name not in without
+    ]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            chosen = {flag.name: given.pop(flag.name) for flag in flags}
+            chosen["emission_cap_t_per_h"] = chosen.pop("emission_cap")
+            command(**given, settings=settings_from(chosen.pop("more"), **chosen))
+
+        # Typer reads the options from the signature and the annotations.
+        parameters: list[inspect.Parameter] = []
+        for own in inspect.signature(command).parameters.values():
+            parameters += flags if own.name == "settings" else [own]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        return run
+
+    return decorate
 
 
 def settings_from(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -7,21 +7,14 @@ from pspa_agents.cli import options
 from pspa_agents.registry import OPTIMAL_RULE
 
 
+@options.with_settings(without=("rule",))
 def command(
     case: options.Case,
-    w: options.W = None,
-    beta: options.Beta = None,
-    emission_price: options.EmissionPrice = None,
-    emission_cap: options.EmissionCap = None,
-    line_limits: options.LineLimits = None,
-    reactive_limits: options.ReactiveLimits = None,
-    flow: options.Flow = None,
-    starts: options.Starts = None,
-    seed: options.Seed = None,
     time_limit: Annotated[
         float, typer.Option(metavar="S", help="Seconds for `global` to prove its optimum.")
     ] = 60.0,
-    more: options.MoreSettings = None,
+    *,
+    settings: dict[str, Any],
     as_json: options.Json = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")
@@ -38,18 +31,6 @@ def command(
     from pspa_agents.studies.inputs import check_output
     from pspa_agents.views import export, studies
 
-    settings = options.settings_from(
-        more,
-        w=w,
-        beta=beta,
-        emission_price=emission_price,
-        emission_cap_t_per_h=emission_cap,
-        line_limits=line_limits,
-        reactive_limits=reactive_limits,
-        flow=flow,
-        starts=starts,
-        seed=seed,
-    )
     scenario = compared_case(case, settings)
     if out:
         check_output(out, overwrite)

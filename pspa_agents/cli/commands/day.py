@@ -8,23 +8,15 @@ if TYPE_CHECKING:
     from pspa_agents.day.result import DayResult
 
 
+@options.with_settings()
 def command(
     case: runs.CaseOrRun,
-    rule: options.Rule = None,
     agent: Annotated[
         list[str] | None,
         typer.Option(metavar="FILE.py:CLASS", help="Your own store, dam or ramp agent."),
     ] = None,
-    w: options.W = None,
-    beta: options.Beta = None,
-    emission_price: options.EmissionPrice = None,
-    emission_cap: options.EmissionCap = None,
-    line_limits: options.LineLimits = None,
-    reactive_limits: options.ReactiveLimits = None,
-    flow: options.Flow = None,
-    seed: options.Seed = None,
-    starts: options.Starts = None,
-    more: options.MoreSettings = None,
+    *,
+    settings: dict[str, Any],
     as_json: options.Json = False,
     settlement: options.Settle = False,
     why: Annotated[
@@ -41,20 +33,8 @@ def command(
     from pspa_agents.studies.day_settlement import settle
     from pspa_agents.views.day import export, summary
 
-    settings = options.settings_from(
-        more,
-        rule=rule,
-        w=w,
-        beta=beta,
-        emission_price=emission_price,
-        emission_cap_t_per_h=emission_cap,
-        line_limits=line_limits,
-        reactive_limits=reactive_limits,
-        flow=flow,
-        seed=seed,
-        starts=starts,
-        agents=[_own_planner(text) for text in agent or ()] or None,
-    )
+    if agent:
+        settings["agents"] = [_own_planner(text) for text in agent]
     outputs = runs.Outputs(case, None, plot, width, overwrite)
     result = _result_of(case, settings, detailed=bool(out or html or save))
     options.warn(result.warnings)

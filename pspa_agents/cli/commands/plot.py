@@ -1,6 +1,6 @@
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +15,7 @@ class Picture(StrEnum):
     network = "network"
 
 
+@options.with_settings()
 def command(
     picture: Annotated[Picture, typer.Argument(help="What to draw.")],
     case: runs.CaseOrRun,
@@ -25,17 +26,8 @@ def command(
     step: Annotated[
         int | None, typer.Option(metavar="N", help="Draw this step, in place of the end.")
     ] = None,
-    rule: options.Rule = None,
-    w: options.W = None,
-    beta: options.Beta = None,
-    line_limits: options.LineLimits = None,
-    reactive_limits: options.ReactiveLimits = None,
-    flow: options.Flow = None,
-    emission_price: options.EmissionPrice = None,
-    emission_cap: options.EmissionCap = None,
-    starts: options.Starts = None,
-    seed: options.Seed = None,
-    more: options.MoreSettings = None,
+    *,
+    settings: dict[str, Any],
     width: runs.Width = None,
     overwrite: runs.Overwrite = False,
 ) -> None:
@@ -44,19 +36,6 @@ def command(
 
     if (picture == Picture.unit) != (unit is not None):
         raise InputError("--unit ID goes with the picture `unit`, which needs it")
-    settings = options.settings_from(
-        more,
-        rule=rule,
-        w=w,
-        beta=beta,
-        line_limits=line_limits,
-        reactive_limits=reactive_limits,
-        flow=flow,
-        emission_price=emission_price,
-        emission_cap_t_per_h=emission_cap,
-        starts=starts,
-        seed=seed,
-    )
     outputs = runs.Outputs(case, None, file, width, overwrite)
     result = runs.result_of(case, settings)
     options.warn(result.warnings)

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from pspa_agents.firms.model import RepeatModel
 
 
+@options.with_settings(without=("w", "beta", "starts"))
 def command(
     case: options.Case,
     days: Annotated[int, typer.Option(metavar="N", help="How many days to play.")] = 100,
@@ -19,14 +20,8 @@ def command(
     price_cap: Annotated[
         float | None, typer.Option(metavar="X", help="The most that a MWh is paid.")
     ] = None,
-    rule: options.Rule = None,
-    emission_price: options.EmissionPrice = None,
-    emission_cap: options.EmissionCap = None,
-    line_limits: options.LineLimits = None,
-    reactive_limits: options.ReactiveLimits = None,
-    flow: options.Flow = None,
-    seed: options.Seed = None,
-    more: options.MoreSettings = None,
+    *,
+    settings: dict[str, Any],
     as_json: options.Json = False,
     out: Annotated[
         Path | None,
@@ -45,18 +40,7 @@ def command(
     from pspa_agents.market.opening.setup import opened
     from pspa_agents.views import repeat
 
-    settings = options.settings_from(
-        more,
-        rule=rule,
-        payment=payment,
-        price_cap=price_cap,
-        emission_price=emission_price,
-        emission_cap_t_per_h=emission_cap,
-        line_limits=line_limits,
-        reactive_limits=reactive_limits,
-        flow=flow,
-        seed=seed,
-    )
+    settings |= options.settings_from(None, payment=payment, price_cap=price_cap)
     checked_days(days)
     outputs = runs.Outputs(case, None, plot, width, overwrite)
     scenario = opened(case, settings.get("flow"))

@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -8,19 +8,11 @@ if TYPE_CHECKING:
     from pspa_agents.market.model import MarketModel
 
 
+@options.with_settings()
 def command(
     case: options.Case,
-    rule: options.Rule = None,
-    w: options.W = None,
-    beta: options.Beta = None,
-    emission_price: options.EmissionPrice = None,
-    emission_cap: options.EmissionCap = None,
-    line_limits: options.LineLimits = None,
-    reactive_limits: options.ReactiveLimits = None,
-    flow: options.Flow = None,
-    starts: options.Starts = None,
-    seed: options.Seed = None,
-    more: options.MoreSettings = None,
+    *,
+    settings: dict[str, Any],
     as_json: options.Json = False,
     settlement: options.Settle = False,
     out: options.OutFolder = None,
@@ -33,19 +25,6 @@ def command(
     from pspa_agents.views import export, summary
     from pspa_agents.views.studies import print_settlement
 
-    settings = options.settings_from(
-        more,
-        rule=rule,
-        w=w,
-        beta=beta,
-        emission_price=emission_price,
-        emission_cap_t_per_h=emission_cap,
-        line_limits=line_limits,
-        reactive_limits=reactive_limits,
-        flow=flow,
-        starts=starts,
-        seed=seed,
-    )
     model = MarketModel(case, record="auto" if out or html or save else "summary", **settings)
     _trade(model)
     result = model.result()

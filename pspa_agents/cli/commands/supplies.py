@@ -1,5 +1,5 @@
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pspa_agents.studies.supplies import Supplies
 
 
+@options.with_settings()
 def command(
     case: runs.CaseOrRun,
     bus: Annotated[
@@ -18,15 +19,8 @@ def command(
     step: Annotated[
         int | None, typer.Option(metavar="N", help="Trace this step, in place of the solution.")
     ] = None,
-    rule: options.Rule = None,
-    w: options.W = None,
-    beta: options.Beta = None,
-    line_limits: options.LineLimits = None,
-    reactive_limits: options.ReactiveLimits = None,
-    flow: options.Flow = None,
-    starts: options.Starts = None,
-    seed: options.Seed = None,
-    more: options.MoreSettings = None,
+    *,
+    settings: dict[str, Any],
     as_json: options.Json = False,
     out: runs.Out = None,
     plot: runs.Plot = None,
@@ -38,17 +32,6 @@ def command(
     from pspa_agents.views.figures import plot_supplies
     from pspa_agents.views.supplies import print_suppliers, print_supplies, supplies_json
 
-    settings = options.settings_from(
-        more,
-        rule=rule,
-        w=w,
-        beta=beta,
-        line_limits=line_limits,
-        reactive_limits=reactive_limits,
-        flow=flow,
-        starts=starts,
-        seed=seed,
-    )
     outputs = runs.Outputs(case, out, plot, width, overwrite)
     result = runs.result_of(case, settings)
     options.warn(result.warnings)

@@ -1,5 +1,5 @@
 import shlex
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 _EXAMPLE = '--shock "load bus=3 load_mw=40"'
 
 
+@options.with_settings()
 def command(
     case: runs.CaseOrRun,
     shocks: Annotated[
@@ -25,15 +26,8 @@ def command(
     step: Annotated[
         int | None, typer.Option(metavar="N", help="Measure only the shock at this step.")
     ] = None,
-    rule: options.Rule = None,
-    w: options.W = None,
-    beta: options.Beta = None,
-    line_limits: options.LineLimits = None,
-    reactive_limits: options.ReactiveLimits = None,
-    flow: options.Flow = None,
-    starts: options.Starts = None,
-    seed: options.Seed = None,
-    more: options.MoreSettings = None,
+    *,
+    settings: dict[str, Any],
     as_json: options.Json = False,
     out: runs.Out = None,
     plot: runs.Plot = None,
@@ -45,17 +39,6 @@ def command(
     from pspa_agents.views.figures import plot_wave
     from pspa_agents.views.wave import measure_wave, print_wave
 
-    settings = options.settings_from(
-        more,
-        rule=rule,
-        w=w,
-        beta=beta,
-        line_limits=line_limits,
-        reactive_limits=reactive_limits,
-        flow=flow,
-        starts=starts,
-        seed=seed,
-    )
     outputs = runs.Outputs(case, out, plot, width, overwrite)
     result = runs.result_of(case, settings, [_event(text) for text in shocks or ()])
     if not (result.history.verdict == "shock").any():
