@@ -28,7 +28,7 @@ def turning_points_mw(terms: np.ndarray, low_mw: float, high_mw: float) -> list[
 def bends_down(unit: Unit, weights: tuple[float, float]) -> bool:
     """Whether its λ falls anywhere, with these weights on cost and emission."""
     low_mw, high_mw = max(unit.p_min_mw, -_REACH_MW), min(unit.p_max_mw, _REACH_MW)
-    if high_mw <= low_mw or _plainly_convex(unit):
+    if high_mw <= low_mw or plainly_convex(unit):
         return False
     cost, emission = cost_curve(unit), emission_curve(unit)
     kinks_mw = [p_mw for p_mw in cost.kinks_mw if low_mw < p_mw < high_mw]
@@ -43,9 +43,12 @@ def bends_down(unit: Unit, weights: tuple[float, float]) -> bool:
     return False
 
 
-def _plainly_convex(unit: Unit) -> bool:
+def plainly_convex(unit: Unit) -> bool:
     """So are nearly all units, and a large grid must not wait for them."""
     if has_valves(unit) or (unit.emission_exp and unit.emission_exp[0] < 0):
         return False
-    higher = (unit.cost or ())[2:], (unit.emission or ())[2:]
-    return all(len(terms) <= 1 and sum(terms) >= 0 for terms in higher)
+    return _is_line_or_bowl(unit.cost or ()) and _is_line_or_bowl(unit.emission or ())
+
+
+def _is_line_or_bowl(terms: tuple[float, ...]) -> bool:
+    return len(terms) < 3 or (len(terms) == 3 and terms[2] >= 0)

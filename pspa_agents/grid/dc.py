@@ -43,7 +43,10 @@ class Susceptances:
             if singular:
                 raise np.linalg.LinAlgError
             return lambda power: lapack.dgetrs(lu, pivots, power)[0]
-        matrix = csc_array((values, (rows, columns)), shape=(n, n))
+        # Sorted here, since scipy takes as long over that as over the factors.
+        order = np.argsort(columns, kind="stable")
+        starts = np.searchsorted(columns[order], np.arange(n + 1))
+        matrix = csc_array((values[order], rows[order], starts), shape=(n, n))
         return splu(matrix, "MMD_AT_PLUS_A", relax=1, panel_size=1).solve
 
     def angles_rad(self, power: np.ndarray) -> np.ndarray:

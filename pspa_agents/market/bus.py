@@ -1,6 +1,8 @@
 """The bus agent, which each market rule extends."""
 
+from collections.abc import Mapping
 from math import isfinite
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 from pspa_agents.errors import Fault, InputError
@@ -31,13 +33,13 @@ class BusAgent(MarketAgent):
     cell: Any = None  # its place in `model.grid`, once that has been used
     weights = Weights(1.0, 0.0)  # as the coordinator last announced them
     damping = 0.0  # what a unit adds per MW that it moves, while the weights are steered
+    markups: Mapping[int, float] = MappingProxyType({})  # by `index`, of its units that have one
 
     def __init__(self, model: MarketView, index: int, id: Id) -> None:
         super().__init__(model)
         self.index = index
         self.id = id
         self.price = 0.0
-        self.markups: dict[int, float] = {}  # by `index`, of its units that have one
         self.own([])
 
     def __repr__(self) -> str:

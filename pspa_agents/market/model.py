@@ -13,6 +13,7 @@ from pspa_agents.errors import InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.network import Network
 from pspa_agents.market import hilltop, optimum, space, starts
+from pspa_agents.market.agent import collector_paused
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop
 from pspa_agents.market.economics.plant import Plant
@@ -72,10 +73,10 @@ class MarketModel(mesa.Model):
         self._events = sorted(case.events, key=lambda event: event.step)
         shocks.rehearse(case, self._events)
 
-        self.buses: dict[Id, BusAgent] = {
-            bus.id: self._bus_class(self, index, bus.id)
-            for index, bus in enumerate(self.case.buses)
-        }
+        with collector_paused():
+            self.buses: dict[Id, BusAgent] = {
+                bus.id: self._bus_class(self, index, bus.id) for index, bus in enumerate(case.buses)
+            }
         self.scheduler = Scheduler(self)
         self.load_flow = LoadFlowService(self)
         self.coordinator: Coordinator = self._bus_class.coordinator_class(self)

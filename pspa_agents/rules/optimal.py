@@ -46,13 +46,12 @@ class OptimalCoordinator(Coordinator):
     def measure_market(self) -> None:
         """A typical price and unit size, so that no setting depends on the grid's own units."""
         self.price_scale = max(self.typical_prices()) or 1.0
-        flexible = sum(plant.flexible for plant in self.model.plants)
+        flexible, weights = [plant for plant in self.model.plants if plant.flexible], self.weights
         self.turnover_mw = self.standing.turnover_mw
-        self.size_mw = self.turnover_mw / max(flexible, 1)
+        self.size_mw = self.turnover_mw / max(len(flexible), 1)
         dearest = [
-            max(abs(plant.incremental(p_mw, self.weights)) for p_mw in (plant.p_mw, plant.p_max_mw))
-            for plant in self.model.plants
-            if plant.flexible
+            max(abs(p.incremental(p.p_mw, weights)), abs(p.incremental(p.p_max_mw, weights)))
+            for p in flexible
         ]
         self._least_level = _LEAST_LEVEL * min([self.price_scale, *filter(None, dearest)])
 

@@ -150,3 +150,18 @@ def test_bad_settings(settings, words):
 def test_a_scenario_can_be_rebuilt_from_its_dict():
     case = load_scenario("three-bus")
     assert type(case)(**dict(case) | {"name": "copy"}).units == case.units
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_the_garbage_collector_is_left_as_it_was_even_if_an_agent_fails(collecting):
+    class Broken(PoolBus):
+        def __init__(self, *args):
+            raise RuntimeError
+
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(RuntimeError):
+            MarketModel("ten-bus", Broken)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()

@@ -52,15 +52,14 @@ class Plant:
     def incremental(self, p_mw: float, weights: Weights) -> float:
         """λ of Eqs. 12 and 13."""
         inside_mw = p_mw - _LAST_MW if p_mw >= self.p_max_mw else p_mw
-        return self._weighed(inside_mw, 1, weights)
+        slope = weights.cost * self.cost.at(inside_mw, 1)
+        if weights.emission:
+            slope += weights.emission * self.emission.at(inside_mw, 1)
+        return slope
 
     def curvature(self, p_mw: float, weights: Weights) -> float:
         """How fast λ rises with output. A falling λ counts as flat."""
-        bend = self._weighed(p_mw, 2, weights)
-        return bend if bend > 0 else 0.0
-
-    def _weighed(self, p_mw: float, derivative: int, weights: Weights) -> float:
-        total = weights.cost * self.cost.at(p_mw, derivative)
+        bend = weights.cost * self.cost.at(p_mw, 2)
         if weights.emission:
-            total += weights.emission * self.emission.at(p_mw, derivative)
-        return total
+            bend += weights.emission * self.emission.at(p_mw, 2)
+        return bend if bend > 0 else 0.0

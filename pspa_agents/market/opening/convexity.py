@@ -1,6 +1,6 @@
 """Whether a case is non-convex under its settings, and what a user is then told."""
 
-from pspa_agents.grid.convexity import bends_down
+from pspa_agents.grid.convexity import bends_down, plainly_convex
 from pspa_agents.grid.elements import Unit
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.economics.objective import Objective, Weights
@@ -25,11 +25,8 @@ def _weights_in_play(case: Scenario) -> list[Weights]:
 
 def nonconvex_units(case: Scenario) -> list[Unit]:
     in_play = _weights_in_play(case)
-    return [
-        unit
-        for unit in case.units
-        if unit.in_service and any(bends_down(unit, weights) for weights in in_play)
-    ]
+    doubtful = [unit for unit in case.units if unit.in_service and not plainly_convex(unit)]
+    return [unit for unit in doubtful if any(bends_down(unit, weights) for weights in in_play)]
 
 
 def convexity_warnings(case: Scenario) -> list[str]:

@@ -1,5 +1,6 @@
 """A step of the pool: collect bids, clear them against the linearised grid, announce prices."""
 
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -115,7 +116,7 @@ class PoolCoordinator(OptimalCoordinator):
         self._premiums = {} if premium is None else {"premium": premium[book.units]}
         awards = iter(changes_mw.tolist())
         for bus in self._bidders:
-            bus.take_awards([next(awards) for _ in bus.bids])
+            bus.take_awards(list(islice(awards, len(bus.bids))))
         distinct_mw = np.bincount(book.place, changes_mw)
         fall = book.curvature.price_fall_everywhere(distinct_mw)
         self._announce_prices(fall)
