@@ -27,11 +27,18 @@ def check_span(case: Scenario, day: bool) -> None:
 
 
 def unused_links(case: Scenario) -> list[str]:
-    """A warning for profiles that nothing follows, or for links in a single hour."""
+    """Warnings for profiles that nothing follows or that look like MW, or for links in an hour."""
     if case.n_periods:
         used = {bus.load_profile for bus in case.buses} | {u.p_max_profile for u in case.units}
         idle = name_some([name for name in case.profiles if name not in used])
-        return [f"profile {idle}: no load_profile or p_max_profile names it"] if idle else []
+        notes = [f"profile {idle}: no load_profile or p_max_profile names it"] if idle else []
+        return notes + [
+            f"unit {unit.id}: its profile is a factor on p_max_mw, and takes it to "
+            f"{unit.p_max_mw * peak:g} MW; divide a profile in MW or per cent by its full value"
+            for unit in case.units
+            if unit.p_max_mw > 1
+            and (peak := max(case.profiles.get(unit.p_max_profile or "", [1]))) > 2
+        ]
     keys = ["storage"] * bool(case.storage)
     keys += [key for key in _LINKS if any(getattr(unit, key) is not None for unit in case.units)]
     return [f"a single hour ignores {', '.join(keys)}; a day needs profiles"] if keys else []

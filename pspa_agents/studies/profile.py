@@ -12,7 +12,8 @@ from pspa_agents.grid.elements import Id
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, decimal_marks
 from pspa_agents.scenario.formats.sheets.csv_folder import check_counts, stated_delimiter
-from pspa_agents.scenario.formats.sheets.headings import SUMMARIES, plain
+from pspa_agents.scenario.formats.sheets.headings import plain
+from pspa_agents.scenario.formats.sheets.profiles import check_row
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.limits import MAX_TITLE_ROWS
 from pspa_agents.scenario.text import decode, read_bytes
@@ -67,7 +68,9 @@ def read_profile(path: str | PathLike[str], load_mw: float) -> tuple[list[Level]
     levels, faults = [], []
     for position, (number, row) in enumerate(rows, start=1):
         try:
-            _check_row(row, len(cells), label)
+            check_row(row, len(cells), [label or 0])
+            if label is not None and row[label] is None:
+                raise BadCell("the hour is missing", "fill it in, or remove the row")
             value = _value(row[column], headings[column], numbers, in_percent)
             levels.append(
                 Level(position if label is None else numbers.id(row[label]), value / per_scale)
@@ -105,17 +108,6 @@ def _sheet(text: str, file: str) -> tuple[Sheet, int]:
     if not candidates:
         raise InputError(Fault("has no heading for the load", file, hint=_HEADING_HINT))
     return max(candidates, key=lambda candidate: candidate[0])[1:]
-
-
-def _check_row(row: list[str | None], width: int, label: int | None) -> None:
-    if len(row) > width:
-        hint = "with decimal commas, separate the columns by semicolons"
-        raise BadCell("has more cells than the heading", hint)
-    if label is not None and row[label] is None:
-        raise BadCell("the hour is missing", "fill it in, or remove the row")
-    name = row[label or 0]
-    if plain(name) in SUMMARIES:
-        raise BadCell(f"{show(name)} sums up the hours, and is not one", "remove the row")
 
 
 def _value(cell: str | None, heading: str, numbers: Numbers, in_percent: bool) -> float:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pspa_agents import InputError, load_scenario, save_scenario
+from pspa_agents import DayModel, InputError, load_scenario, save_scenario
 from pspa_agents.scenario.load import load_upload
 from tests.day.days import changed, random_day
 from tests.scenario.samples import edited, faults, saved
@@ -31,6 +31,8 @@ def with_csv(folder, text, encoding="utf-8"):
         "load,wind\n0.5,1\n1,0.25\n0.75,0\n",
         "July, 2020\n\nHour;Load;Wind (%)\n0;0,5;100\n1;1;25\n\n2;0,75;0\n",
         "time\tload\twind\tnotes\n23:00\t50%\t1\n00:00\t100%\t.25\tcalm\n01:00\t75%\t0\n",
+        "hour,load,wind\n23,0.5,1\n24,1,0.25\n1,0.75,0\n",
+        "time,load,wind\n11:00 AM,0.5,1\n12:00 PM,1,0.25\n1:00 PM,0.75,0\n",
         ",load,wind,weekday\n0,0.5,1,Mon\n1,1,0.25,Mon\n2,0.75,0,Mon\n",
     ],
 )
@@ -45,6 +47,9 @@ def test_a_csv_file_is_read_as_people_save_it(tmp_path, text, encoding):
         ("load,wind\n0.5,1\n,0.25\n0.75,0\n", "row 3", "'load' has a gap"),
         ("load,wind\n0.5,1\n1,0.25\n0.75\n", "row 4", "'wind' has 2 values, and there are 3"),
         ("hour,load,wind\n1,1,1\n2,1,1\n4,1,1\n", "row 4", "a gap before 4"),
+        ("time,load,wind\n22:00,1,1\n23:00,1,1\n01:00,1,1\n", "row 4", "a gap before 01:00"),
+        ("hour,date,load,wind\n1,May 1,1,1\n2,May 1,1,1\n4,May 1,1,1\n", "row 4", "a gap before 4"),
+        ("hour,load,wind\n1,1,1\n3,1,1\n2,1,1\n", "row 4", "out of order"),
         ("hour,load,wind\n1,1,1\n2,1,1\n2,1,1\n", "row 4", "comes twice"),
         ("hour,load,wind\n1,1,1\n2,1,1\nTotal,2,2\n", "row 4", "sums up the periods"),
         ("load,wind\n0.5,1\nn/a,1\n", "row 3", "is not a number"),
@@ -79,6 +84,19 @@ def test_a_fault_in_a_csv_file_names_its_row(tmp_path, text, place, words):
 def test_a_fault_in_toml_names_its_line(tmp_path, old, new, line, words):
     (fault,) = faults(saved(tmp_path / "day.toml", edited(DAY + PROFILES, old, new)))
     assert fault.place.split()[:2] == ["line", str(line)] and words in str(fault)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("time,load,wind\n00:00,1,1\n00:15,1,1\n", "0.25 h apart"),
+        ("time,load,wind\n2020-07-01 00:00,1,1\n2020-07-02 00:00,1,1\n", "24 h apart"),
+        ("load,wind\n1,40\n1,30\n", "takes it to 2000 MW"),
+    ],
+)
+def test_a_profile_in_other_units_gets_a_warning(tmp_path, text, words):
+    (warning,) = DayModel(with_csv(tmp_path, text)).warnings
+    assert words in warning
 
 
 def test_an_upload_opens_no_other_file(tmp_path, monkeypatch):

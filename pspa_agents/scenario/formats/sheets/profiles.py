@@ -1,6 +1,8 @@
 """Profiles as a table: a column for each, under its name, and a row for each period."""
 
 import re
+from contextlib import suppress
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +16,7 @@ from pspa_agents.scenario.wording import show
 
 _LABEL = "(hours?|periods?|time|timestamp|date|datetime|snapshots?|step|t|h)(h|no)?"
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,' ]*([eE][-+]?\d+)?\s*%?")
+_CLOCK = re.compile(r"(\d{1,2}):(\d\d)")
 _Rows = list[tuple[int, list[Any]]]
 
 
@@ -112,42 +115,68 @@ def _loose(text: str, heading: list[Any], wanted: dict[str, str]) -> str | None:
     return None if name in heading else name
 
 
+def check_row(row: list[Any], width: int, labels: list[int]) -> None:
+    """Raises BadCell unless it can be the row of a period, under a heading of that width."""
+    if len(row) > width:
+        hint = "with decimal commas, separate the columns by semicolons"
+        raise BadCell("has more cells than the heading", hint)
+    for k in labels:
+        if headings.plain(row[k]) in headings.SUMMARIES:
+            raise BadCell(f"{show(row[k])} sums up the periods, and is not one", "remove the row")
+
+
 def _check_rows(sheet: Sheet, rows: _Rows, width: int, labels: list[int], draft: Draft) -> None:
     def report(number: int, cause: str, hint: str) -> None:
         draft.add_fault(Fault(cause, sheet.file, sheet.place(number), hint))
 
     for number, row in rows:
-        if len(row) > width:
-            hint = "with decimal commas, separate the columns by semicolons"
-            report(number, "has more cells than the heading", hint)
-        elif name := next((row[k] for k in labels if _sums_up(row[k])), None):
-            report(number, f"{show(name)} sums up the periods, and is not one", "remove the row")
-    counts = [_count(row[labels[-1]]) for _, row in rows] if labels else []
+        try:
+            check_row(row, width, labels)
+        except BadCell as bad:
+            report(number, str(bad), bad.hint)
     if not labels:
         # With nothing to count the periods, an empty row may stand for one.
         for (above, _), (below, _) in pairwise(rows):
             if below > above + 1:
                 report(above + 1, "the profiles have a gap", "fill in the row, or remove it")
-    elif None not in counts:
-        steps = [b - a for a, b in pairwise(counts) if a is not None and b is not None]
+    counters = {k: steps for k in labels if (steps := _steps([str(row[k]) for _, row in rows]))}
+    if not counters:
+        return
+    k = min(counters, key=lambda k: counters[k].count(0))  # the hour, and not the date beside it
+    usual = min((step for step in counters[k] if step > 0), default=0)
+    for (number, row), step in zip(rows[1:], counters[k], strict=True):
+        if step > 1.5 * usual:
+            report(number, f"the profiles have a gap before {row[k]}", "give every period a row")
+        elif step == 0:
+            report(number, f"the period {row[k]} comes twice", "remove one")
+        elif step < 0:
+            report(number, f"the period {row[k]} is out of order", "sort the rows by time")
+    period_h = draft.header.values.get("period_h", 1)
+    is_timed = usual and _CLOCK.search(str(rows[0][1][k]))
+    if is_timed and isinstance(period_h, int | float) and abs(period_h / usual - 1) > 0.01:
+        draft.notes.append(
+            f"profiles: the rows are {usual:.4g} h apart, but each counts as "
+            f"period_h = {period_h:g}; set period_h if that is not meant"
+        )
+
+
+def _steps(labels: list[str]) -> list[float]:
+    """From each label to the next, in hours if they are times. Empty if they count nothing."""
+    if all(re.fullmatch(r"\d{1,9}(\.\d+)?", label) for label in labels):
+        counts = list(map(float, labels))
+        new_day = (max(counts), min(counts))
+        steps = [b - a for a, b in pairwise(counts)]
         usual = min((step for step in steps if step > 0), default=0)
-        for (number, row), step in zip(rows[1:], steps, strict=True):
-            if step > 1.5 * usual:
-                cause = f"the profiles have a gap before {row[labels[-1]]}"
-                report(number, cause, "give a row for every period")
-            elif step == 0:
-                report(number, f"the period {row[labels[-1]]} comes twice", "remove one")
-
-
-def _sums_up(label: object) -> bool:
-    return headings.plain(label) in headings.SUMMARIES
-
-
-def _count(label: object) -> float | None:
-    """A period's number, or its time of day in minutes."""
-    if clock := re.search(r"(\d{1,2}):(\d\d)", str(label)):
-        return 60 * int(clock[1]) + int(clock[2])
-    return float(str(label)) if re.fullmatch(r"\d{1,9}(\.\d+)?", str(label)) else None
+        return [usual if (a, b) == new_day else b - a for a, b in pairwise(counts)]
+    clocks = [clock for label in labels if (clock := _CLOCK.search(label))]
+    if len(clocks) < len(labels):
+        return []
+    with suppress(ValueError, TypeError):
+        times = map(datetime.fromisoformat, labels)
+        return [(b - a).total_seconds() / 3600 for a, b in pairwise(times)]
+    minutes = [60 * int(clock[1]) + int(clock[2]) for clock in clocks]
+    # A clock starts again at midnight, and some do at noon.
+    return [(b - a if b >= a else (b - a) % 720 or 720) / 60 for a, b in pairwise(minutes)]
 
 
 def _bare(cell: Any) -> Any:
