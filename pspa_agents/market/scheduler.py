@@ -1,6 +1,7 @@
 """The scheduler: who speaks when, and who hears it."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -48,12 +49,18 @@ class Scheduler(MarketAgent):
 
     def order_outward(self, n_buses: int, ends: np.ndarray, first: list[int]) -> None:
         """Order the buses by how many lines lie between them and the nearest of `first`."""
-        hops = np.zeros(n_buses)
-        if first:
-            hops = dijkstra(_graph(n_buses, *ends), False, first, unweighted=True, min_only=True)
-        self.waves = np.nan_to_num(hops, posinf=0).astype(int)
+        self.waves = _hops(n_buses, ends.astype(np.int32).tobytes(), tuple(first)).copy()
         self.turns = np.argsort(np.argsort(self.waves, kind="stable"))
         self.circles = []
+
+
+@lru_cache(maxsize=16)  # the same few buses open step after step
+def _hops(n_buses: int, ends: bytes, first: tuple[int, ...]) -> np.ndarray:
+    if not first:
+        return np.zeros(n_buses, dtype=int)
+    graph = _graph(n_buses, *np.frombuffer(ends, np.int32).reshape(2, -1))
+    hops = dijkstra(graph, False, first, unweighted=True, min_only=True)
+    return np.nan_to_num(hops, posinf=0).astype(int)
 
 
 def _graph(size: int, sellers: np.ndarray, buyers: np.ndarray) -> csr_array:

@@ -62,9 +62,11 @@ class PaperCoordinator(Coordinator):
 
     def resume(self) -> None:
         """The paper's α never grows again, so only mended steps can keep up with changing bids."""
-        super().resume()
-        if self._may_mend and not self._cause:
-            self._begin(MendedSteps, FOR_PLANS)
+        if not self._may_mend:
+            super().resume()
+        elif self.stop or not self._cause:
+            if not self._cause:
+                self._begin(MendedSteps, FOR_PLANS)
             self._trade_on()
 
     def steer(self) -> None:
