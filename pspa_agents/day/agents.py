@@ -136,7 +136,8 @@ class BudgetPlanner(Planner):
     def nearest_allowed(self, wish_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
         def excess(price: float) -> float:
             used = self._per_h(self._plan_at(price, wish_mw)).sum() * self.model.case.period_h
-            return used - self.budget.limit
+            # Without this play, a budget that leaves no room would be met at any price.
+            return used - self.budget.limit - 1e-10 * max(abs(self.budget.limit), 1.0)
 
         last, self.price = self.price, 0.0
         if excess(0.0) > 0:

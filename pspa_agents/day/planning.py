@@ -55,7 +55,9 @@ class PlanningCoordinator(DayCoordinator):
             if not self.stop:
                 self._open()
             return
-        patience = _PATIENCE if self.unrest <= _FAIR else _LONG_PATIENCE
+        # Unrest well above its least is a sign that the plans have found a way on.
+        is_flat = self.unrest <= min(_FAIR, 1.1 * self._least_unrest)
+        patience = _PATIENCE if is_flat else _LONG_PATIENCE
         last_call = self.unrest <= _TOLERANCE or self._idle_steps >= patience
         # Where steps gain nothing, the cause may be hours that lag behind.
         exact_to = _EXACTNESS * min(self.unrest, 0.1) / max(self._idle_steps - 1, 1) ** 2

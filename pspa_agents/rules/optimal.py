@@ -20,6 +20,7 @@ _LEAST_DELIVERY = 1e-3
 TOLL_CAP = 1e3
 # Where power is free, the price level is this share of the λ of the cheapest unit that is not.
 _LEAST_LEVEL = 0.01
+_FREE = 1e-9  # in typical prices: a λ that is only rounding
 
 
 def bid_table(bids: list[Bid], changes_mw: np.ndarray) -> Table:
@@ -53,7 +54,8 @@ class OptimalCoordinator(Coordinator):
             max(abs(p.incremental(p.p_mw, weights)), abs(p.incremental(p.p_max_mw, weights)))
             for p in flexible
         ]
-        self._least_level = _LEAST_LEVEL * min([self.price_scale, *filter(None, dearest)])
+        not_free = [price for price in dearest if price > _FREE * self.price_scale]
+        self._least_level = _LEAST_LEVEL * min([self.price_scale, *not_free])
 
     def price_level(self) -> float:
         """The mean size of the bus prices. Unlike `price_scale`, it ignores idle dear units."""

@@ -222,3 +222,22 @@ def test_a_line_or_a_cap_that_cannot_be_kept_is_named(rule):
     dirty = plate([100, 300], [RISING | {"emission": (0, 1)}])
     result = DayModel(dirty, rule, emission_cap_t_per_h=150).run()
     assert "cap of 150 t/h is used up in hour 2: the day needs about 200 t/h" in result.message
+
+
+@pytest.mark.parametrize("rule", ["paper", "marginal"])
+def test_water_that_leaves_no_room_is_worth_the_dearest_hour(rule):
+    dam = {"p_max_mw": 60, "cost": (0,), "use": (3, 2), "use_limit": 6}
+    result = run(plate([100, 300], [RISING, dam]), rule)
+    assert 19.9 < result.budgets.price[2] < 22  # any price from 40 / 2 up holds the dam back
+
+
+def test_a_day_on_which_power_is_always_free_settles():
+    units = [
+        {"p_min_mw": 40, "p_max_mw": 220, "cost": (10, 27.9)},
+        {"p_max_mw": 250, "cost": (0, 59.5)},
+        {"p_max_mw": 350, "cost": (0,), "p_max_profile": "wind"},
+        {"p_max_mw": 60, "cost": (0,), "use": (3, 2), "use_limit": 100},
+    ]
+    store = {"power_mw": 100, "energy_mwh": 50, "charge_efficiency": 0.9}
+    day = plate([195, 156], units, storage=[store], profiles={"wind": [0.47, 0.78]}, period_h=0.25)
+    assert prices(run(day)) == approx([0, 0], abs=1e-3)
