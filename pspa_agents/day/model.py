@@ -21,11 +21,11 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.model import run_steady
 from pspa_agents.market.opening import setup
-from pspa_agents.market.optimum import UNHINDERED, price_gap
 from pspa_agents.market.record.recorder import AUTO_BYTES
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
+from pspa_agents.market.search.optimum import UNHINDERED, price_gap
 from pspa_agents.registry import OPTIMAL_RULE, one_of
 from pspa_agents.scenario.markups import markups_of, truthful
 from pspa_agents.scenario.scenario import Scenario

@@ -12,7 +12,7 @@ from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.market.scheduler import Scheduler
-from pspa_agents.market.steering import Grip, Steering
+from pspa_agents.market.search.steering import Grip, Steering
 from pspa_agents.scenario.scenario import Scenario
 
 # A unit may be this far outside its limits, and a line this far above its rating.

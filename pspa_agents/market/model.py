@@ -12,13 +12,12 @@ import numpy as np
 from pspa_agents.errors import InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.network import Network
-from pspa_agents.market import hilltop, optimum, space, starts
 from pspa_agents.market.agent import collector_paused
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
-from pspa_agents.market.opening import setup, shocks
+from pspa_agents.market.opening import setup, shocks, space
 from pspa_agents.market.opening.convexity import nonconvex_units
 from pspa_agents.market.opening.start import find_start, stated_dispatch_mw
 from pspa_agents.market.record import outcome
@@ -27,6 +26,7 @@ from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Tables, Trace
 from pspa_agents.market.rule import find_rule, overrides
 from pspa_agents.market.scheduler import Scheduler
+from pspa_agents.market.search import hilltop, optimum, starts
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.markups import markups_of

@@ -15,9 +15,9 @@ from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.model import run_steady
 from pspa_agents.market.opening import setup
 from pspa_agents.market.opening.convexity import convexity_warnings, nonconvex_units
-from pspa_agents.market.optimum import with_reference_point
 from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.rule import find_rule
+from pspa_agents.market.search.optimum import with_reference_point
 from pspa_agents.registry import OPTIMAL_RULE, RULES
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario

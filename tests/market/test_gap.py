@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from pspa_agents import MarginalBus, MarketModel, PoolBus, compare, load_scenario
-from pspa_agents.market import optimum
+from pspa_agents.market.search import optimum
 from tests.grids import edited
 
 # λ1 = 10 + 0.1·P1 and λ2 = 14 + 0.1·P2 meet 100 MW at 70 and 30 MW, for 1410 $/h and 17 $/MWh.

@@ -41,8 +41,8 @@ def test_a_run_from_before_a_column_was_added_is_told_with_its_default(tmp_path,
 
 def test_no_view_of_a_run_names_a_rule():
     views = Path(pspa_agents.__file__).with_name("views")
-    files = [views / "saved.py"]
-    for folder in ("explain", "player", "lab"):
+    files = []
+    for folder in ("saved", "explain", "player", "lab"):
         files += [*(views / folder).rglob("*.py"), *(views / folder).rglob("*.js")]
     named = re.compile(r"""["'.](paper|marginal|pool)\b""")
     assert [path.name for path in files if named.search(path.read_text("utf-8"))] == []

@@ -10,7 +10,7 @@ from pspa_agents.market.economics.supply import SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, Tables, columns
 from pspa_agents.market.scheduler import lines_across, nearest_outside
-from pspa_agents.market.steering import Grip
+from pspa_agents.market.search.steering import Grip
 from pspa_agents.rules.marginal.post import Post
 from pspa_agents.rules.marginal.terms import Terms, default_rounds
 from pspa_agents.rules.marginal.tolls import Tolls

@@ -7,7 +7,7 @@ from pspa_agents.market.coordinator import UNIT_TOLERANCE_MW, Coordinator, Stop,
 from pspa_agents.market.economics.objective import Signs
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Tables
-from pspa_agents.market.steering import Grip
+from pspa_agents.market.search.steering import Grip
 from pspa_agents.rules.paper.columns import (
     FOR_GAIN,
     FOR_OVERSOLD,

@@ -11,7 +11,7 @@ from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, Tables
-from pspa_agents.market.steering import Grip
+from pspa_agents.market.search.steering import Grip
 from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table
 from pspa_agents.rules.pool.book import Book, unit_delivery
 from pspa_agents.rules.pool.steered import shift, steered

@@ -15,9 +15,9 @@ from pspa_agents.market.record.trace import Step, Tables, Trace
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import RuleName
-from pspa_agents.views import saved_hour
-from pspa_agents.views.saved_hour import Fetch, Stow, plain, spelt_out
-from pspa_agents.views.saved_index import Array, Index, SavedGaps
+from pspa_agents.views.saved import hour as saved_hour
+from pspa_agents.views.saved.hour import Fetch, Stow, plain, spelt_out
+from pspa_agents.views.saved.index import Array, Index, SavedGaps
 
 _MOST_DETAILED = 15_000  # steps of all periods together, or the index would pass its limit
 

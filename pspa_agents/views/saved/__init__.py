@@ -14,8 +14,9 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.record.result import Result
-from pspa_agents.views import saved_day, saved_hour
-from pspa_agents.views.saved_index import Array, Index, from_format_1
+from pspa_agents.views.saved import day as saved_day
+from pspa_agents.views.saved import hour as saved_hour
+from pspa_agents.views.saved.index import Array, Index, from_format_1
 
 SUFFIX = ".pspa"
 _HOUR, _DAY = "pspa-run", "pspa-day"

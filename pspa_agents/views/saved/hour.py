@@ -17,7 +17,7 @@ from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Step, Tables, Trace
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.saved_index import Array, Index, Outcome
+from pspa_agents.views.saved.index import Array, Index, Outcome
 
 # Puts an array away and returns its entry in the index; and the reverse.
 Stow = Callable[[np.ndarray], Any]
