@@ -115,7 +115,8 @@ def shortfall(result: Result | DayResult) -> str:
 
 def print_ending(result: Result | DayResult) -> None:
     console = plain_console()
-    work = f"{result.steps} steps and {result.load_flows} load flows. {result.message}"
+    steps = "1 step" if result.steps == 1 else f"{result.steps} steps"
+    work = f"{steps} and {result.load_flows} load flows. {result.message}"
     if missed := shortfall(result):
         console.print(f"Stopped {missed}, after {work}", style="yellow", soft_wrap=True)
         if result.gap is not None:
