@@ -15,7 +15,7 @@ from pspa_agents.views.player.data import run_data
 _STATIC = Path(__file__).with_name("static")
 _SHEETS = ("page", "pane", "diagram", "side", "course", "transport", "narrow", "sideways")
 STYLES = [_STATIC / f"{name}.css" for name in _SHEETS]
-MOST_NUMBERS = 4_000_000  # of the trace in one file, which is then about 13 MB
+MOST_NUMBERS = 4_000_000  # of the trace in one file, which is then up to 18 MB
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
 _PAGE = """\
