@@ -9,6 +9,7 @@ import numpy as np
 from pspa_agents.day.agents import CapAgent, DamAgent, Planner, RampAgent, StoreAgent
 from pspa_agents.day.balancing import Plans, balance
 from pspa_agents.day.coordinator import DayCoordinator, DayView, bus_prices, dispatches, outputs_mw
+from pspa_agents.day.creep import Creep
 from pspa_agents.day.limits import why_unmet
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.scenario.periods import period_name
@@ -42,6 +43,8 @@ class PlanningCoordinator(DayCoordinator):
         # The most by which a plan differs from what was traded, or has just moved, as a share.
         self.unrest = 1.0
         self._least_unrest, self._idle_steps = np.inf, 0
+        self._creeps = [Creep(agent.plan_mw.shape) for agent in self.planners]
+        self._is_near = False  # the plans have once agreed, so that only prices may be left
 
         first = model.hours[0]
         self._unit_bus = first.load_flow.network.topology.unit_bus
@@ -57,19 +60,23 @@ class PlanningCoordinator(DayCoordinator):
             return
         # Unrest well above its least is a sign that the plans have found a way on.
         is_flat = self.unrest <= min(_FAIR, 1.1 * self._least_unrest)
-        patience = _PATIENCE if is_flat else _LONG_PATIENCE
-        last_call = self.unrest <= _TOLERANCE or self._idle_steps >= patience
+        self._is_near |= self.unrest <= 3 * _TOLERANCE
+        patience = _PATIENCE if is_flat and not self._is_near else _LONG_PATIENCE
+        last_call = self._rests(_TOLERANCE) or self._idle_steps >= patience
         # Where steps gain nothing, the cause may be hours that lag behind.
         exact_to = _EXACTNESS * min(self.unrest, 0.1) / max(self._idle_steps - 1, 1) ** 2
         self._trade_hours(0.0 if last_call else exact_to)
         self._plan_again()
         # Hours that were traded only roughly may have hidden some unrest.
-        if last_call and (self.unrest <= 3 * _TOLERANCE or self._idle_steps >= patience):
+        if last_call and (self._rests(3 * _TOLERANCE) or self._idle_steps >= patience):
             self.stop = self._close()
         self._idle_steps += 1
         if self.unrest < 0.9 * self._least_unrest:
             self._least_unrest, self._idle_steps = self.unrest, 0
             self.progress = min(max(log(self.unrest or _TOLERANCE, _TOLERANCE), 0.0), 1.0)
+
+    def _rests(self, most_unrest: float) -> bool:
+        return self.unrest <= most_unrest and not any(creep.goes_on for creep in self._creeps)
 
     def _open(self) -> None:
         """Each hour trades on its own, while the stores stand by. Then the agents make a plan."""
@@ -106,17 +113,19 @@ class PlanningCoordinator(DayCoordinator):
         p_mw, prices = outputs_mw(self.model), self._prices()
         self.unrest = 0.0
         turnover = max(self._spending(), self._least_level * np.abs(p_mw).sum()) or 1.0
-        for agent in self.planners:
+        for agent, creep in zip(self.planners, self._creeps, strict=True):
             last_mw, sold_mw, size_mw = agent.plan_mw, p_mw[:, agent.unit], self.size_mw[agent.unit]
             agent.hear(sold_mw, prices[:, agent.unit])
-            off = float((np.abs(sold_mw - agent.plan_mw) / size_mw).max())
-            at_stake = abs(float((agent.premium * (sold_mw - agent.plan_mw)).sum()))
-            off = max(off, _MONEY * at_stake / turnover)
-            moved = float((np.abs(agent.plan_mw - last_mw) * agent.stiffness).max()) / self._level
-            self.unrest = max(self.unrest, off, moved)
+            gap_mw, move_mw = sold_mw - agent.plan_mw, np.abs(agent.plan_mw - last_mw)
+            at_stake = abs(float((agent.premium * gap_mw).sum()))
+            off = max(float((np.abs(gap_mw) / size_mw).max()), _MONEY * at_stake / turnover)
+            moved = move_mw * agent.stiffness / self._level
+            self.unrest = max(self.unrest, off, float(moved.max()))
+            growth = self._stiffening(off, float((moved / creep.haste).max()))
             usual = _STIFFNESS * self._level / size_mw
-            stiffness = agent.stiffness * self._stiffening(off, moved)
-            agent.stiffness = np.clip(stiffness, usual / _RANGE, usual * _RANGE)
+            calm = np.clip(agent.stiffness / creep.haste * growth, usual / _RANGE, usual * _RANGE)
+            creep.watch(gap_mw / size_mw, move_mw / size_mw, self._is_near)
+            agent.stiffness = calm * creep.haste
         self._take_stock()
 
     def _spending(self) -> float:
@@ -150,10 +159,11 @@ class PlanningCoordinator(DayCoordinator):
             if hour.stop and not hour.stop.converged:
                 when = period_name(self.model.case.period_h, index)
                 return hour.stop._replace(message=f"In {when}: {hour.stop.message}")
-        if self.unrest <= 3 * _TOLERANCE:
+        if self._rests(3 * _TOLERANCE):
             return Stop("plans", True, "Plans and prices have settled.")
         left = f"they still differ by up to {100 * self.unrest:.2g}%."
-        message = f"No step brings plans and trades closer, and {left}"
+        doubt = "Prices have not settled, and may be much further off: rule pool gives exact ones."
+        message = f"No step brings plans and trades closer, and {left} {doubt}"
         return Stop(
             "tolerance" if self.unrest <= _FAIR else "stalled", self.unrest <= _FAIR, message
         )

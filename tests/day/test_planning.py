@@ -241,3 +241,39 @@ def test_a_day_on_which_power_is_always_free_settles():
     store = {"power_mw": 100, "energy_mwh": 50, "charge_efficiency": 0.9}
     day = plate([195, 156], units, storage=[store], profiles={"wind": [0.47, 0.78]}, period_h=0.25)
     assert prices(run(day)) == approx([0, 0], abs=1e-3)
+
+
+SPARE = {"p_max_mw": 500, "cost": (0, 90)}
+SLOW, SMALL = RISING | {"ramp_mw_per_h": 50}, RISING | {"p_max_mw": 200}
+SLIVERS = {
+    # The spare unit must make the last 0.3 MW, so the first price is 20 + 25 − 90.
+    "ramp": (plate([100, 150.3], [SLOW, SPARE]), [-45, 90]),
+    # The store has 0.03 MW to spare, so the spare unit is not needed.
+    "store": (
+        plate([100, 219.97], [SMALL, SPARE], storage=[BATTERY | {"energy_mwh": 20}]),
+        [22, 30],
+    ),
+    "dam": (
+        plate(
+            [220, 230.1],
+            [SMALL, SPARE, {"p_max_mw": 100, "cost": (0,), "use": (0, 1), "use_limit": 50}],
+        ),
+        [90, 90],
+    ),
+}
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("limit", SLIVERS)
+def test_a_sliver_of_power_gets_its_price(rule, limit):
+    day, expected = SLIVERS[limit]
+    result = run(day, rule)
+    assert result.stop_reason != "tolerance"
+    assert prices(result) == approx(expected, rel=0.01)
+
+
+def test_prices_that_still_creep_are_not_called_settled(monkeypatch):
+    monkeypatch.setattr("pspa_agents.day.creep._GROWTH", 1.0)
+    result = run(plate([100, 150.03], [SLOW, SPARE]))
+    assert prices(result) != approx([-45, 90], rel=0.01)
+    assert result.stop_reason == "tolerance" and "Prices have not settled" in result.message
