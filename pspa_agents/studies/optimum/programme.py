@@ -57,8 +57,13 @@ class Programme:
         """With no time limit, the counts need not be whole. That is quick, and a bound too."""
         whole = time_limit_s is not None and bool(self._is_count.any())
         options = {"mip_rel_gap": tolerance, "time_limit": time_limit_s or np.inf}
-        found = self._highs(Bounds(0.0, self._most), self._is_count * whole, options)
-        if found.status == _INFEASIBLE:
+        # The presolve of an older HiGHS can call a programme infeasible that is not.
+        for presolve in (True, False):
+            options["presolve"] = presolve
+            found = self._highs(Bounds(0.0, self._most), self._is_count * whole, options)
+            if found.status != _INFEASIBLE:
+                break
+        else:
             capped = self._goal.capped
             raise NoSolution("No dispatch keeps the emission cap." if capped else UNMATCHED)
         if found.status not in (_OPTIMAL, _OUT_OF_TIME):
