@@ -140,7 +140,7 @@ def test_the_command_writes_a_figure_and_a_page(tmp_path):
 
 
 def test_the_lab_trades_on_past_its_limit_on_traces_and_hands_out_the_day(monkeypatch):
-    monkeypatch.setattr(day_session, "MOST_NUMBERS", 5000)
+    monkeypatch.setattr(day_session, "MOST_NUMBERS", 20_000)
     tab = lab_of(short_day(), "marginal")
     reply = tab.opening()
     assert reply["choice"]["rules"] == ("marginal",)

@@ -7,11 +7,12 @@ import { el } from "./dom.js";
 import { clamp, figure } from "./numbers.js";
 import { Transport } from "./transport.js";
 
-function dayStatus({ state }, last, atEnd) {
+function dayStatus({ state, gap }, last, atEnd) {
   if (state === "failed") return [state, "No solution"];
   if (state === "running") return [state, "Not settled yet"];
   if (!atEnd) return ["", `Ends at step ${last.step}`];
-  return [state, state === "short" ? "Stopped short" : "✓ Settled"];
+  if (state === "short") return [state, gap ? "Stopped short" : "Unproven"];
+  return [state, "✓ Settled"];
 }
 
 export class DayView {

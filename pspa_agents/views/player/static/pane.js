@@ -78,7 +78,7 @@ export class Pane {
     if (state === "running")
       return [state, step.verdict === "rejected" ? "Trading" : "Not settled yet"];
     if (!atEnd) return ["", `Ends at step ${this.run.shown.at(-1).step}`];
-    if (state === "short") return [state, "Stopped short"];
+    if (state === "short") return [state, this.run.outcome.gap ? "Stopped short" : "Unproven"];
     return [state, step.verdict === "rejected" ? "✓ Ended" : "✓ Settled"];
   }
 
