@@ -186,7 +186,7 @@ def _least(
 
 def _gaps(solved: pd.DataFrame, objective: Objective, convex: bool) -> list[float]:
     """Above the central optimum. Without it, or where it may be local, above the best found."""
-    totals = solved[["welfare_per_h", "emission_t_per_h"]] * (-1, 1)
+    totals = solved[["welfare_per_h", "emission_t_per_h"]] * np.array([-1, 1])
     method = "central" if convex and "central" in solved.index else solved.objective.idxmin()
     best, fuel_per_h = tuple(totals.loc[method]), solved.cost_per_h[method]
     return [objective.gap(row, best, fuel_per_h) for row in totals.itertuples(index=False)]
