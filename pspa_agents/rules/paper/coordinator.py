@@ -80,7 +80,8 @@ class PaperCoordinator(Coordinator):
 
     def trade(self) -> None:
         self._post()
-        self._damp(self.steering.damping() / self.alpha**0.5 if self._steers else 0.0)
+        if self._steers:
+            self._damp(self.steering.damping() / self.alpha**0.5)
         self.trading.trade(self.alpha)
         # Sales that a pinned bus cannot deliver are the usual cause of a rejection. Without
         # mends, Eq. 22 gets the time to price them away before the retry.
@@ -88,7 +89,8 @@ class PaperCoordinator(Coordinator):
             if not self.trading.is_oversold():
                 break
             self.trading.trade(self.alpha)
-        self._damp(0.0)
+        if self._steers:
+            self._damp(0.0)
 
     def _damp(self, damping: float) -> None:
         """Eq. 15 holds trades back by α. This holds back units that share a bus.

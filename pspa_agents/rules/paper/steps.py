@@ -22,6 +22,7 @@ _CEILING = 2.0
 
 
 class PaperSteps:
+    book_class: ClassVar[type[TradeBook]] = TradeBook
     # What the trace takes from each bus's limits.
     told: ClassVar[dict[str, type]] = {"pinned": np.int8, "carried": np.int8} | dict.fromkeys(
         ("held_mw", "excess_mw", "limit_price"), float
@@ -33,7 +34,7 @@ class PaperSteps:
         self.buses = buses
         self.producers = [bus for bus in buses if bus.units]
         self.settings = settings
-        self.book = TradeBook(buses, scheduler, n_lines)
+        self.book = self.book_class(buses, scheduler, n_lines)
 
     def post(self, flow: Flow, floor: float) -> None:
         """Take a new standing flow, and the least price scale."""

@@ -24,13 +24,13 @@ class MendedSteps(PaperSteps):
     """A sold-out bus hears its price from its neighbours, so it needs no Eq. 22."""
 
     told = PaperSteps.told | {"free": np.int8, "last_price": float, "next_price": float}
+    book_class = OutwardBook
     book: OutwardBook
 
     def __init__(
         self, buses: list["PaperBus"], scheduler: Scheduler, settings: Settings, n_lines: int
     ) -> None:
         super().__init__(buses, scheduler, settings, n_lines)
-        self.book = OutwardBook(buses, scheduler, n_lines)
         self._ranges = [Range(bus) for bus in self.producers]
         for limits in self._ranges:
             limits.bus.limits = limits
