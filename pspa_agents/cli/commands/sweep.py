@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pspa_agents.cli import options, strategies
+from pspa_agents.cli import options, runs, strategies
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.registry import RULES
 
@@ -70,7 +70,7 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the study, as PNG, PDF or SVG.")
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
+    overwrite: runs.Overwrite = False,
 ) -> None:
     """Trace a Pareto front, or study load levels, line outages and seeds."""
     from pspa_agents.studies.executors import choose_executor
