@@ -14,6 +14,20 @@ _LARGEST_EXPONENT = 500.0
 _LEAST_HUMP_MW = 1e-6
 
 
+class Quadratic:
+    """a + b·P + c·P², as nearly all curves are."""
+
+    kinks_mw: tuple[float, ...] = ()
+
+    def __init__(self, a: float = 0.0, b: float = 0.0, c: float = 0.0) -> None:
+        self._a, self._b, self._c = a, b, c
+
+    def at(self, p_mw: float, derivative: int = 0) -> float:
+        if derivative == 1:
+            return 2 * self._c * p_mw + self._b
+        return 2 * self._c if derivative else (self._c * p_mw + self._b) * p_mw + self._a
+
+
 class SmoothCurve:
     """A polynomial, from the constant upward, plus ζ·exp(κP)."""
 
@@ -57,13 +71,13 @@ class PiecewiseCurve:
 class ValveCurve:
     """Another curve plus |e·sin(f·(p_min − P))|: a kink at each valve point, and humps between."""
 
-    def __init__(self, base: SmoothCurve | PiecewiseCurve, unit: Unit) -> None:
+    def __init__(self, base: "Curve", unit: Unit) -> None:
         self._base, self._p_min_mw = base, unit.p_min_mw
         self._height, self._pace = map(abs, unit.cost_valve or (0.0, 0.0))
         hump_mw = math.pi / self._pace
         humps = math.ceil((unit.p_max_mw - unit.p_min_mw - _LEAST_HUMP_MW) / hump_mw)
         self._valves_mw = [unit.p_min_mw + k * hump_mw for k in range(1, humps)]
-        self.kinks_mw = tuple(sorted({*base.kinks_mw, *self._valves_mw}))
+        self.kinks_mw: tuple[float, ...] = tuple(sorted({*base.kinks_mw, *self._valves_mw}))
 
     def at(self, p_mw: float, derivative: int = 0) -> float:
         """At a kink, the slope is that of the hump above it."""
@@ -75,8 +89,12 @@ class ValveCurve:
         return self._base.at(p_mw, derivative) + self._height * ripple
 
 
-_CLEAN = SmoothCurve(())
-Curve = SmoothCurve | PiecewiseCurve | ValveCurve
+_CLEAN = Quadratic()
+Curve = Quadratic | SmoothCurve | PiecewiseCurve | ValveCurve
+
+
+def _smooth(terms: Sequence[float], exponential: Sequence[float] | None = None) -> Curve:
+    return SmoothCurve(terms, exponential) if exponential or len(terms) > 3 else Quadratic(*terms)
 
 
 def has_valves(unit: Unit) -> bool:
@@ -85,7 +103,7 @@ def has_valves(unit: Unit) -> bool:
 
 def cost_curve(unit: Unit) -> Curve:
     """Eq. 1, per hour."""
-    base = PiecewiseCurve(unit.cost_points) if unit.cost_points else SmoothCurve(unit.cost or ())
+    base = PiecewiseCurve(unit.cost_points) if unit.cost_points else _smooth(unit.cost or ())
     return ValveCurve(base, unit) if has_valves(unit) else base
 
 
@@ -93,6 +111,6 @@ def has_emission(unit: Unit) -> bool:
     return bool(unit.emission or unit.emission_exp)
 
 
-def emission_curve(unit: Unit) -> SmoothCurve:
+def emission_curve(unit: Unit) -> Curve:
     """Eq. 2, in t/h. A unit without one emits nothing."""
-    return SmoothCurve(unit.emission or (), unit.emission_exp) if has_emission(unit) else _CLEAN
+    return _smooth(unit.emission or (), unit.emission_exp) if has_emission(unit) else _CLEAN

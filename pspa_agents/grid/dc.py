@@ -44,8 +44,8 @@ class Susceptances:
                 raise np.linalg.LinAlgError
             return lambda power: lapack.dgetrs(lu, pivots, power)[0]
         # Sorted here, since scipy takes as long over that as over the factors.
-        order = np.argsort(columns, kind="stable")
-        starts = np.searchsorted(columns[order], np.arange(n + 1))
+        order = columns.astype(np.min_scalar_type(n)).argsort(kind="stable")  # by radix
+        starts = columns[order].searchsorted(np.arange(n + 1))
         matrix = csc_array((values[order], rows[order], starts), shape=(n, n))
         return splu(matrix, "MMD_AT_PLUS_A", relax=1, panel_size=1).solve
 
@@ -110,7 +110,7 @@ class DcLoadFlow(FlowModel):
     def __init__(self, network: Network) -> None:
         self.network = network
         on = network.topology.line_on
-        reactance_pu = np.where(on, network.impedance_pu.imag * network.tap_ratio, 1.0)
+        reactance_pu = np.where(on, network.reactance_pu * network.tap_ratio, 1.0)
         self._lines = Susceptances(network, network.base_mva * on / reactance_pu)
         self._demand_mw = network.load_mw + network.shunt_mw
 

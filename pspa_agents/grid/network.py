@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from operator import attrgetter
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-from pspa_agents.grid.elements import Bus, Line, Losses, Record, Unit
+from pspa_agents.grid.columns import Columns
+from pspa_agents.grid.elements import Bus, Line, Losses, Unit
 from pspa_agents.grid.topology import FlowKind, find_topology
 
 
-def _floats(elements: Sequence[Record], name: str) -> np.ndarray:
-    return np.fromiter(map(attrgetter(name), elements), float, len(elements))
-
-
 class Network:
-    """Elements that are out of service or de-energised keep their place and carry zeros."""
+    """Elements that are out of service or de-energised keep their place and carry zeros.
+
+    Only an AC network has voltages, reactive power and admittances.
+    """
 
     def __init__(
         self,
@@ -32,7 +31,8 @@ class Network:
         self.losses = losses if kind == "copper" else None
         self.base_mva = base_mva
         self.n_buses = len(buses)
-        self.topology = topology = find_topology(buses, units, lines, kind)
+        bus, unit, line = Columns(buses), Columns(units), Columns(lines)
+        self.topology = topology = find_topology(bus, unit, line, kind)
         self.live = topology.island >= 0
         self.n_islands = len(topology.slack)
         # For indexing only: a dead bus counts as part of island 0, where it adds nothing.
@@ -40,45 +40,51 @@ class Network:
         # The bus that stands for a copper plate, and that every other is joined to.
         self.plate = int(topology.slack[0]) if kind == "copper" and self.n_islands else None
 
-        self.load_mw = _floats(buses, "load_mw") * self.live
-        self.load_mvar = _floats(buses, "load_mvar") * self.live
-        self.shunt_mw = _floats(buses, "shunt_mw") * self.live
-        self.vm_pu = _floats(buses, "vm_pu")
-        self.va_rad = np.radians(_floats(buses, "va_deg"))
+        self.load_mw = bus.array("load_mw") * self.live
+        self.shunt_mw = bus.array("shunt_mw") * self.live
+        self.va_rad = np.radians(bus.array("va_deg"))
 
         on = topology.unit_on
-        self.p_min_mw = np.where(on, _floats(units, "p_min_mw"), 0.0)
-        self.p_max_mw = np.where(on, _floats(units, "p_max_mw"), 0.0)
+        self.p_min_mw = np.where(on, unit.array("p_min_mw"), 0.0)
+        self.p_max_mw = np.where(on, unit.array("p_max_mw"), 0.0)
         # A unit that keeps a power factor has no other say in reactive power.
-        self.keeps_factor = on & np.array([u.mvar_per_mw is not None for u in units], dtype=bool)
-        self.mvar_per_mw = np.array([unit.mvar_per_mw or 0.0 for unit in units]) * on
-        plain = on & ~self.keeps_factor
-        self.q_min_mvar = np.where(plain, _floats(units, "q_min_mvar"), 0.0)
-        self.q_max_mvar = np.where(plain, _floats(units, "q_max_mvar"), 0.0)
-        self.q_fixed_mvar = _floats(units, "q_mvar") * plain
-        self.bus_q_fixed_mvar = self.by_bus(self.q_fixed_mvar)
+        self.keeps_factor = on & ~np.isnan(unit.array("mvar_per_mw"))
         self.unit_island = self.island[topology.unit_bus]
-        is_slack = np.bincount(topology.slack, minlength=len(buses)) > 0
-        self.at_slack = on & ~topology.buys & is_slack[topology.unit_bus]
+        self.at_slack = on & ~topology.buys
+        if self.n_islands:
+            self.at_slack &= topology.unit_bus == topology.slack[self.unit_island]
         # Units whose MW acts on the grid otherwise than a plain MW at their bus.
-        self.unit_apart = self.mvar_per_mw != 0 if kind == "ac" else on & (self.losses is not None)
+        self.unit_apart = on & (self.losses is not None)
 
-        self.rating_mw = np.array([line.rating_mw or np.inf for line in lines])
-        self.impedance_pu = _floats(lines, "r_pu") + 1j * _floats(lines, "x_pu")
-        self.shift_rad = np.radians(_floats(lines, "shift_deg"))
-        self.tap_ratio = _floats(lines, "tap_ratio")
+        self.rating_mw = np.fmin(line.array("rating_mw"), np.inf)  # no rating is no limit
+        self.reactance_pu = line.array("x_pu")
+        self.shift_rad = np.radians(line.array("shift_deg"))
+        self.tap_ratio = line.array("tap_ratio")
         self.end_bus = np.concatenate([topology.from_bus, topology.to_bus])
         self.far_bus = np.concatenate([topology.to_bus, topology.from_bus])
         if kind == "ac":
-            self._set_line_admittances(lines)
-            shunt_mvar = _floats(buses, "shunt_mvar") * self.live
+            self._set_reactive_power(bus, unit)
+            self._set_line_admittances(line)
+            shunt_mvar = bus.array("shunt_mvar") * self.live
             self._set_bus_admittances((self.shunt_mw + 1j * shunt_mvar) / base_mva)
 
-    def _set_line_admittances(self, lines: Sequence[Line]) -> None:
+    def _set_reactive_power(self, bus: Columns, unit: Columns) -> None:
+        self.load_mvar = bus.array("load_mvar") * self.live
+        self.vm_pu = bus.array("vm_pu")
+        self.mvar_per_mw = np.where(self.keeps_factor, unit.array("mvar_per_mw"), 0.0)
+        self.unit_apart = self.mvar_per_mw != 0
+        plain = self.topology.unit_on & ~self.keeps_factor
+        self.q_min_mvar = np.where(plain, unit.array("q_min_mvar"), 0.0)
+        self.q_max_mvar = np.where(plain, unit.array("q_max_mvar"), 0.0)
+        self.q_fixed_mvar = unit.array("q_mvar") * plain
+        self.bus_q_fixed_mvar = self.by_bus(self.q_fixed_mvar)
+
+    def _set_line_admittances(self, line: Columns) -> None:
         """The π model. Each array has every from end first, then every to end."""
         on = self.topology.line_on
+        self.impedance_pu = line.array("r_pu") + 1j * self.reactance_pu
         series = on / np.where(on, self.impedance_pu, 1.0)
-        own = series + 0.5j * on * _floats(lines, "b_pu")
+        own = series + 0.5j * on * line.array("b_pu")
         tap = self.tap_ratio * np.exp(1j * self.shift_rad)
         self.y_own = np.concatenate([own / np.abs(tap) ** 2, own])
         self.y_far = np.concatenate([-series / tap.conj(), -series / tap])

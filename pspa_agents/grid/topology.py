@@ -1,15 +1,19 @@
 """Which buses are energised, and which of them hold voltage or take up the slack."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress, repeat
 from typing import Literal
 
 import numpy as np
 
 from pspa_agents.grid.buyer import Buyer
-from pspa_agents.grid.elements import Bus, Id, Line, Unit
+from pspa_agents.grid.columns import Columns
+from pspa_agents.grid.elements import Id
 
 FlowKind = Literal["ac", "dc", "copper"]
+_RANKS = {"slack": 0, "pv": 1, None: 1, "pq": 2}  # who is the slack bus first
+_Remarks = dict[str, set[int]]  # what is said, and of which buses
 
 
 def name_some(ids: Sequence[Id], most: int = 6) -> str:
@@ -35,10 +39,10 @@ class Topology:
     notes: tuple[str, ...]
 
 
-def _components(n_buses: int, starts: list[int], ends: list[int]) -> np.ndarray:
+def _components(n_buses: int, joins: Iterable[tuple[int, int]]) -> list[int]:
     """For each bus, the first one that it is joined to. scipy's set-up outweighs a small grid."""
     first = list(range(n_buses))
-    for start, end in zip(starts, ends, strict=True):
+    for start, end in joins:
         while start != first[start]:
             first[start] = first[first[start]]
             start = first[start]
@@ -51,74 +55,83 @@ def _components(n_buses: int, starts: list[int], ends: list[int]) -> np.ndarray:
             first[start] = end
     for bus in range(n_buses):
         first[bus] = first[first[bus]]
-    return np.array(first, dtype=np.intp)
+    return first
+
+
+def _mask(size: int, chosen: Iterable[int]) -> np.ndarray:
+    mask = np.zeros(size, dtype=bool)
+    mask[np.fromiter(chosen, np.intp)] = True
+    return mask
 
 
 def find_topology(
-    buses: Sequence[Bus], units: Sequence[Unit], lines: Sequence[Line], flow: FlowKind = "ac"
+    buses: Columns, units: Columns, lines: Columns, flow: FlowKind = "ac"
 ) -> Topology:
     """Split the grid into islands and give each one that has a unit exactly one slack bus."""
-    index = {bus.id: i for i, bus in enumerate(buses)}
-    unit_bus = np.array([index[unit.bus] for unit in units], dtype=np.intp)
-    from_bus = np.array([index[line.from_bus] for line in lines], dtype=np.intp)
-    to_bus = np.array([index[line.to_bus] for line in lines], dtype=np.intp)
-    bus_on = np.array([bus.in_service for bus in buses], dtype=bool)
-    unit_on = np.array([unit.in_service for unit in units], dtype=bool) & bus_on[unit_bus]
-    line_on = np.array([line.in_service for line in lines], dtype=bool)
-    line_on &= bus_on[from_bus] & bus_on[to_bus]
-
-    n = len(buses)
+    ids, kinds = buses["id"], buses["kind"]
+    n, index = len(ids), {id: bus for bus, id in enumerate(ids)}
+    off = {bus for bus, on in enumerate(buses["in_service"]) if not on}
+    starts, ends = lines.positions("from_bus", index), lines.positions("to_bus", index)
+    closed = lines["in_service"]
+    if off:
+        closed = [on and off.isdisjoint(at) for on, *at in zip(closed, starts, ends, strict=True)]
     if flow == "copper":
-        component = (~bus_on).astype(np.intp)
+        component = [int(bus in off) for bus in range(n)]
     else:
-        component = _components(n, from_bus[line_on].tolist(), to_bus[line_on].tolist())
-    buys = np.array([type(unit) is Buyer for unit in units], dtype=bool)
-    has_unit = np.bincount(unit_bus[unit_on & ~buys], minlength=n) > 0
-    holding = unit_on & np.array([unit.mvar_per_mw is None for unit in units], dtype=bool)
-    can_hold = np.bincount(unit_bus[holding], minlength=n) > 0
-    powered = np.bincount(component, has_unit) > 0
-    island = np.where(powered, np.cumsum(powered) - 1, -1)[component]
+        component = _components(n, compress(zip(starts, ends, strict=True), closed))
 
-    kinds = np.array([bus.kind for bus in buses], dtype=object)
-    is_ref, is_pv, is_pq = kinds == "slack", kinds == "pv", kinds == "pq"
+    unit_bus, running = units.positions("bus", index), units["in_service"]
+    buys = [type(unit) is Buyer for unit in units.elements]
+    factors = units["mvar_per_mw"]
+    has_unit = {bus for k, bus in enumerate(unit_bus) if running[k] and not buys[k]} - off
+    can_hold = {bus for k, bus in enumerate(unit_bus) if running[k] and factors[k] is None} - off
     # MATPOWER's choice: the stated slack bus, else the first PV bus.
-    rank = 3 * ~can_hold + is_pq - is_ref
-    candidates = np.flatnonzero(has_unit)
-    candidates = candidates[np.argsort(rank[candidates], kind="stable")]
-    slack = candidates[np.unique(island[candidates], return_index=True)[1]]
-    is_slack = np.bincount(slack, minlength=n) > 0
+    slack_of: dict[int, int] = {}
+    for *_, bus in sorted((bus not in can_hold, _RANKS[kinds[bus]], bus) for bus in has_unit):
+        slack_of.setdefault(component[bus], bus)
+    slack = [slack_of[first] for first in sorted(slack_of)]
+    number = {component[bus]: k for k, bus in enumerate(slack)}
+    island = np.fromiter(map(number.get, component, repeat(-1)), np.intp, n)
 
-    loaded = np.array([bus.load_mw != 0 for bus in buses], dtype=bool)
-    dead = bus_on & (island < 0)
-    stated_to_hold = (island >= 0) & (is_pv | is_ref) & (flow == "ac")
-    remarks = {
-        "chosen as slack bus, since its island has no other with a unit in service": (
-            is_slack & ~is_ref & (flow != "copper")
-        ),
-        "treated as PV, since an island has one slack bus": (
-            can_hold & is_ref & ~is_slack & (flow != "copper")
-        ),
-        "treated as PQ, having no unit in service": ~has_unit & stated_to_hold,
-        "treated as PQ, since its units keep a power factor": (
-            has_unit & ~can_hold & ~is_slack & stated_to_hold
-        ),
-        "left out, having no path to a unit": dead & ~loaded,
-        "out of service, so left out with any load, units and lines": ~bus_on,
-    }
+    live = island >= 0
+    dead = set((~live).nonzero()[0].tolist()) - off
+    cut_off = dead and dead.intersection(compress(range(n), buses["load_mw"]))
+    remarks = {} if flow == "copper" else _on_slack(kinds, can_hold, slack)
+    if flow == "ac":
+        stated = {bus for bus, kind in enumerate(kinds) if kind in ("pv", "slack")} - dead - off
+        remarks["treated as PQ, having no unit in service"] = stated - has_unit
+        keeping = (stated & has_unit).difference(can_hold, slack)
+        remarks["treated as PQ, since its units keep a power factor"] = keeping
+    remarks["left out, having no path to a unit"] = dead - cut_off
+    remarks["out of service, so left out with any load, units and lines"] = off
+
+    at_bus, from_bus, to_bus = (np.array(at, dtype=np.intp) for at in (unit_bus, starts, ends))
     return Topology(
-        unit_bus=unit_bus,
+        unit_bus=at_bus,
         from_bus=from_bus,
         to_bus=to_bus,
         island=island,
-        slack=slack,
-        pv=can_hold & ~is_pq & ~is_slack,
-        unit_on=unit_on & (island[unit_bus] >= 0),
-        buys=buys,
-        line_on=line_on & (island[from_bus] >= 0),
-        cut_off=np.flatnonzero(dead & loaded),
+        slack=np.array(slack, dtype=np.intp),
+        pv=_mask(n, (bus for bus in can_hold.difference(slack) if kinds[bus] != "pq")),
+        unit_on=np.array(running, dtype=bool) & live[at_bus],
+        buys=np.array(buys, dtype=bool),
+        line_on=np.fromiter(closed, bool, len(closed)) & live[from_bus],
+        cut_off=np.array(sorted(cut_off), dtype=np.intp),
         notes=tuple(
-            f"bus {name_some([buses[i].id for i in np.flatnonzero(mask).tolist()])}: {remark}"
-            for remark, mask in remarks.items()
-            if np.count_nonzero(mask)
+            f"bus {name_some([ids[bus] for bus in sorted(noted)])}: {remark}"
+            for remark, noted in remarks.items()
+            if noted
         ),
     )
+
+
+def _on_slack(kinds: Sequence[str | None], can_hold: set[int], slack: list[int]) -> _Remarks:
+    """Where the slack buses are not the stated ones."""
+    return {
+        "chosen as slack bus, since its island has no other with a unit in service": {
+            bus for bus in slack if kinds[bus] != "slack"
+        },
+        "treated as PV, since an island has one slack bus": {
+            bus for bus in can_hold.difference(slack) if kinds[bus] == "slack"
+        },
+    }

@@ -1,12 +1,11 @@
 """What all our agents share."""
 
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count
 from random import Random
 from typing import Any, Protocol
-from weakref import WeakKeyDictionary
 
 import mesa
 import numpy as np
@@ -37,12 +36,17 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class _Counters(WeakKeyDictionary[Any, Any]):
-    def __getitem__(self, model: Any) -> Any:
-        return self.get(model) or self.setdefault(model, count(1))
+class _Counters:
+    """Mesa 3.3 counts agents in a dict keyed by model, which keeps every model alive for ever."""
+
+    def __getitem__(self, model: Any) -> Iterator[int]:
+        try:
+            return model._agent_ids
+        except AttributeError:
+            model._agent_ids = iter(range(1, sys.maxsize))  # unlike a count, it can be pickled
+            return model._agent_ids
 
 
 class MarketAgent(mesa.Agent):
     model: MarketView
-    # Mesa 3.3 counts agents in a dict keyed by model, which keeps every model alive for ever.
     _ids = _Counters()

@@ -40,14 +40,15 @@ class BusAgent(MarketAgent):
         self.index = index
         self.id = id
         self.price = 0.0
-        self.own([])
+        self.units: list[Plant] = []
+        self.flexible_units: list[Plant] = []
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.id}: price {self.price:.6g}>"
 
     def own(self, units: list[Plant]) -> None:
         self.units = units
-        self.flexible_units = [unit for unit in units if unit.flexible] if units else []
+        self.flexible_units = [unit for unit in units if unit.flexible]
 
     def ask(self, unit: Plant, incremental: float) -> float:
         """What `unit` asks when its true λ is `incremental`. Override this to bid otherwise."""

@@ -68,7 +68,7 @@ class Coordinator(MarketAgent):
         self.buses = list(model.buses.values())
         self.producers = [bus for bus in self.buses if bus.units]
         own_ask = type(self.buses[0]).ask is not BusAgent.ask
-        self._has_markups = own_ask or any(bus.markups for bus in self.producers)
+        self.has_markups = own_ask or any(bus.markups for bus in self.producers)
         self.alpha = model.settings.alpha
         self.stop = None
         self.adopt(dispatch)
@@ -124,7 +124,7 @@ class Coordinator(MarketAgent):
         The coordinator knows only what units ask. Were it to judge by their true costs, it
         would veto the very trades that a markup brings about.
         """
-        if not self._has_markups:
+        if not self.has_markups:
             return 0.0
         return sum(
             bus.markup_per_h(unit, float(trial.p_mw[unit.index]))

@@ -55,7 +55,9 @@ class LoadFlowService(MarketAgent):
         self._plants = plants
         self._buyers = [plant for plant in plants if plant.buys]
         self._kinked = [plant for plant in plants if len(plant.blocks) > 1]
-        self._apart = [plant for plant in plants if network.unit_apart[plant.index]]
+        apart = network.unit_apart.tolist()
+        self._apart = [plant for plant in plants if apart[plant.index]]
+        # Not the network's, which a repeated market keeps while firms hold output back.
         self.p_min_mw, self.p_max_mw = np.zeros((2, len(network.p_min_mw)))
         for plant in plants:
             self.p_min_mw[plant.index] = plant.p_min_mw
@@ -85,7 +87,7 @@ class LoadFlowService(MarketAgent):
         """
         network = self.network
         island = network.unit_island
-        p_mw = np.clip(plan_mw, self.p_min_mw, self.p_max_mw)
+        p_mw = plan_mw.clip(self.p_min_mw, self.p_max_mw)
         left_mw = np.zeros(network.n_islands)
         for _ in range(_MOST_PASSES):
             share, low_mw, high_mw = self._choose_takers(p_mw, left_mw, spread)
@@ -94,9 +96,9 @@ class LoadFlowService(MarketAgent):
             if flow is None:
                 return None
             needed_mw = p_mw + share * flow.extra_mw[island]
-            p_mw = np.clip(needed_mw, low_mw, high_mw)
+            p_mw = needed_mw.clip(low_mw, high_mw)
             left_mw = network.by_island(needed_mw - p_mw)
-            if not left_mw.any():
+            if not np.count_nonzero(left_mw):
                 break
             room_mw = network.by_island(self._room_mw(p_mw, left_mw, self.p_min_mw, self.p_max_mw))
             exhausted = (room_mw <= _SETTLED_MW) & (
@@ -112,7 +114,7 @@ class LoadFlowService(MarketAgent):
             flow,
             sum(plant.cost.at(outputs[plant.index]) for plant in self._plants),
             sum(plant.emission.at(outputs[plant.index]) for plant in self._plants),
-            float(np.abs(needed_mw - np.clip(needed_mw, self.p_min_mw, self.p_max_mw)).sum()),
+            float(np.abs(needed_mw - needed_mw.clip(self.p_min_mw, self.p_max_mw)).sum()),
             sum((-buyer.cost.at(outputs[buyer.index]) for buyer in self._buyers), 0.0),
         )
 
@@ -120,8 +122,10 @@ class LoadFlowService(MarketAgent):
         self, p_mw: np.ndarray, left_mw: np.ndarray, low_mw: np.ndarray, high_mw: np.ndarray
     ) -> np.ndarray:
         """Each unit's room in the direction that its island needs, or both ways if unknown."""
-        need_mw = left_mw[self.network.unit_island]
         up_mw, down_mw = high_mw - p_mw, p_mw - low_mw
+        if not np.count_nonzero(left_mw):
+            return np.minimum(up_mw, down_mw)
+        need_mw = left_mw[self.network.unit_island]
         either_mw = np.where(need_mw < -_SETTLED_MW, down_mw, np.minimum(up_mw, down_mw))
         return np.where(need_mw > _SETTLED_MW, up_mw, either_mw)
 
@@ -140,7 +144,6 @@ class LoadFlowService(MarketAgent):
         def suffices(room_mw: np.ndarray, need_mw: np.ndarray | float) -> np.ndarray:
             return (network.by_island(room_mw) > need_mw)[island]
 
-        at_slack_mw = free_mw * network.at_slack * (not spread)
         in_block = suffices(free_mw, np.abs(left_mw))
         weight = free_mw
         if not in_block.all():
@@ -149,5 +152,7 @@ class LoadFlowService(MarketAgent):
             weight = np.where(in_block, free_mw, weight)
             low_mw = np.where(in_block, low_mw, self.p_min_mw)
             high_mw = np.where(in_block, high_mw, self.p_max_mw)
-        weight = np.where(suffices(at_slack_mw, np.abs(left_mw)), at_slack_mw, weight)
+        if not spread:
+            at_slack_mw = free_mw * network.at_slack
+            weight = np.where(suffices(at_slack_mw, np.abs(left_mw)), at_slack_mw, weight)
         return weight / network.by_island(weight)[island], low_mw, high_mw

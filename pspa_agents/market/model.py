@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from operator import attrgetter
 from os import PathLike
 from typing import Any, Literal
 
@@ -15,13 +14,13 @@ from pspa_agents.grid.network import Network
 from pspa_agents.market.agent import collector_paused
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop
-from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
-from pspa_agents.market.opening import setup, shocks, space
+from pspa_agents.market.opening import owners, setup, shocks, space
 from pspa_agents.market.opening.convexity import nonconvex_units
 from pspa_agents.market.opening.start import find_start, stated_dispatch_mw
 from pspa_agents.market.record import outcome
-from pspa_agents.market.record.recorder import WELFARE, Recorder
+from pspa_agents.market.record.collector import make_collector
+from pspa_agents.market.record.recorder import Recorder
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Tables, Trace
 from pspa_agents.market.rule import find_rule, overrides
@@ -33,10 +32,6 @@ from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.network import flow_notes, network_of
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
-
-_COLLECTED = ("step", "objective", "cost_per_h", "emission_t_per_h", "loss_mw", "alpha", "verdict")
-# Mesa's collector is too slow to follow every price of a larger grid. The trace has them all.
-_MOST_COLLECTED_BUSES = 500
 
 
 class MarketModel(mesa.Model):
@@ -91,15 +86,8 @@ class MarketModel(mesa.Model):
         self._way_down: hilltop.WayDown | None = None  # the next step, if it rests on a hilltop
         self._grid: space.Space | None = None
         self._recorder = Recorder(self, record, overrides(self._bus_class))
-        follows_prices = record != "summary" and len(self.buses) <= _MOST_COLLECTED_BUSES
-        # Mesa turns a reporter that is a string into a closure, which cannot be pickled.
-        prices = {"bus": attrgetter("id"), "price": attrgetter("price")}
-        collected = _COLLECTED + (WELFARE if case.demands else ())
-        self.datacollector = mesa.DataCollector(
-            model_reporters={name: [self._latest, [name]] for name in collected}
-            | {"solved": self._is_solved},
-            agenttype_reporters={self._bus_class: prices} if follows_prices else None,
-        )
+        followed = None if record == "summary" else self._bus_class
+        self.datacollector = make_collector(case, self._latest, self._is_solved, followed)
         self._open("start", "")
         # With a row for step 0, Mesa 3.3's batch_run would report the last step but one.
         if not self.running:
@@ -240,20 +228,13 @@ class MarketModel(mesa.Model):
         self.convex = not nonconvex_units(case)
         self._way_down = None
         network = self._make_network()
-        units, on = case.participants, np.flatnonzero(network.topology.unit_on).tolist()
-        self.plants = [Plant(index, units[index]) for index in on]
+        if self.trace.steps:
+            owners.take_back_plants(self.buses.values())
+        self.plants = owners.hand_out_plants(case, network.topology, list(self.buses.values()))
         self.load_flow.connect(network, self.plants, self.settings.reactive_limits)
-        owned: list[list[Plant]] = [[] for _ in case.buses]
-        for plant in self.plants:
-            owned[network.topology.unit_bus[plant.index]].append(plant)
-        markups = markups_of(case)
-        for bus, plants in zip(self.buses.values(), owned, strict=True):
-            if markups or bus.markups:
-                bus.markups = {p.index: markups[p.index] for p in plants if p.index in markups}
-            bus.own(plants)
 
         last, self.dispatch = self._last_solved, None
-        p_mw = np.zeros(len(units))
+        p_mw = np.zeros(len(network.unit_island))
         if network.n_islands:
             p_mw = last.p_mw if last else self._first_outputs_mw(network)
             self.dispatch = self._find_start(p_mw, last)

@@ -1,6 +1,7 @@
 """What the rest of the program needs to know about a market rule."""
 
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
 
 from pspa_agents.market.bus import BusAgent
@@ -20,7 +21,12 @@ class Rule:
 
 
 def find_rule(name: str) -> Rule:
-    return import_module(RULES[name]).RULE
+    return _rule_in(RULES[name])
+
+
+@cache
+def _rule_in(module: str) -> Rule:
+    return import_module(module).RULE
 
 
 def find_story(settings: Settings) -> Story:
@@ -31,6 +37,8 @@ def find_story(settings: Settings) -> Story:
 def overrides(bus_class: type[BusAgent]) -> tuple[str, ...]:
     """What a user's own agent has put in place of the methods of its rule's agent."""
     base = find_rule(bus_class.rule).bus
+    if bus_class is base:
+        return ()
     own = {name for kind in bus_class.__mro__ if kind not in base.__mro__ for name in vars(kind)}
     return tuple(
         name

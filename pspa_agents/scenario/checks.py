@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from pspa_agents.errors import Fault
 from pspa_agents.grid.elements import Id, Line, Unit
-from pspa_agents.grid.topology import find_topology, name_some
+from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario import day_checks
 from pspa_agents.scenario.curve_checks import Problem, unit_curve_problems, value_problems
 from pspa_agents.scenario.firms import ownership_problems
 from pspa_agents.scenario.limits import check_rows
+from pspa_agents.scenario.network import topology_of
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.sound import is_known_sound, note_sound
 from pspa_agents.scenario.wording import SINGULAR, raise_any, show
@@ -186,7 +187,7 @@ def _unsupplied(scenario: Scenario) -> Iterator[Flaw]:
         return
     if scenario.settings.flow == "copper":
         return
-    cut_off = find_topology(scenario.buses, scenario.units, scenario.lines).cut_off.tolist()
+    cut_off = topology_of(scenario).cut_off.tolist()
     if cut_off and not scenario.lines:
         ids = name_some([scenario.buses[row].id for row in cut_off])
         cause = f"has no table of lines, so the load of bus {ids} has no path to a unit in service"

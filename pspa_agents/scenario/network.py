@@ -1,9 +1,15 @@
 """The network of a scenario, under the flow model that its settings choose."""
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.grid.columns import Columns
 from pspa_agents.grid.network import Network
-from pspa_agents.grid.topology import name_some
+from pspa_agents.grid.topology import FlowKind, Topology, find_topology, name_some
 from pspa_agents.scenario.scenario import Scenario
+
+
+def topology_of(case: Scenario, flow: FlowKind = "ac") -> Topology:
+    """Without the buyers, who energise nothing."""
+    return find_topology(Columns(case.buses), Columns(case.units), Columns(case.lines), flow)
 
 
 def network_of(case: Scenario) -> Network:

@@ -1,5 +1,7 @@
 """A scenario with profiles is a day. Each of its periods is a scenario of the ordinary kind."""
 
+from operator import attrgetter
+
 import numpy as np
 
 from pspa_agents.errors import Fault, InputError
@@ -40,7 +42,7 @@ def unused_links(case: Scenario) -> list[str]:
             and (peak := max(case.profiles.get(unit.p_max_profile or "", [1]))) > 2
         ]
     keys = ["storage"] * bool(case.storage)
-    keys += [key for key in _LINKS if any(getattr(unit, key) is not None for unit in case.units)]
+    keys += [key for key in _LINKS if {*map(attrgetter(key), case.units)} - {None}]
     return [f"a single hour ignores {', '.join(keys)}; a day needs profiles"] if keys else []
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from pspa_agents.grid.convexity import bends_down
 from pspa_agents.grid.curves import has_emission
-from pspa_agents.grid.topology import Topology, find_topology, name_some
+from pspa_agents.grid.topology import name_some
+from pspa_agents.scenario.network import topology_of
 from pspa_agents.scenario.periods import peak_period, period_case, period_name, unused_links
 from pspa_agents.scenario.scenario import Scenario
 
@@ -21,9 +22,7 @@ class Review:
             storeless = scenario.model_copy(update={"storage": ()})
             scenario = period_case(storeless, peak_period(scenario))
         self._scenario = scenario
-        self._topology: Topology = find_topology(
-            scenario.buses, scenario.units, scenario.lines, scenario.settings.flow
-        )
+        self._topology = topology_of(scenario, scenario.settings.flow)
         on = self._topology.unit_on
         self._units = [unit for unit, used in zip(scenario.units, on, strict=True) if used]
         self._live = self._topology.island >= 0

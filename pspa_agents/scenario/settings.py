@@ -78,7 +78,7 @@ class Settings(Record):
         """A checked copy. A change of None keeps the present value."""
         given = {key: value for key, value in changes.items() if value is not None}
         try:
-            return Settings(**{**self.model_dump(exclude_unset=True), **given})
+            return Settings(**{key: getattr(self, key) for key in self.model_fields_set} | given)
         except ValidationError as error:
             raise InputError(*(_fault(problem) for problem in error.errors())) from None
 

@@ -59,7 +59,8 @@ class Auction:
         respond = self.curvature.response(bus_give)
         # The price fall at each bus for a unit price on each row, after the losses' reply.
         reach = self.rows.T - respond(bus_give[:, None] * self.rows.T)
-        schur = (self.rows * bus_give) @ reach + np.diag(barrier[n:])
+        schur = (self.rows * bus_give) @ reach
+        schur.flat[:: len(schur) + 1] += barrier[n:]
         lu, pivots, _ = lapack.dgetrf(schur)
 
         def solve(right: np.ndarray) -> np.ndarray:
@@ -76,7 +77,7 @@ def clear(
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The awards x and the row prices y, or None if rounding defeats both methods."""
     n, point = len(auction.bus), None
-    scale = np.repeat([size_mw, price_scale], [n, len(auction.room)])
+    scale = np.array([size_mw, price_scale]).repeat([n, len(auction.room)])
     with np.errstate(all="ignore"), suppress(RuntimeError):  # from a singular matrix
         if last_prices is not None:
             start = np.concatenate([np.zeros(n), last_prices])
@@ -89,7 +90,7 @@ def clear(
 def _guess_bounds(auction: Auction, start: np.ndarray, zero: np.ndarray) -> np.ndarray | None:
     """The primal–dual active-set method. It is exact if it ends, but it can go in circles."""
     low, high = auction.low, auction.high
-    point = np.clip(start, low, high)
+    point = start.clip(low, high)
     gradient = auction.gradient(point)
     at_low, at_high = (point <= low) & (gradient > 0), (point >= high) & (gradient < 0)
     fewest_wrong, setbacks = np.inf, 0
@@ -101,7 +102,7 @@ def _guess_bounds(auction: Auction, start: np.ndarray, zero: np.ndarray) -> np.n
         released = (at_low & (gradient < -zero)) | (at_high & (gradient > zero))
         wrong = int(np.count_nonzero(passed | released))
         if not wrong:
-            return point if np.all(held | (np.abs(gradient) <= zero)) else None
+            return point if (held | (np.abs(gradient) <= zero)).all() else None
         setbacks += wrong >= fewest_wrong
         if setbacks > _MOST_SETBACKS:
             return None
@@ -111,7 +112,7 @@ def _guess_bounds(auction: Auction, start: np.ndarray, zero: np.ndarray) -> np.n
         at_low = (at_low & ~released) | (point < low)
         at_high = (at_high & ~released) | (point > high)
         if passed.any():
-            point = np.clip(point, low, high)
+            point = point.clip(low, high)
             gradient = auction.gradient(point)
     return None
 

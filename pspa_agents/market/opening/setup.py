@@ -1,6 +1,7 @@
 """From what a caller passes to a checked scenario, a kind of bus agent and an objective."""
 
 from collections.abc import Iterable
+from itertools import chain
 from os import PathLike
 from typing import Any
 
@@ -74,13 +75,13 @@ def ignored_settings(
     given = {key for key, value in changes.items() if value is not None}
     given |= {
         key
-        for key, value in stated
-        if value != getattr(_USUAL, key) and key not in owned[stated.rule]
+        for key in stated.model_fields_set
+        if getattr(stated, key) != getattr(_USUAL, key) and key not in owned[stated.rule]
     }
     running = [rule if isinstance(rule, str) else rule.rule for rule in rules]
     return [
         f"the setting {key} is ignored: it is for rule {one_of(readers)}, not {one_of(running)}"
-        for key in sorted(given)
+        for key in sorted(given.intersection(chain(*owned.values())))
         if (readers := [name for name in RULES if key in owned[name]])
         and set(readers).isdisjoint(running)
     ]

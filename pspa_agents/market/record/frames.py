@@ -9,26 +9,38 @@ import pandas as pd
 
 from pspa_agents.grid.elements import Bus, Demand, Line, Unit
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.record.trace import Table, id_array
+from pspa_agents.market.record.trace import id_array
 from pspa_agents.scenario.scenario import Scenario
 
 # A table's figures, which become a frame when it is called. That takes as long as a small market.
 Later = Callable[[], pd.DataFrame]
+Elements = Sequence[Bus | Unit | Demand | Line]
 
 
-def _ids(elements: Sequence[Bus | Unit | Demand | Line]) -> np.ndarray:
+def _ids(elements: Elements) -> np.ndarray:
     return id_array([element.id for element in elements])
 
 
-def _frame(elements: Sequence[Bus | Unit | Demand | Line], **data: Any) -> Later:
-    # Copied here, which is far quicker than pandas' own copy.
-    return partial(_built, elements, {name: np.array(values) for name, values in data.items()})
+def _stated(elements: Elements, key: str) -> np.ndarray:
+    values = [getattr(element, key) for element in elements]
+    return id_array(values) if key == "bus" else np.array(values)
 
 
-def _built(elements: Sequence[Bus | Unit | Demand | Line], data: Table) -> pd.DataFrame:
+def _frame(elements: Elements, **data: Any) -> Later:
+    """A column is an array that nothing will change, or a function that gives one."""
+    return partial(_built, elements, data)
+
+
+def _built(elements: Elements, data: dict[str, Any]) -> pd.DataFrame:
     names = np.array([element.name for element in elements], dtype=object)
+    # Copied here, which is far quicker than pandas' own copy.
+    table = {name: np.array(got() if callable(got) else got) for name, got in data.items()}
     index = pd.Index(_ids(elements), name="id")
-    return pd.DataFrame({"name": names} | data, index=index, copy=False)
+    return pd.DataFrame({"name": names} | table, index=index, copy=False)
+
+
+def _bus_ids(buses: Sequence[Bus], positions: np.ndarray) -> np.ndarray:
+    return _ids(buses)[positions]
 
 
 def no_rows() -> pd.DataFrame:
@@ -42,11 +54,11 @@ def unit_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, **more: Any) -> Lat
     own = slice(len(case.units))  # the buyers come after them
     return _frame(
         case.units,
-        bus=id_array([unit.bus for unit in case.units]),
+        bus=partial(_stated, case.units, "bus"),
         p_mw=p_mw[own],
         q_mvar=flow.unit_q_mvar(p_mw)[own],
-        p_min_mw=[unit.p_min_mw for unit in case.units],
-        p_max_mw=[unit.p_max_mw for unit in case.units],
+        p_min_mw=partial(_stated, case.units, "p_min_mw"),
+        p_max_mw=partial(_stated, case.units, "p_max_mw"),
         **{name: values[own] for name, values in more.items()},
         in_service=flow.network.topology.unit_on[own],
     )
@@ -58,10 +70,10 @@ def demand_frame(case: Scenario, flow: Flow, p_mw: np.ndarray, cost_per_h: np.nd
     # Subtracted from 0, since negating would give −0.
     return _frame(
         case.demands,
-        bus=id_array([demand.bus for demand in case.demands]),
+        bus=partial(_stated, case.demands, "bus"),
         p_mw=0.0 - p_mw[own],
         q_mvar=0.0 - flow.unit_q_mvar(p_mw)[own] if case.demands else [],
-        p_max_mw=[demand.p_max_mw for demand in case.demands],
+        p_max_mw=partial(_stated, case.demands, "p_max_mw"),
         value_per_h=0.0 - cost_per_h[own],
         in_service=flow.network.topology.unit_on[own],
     )
@@ -87,11 +99,11 @@ def line_frame(case: Scenario, flow: Flow, **more: Any) -> Later:
     """A copper plate does not know what a line carries."""
     from_mw, to_mw = flow.end_mw if flow.network.plate is None else flow.end_mw * np.nan
     from_mvar, to_mvar = flow.end_mvar
-    from_bus, to_bus = _ids(case.buses)[flow.network.end_bus].reshape(2, -1)
+    topology = flow.network.topology
     return _frame(
         case.lines,
-        from_bus=from_bus,
-        to_bus=to_bus,
+        from_bus=partial(_bus_ids, case.buses, topology.from_bus),
+        to_bus=partial(_bus_ids, case.buses, topology.to_bus),
         p_from_mw=from_mw,
         p_to_mw=to_mw,
         q_from_mvar=from_mvar,
@@ -100,5 +112,5 @@ def line_frame(case: Scenario, flow: Flow, **more: Any) -> Later:
         rating_mw=flow.network.rating_mw,
         overload_mw=flow.overload_mw,
         **more,
-        in_service=flow.network.topology.line_on,
+        in_service=topology.line_on,
     )

@@ -14,7 +14,7 @@ from pspa_agents.market.opening.start import known_cause
 from pspa_agents.market.record import frames
 from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.market.record.result import Gaps, Result
-from pspa_agents.market.record.trace import Trace
+from pspa_agents.market.record.trace import Trace, columns, transposed
 from pspa_agents.market.record.voltages import voltage_warnings
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
@@ -157,16 +157,14 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
 
 def _frames(model: RecordView, dispatch: Dispatch) -> tuple:
     case, flow, p_mw = model.case, dispatch.flow, dispatch.p_mw
-    cost_per_h, emission_t_per_h = np.zeros((2, len(p_mw)))
+    rows = [(0.0, 0.0)] * len(p_mw)
     for plant in model.plants:
-        cost_per_h[plant.index] = plant.cost.at(plant.p_mw)
-        emission_t_per_h[plant.index] = plant.emission.at(plant.p_mw)
-    price = np.array([bus.price for bus in model.buses.values()])
+        rows[plant.index] = plant.cost.at(plant.p_mw), plant.emission.at(plant.p_mw)
+    totals = transposed(rows, ("cost_per_h", "emission_t_per_h"))
+    price = columns(model.coordinator.buses, "price")["price"]
     return (
-        frames.unit_frame(
-            case, flow, p_mw, cost_per_h=cost_per_h, emission_t_per_h=emission_t_per_h
-        ),
-        frames.demand_frame(case, flow, p_mw, cost_per_h),
+        frames.unit_frame(case, flow, p_mw, **totals),
+        frames.demand_frame(case, flow, p_mw, totals["cost_per_h"]),
         frames.bus_frame(case, flow, p_mw, price=price, **model.coordinator.price_parts()),
         frames.line_frame(case, flow, toll=model.coordinator.line_tolls()),
     )

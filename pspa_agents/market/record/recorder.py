@@ -7,10 +7,11 @@ import numpy as np
 from pspa_agents.market.coordinator import Coordinator, CoordinatorView, Stop
 from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
-from pspa_agents.market.record.trace import Step, Table, Tables, Trace, columns
+from pspa_agents.market.record.trace import Step, Table, Tables, Trace, columns, transposed
 
 # What `record="auto"` keeps in full. Later steps keep only their row of the history.
 AUTO_BYTES = 300_000_000
+_TOTALS = ("objective", "cost_per_h", "emission_t_per_h", "loss_mw", "violation_mw", "overload_mw")
 # The history of a market with buyers has these too.
 WELFARE = ("value_per_h", "welfare_per_h")
 
@@ -61,43 +62,43 @@ class Recorder:
 
     def _units(self) -> Table:
         model, service = self._model, self._model.load_flow
-        names = ("p_before_mw", "planned_mw", "cost_slope", "emission_slope", "incremental")
-        values = [(0.0,) * len(names)] * len(service.p_max_mw)
-        for bus in model.coordinator.producers:
-            for unit in bus.units:
-                slopes = unit.slopes(unit.p_mw)
-                asked = bus.asked(unit, bus.weights.of(*slopes))
-                values[unit.index] = (unit.p_mw, unit.planned_mw, *slopes, asked)
-        table = dict(zip(names, np.array(values, dtype=float).T, strict=True))
+        names = ("p_before_mw", "planned_mw", "cost_slope", "emission_slope")
+        rows = [(0.0,) * len(names)] * len(service.p_max_mw)
+        for unit in model.plants:
+            rows[unit.index] = (unit.p_mw, unit.planned_mw, *unit.slopes(unit.p_mw))
+        table = transposed(rows, names)
+        table["incremental"] = self._asked(table["cost_slope"], table["emission_slope"])
         at_max = table["planned_mw"] >= service.p_max_mw - EDGE_MW
         at_min = table["planned_mw"] <= service.p_min_mw + EDGE_MW
         pinned = at_max.astype(np.int8) - at_min
         return table | {"pinned": pinned, "in_service": service.network.topology.unit_on}
 
-    def _totals(self, dispatch: Dispatch | None, prefix: str = "") -> dict[str, Any]:
-        names = (
-            "objective",
-            "cost_per_h",
-            "emission_t_per_h",
-            "loss_mw",
-            "violation_mw",
-            "overload_mw",
+    def _asked(self, cost_slope: np.ndarray, emission_slope: np.ndarray) -> np.ndarray:
+        coordinator = self._model.coordinator
+        asked = (
+            coordinator.weights.cost * cost_slope + coordinator.weights.emission * emission_slope
         )
-        values: tuple[Any, ...] = (np.nan,) * len(names)
-        if dispatch:
-            values = (
-                self._model.objective_of(dispatch),
-                dispatch.fuel_per_h,
-                dispatch.emission_t_per_h,
-                dispatch.flow.loss_mw,
-                dispatch.violation_mw,
-                float(dispatch.flow.overload_mw.sum()),
-            )
-        totals = dict(zip(names, values, strict=True))
-        if self._model.case.demands:
-            values = (dispatch.value_per_h, -dispatch.cost_per_h) if dispatch else (np.nan,) * 2
-            totals |= zip(WELFARE, values, strict=True)
-        return {prefix + name: value for name, value in totals.items()}
+        if coordinator.has_markups or self.trace.overrides:
+            for bus in coordinator.producers:
+                for unit in bus.units:
+                    asked[unit.index] = bus.asked(unit, bus.weights.of(*unit.slopes(unit.p_mw)))
+        return asked
+
+    def _totals(self, dispatch: Dispatch | None) -> dict[str, Any]:
+        names = _TOTALS + WELFARE if self._model.case.demands else _TOTALS
+        if dispatch is None:
+            return dict.fromkeys(names, np.nan)
+        values = (
+            self._model.objective_of(dispatch),
+            dispatch.fuel_per_h,
+            dispatch.emission_t_per_h,
+            dispatch.flow.loss_mw,
+            dispatch.violation_mw,
+            float(dispatch.flow.overload_mw.sum()),
+            dispatch.value_per_h,
+            -dispatch.cost_per_h,
+        )
+        return dict(zip(names, values, strict=False))
 
     def record(
         self,
@@ -109,13 +110,16 @@ class Recorder:
         event: str,
     ) -> None:
         model = self._model
+        totals = tried = self._totals(model.dispatch)
+        if verdict != "rest" and trial is not model.dispatch:
+            tried = self._totals(trial)
         summary = {
             "step": model.step_number,
             "verdict": verdict,
             "reason": reason,
             "alpha": alpha,
-            **self._totals(model.dispatch),
-            **self._totals(model.dispatch if verdict == "rest" else trial, "trial_"),
+            **totals,
+            **{f"trial_{name}": value for name, value in tried.items()},
             "w": model.settings.w,
             "beta": model.settings.beta,
             "load_flows": model.load_flow.load_flows,
@@ -138,7 +142,7 @@ class Recorder:
                 "in_service": trial.flow.network.topology.line_on,
             }
         self.trace.steps.append(Step(summary, tables))
-        self._bytes_left -= sum(c.nbytes for table in tables.values() for c in table.values())
+        self._bytes_left -= sum([c.nbytes for table in tables.values() for c in table.values()])
         if "units" in tables and not self.detailed:
             self._model.warnings.append(
                 f"the trace reached {AUTO_BYTES // 10**6} MB at step {summary['step']}, and later "

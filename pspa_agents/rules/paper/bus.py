@@ -26,6 +26,7 @@ class PaperBus(BusAgent):
         self.sales: list[Trade] = []
         self.demand_mw = 0.0  # load, shunt, and lines that carry no trade
         self.shortfall_mw = 0.0
+        self.own([])
 
     def own(self, units: list[Plant]) -> None:
         super().own(units)

@@ -1,16 +1,17 @@
 """A step of the pool: collect bids, clear them against the linearised grid, announce prices."""
 
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pspa_agents.grid.curves import Quadratic
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, CoordinatorView, Verdict
 from pspa_agents.market.economics.auction import clear
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, Tables
+from pspa_agents.market.rule import overrides
 from pspa_agents.market.search.steering import Grip
 from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table
 from pspa_agents.rules.pool.book import Book, unit_delivery
@@ -45,15 +46,17 @@ class PoolCoordinator(OptimalCoordinator):
         flow = self.standing.flow
         network, delivery = flow.network, unit_delivery(flow).tolist()
         self._bidders = [bus for bus in self.producers if bus.flexible_units]
+        self._bids_are_true = self._are_bids_true()
         bids = self._hand_in()
         self._tolls = (self._tolls.reshape(2, -1) * network.topology.line_on).ravel()
-        if self._tolls.any():
+        if np.count_nonzero(self._tolls):
             credit = flow.unit_prices(np.zeros(network.n_islands), self._tolls).tolist()
             bids = [bid._replace(price=bid.price - credit[bid.unit.index]) for bid in bids]
         by_island: list[list[Bid]] = [[] for _ in range(network.n_islands)]
+        island = network.unit_island.tolist()
         for bid in bids:
             unit = bid.unit.index
-            by_island[network.unit_island[unit]].append(bid.delivered(delivery[unit]))
+            by_island[island[unit]].append(bid.delivered(delivery[unit]))
         self._energy = np.array(
             [SupplyCurve(b).clearing_price(0.0) if b else 0.0 for b in by_island]
         )
@@ -63,6 +66,15 @@ class PoolCoordinator(OptimalCoordinator):
         self._premiums: Table = {}
         self._accepted_move_mw = np.inf
         self._announce_prices(0.0)
+
+    def _are_bids_true(self) -> bool:
+        """Whether each unit's price is a straight line in its output, as its bid is."""
+        if self.steering.multipliers or self.has_markups or overrides(type(self.buses[0])):
+            return False
+        plants = self.model.plants
+        return self.model.convex and all(
+            type(p.cost) is type(p.emission) is Quadratic for p in plants
+        )
 
     def _hand_in(self) -> list[Bid]:
         damping = self._damping()
@@ -99,6 +111,7 @@ class PoolCoordinator(OptimalCoordinator):
     def collect_bids(self) -> Book:
         self._bids = self._hand_in()
         self._changes_mw, self._premiums = np.zeros(len(self._bids)), {}
+        self._move_mw = 0.0  # the largest award
         self.price_error = np.inf
         line_limits = self.model.settings.line_limits
         return Book(self._bids, self.standing.flow, self._energy, self._tolls, line_limits)
@@ -113,10 +126,12 @@ class PoolCoordinator(OptimalCoordinator):
     ) -> None:
         """Tell the buses the outcome. Over a day, each unit's links add a `premium` to its bids."""
         self._changes_mw, self._energy, self._tolls = changes_mw, energy, tolls
+        self._move_mw = float(np.abs(changes_mw).max(initial=0.0))
         self._premiums = {} if premium is None else {"premium": premium[book.units]}
-        awards = iter(changes_mw.tolist())
+        awards, end = changes_mw.tolist(), 0
         for bus in self._bidders:
-            bus.take_awards(list(islice(awards, len(bus.bids))))
+            start, end = end, end + len(bus.bids)
+            bus.take_awards(awards[start:end])
         distinct_mw = np.bincount(book.place, changes_mw)
         fall = book.curvature.price_fall_everywhere(distinct_mw)
         self._announce_prices(fall)
@@ -158,44 +173,41 @@ class PoolCoordinator(OptimalCoordinator):
         energy = self._energy[flow.network.island]
         loss = energy * (self.delivery() - 1) - fall
         congestion = np.zeros(len(energy))
-        if self._tolls.any():
+        if np.count_nonzero(self._tolls):
             congestion = flow.bus_prices(0 * self._energy, self._tolls)
         self._parts = {"energy_price": energy, "loss_price": loss, "congestion_price": congestion}
         for bus, own_energy, own_loss, own_congestion in zip(
             self.buses, energy.tolist(), loss.tolist(), congestion.tolist(), strict=True
         ):
             bus.hear_price(own_energy, own_loss, own_congestion)
-        self._level = super().price_level()
+        self._level: float | None = None
 
     def price_level(self) -> float:
         """Only an announcement changes it."""
+        self._level = self._level or super().price_level()
         return self._level
 
     def weigh(self, trial: Dispatch) -> Verdict:
-        if not self._changes_mw.any() and self.price_error == np.inf:
+        if self.price_error == np.inf and not self._changes_mw.any():
             return Verdict(False, "the auction found no outcome")
         verdict = super().weigh(trial)
         if self.model.settings.line_limits:
             verdict = self._with_overloads(verdict, trial)
         # Flat bids err by little however far they move, but a total may be past its target.
-        moved_mw = np.abs(self._changes_mw).max(initial=0.0)
-        if self.steering.multipliers and not verdict.accepted and moved_mw > LINE_TOLERANCE_MW:
+        if self.steering.multipliers and not verdict.accepted and self._move_mw > LINE_TOLERANCE_MW:
             self.price_error = np.inf
         self.price_error = self.error_after(trial if verdict.accepted else None)
         return verdict
 
     def _with_overloads(self, verdict: Verdict, trial: Dispatch) -> Verdict:
         """An overload counts against a dispatch at more than its toll."""
-        needed = np.clip(
-            2 * self.line_tolls(), 0.01 * self.price_scale, TOLL_CAP * self.price_scale
-        )
+        needed = (2 * self.line_tolls()).clip(0.01 * self.price_scale, TOLL_CAP * self.price_scale)
         self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
         relief = self._penalties @ (self.standing.flow.overload_mw - trial.flow.overload_mw)
-        move_mw = np.abs(self._changes_mw).max(initial=0.0)
         if self.gain_per_h(trial) + relief >= 0:
             verdict = verdict if verdict.accepted else Verdict(True, "overloads fell")
         elif (
-            move_mw < self._accepted_move_mw / 3
+            self._move_mw < self._accepted_move_mw / 3
             and self.alpha == self.model.settings.alpha
             and np.isfinite(self._accepted_move_mw)
         ):
@@ -204,7 +216,7 @@ class PoolCoordinator(OptimalCoordinator):
         elif verdict.accepted and relief < 0:
             verdict = Verdict(False, "overloads outweigh the gain")
         if verdict.accepted:
-            self._accepted_move_mw = min(self._accepted_move_mw, move_mw)
+            self._accepted_move_mw = min(self._accepted_move_mw, self._move_mw)
         return verdict
 
     def error_after(self, trial: Dispatch | None) -> float:
@@ -220,11 +232,13 @@ class PoolCoordinator(OptimalCoordinator):
         p_mw = trial.p_mw.tolist()
         if any(abs(p_mw[p.index] - p.planned_mw) > LINE_TOLERANCE_MW for p in self.model.plants):
             return False
-        return bool(np.abs(self._changes_mw).max(initial=0.0) < _REACH * self.turnover_mw)
+        return self._move_mw < _REACH * self.turnover_mw
 
     def _misjudged(self) -> float:
         """A bid is straight, and flat where λ falls, so a long move may seem to change no price."""
         damping = self._damping()
+        if self._bids_are_true:
+            return damping * self._move_mw / self.price_scale
         anew = [bid for bus in self._bidders for bid in bus.make_bids(damping)]
         strays = (
             abs(new.price - old.price - old.slope * change_mw)
@@ -233,7 +247,7 @@ class PoolCoordinator(OptimalCoordinator):
         return max(strays, default=0.0) / self.price_scale
 
     def line_tolls(self) -> np.ndarray:
-        return self._tolls.reshape(2, -1).sum(axis=0)
+        return np.add(*self._tolls.reshape(2, -1))
 
     def price_parts(self) -> dict[str, np.ndarray]:
         return self._parts
@@ -243,8 +257,9 @@ class PoolCoordinator(OptimalCoordinator):
 
     def tables(self) -> Tables:
         tolls = self.line_tolls()
+        (tolled,) = tolls.nonzero()
         return {
             "buses": {"delivery": self.delivery()} | self._parts,
             "bids": bid_table(self._bids, self._changes_mw) | self._premiums,
-            "tolls": {"line": np.flatnonzero(tolls), "toll": tolls[tolls != 0]},
+            "tolls": {"line": tolled, "toll": tolls[tolled]},
         }

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.io import savemat
 
 from pspa_agents.grid.elements import Bus, Demand, Id, Line, Unit
-from pspa_agents.grid.topology import find_topology
 from pspa_agents.scenario.formats import matpower_columns as columns
 from pspa_agents.scenario.formats.matpower import STAND_IN_LIMITS_PU, VERSION_FIELD
+from pspa_agents.scenario.network import topology_of
 from pspa_agents.scenario.scenario import Scenario
 
 _KEYWORDS = (
@@ -154,7 +154,7 @@ def _bus_numbers(scenario: Scenario) -> dict[Id, int]:
 
 def _bus_types(scenario: Scenario) -> list[float]:
     """A kind that is left open is written as the load flow would choose it."""
-    topology = find_topology(scenario.buses, scenario.units, scenario.lines)
+    topology = topology_of(scenario)
     types = {kind: number for number, kind in columns.BUS_KINDS.items()}
     chosen = np.where(topology.pv, types["pv"], types["pq"])
     chosen[topology.slack] = types["slack"]
