@@ -10,7 +10,7 @@ from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.objective import Objective, Weights
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
-from pspa_agents.market.record.trace import Tables
+from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.market.search.steering import Grip, Steering
 from pspa_agents.scenario.scenario import Scenario
@@ -162,6 +162,10 @@ class Coordinator(MarketAgent):
     def tables(self) -> Tables:
         """What this rule adds to the trace of a step."""
         raise NotImplementedError
+
+    def bus_prices(self) -> np.ndarray:
+        """As the buses hold them. Do not change the array."""
+        return columns(self.buses, "price")["price"]
 
     def price_parts(self) -> dict[str, np.ndarray]:
         """Further columns for the buses of a result."""

@@ -59,7 +59,7 @@ class OptimalCoordinator(Coordinator):
 
     def price_level(self) -> float:
         """The mean size of the bus prices. Unlike `price_scale`, it ignores idle dear units."""
-        prices = columns(self.buses, "price")["price"][self.standing.flow.network.live]
+        prices = self.bus_prices()[self.standing.flow.network.live]
         return max(float(np.abs(prices).sum()) / len(prices), self._least_level)
 
     def fineness(self) -> float:

@@ -4,10 +4,11 @@ import copy
 import pickle
 
 import mesa
+import pandas as pd
 import pytest
 from mesa.discrete_space import Network
 
-from pspa_agents import MarketModel, load_scenario
+from pspa_agents import MarketModel, PaperBus, load_scenario
 
 
 def neighbours(model, id):
@@ -54,6 +55,17 @@ def test_batch_run_takes_a_bare_scenario():
 
 def test_the_model_holds_no_scenario_that_solaraviz_would_pass_back():
     assert MarketModel("two-bus").scenario is None
+
+
+def test_the_collected_prices_are_those_of_mesas_own_collector():
+    model = MarketModel("ten-bus")
+    plain = mesa.DataCollector(agenttype_reporters={PaperBus: {"bus": "id", "price": "price"}})
+    for _ in range(3):
+        model.step()
+        plain.collect(model)
+    ours, theirs = (c.get_agenttype_vars_dataframe(PaperBus) for c in (model.datacollector, plain))
+    assert len(ours) == 30
+    pd.testing.assert_frame_equal(ours, theirs)
 
 
 def test_the_seed_seeds_mesas_generators():

@@ -85,6 +85,22 @@ def test_a_result_taken_in_mid_run_is_no_solution_and_stays_as_it_was():
     assert (early.solved, early.stop_reason, len(early.history)) == (False, "running", 2)
 
 
+@pytest.mark.parametrize("rule", ["paper", "marginal", "pool"])
+def test_tables_that_are_read_late_show_the_market_as_it_was(rule):
+    model = MarketModel("pjm-5", rule, line_limits=rule != "paper")
+    model.step()
+    late, names = model.result(), ("units", "buses", "lines")
+    at_once = [getattr(model.result(), name) for name in names]
+    kept = [table.copy() for table in at_once]
+    for table in at_once:
+        table.iloc[0, 2] = 7  # a reader's change stays in its own table
+    model.run()
+    model.trip_line(model.case.lines[0].id)
+    model.run()
+    for name, table in zip(names, kept, strict=True):
+        assert getattr(late, name).equals(table)
+
+
 def test_running_out_of_steps_is_no_solution():
     result = MarketModel("ten-bus", w=1, max_steps=3).run()
     assert (result.solved, result.stop_reason, result.steps) == (False, "max_steps", 3)

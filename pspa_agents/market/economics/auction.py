@@ -4,7 +4,8 @@
 
 x is what each bid is awarded, and y the price of each row. Both lie in boxes: a cap on y makes
 its row elastic, so an auction has an outcome even if its limits cannot all be met. Guessing which
-bounds hold usually solves it in a few tries; failing that, Mehrotra's interior-point method does.
+bounds hold usually solves it in a few tries, or without losses in one, after a walk of the prices.
+Failing that, Mehrotra's interior-point method does.
 A general QP solver would need H as a matrix, which a large grid cannot afford.
 """
 
@@ -16,13 +17,14 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pspa_agents.grid.flow import Curvature
+from pspa_agents.market.economics.walk import walk_prices
 
 _MOST_ITERATIONS = 60
 _TOLERANCE = 1e-12
 _MOST_GUESSES = 20
 _MOST_SETBACKS = 2
 # As shares of a typical price or output.
-_EXACT = 1e-9
+_EXACT, _NEAR = 1e-9, 1e-6
 _HELD = 1e40  # a barrier that nothing moves
 
 
@@ -50,6 +52,13 @@ class Auction:
         return np.concatenate(
             [self.price + self.slope * x + bus_term[self.bus], self.room - self.rows @ change]
         )
+
+    def walk(self, y: np.ndarray, near_mw: float) -> np.ndarray | None:
+        """A point from which the first guess should hold, if the bids answer to `y` alone."""
+        if type(self.curvature) is not Curvature or len(y) > len(self.rows):
+            return None
+        rows, bounds = self.rows[:, self.bus], (self.low, self.high)
+        return walk_prices(self.price, self.slope, rows, self.room, bounds, y, near_mw)
 
     def newton(self, barrier: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """A solver for (the gradient's Jacobian + diag(barrier))·step = right."""
@@ -80,8 +89,11 @@ def clear(
     scale = np.array([size_mw, price_scale]).repeat([n, len(auction.room)])
     with np.errstate(all="ignore"), suppress(RuntimeError):  # from a singular matrix
         if last_prices is not None:
-            start = np.concatenate([np.zeros(n), last_prices])
-            point = _guess_bounds(auction, start, _EXACT * size_mw * price_scale / scale)
+            zero = _EXACT * size_mw * price_scale / scale
+            if (start := auction.walk(last_prices, _NEAR * size_mw)) is not None:
+                point = _guess_bounds(auction, start, zero)
+            if point is None:
+                point = _guess_bounds(auction, np.concatenate([np.zeros(n), last_prices]), zero)
         if point is None:
             point = _interior_point(auction, scale, size_mw * price_scale)
     return None if point is None else (point[:n], point[n:])

@@ -14,7 +14,7 @@ from pspa_agents.market.opening.start import known_cause
 from pspa_agents.market.record import frames
 from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.market.record.result import Gaps, Result
-from pspa_agents.market.record.trace import Trace, columns, transposed
+from pspa_agents.market.record.trace import Trace, transposed
 from pspa_agents.market.record.voltages import voltage_warnings
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
@@ -161,7 +161,7 @@ def _frames(model: RecordView, dispatch: Dispatch) -> tuple:
     for plant in model.plants:
         rows[plant.index] = plant.cost.at(plant.p_mw), plant.emission.at(plant.p_mw)
     totals = transposed(rows, ("cost_per_h", "emission_t_per_h"))
-    price = columns(model.coordinator.buses, "price")["price"]
+    price = model.coordinator.bus_prices()
     return (
         frames.unit_frame(case, flow, p_mw, **totals),
         frames.demand_frame(case, flow, p_mw, totals["cost_per_h"]),

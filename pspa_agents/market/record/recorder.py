@@ -7,7 +7,7 @@ import numpy as np
 from pspa_agents.market.coordinator import Coordinator, CoordinatorView, Stop
 from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
-from pspa_agents.market.record.trace import Step, Table, Tables, Trace, columns, transposed
+from pspa_agents.market.record.trace import Step, Table, Tables, Trace, transposed
 
 # What `record="auto"` keeps in full. Later steps keep only their row of the history.
 AUTO_BYTES = 300_000_000
@@ -49,7 +49,7 @@ class Recorder:
         model = self._model
         network = model.load_flow.network
         tables = model.coordinator.tables()
-        prices = np.where(network.live, columns(model.coordinator.buses, "price")["price"], np.nan)
+        prices = np.where(network.live, model.coordinator.bus_prices(), np.nan)
         buses = {"price": prices, "load_mw": network.load_mw} | tables.pop("buses", {})
         weights = model.coordinator.weights
         terms = {

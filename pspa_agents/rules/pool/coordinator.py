@@ -46,6 +46,7 @@ class PoolCoordinator(OptimalCoordinator):
         flow = self.standing.flow
         network, delivery = flow.network, unit_delivery(flow).tolist()
         self._bidders = [bus for bus in self.producers if bus.flexible_units]
+        self._thinning = 1.0
         self._bids_are_true = self._are_bids_true()
         bids = self._hand_in()
         self._tolls = (self._tolls.reshape(2, -1) * network.topology.line_on).ravel()
@@ -66,6 +67,8 @@ class PoolCoordinator(OptimalCoordinator):
         self._premiums: Table = {}
         self._accepted_move_mw = np.inf
         self._announce_prices(0.0)
+        # Where power is nearly free, the usual ρ alone would keep prices from settling at once.
+        self._thinning = min(30 * self.price_level() / self.price_scale, 1.0)
 
     def _are_bids_true(self) -> bool:
         """Whether each unit's price is a straight line in its output, as its bid is."""
@@ -82,7 +85,7 @@ class PoolCoordinator(OptimalCoordinator):
 
     def _damping(self) -> float:
         """ρ. The auction knows how losses curve, so at α = 1 it needs next to none."""
-        least = 1e-8 if self.standing.flow.is_linear else 1e-6
+        least = 1e-8 * self._thinning if self.standing.flow.is_linear else 1e-6
         return self.price_scale / self.size_mw * (least + 1e-3 * (self.alpha**-2 - 1))
 
     def trade(self) -> None:
@@ -180,10 +183,14 @@ class PoolCoordinator(OptimalCoordinator):
             self.buses, energy.tolist(), loss.tolist(), congestion.tolist(), strict=True
         ):
             bus.hear_price(own_energy, own_loss, own_congestion)
+        self._prices = super().bus_prices()
         self._level: float | None = None
 
+    def bus_prices(self) -> np.ndarray:
+        """Only an announcement changes them."""
+        return self._prices
+
     def price_level(self) -> float:
-        """Only an announcement changes it."""
         self._level = self._level or super().price_level()
         return self._level
 
