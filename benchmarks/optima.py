@@ -2,16 +2,23 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from operator import truediv
+from statistics import median
+from typing import Any
 
 from pypower import api as pypower
 
 from benchmarks.ipopt import least_cost_per_h
-from benchmarks.timing import SIZES, beside, median_seconds, ms, print_table, times_faster
+from benchmarks.timing import SIZES, beside, in_turns, median_seconds, ms, print_table
 from pspa_agents import MarketModel, Result, Scenario, load_scenario
-from tests.grids import published, reference
+from pspa_agents.scenario.formats.matlab.script import read_case
+from scripts.dc_conformance import as_pypower
+from tests.grids import case_path, published, reference
 
 _GAP = 1e-5
-_DC_CASES = ("case9", "case14", "case30", "case57", "case118", "case300")
+_DC_CASES: tuple[str, ...] = ("case9", "case14", "case30", "case57", "case118", "case300")
+# These have linear costs, and lines that bind.
+_DC_CASES += tuple(f"pglib_opf_case{n}" for n in ("5_pjm", "118_ieee", "197_snem", "300_ieee"))
 
 
 def _pool(case: Scenario) -> float:
@@ -68,10 +75,16 @@ def _rows() -> Iterator[list[str]]:
     yield ["The 72 runs of Tables 4, 5", ms(ours), "10 × `runopf`, case30", *beside(ours, theirs)]
 
 
+def _pglib(name: str) -> dict[str, Any]:
+    wanted = ("baseMVA", "bus", "gen", "branch", "gencost")
+    return as_pypower(read_case(case_path(name).read_text(), name, wanted).fields)
+
+
 def _dc_row(name: str) -> list[str]:
     """From a case in memory to its prices, with line limits."""
-    tables = getattr(pypower, name)()
-    case, options = load_scenario(tables), pypower.ppoption(VERBOSE=0, OUT_ALL=0)
+    tables = _pglib(name) if name.startswith("pglib") else getattr(pypower, name)()
+    case = load_scenario(tables)
+    options = pypower.ppoption(VERBOSE=0, OUT_ALL=0, OPF_IGNORE_ANG_LIM=True)  # as we do
 
     def run(**record: str) -> Result:
         return MarketModel(case, "pool", flow="dc", line_limits=True, **record).run()
@@ -80,10 +93,10 @@ def _dc_row(name: str) -> list[str]:
         return pypower.rundcopf(tables, options)["f"]
 
     assert abs(run().cost_per_h / peer() - 1) < 1e-6, "the solvers disagree"
-    theirs = median_seconds(peer)
-    row = [name, ms(theirs)]
-    for ours in map(median_seconds, (partial(run, record="summary"), run, lambda: run().buses)):
-        row += [ms(ours), times_faster(ours, theirs)]
+    theirs, *kinds = in_turns(peer, partial(run, record="summary"), run, lambda: run().buses)
+    row = [name.replace("pglib_opf_", "PGLib "), ms(median(theirs))]
+    for ours in kinds:
+        row += [ms(median(ours)), f"{median(map(truediv, theirs, ours)):.1f}×"]
     return row
 
 

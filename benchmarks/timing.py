@@ -24,6 +24,12 @@ def median_seconds(work: Callable[[], object], budget_s: float = 1.0, least: int
     return statistics.median(times)
 
 
+def in_turns(*works: Callable[[], object], rounds: int = 15) -> list[list[float]]:
+    """For each work, its median in each round. A slow spell of the machine then hits all alike."""
+    taken = [[median_seconds(work, budget_s=0.1) for work in works] for _ in range(rounds)]
+    return [list(times) for times in zip(*taken, strict=True)]
+
+
 def ms(time_s: float) -> str:
     return f"{1000 * time_s:,.{2 if time_s < 0.01 else 1 if time_s < 0.1 else 0}f} ms"
 

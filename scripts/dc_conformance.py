@@ -28,11 +28,16 @@ def _pool(scenario: Scenario) -> Result:
     return MarketModel(scenario, "pool", record="summary", flow="dc", line_limits=True).run()
 
 
-def _pypower(case: dict[str, Any]) -> dict[str, Any] | None:
+def as_pypower(case: dict[str, Any]) -> dict[str, Any]:
+    """MATPOWER's tables, cut or padded to the columns that PYPOWER knows."""
     gen = np.pad(case["gen"][:, :21], ((0, 0), (0, max(21 - case["gen"].shape[1], 0))))
     data = {"version": "2", "baseMVA": np.asarray(case["baseMVA"]).item(), "gen": gen}
     data |= {"bus": case["bus"][:, :13], "branch": case["branch"][:, :13]}
-    data["gencost"] = case["gencost"][: len(gen)]
+    return data | {"gencost": case["gencost"][: len(gen)]}
+
+
+def _pypower(case: dict[str, Any]) -> dict[str, Any] | None:
+    data = as_pypower(case)
     for tolerance in _PEER_TOLERANCES:
         finer = {f"PDIPM_{name}TOL": tolerance for name in ("GRAD", "COMP", "COST")}
         options = ppoption(VERBOSE=0, OUT_ALL=0, OPF_IGNORE_ANG_LIM=True, **finer)
