@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from pspa_agents import Bus, Event, Line, Scenario, Unit, load_scenario
+from pspa_agents import Bus, Demand, Event, Line, MarketModel, Scenario, Unit, load_scenario
 
 
 def reference(name):
@@ -133,6 +133,35 @@ def classroom_grid(seed):
         for k, (home, size) in enumerate(zip(homes, sizes, strict=True))
     ]
     return Scenario(name=f"classroom-{seed}", buses=buses, units=units, lines=lines)
+
+
+def capped_classroom_grid(seed):
+    """With emissions, some buyers, any flow model, and a cap that binds. None if none could."""
+    case, rng = classroom_grid(seed), np.random.default_rng([seed, 7])
+    is_curved = rng.random() < 0.4
+
+    def emission():
+        rate = rng.choice([0, 0.4, 0.7, 1.0]) * rng.uniform(0.9, 1.1)
+        return 0.0, float(rate), float(rng.uniform(0, 0.004)) * is_curved
+
+    units = tuple(unit.model_copy(update={"emission": emission()}) for unit in case.units)
+    demands = tuple(
+        Demand(
+            id=k,
+            bus=int(rng.integers(len(case.buses))) + 1,
+            p_max_mw=rng.integers(10, 60),
+            value=(0, rng.choice([40, 80, 150, 3000]), -rng.choice([0, 0.2])),
+        )
+        for k in range(0 if seed % 3 else rng.integers(1, 3))
+    )
+    settings = case.settings.changed(flow=("ac", "ac", "dc", "copper")[seed % 4])
+    case = case.model_copy(update={"units": units, "demands": demands, "settings": settings})
+    ends = [MarketModel(case, "pool", record="summary", w=w).run() for w in (1, 0)]
+    most, least = (end.emission_t_per_h for end in ends)
+    if not all(end.solved for end in ends) or most - least < 0.03 * most + 1e-6:
+        return None
+    cap = least + rng.uniform(0.15, 0.85) * (most - least)
+    return case.model_copy(update={"settings": settings.changed(emission_cap_t_per_h=cap)})
 
 
 def classroom_shock(case, seed):

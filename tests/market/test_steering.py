@@ -17,7 +17,7 @@ from pspa_agents import (
     load_run,
     save_run,
 )
-from tests.grids import classroom_grid, random_grid
+from tests.grids import capped_classroom_grid, classroom_grid, random_grid
 
 RULES = ("pool", "marginal", "paper")
 
@@ -128,6 +128,33 @@ def test_a_tax_equal_to_a_caps_price_gives_the_caps_dispatch_and_prices(seed):
     assert capped.solved
     assert list(taxed.units.p_mw) == approx(list(capped.units.p_mw), abs=1e-3)
     assert list(taxed.buses.price) == approx(list(capped.buses.price), rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", [50, 194, 292, 361, 577])
+def test_paper_does_not_stop_while_the_caps_price_still_swings(seed):
+    case = capped_classroom_grid(seed)
+    traded, best = run(case, "paper"), run(case, "pool")
+    assert traded.emission_price == approx(best.emission_price, rel=0.02)
+    assert list(traded.buses.price) == approx(list(best.buses.price), rel=0.005)
+
+
+def test_a_cap_holds_back_units_that_emit_alike_only_where_they_start():
+    # Each emits P + P²/100, so a cap of 158 allows 30 and 70 MW. 10 + 2.4·μ = 30 + 1.6·μ there.
+    units = [
+        Unit(id=cost, bus=1, p_max_mw=100, p_start_mw=50, cost=(0, cost), emission=(0, 1, 0.01))
+        for cost in (10, 30)
+    ]
+    case = Scenario(buses=[Bus(id=1, load_mw=100)], units=units)
+    result = run(case, "paper", flow="copper", emission_cap_t_per_h=158)
+    assert list(result.units.p_mw) == approx([70, 30], abs=0.05)
+    assert result.emission_price == approx(25, rel=0.01)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_where_all_power_is_free_no_price_is_off(rule):
+    result = run(capped_classroom_grid(3482), rule)
+    assert result.solved and not result.prices_off
+    assert list(result.buses.price) == approx([0] * 3, abs=1e-6)
 
 
 def test_with_line_limits_a_caps_price_is_what_one_more_tonne_saves():

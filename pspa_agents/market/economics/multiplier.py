@@ -10,6 +10,7 @@ COST, EMISSION = 0, 1  # places in `Totals` and in `Weights`
 _SLOW = 0.5  # a lesson is slow if it leaves more than this share of the last miss
 # A value is calm if in so many steps it has moved by under this share of its way from `kept`.
 _CALM_STEPS, _CALM = 8, 0.1
+_STEADY_STEPS, _STEADY = 6, 1e-3  # or steady, if by under this share of itself
 _GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 3.0, 1e-3, 1e6
 _SOFT = 0.02  # σ is soft if a lesson moves the value by under this share
 _CRAWL_STEPS, _NEAR = 50, 100  # so many steps within so many leeways of the target
@@ -59,6 +60,14 @@ class Multiplier:
         if len(recent) < _CALM_STEPS:
             return not recent  # an auction sets it, and it follows nothing
         return max(recent) - min(recent) <= _CALM * abs(self.value - self.kept)
+
+    def is_steady(self, totals: Totals) -> bool:
+        """Whether the last few values, and the one that `totals` call for, are all but the same."""
+        values = [*self._recent, self.called_for(self.net(totals))][-_STEADY_STEPS:]
+        if not (values[-1] or self.value or self.kept):
+            return True
+        allowed = max(_CALM * abs(self.value - self.kept), _STEADY * abs(self.value))
+        return len(values) == _STEADY_STEPS and max(values) - min(values) <= allowed
 
     def penalty(self, totals: Totals) -> float:
         net = self.net(totals)

@@ -25,6 +25,7 @@ Run = Callable[..., Result]  # takes a scenario, a rule and settings
 
 # No price counts as less than this share of the units' mean λ, since wind can make it zero.
 _LEAST_PRICE = 0.01
+_NO_PRICE = 1e-7  # a λ that is only rounding, as where all power is free
 # What held a result back must not hold back its measure.
 UNHINDERED = Settings().model_dump(include={"alpha", "max_steps"})
 
@@ -99,7 +100,7 @@ def price_gap(result: Result, best: Result) -> float | None:
     plants = [Plant(*unit) for unit in enumerate(best.scenario.participants) if unit[1].in_service]
     outputs_mw = [*best.units.p_mw, *-best.demands.p_mw]
     slopes = [abs(p.incremental(outputs_mw[p.index], weights)) for p in plants if p.flexible]
-    if not any(slopes):  # Nothing sets a price.
+    if max(slopes, default=0.0) < _NO_PRICE:
         return None
     size = np.maximum(best.buses.price.abs(), _LEAST_PRICE * np.mean(slopes))
     gap = float(((result.buses.price - best.buses.price).abs() / size).median())

@@ -1,4 +1,4 @@
-"""The coordinator of rule `paper`: Eqs. 25 and 26, and when to call for mended steps."""
+"""The coordinator of rule `paper`: it judges each step by Eq. 26, and says what comes next."""
 
 from collections import deque
 from typing import TYPE_CHECKING
@@ -8,17 +8,12 @@ from pspa_agents.market.economics.objective import Signs
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.market.search.steering import Grip
-from pspa_agents.rules.paper.columns import (
-    FOR_GAIN,
-    FOR_OVERSOLD,
-    FOR_PLANS,
-    FOR_PRICES,
-    NOT_MENDED,
-)
+from pspa_agents.rules.paper.columns import FOR_OVERSOLD, FOR_PLANS, FOR_PRICES, NOT_MENDED
 from pspa_agents.rules.paper.equations import LEAST_FLOOR
 from pspa_agents.rules.paper.mends.equations import PACE
 from pspa_agents.rules.paper.mends.need import unrest
 from pspa_agents.rules.paper.mends.steps import MendedSteps
+from pspa_agents.rules.paper.progress import PATIENCE, Progress
 from pspa_agents.rules.paper.steps import PaperSteps
 
 if TYPE_CHECKING:
@@ -26,13 +21,7 @@ if TYPE_CHECKING:
 
 _MOST_REPRICINGS = 19
 _GROWTH = 1.5  # of α, after an accepted mended step
-# Gains, as shares of the objective.
-_NOISE, _TOLERANCE, _MENDED_TOLERANCE, _CLEAR_GAIN = 1e-12, 1e-7, 5e-7, 1e-3
-# Differences in price, as shares of the scale.
-_AGREED, _CLEAR_GAP = 1e-3, 0.05
-# Progress is judged over this many steps, or the larger number while a gap is clear.
-_PATIENCE, _LONG_PATIENCE = 20, 100
-_CRAWL = 0.1  # steps crawl if so many of them gain under this share of what is left
+_NOISE = 1e-12  # as a share of the objective
 _MOST_LESSONS = 40  # after which a total that is near its target will have to do
 _KINK_MEMORY = 10  # a kink of the cone holds the steps up if so many of them tried both its sides
 
@@ -85,7 +74,7 @@ class PaperCoordinator(Coordinator):
         self.trading.trade(self.alpha)
         # Sales that a pinned bus cannot deliver are the usual cause of a rejection. Without
         # mends, Eq. 22 gets the time to price them away before the retry.
-        for _ in range(_MOST_REPRICINGS if self._rejected and not self._may_mend else 0):
+        for _ in range(_MOST_REPRICINGS if self._progress.rejected and not self._may_mend else 0):
             if not self.trading.is_oversold():
                 break
             self.trading.trade(self.alpha)
@@ -101,29 +90,34 @@ class PaperCoordinator(Coordinator):
             bus.damping = damping if len(bus.flexible_units) > 1 else 0.0
 
     def judge(self, trial: Dispatch | None) -> Verdict:
-        standing, mended = self.standing, isinstance(self.trading, MendedSteps)
-        self._size = abs(self.weights.of(standing.cost_per_h, standing.emission_t_per_h))
+        progress, mended = self._progress, isinstance(self.trading, MendedSteps)
+        progress.size_per_h = abs(self.weights.of(*self.standing.totals))
         verdict, gain_per_h = self.judge_limits(trial), None
         if trial is not None and verdict is None:
             gain_per_h = self._gain_per_h(trial)
             self._sides.append(self._signs(trial))
-            falls = gain_per_h >= -_NOISE * self._size * mended
+            falls = gain_per_h >= -_NOISE * progress.size_per_h * mended
             verdict = Verdict(falls, f"{self.steering.merit} {'fell' if falls else 'rose'}")
         assert verdict is not None
-        self._rejected = not verdict.accepted
-        self._collapsed |= trial is None
-        self._gains_per_h.append(max(gain_per_h or 0.0, 0.0))
-        if trial is None or self._rejected:
+        progress.rejected = not verdict.accepted
+        progress.collapsed |= trial is None
+        progress.gains_per_h.append(max(gain_per_h or 0.0, 0.0))
+        if trial is None or progress.rejected:
             self.alpha /= 2
         else:
             self.adopt(trial)
             self.alpha = min(self.alpha * (_GROWTH if mended else 1), self.model.settings.alpha)
+        self._stop_or_go_on(gain_per_h)
+        return verdict
 
+    def _stop_or_go_on(self, gain_per_h: float | None) -> None:
         if isinstance(self.trading, MendedSteps):
-            self.stop, cause = self._mended_stop(self.trading), NOT_MENDED
+            self.stop, cause = self._progress.mended_stop(self.alpha, self.trading), NOT_MENDED
         else:
-            self.stop = self._papers_stop(gain_per_h)
+            self.stop = self._progress.papers_stop(self.alpha, gain_per_h)
             cause = self._cause_to_mend()
+        if self.stop and not cause and self._is_cap_moving(self.stop):
+            self.stop = None
         if (self.stop or cause) and self._is_held_by_a_kink():
             self._steers = True
             self._trade_on()
@@ -133,7 +127,12 @@ class PaperCoordinator(Coordinator):
         elif self._steers and self._is_time_to_learn():
             self.steering.learn(self.standing, rough=self.model.convex)
             self._trade_on()
-        return verdict
+
+    def _is_cap_moving(self, stop: Stop) -> bool:
+        """Steps that gain next to nothing can still move a cap's price a long way."""
+        if stop.reason == "alpha_min" or len(self._progress.gains_per_h) >= PATIENCE:
+            return False
+        return bool(self.steering.cap and not self.steering.cap.is_steady(self.standing.totals))
 
     def _is_held_by_a_kink(self) -> bool:
         if self._steers or not (self.steering.multipliers and self.model.settings.mend):
@@ -144,14 +143,14 @@ class PaperCoordinator(Coordinator):
         steering, standing = self.steering, self.standing
         if steering.lessons >= _MOST_LESSONS and not steering.breaks_cap(standing):
             return False
-        due = self.stop or len(self._gains_per_h) >= _PATIENCE
+        due = self.stop or len(self._progress.gains_per_h) >= PATIENCE
         return bool(due) and not steering.is_met(standing)
 
     def _trade_on(self) -> None:
         """Begin afresh, on new terms."""
         self.stop = None
         self._posted: Dispatch | None = None
-        self._gains_per_h: list[float] = []
+        self._progress.gains_per_h.clear()
         self.alpha = self.model.settings.alpha / (PACE if self._cause else 1)
 
     def _gain_per_h(self, trial: Dispatch) -> float:
@@ -164,60 +163,26 @@ class PaperCoordinator(Coordinator):
         )
         return old - new - self.markups_per_h(trial)
 
-    def _papers_stop(self, gain_per_h: float | None) -> Stop | None:
-        """Eq. 25."""
-        settings = self.model.settings
-        if self._rejected and self.alpha < settings.alpha_min:
-            return Stop("alpha_min", True, "No step gains, even at the least α.")
-        tolerance = settings.tolerance or _TOLERANCE * self._size
-        if gain_per_h is not None and 0 <= gain_per_h <= tolerance:
-            return Stop("tolerance", True, "The last step gained less than the tolerance.")
-        return None
-
     def _cause_to_mend(self) -> int:
-        """The paper's steps go on while they gain, and may end where prices are about right."""
+        progress, cap = self._progress, self.steering.cap
         if not self._may_mend or self.standing.violation_mw > UNIT_TOLERANCE_MW:
             return NOT_MENDED
-        if (self.stop or self._rejected) and self.trading.is_oversold():
+        if (self.stop or progress.rejected) and self.trading.is_oversold():
             return FOR_OVERSOLD
         if self.stop and self.steering.lessons >= _MOST_LESSONS:
             return FOR_PRICES  # These steps do not answer the last small changes of the weights.
-        if not self.stop and len(self._gains_per_h) % _PATIENCE:
+        if not self.stop and len(progress.gains_per_h) % PATIENCE:
             return NOT_MENDED
         for bus in self.producers:
             bus.keep_output()
         left = unrest(self.buses, self.standing.flow, self._running_floor())
-        crawls = sum(self._gains_per_h[-_PATIENCE:]) < _CRAWL * left.gain_per_h
-        if left.gain_per_h > _CLEAR_GAIN * self._size and (self.stop or crawls):
-            return FOR_GAIN
-        # Average losses excuse a gap, but only as far as there are losses.
-        # Not so under a cap that binds, whose price would magnify the gap.
-        binds = self.steering.cap is not None and self.steering.cap.value > 0
-        excused = min(2 * _AGREED + (0.0 if binds else left.loss_spread), _CLEAR_GAP)
-        return FOR_PRICES if self.stop and left.price_gap > excused else NOT_MENDED
-
-    def _mended_stop(self, steps: MendedSteps) -> Stop | None:
-        settings, gains_per_h = self.model.settings, self._gains_per_h
-        tolerance = settings.tolerance or _MENDED_TOLERANCE * self._size
-        gap = steps.price_gap
-        if gap <= _AGREED and gains_per_h[-1] <= 10 * tolerance and not steps.is_oversold():
-            return Stop("prices", True, "After mended steps, offers and prices agree.")
-        left = f" Offers and prices still differ by up to {gap:,.1%}."
-        if self.alpha < settings.alpha_min / PACE:
-            if gap > _CLEAR_GAP and self._collapsed:
-                left += " Trials had no load flow: the grid may be at the edge of what it carries."
-            return Stop("alpha_min", True, "No mended step gains, even at the least α." + left)
-        n = _LONG_PATIENCE if gap > _CLEAR_GAP or steps.is_oversold() else _PATIENCE
-        if len(gains_per_h) >= n and sum(gains_per_h[-n:]) <= n * tolerance:
-            return Stop("tolerance", True, "Mended steps gain less than the tolerance." + left)
-        return None
+        return progress.cause_to_mend(left, bool(self.stop), bool(cap and cap.value > 0))
 
     def _begin(self, kind: type[PaperSteps], cause: int) -> None:
         model = self.model
         self.trading = kind(self.buses, model.scheduler, model.settings, len(model.case.lines))
         self._cause = cause
-        self._posted, self._gains_per_h = None, []
-        self._rejected = self._collapsed = False  # the last trial; any, for want of a load flow
+        self._posted, self._progress = None, Progress(model.settings)
 
     def _post(self) -> None:
         """Tell the buses of a new standing dispatch."""
