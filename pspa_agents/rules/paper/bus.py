@@ -2,16 +2,16 @@
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.agent import MarketView
-from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.rules.paper import equations as eq
 from pspa_agents.rules.paper.columns import FROM_NEIGHBOUR, FROM_PURCHASES
 from pspa_agents.rules.paper.coordinator import PaperCoordinator
+from pspa_agents.rules.paper.limited_bus import LimitedBus
 from pspa_agents.rules.paper.limits import Limits
 from pspa_agents.rules.paper.trade import Terms, Trade
 
 
-class PaperBus(BusAgent):
+class PaperBus(LimitedBus):
     """Sees its own units and load, and the trades on its own lines.
 
     Whether its units are free to move, and at what λ, is the business of `limits`.
@@ -32,21 +32,6 @@ class PaperBus(BusAgent):
         super().own(units)
         self.limits = Limits(self)
         self.price_from = FROM_NEIGHBOUR
-
-    @property
-    def free(self) -> bool:
-        """Whether it has a unit that can cover it."""
-        return self.limits.free
-
-    @property
-    def pinned(self) -> int:
-        """+1 or −1 where this step's trades have met its upper or lower limit."""
-        return self.limits.pinned
-
-    @property
-    def own_price(self) -> float:
-        """Its units' λ, or the price of Eq. 22: what it asks where its purchases do not decide."""
-        return self.limits.price
 
     def quote(self, terms: Terms) -> None:
         """Its turn, which comes after that of all who sell to it."""

@@ -56,7 +56,7 @@ class Circle:
         Where pinned units cover the circle's losses, Eq. 14 would mark prices up on every lap.
         """
         self._withdraw_offers()
-        order = [max(self.buses, key=lambda bus: (bus.free, bus.pinned != 0, bus.limits.held_mw))]
+        order = [max(self.buses, key=lambda bus: (bus.free, bus.pinned != 0, bus.held_mw))]
         waiting = {bus.index: bus for bus in self.buses if bus is not order[0]}
         priced = set()
         for bus in order:  # grows along the sales

@@ -35,7 +35,7 @@ class Limits:
         # The terms of Eq. 22.
         self.limit_price = self.excess_mw = 0.0
         self.carried = False  # the pin and the shifted price are from the step before
-        self._last_alpha = 1.0
+        self.last_alpha = 1.0  # of the step before
 
     def accepts(self, average_price: float) -> bool:
         """In the paper, a pinned bus takes Eq. 16's price whatever it is."""
@@ -47,17 +47,17 @@ class Limits:
         bus.keep_output()
         if not bus.flexible_units:
             return
-        incremental = self.share_output(sum(unit.planned_mw for unit in bus.units), terms)
+        incremental = self.bus.share_output(sum(unit.planned_mw for unit in bus.units), terms)
         self.carried = self._sells_from_limit()
         if self.carried:
             # One shift is too small to fit its sales to its limit, so Eq. 22 goes on from the last.
-            self._shift_price(self.price, self._misfit_mw(), terms)
+            self.bus.shift_price(self.price, self._misfit_mw(), terms)
             has_moved = (self.price - incremental) * self.pinned > 0
             self.carried = has_moved and abs(self.price) <= terms.ceiling
         if not self.carried:
             self.set_free(incremental)
             self.held_mw = self.excess_mw = self.limit_price = 0.0
-        self._last_alpha = terms.alpha
+        self.last_alpha = terms.alpha
 
     def set_free(self, price: float) -> None:
         self.free, self.pinned, self.price, self.source = True, 0, price, FROM_UNIT
@@ -70,7 +70,9 @@ class Limits:
         self.free, self.source = False, FROM_LIMIT
         self.pinned = 1 if needed_mw > self.p_max_mw else -1
         self.held_mw = self.p_max_mw if self.pinned > 0 else self.p_min_mw
-        self._shift_price(self.share_output(self.held_mw, terms), needed_mw - self.held_mw, terms)
+        self.bus.shift_price(
+            self.bus.share_output(self.held_mw, terms), needed_mw - self.held_mw, terms
+        )
         return True
 
     def is_oversold(self) -> bool:
@@ -79,7 +81,7 @@ class Limits:
 
     def plan_output(self, terms: Terms) -> None:
         if self.free:
-            self.share_output(self.bus.shortfall_mw, terms)
+            self.bus.share_output(self.bus.shortfall_mw, terms)
 
     def share_output(self, output_mw: float, terms: Terms) -> float:
         """Plan `output_mw` among the units at equal λ, and return that λ."""
@@ -99,7 +101,7 @@ class Limits:
                 break
         return price
 
-    def _shift_price(self, limit_price: float, excess_mw: float, terms: Terms) -> None:
+    def shift_price(self, limit_price: float, excess_mw: float, terms: Terms) -> None:
         """Eq. 22, which counts only if the bus buys nothing. The size keeps a shift in bounds."""
         self.limit_price, self.excess_mw = limit_price, excess_mw
         size_mw = max(abs(self.held_mw) or self.p_max_mw - self.p_min_mw, abs(excess_mw))
@@ -108,7 +110,7 @@ class Limits:
 
     def _misfit_mw(self) -> float:
         """How far its last sales were from its limit, had α been 1."""
-        return (self.bus.shortfall_mw - self.held_mw) / self._last_alpha
+        return (self.bus.shortfall_mw - self.held_mw) / self.last_alpha
 
     def _sells_from_limit(self) -> bool:
         return (

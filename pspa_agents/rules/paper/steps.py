@@ -58,14 +58,14 @@ class PaperSteps:
         quoting = balancing = self.book.speakers
         while True:
             self._pass(quoting, balancing, terms)
-            pinned = [bus for bus in self.producers if bus.limits.pin_if_broken(terms)]
+            pinned = [bus for bus in self.producers if bus.pin_at_broken_limit(terms)]
             if not pinned:
                 break
             quoting, balancing = self.book.moved_by(pinned)
         self._close(terms)
 
     def is_oversold(self) -> bool:
-        return any(bus.limits.is_oversold() for bus in self.producers)
+        return any(bus.is_oversold() for bus in self.producers)
 
     def _release(self, alpha: float) -> Terms:
         order = eq.printed_order_mw if self.settings.eq15 == "printed" else eq.new_order_mw
@@ -79,7 +79,7 @@ class PaperSteps:
             eq.spread_error,
         )
         for bus in self.producers:
-            bus.limits.release(terms)
+            bus.release(terms)
         return terms
 
     def _pass(self, quoting: Sequence, balancing: Sequence, terms: Terms) -> None:
@@ -90,7 +90,7 @@ class PaperSteps:
 
     def _close(self, terms: Terms) -> None:
         for bus in self.producers:
-            bus.limits.plan_output(terms)
+            bus.plan_output(terms)
         self._fill_prices()
 
     def _fill_prices(self) -> None:

@@ -34,7 +34,7 @@ class Range(Limits):
         self.held_mw = sum(unit.planned_mw for unit in bus.units)
         if not bus.flexible_units:
             return
-        self.share_output(self.held_mw, terms)
+        self.bus.share_output(self.held_mw, terms)
         self._tolerance = _LEAST_JUMP * terms.floor
         self.next_price, self._top_mw = self._stretch(+1)
         self.last_price, self._foot_mw = self._stretch(-1)
@@ -82,9 +82,11 @@ class Range(Limits):
 
     def plan_output(self, terms: Terms) -> None:
         if self.free:
-            self.share_output(min(max(self.bus.shortfall_mw, self._low_mw), self._high_mw), terms)
+            self.bus.share_output(
+                min(max(self.bus.shortfall_mw, self._low_mw), self._high_mw), terms
+            )
         elif self.pinned:
-            self.share_output(self.held_mw, terms)
+            self.bus.share_output(self.held_mw, terms)
 
     def share_output(self, output_mw: float, terms: Terms) -> float:
         """Rounding must not leave a unit a hair off its limit, where it would seem free."""

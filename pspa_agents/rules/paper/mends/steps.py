@@ -49,7 +49,7 @@ class MendedSteps(PaperSteps):
             alpha, self.floor, inf, 0.0, mended.order_mw, mended.sold_mw, mended.spread_error
         )
         for limits in self._ranges:
-            limits.release(terms)
+            limits.bus.release(terms)
         for island in self._by_island:
             _name_an_opener(island)
         self._outward_pass(terms)
@@ -90,4 +90,6 @@ def _pin(island: list[Range], terms: Terms) -> list[Range]:
     if free and all(limits.overrun() > 1 for limits in free if limits.opens):
         spared = min(free, key=Range.overrun)
         spared.opens = True
-    return [limits for limits in free if limits is not spared and limits.pin_if_broken(terms)]
+    return [
+        limits for limits in free if limits is not spared and limits.bus.pin_at_broken_limit(terms)
+    ]
