@@ -24,7 +24,8 @@ def walk_prices(
 ) -> np.ndarray | None:
     """The awards and then the row prices, to within `near_mw`. `rows` has a column for each bid.
 
-    None if the walk from `y` is long, or if it ends where a range of prices would do.
+    The terms are those of an `Auction`. None if the walk from `y` is long, or if it ends where a
+    range of prices would do.
     """
     n, (low, high) = len(price), bounds
     down_mw, up_mw, floor, cap = low[:n], high[:n], low[n:], high[n:]
@@ -33,6 +34,7 @@ def walk_prices(
         wanted_mw = -(price + y @ rows) / slope
         x = wanted_mw.clip(down_mw, up_mw)
         short_mw = rows @ x - room
+        # A price at its floor or cap stays there while its row pushes that way.
         held = ((y <= floor) & (short_mw < -near_mw)) | ((y >= cap) & (short_mw > near_mw))
         n_wrong = np.count_nonzero(~held & (np.abs(short_mw) > near_mw))
         if n_wrong > _MOST_ROWS:

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from pspa_agents.rules.pool.bus import PoolBus
 
 _REACH = 10  # the largest award, in turnovers
+# Where prices are this many times below a typical λ, the usual ρ would outweigh their tolerance.
+_THIN_BELOW = 30
 
 
 class PoolCoordinator(OptimalCoordinator):
@@ -43,13 +45,26 @@ class PoolCoordinator(OptimalCoordinator):
     def open_prices(self) -> None:
         """Open at the price that clears the bids, under the tolls that stood before any shock."""
         self.measure_market()
+        network = self.standing.flow.network
+        self._bidders = [bus for bus in self.producers if bus.flexible_units]
+        self._bids_are_true = self._are_bids_true()
+        self._tolls = (self._tolls.reshape(2, -1) * network.topology.line_on).ravel()
+        self._thinning = 1.0  # of ρ
+        energy = self._clearing_prices(self._hand_in())
+        level = max(*map(abs, energy), self._least_level)
+        self._thinning = min(_THIN_BELOW * level / self.price_scale, 1.0)
+        self._energy = np.array(energy)
+        self._penalties = np.zeros(len(network.rating_mw))
+        self._bids: list[Bid] = []
+        self._changes_mw = np.zeros(0)
+        self._premiums: Table = {}
+        self._accepted_move_mw = np.inf
+        self._announce_prices(0.0)
+
+    def _clearing_prices(self, bids: list[Bid]) -> list[float]:
+        """For each island, the price at its slack bus at which its output stays as it is."""
         flow = self.standing.flow
         network, delivery = flow.network, unit_delivery(flow).tolist()
-        self._bidders = [bus for bus in self.producers if bus.flexible_units]
-        self._thinning = 1.0
-        self._bids_are_true = self._are_bids_true()
-        bids = self._hand_in()
-        self._tolls = (self._tolls.reshape(2, -1) * network.topology.line_on).ravel()
         if np.count_nonzero(self._tolls):
             credit = flow.unit_prices(np.zeros(network.n_islands), self._tolls).tolist()
             bids = [bid._replace(price=bid.price - credit[bid.unit.index]) for bid in bids]
@@ -58,17 +73,7 @@ class PoolCoordinator(OptimalCoordinator):
         for bid in bids:
             unit = bid.unit.index
             by_island[island[unit]].append(bid.delivered(delivery[unit]))
-        self._energy = np.array(
-            [SupplyCurve(b).clearing_price(0.0) if b else 0.0 for b in by_island]
-        )
-        self._penalties = np.zeros(len(network.rating_mw))
-        self._bids: list[Bid] = []
-        self._changes_mw = np.zeros(0)
-        self._premiums: Table = {}
-        self._accepted_move_mw = np.inf
-        self._announce_prices(0.0)
-        # Where power is nearly free, the usual ρ alone would keep prices from settling at once.
-        self._thinning = min(30 * self.price_level() / self.price_scale, 1.0)
+        return [SupplyCurve(own).clearing_price(0.0) if own else 0.0 for own in by_island]
 
     def _are_bids_true(self) -> bool:
         """Whether each unit's price is a straight line in its output, as its bid is."""
