@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pspa_agents import DayModel, Demand, MarketModel, PoolBus, Unit, explain
+from pspa_agents import Bus, DayModel, Demand, MarketModel, PoolBus, Scenario, Store, Unit, explain
 from pspa_agents.rules.pool import day_auction
 from pspa_agents.scenario.periods import period_case
 from tests.day.days import ANSWERS, changed, known_day, plate, random_day
@@ -175,3 +175,18 @@ def test_a_period_may_have_no_bids(flow):
     assert cleared(plate([10, 10], [fixed]), flow=flow).cost == pytest.approx(20)
     result = cleared(plate([10, 50], [fixed, sun], profiles={"sun": [0, 1]}), flow=flow)
     assert result.prices[1].iloc[1] == pytest.approx(5)
+
+
+def test_a_day_of_free_power_settles_although_rounding_is_above_its_tolerance():
+    costs = ((0, 0), (0, 22.8), (0, 0.001), (0, 0))
+    units = [Unit(id=k, bus=1, p_max_mw=50, cost=cost) for k, cost in enumerate(costs)]
+    units[0] = units[0].model_copy(update={"ramp_mw_per_h": 30})
+    day = Scenario(
+        buses=[Bus(id=1, load_mw=91.5, load_profile="load")],
+        units=units,
+        storage=[Store(id=1, bus=1, power_mw=20, energy_mwh=40, charge_efficiency=0.9)],
+        profiles={"load": (0.45, 0.67, 0.33, 0.76, 0.97, 1.0)},
+    )
+    result = DayModel(day, "pool", flow="copper").run()
+    assert result.solved
+    assert max(period.buses.price.abs().max() for period in result.periods) < 1e-8

@@ -20,6 +20,7 @@ _PRICE_TOLERANCE, _ROUNDED_PRICE_TOLERANCE = 1e-6, 1e-3
 _KEPT_MW = 2e-5  # a schedule that strays no further keeps its limits
 _MISSED_MW = 1e-5
 _PATIENCE = 20  # steps without progress
+_ROUNDED = Stop("prices", True, "Prices have settled as far as rounding lets them.")
 
 
 class _Mark(NamedTuple):
@@ -81,8 +82,12 @@ class PoolDay(DayCoordinator):
         error = max(pool.error_after(trial) * pool.price_scale for pool, trial in pairs)
         error = max(error, outcome.price_error, (self._bend(outcome.budget_price) * moves_mw).max())
         self.price_error = error / np.mean([pool.fineness() for pool in self.pools])
-        if self.price_error <= _PRICE_TOLERANCE and not mark.stray_mw:
-            self.stop = Stop("prices", True, "Prices have settled.")
+        is_exact = self.price_error <= _PRICE_TOLERANCE
+        # More steps would only be rejected, and the damping that follows would spoil the prices.
+        is_rounding = error == outcome.price_error and self.price_error >= 0.9 * self._least_error
+        is_rounding &= self.price_error <= _ROUNDED_PRICE_TOLERANCE
+        if (is_exact or is_rounding) and not mark.stray_mw:
+            self.stop = Stop("prices", True, "Prices have settled.") if is_exact else _ROUNDED
             verdict = Verdict(True, "the day has cleared")
         elif all(mark.gain_per_h > m.gain_per_h or mark.stray_mw < m.stray_mw for m in self._marks):
             kept_better = mark.stray_mw < self._marks[-1].stray_mw
@@ -122,5 +127,5 @@ class PoolDay(DayCoordinator):
 
     def _stalled(self) -> Stop:
         if self.price_error <= _ROUNDED_PRICE_TOLERANCE and not self._marks[-1].stray_mw:
-            return Stop("prices", True, "Prices have settled as far as rounding lets them.")
+            return _ROUNDED
         return Stop("stalled", False, "No step gains, yet prices have not settled.")
