@@ -45,9 +45,17 @@ class Susceptances:
             return lambda power: lapack.dgetrs(lu, pivots, power)[0]
         # Sorted here, since scipy takes as long over that as over the factors.
         order = columns.astype(np.min_scalar_type(n)).argsort(kind="stable")  # by radix
-        starts = columns[order].searchsorted(np.arange(n + 1))
-        matrix = csc_array((values[order], rows[order], starts), shape=(n, n))
+        starts = columns[order].searchsorted(np.arange(n + 1)).astype(np.int32)
+        matrix = csc_array((values[order], rows[order].astype(np.int32), starts), shape=(n, n))
         return splu(matrix, "MMD_AT_PLUS_A", relax=1, panel_size=1).solve
+
+    def is_singular(self) -> bool:
+        """As where negative reactances cancel the others."""
+        try:
+            _ = self._solve
+        except (RuntimeError, np.linalg.LinAlgError):
+            return True
+        return False
 
     def angles_rad(self, power: np.ndarray) -> np.ndarray:
         """For the power put in at each bus, or for columns of it."""
@@ -75,8 +83,13 @@ class Susceptances:
 class DcFlow(Flow):
     network: Network
     extra_mw: np.ndarray
-    va_rad: np.ndarray
+    net_mw: np.ndarray  # put in at each bus
     lines: Susceptances  # in MW per radian
+
+    @cached_property
+    def va_rad(self) -> np.ndarray:
+        """Found on first use, since a flow is often wanted only for its balance."""
+        return self.lines.shifted_angles_rad(self.net_mw, self.network.shift_rad)
 
     @property
     def va_deg(self) -> np.ndarray:
@@ -117,13 +130,10 @@ class DcLoadFlow(FlowModel):
     def flow_of(
         self, p_mw: np.ndarray, start: Start = None, share: np.ndarray | None = None
     ) -> Flow | None:
+        if self._lines.is_singular():
+            return None
         network = self.network
         extra_mw = np.bincount(network.island, self._demand_mw) - network.by_island(p_mw)
         if share is not None:
             p_mw = p_mw + share * extra_mw[network.unit_island]
-        net_mw = network.by_bus(p_mw) - self._demand_mw
-        try:
-            va_rad = self._lines.shifted_angles_rad(net_mw, network.shift_rad)
-        except (RuntimeError, np.linalg.LinAlgError):  # negative reactances cancel the others
-            return None
-        return DcFlow(network, extra_mw, va_rad, self._lines)
+        return DcFlow(network, extra_mw, network.by_bus(p_mw) - self._demand_mw, self._lines)

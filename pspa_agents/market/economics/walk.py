@@ -80,8 +80,9 @@ def _stride(
     ends = np.maximum(np.array([down_mw, up_mw])[:, moving] / pace_mw[moving], 0.0)
     ends.sort(axis=0)
     bend = (pull * pace_mw)[moving]
-    corners = np.append(0.0, ends)
+    corners = np.concatenate([[0.0], *ends])
     order = corners.argsort(kind="stable")
     corners, bends = corners[order], np.concatenate([[0.0], bend, -bend])[order].cumsum()
-    fallen = np.append(0.0, (np.maximum(bends[:-1], 0.0) * (corners[1:] - corners[:-1])).cumsum())
+    fallen = np.zeros(len(corners))
+    fallen[1:] = (np.maximum(bends[:-1], 0.0) * (corners[1:] - corners[:-1])).cumsum()
     return float(np.interp(ascent, fallen, corners, right=np.inf))
