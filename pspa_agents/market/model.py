@@ -228,7 +228,7 @@ class MarketModel(mesa.Model):
         self.convex = not nonconvex_units(case)
         self._way_down = None
         network = self._make_network()
-        if self.trace.steps:
+        if self.trace.steps or "own" in self.trace.overrides:  # which a bus without units hears too
             owners.take_back_plants(self.buses.values())
         self.plants = owners.hand_out_plants(case, network.topology, list(self.buses.values()))
         self.load_flow.connect(network, self.plants, self.settings.reactive_limits)

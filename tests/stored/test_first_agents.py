@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from pspa_agents import MarketModel, PaperBus, explain
+from pspa_agents import MarketModel, PaperBus, PoolBus, explain
 from tests.grids import classroom_grid
 
 
@@ -34,6 +34,16 @@ def test_an_agent_can_set_its_own_price_as_a_step_begins():
     plain, bold = MarketModel("two-bus"), MarketModel("two-bus", Bold)
     assert bold.buses[1].price == pytest.approx(plain.buses[1].price + 1)
     assert "its own release," in " ".join(explain(bold.run(), 1).split())
+
+
+def test_every_bus_is_told_what_it_owns_even_if_that_is_nothing():
+    class Counting(PoolBus):
+        def own(self, units):
+            super().own(units)
+            self.n_units = len(units)
+
+    counts = [bus.n_units for bus in MarketModel("pjm-5", Counting).buses.values()]
+    assert counts == [2, 0, 1, 1, 1]
 
 
 def test_a_bus_tells_of_its_limits():

@@ -55,7 +55,8 @@ class Auction:
 
     def walk(self, y: np.ndarray, near_mw: float) -> np.ndarray | None:
         """A point from which the first guess should hold, if the bids answer to `y` alone."""
-        if type(self.curvature) is not Curvature or len(y) > len(self.rows):
+        is_steered = len(y) > len(self.rows)
+        if is_steered or type(self.curvature) is not Curvature:
             return None
         rows, bounds = self.rows[:, self.bus], (self.low, self.high)
         return walk_prices(self.price, self.slope, rows, self.room, bounds, y, near_mw)
