@@ -25,13 +25,6 @@ class DayResult(Judged):
     all, the totals are None, and there are no periods and no rows.
     """
 
-    rule: str
-    converged: bool
-    feasible: bool
-    stop_reason: str
-    message: str
-    steps: int
-    load_flows: int
     # Over the whole day.
     objective: float | None
     cost: float | None

@@ -46,11 +46,22 @@ class _BuiltOnUse:
         vars(result)[self._name] = table
 
 
-class Judged:
-    """How the result of an hour, or of a day, stands against the optimum."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Ending:
+    """How a run ended. These are the first fields of the result of an hour, and of a day."""
 
+    rule: str
     converged: bool
     feasible: bool
+    stop_reason: str
+    message: str
+    steps: int
+    load_flows: int
+
+
+class Judged(Ending):
+    """How the result of an hour, or of a day, stands against the optimum."""
+
     scenario: Scenario
     gaps: Any
 
@@ -95,13 +106,6 @@ class Result(Judged):
     Where no load flow was found at all, the totals are None and the tables have no rows.
     """
 
-    rule: str
-    converged: bool
-    feasible: bool
-    stop_reason: str
-    message: str
-    steps: int
-    load_flows: int
     objective: float | None
     cost_per_h: float | None  # the units' fuel
     emission_t_per_h: float | None

@@ -14,22 +14,14 @@ from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Step, Tables, Trace
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.scenario.settings import RuleName
 from pspa_agents.views.saved import hour as saved_hour
-from pspa_agents.views.saved.hour import Fetch, Stow, plain, spelt_out
-from pspa_agents.views.saved.index import Array, Index, SavedGaps
+from pspa_agents.views.saved.hour import Fetch, Stow, plain, spelt_out, stowed
+from pspa_agents.views.saved.index import Array, Index, SavedEnding, SavedGaps
 
 _MOST_DETAILED = 15_000  # steps of all periods together, or the index would pass its limit
 
 
-class _Outcome(BaseModel):
-    rule: RuleName
-    converged: bool
-    feasible: bool
-    stop_reason: str
-    message: str
-    steps: int
-    load_flows: int
+class _Outcome(SavedEnding):
     objective: Finite | None
     cost: Finite | None
     value: Finite | None
@@ -59,16 +51,7 @@ def describe(result: DayResult, store: Stow) -> dict[str, Any]:
     if len(result.trace.steps) > n_kept:
         remark = f"the saved day has the equations of its hours for the last {n_kept} steps only"
         outcome["warnings"] += (remark,)
-    steps = [
-        {
-            "summary": plain(step.summary),
-            "tables": {
-                name: {column: store(values.ravel()) for column, values in table.items()}
-                for name, table in step.tables.items()
-            },
-        }
-        for step in result.trace.steps
-    ]
+    steps = [stowed(step, store) for step in result.trace.steps]
     return {
         "outcome": plain(outcome),
         "gaps": plain({"objective": result.gap, "price": result.price_gap}),

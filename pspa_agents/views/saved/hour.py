@@ -44,17 +44,19 @@ def describe(result: Result, store: Stow) -> dict[str, Any]:
     for name in _FRAMES:
         frame = getattr(result, name).reset_index()
         index[name] = {column: store(frame[column].to_numpy()) for column in frame}
-    index["steps"] = [
-        {
-            "summary": plain(step.summary),
-            "tables": {
-                name: {column: store(values) for column, values in table.items()}
-                for name, table in step.tables.items()
-            },
-        }
-        for step in result.trace.steps
-    ]
+    index["steps"] = [stowed(step, store) for step in result.trace.steps]
     return index
+
+
+def stowed(step: Step, store: Stow) -> dict[str, Any]:
+    """A day's columns, which have a row for each period, are stored flat."""
+    return {
+        "summary": plain(step.summary),
+        "tables": {
+            name: {column: store(values.ravel()) for column, values in table.items()}
+            for name, table in step.tables.items()
+        },
+    }
 
 
 def plain(values: Mapping[str, Any]) -> dict[str, Any]:

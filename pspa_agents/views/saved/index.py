@@ -50,7 +50,9 @@ class _Step(BaseModel):
     tables: dict[str, dict[str, Array]]
 
 
-class Outcome(BaseModel):
+class SavedEnding(BaseModel):
+    """Part of both stored formats, so it must not change when a result does."""
+
     rule: RuleName
     converged: bool
     feasible: bool
@@ -58,6 +60,9 @@ class Outcome(BaseModel):
     message: str
     steps: int
     load_flows: int
+
+
+class Outcome(SavedEnding):
     objective: float | None
     cost_per_h: float | None
     emission_t_per_h: float | None
