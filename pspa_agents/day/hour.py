@@ -119,7 +119,7 @@ class Hour(MarketModel):
         return flow_notes(self.case, self.load_flow.network)
 
     def _state(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.array([bus.price for bus in self.buses.values()]), self.coordinator.standing.p_mw
+        return self.coordinator.bus_prices(), self.coordinator.standing.p_mw
 
     def _stand_at(self, dispatch: Dispatch) -> None:
         self.coordinator.adopt(dispatch)

@@ -22,6 +22,14 @@ TOLL_CAP = 1e3
 _LEAST_LEVEL = 0.01
 _FREE = 1e-9  # in typical prices: a λ that is only rounding
 
+SETTLED = Stop("prices", True, "Prices have settled.")
+ROUNDED = Stop("prices", True, "Prices have settled as far as rounding lets them.")
+
+
+def off_zero(delivery: np.ndarray) -> np.ndarray:
+    """Bids divide by these factors."""
+    return np.where(np.abs(delivery) < _LEAST_DELIVERY, _LEAST_DELIVERY, delivery)
+
 
 def bid_table(bids: list[Bid], changes_mw: np.ndarray) -> Table:
     units = {"unit": np.array([bid.unit.index for bid in bids], dtype=np.intp)}
@@ -75,8 +83,7 @@ class OptimalCoordinator(Coordinator):
     def delivery(self) -> np.ndarray:
         """The standing flow's delivery factors, kept off zero since bids divide by them."""
         if self._delivery_at is not self.standing:
-            factors = self.standing.flow.delivery
-            self._delivery = np.where(np.abs(factors) < _LEAST_DELIVERY, _LEAST_DELIVERY, factors)
+            self._delivery = off_zero(self.standing.flow.delivery)
             self._delivery_at = self.standing
         return self._delivery
 
@@ -112,7 +119,7 @@ class OptimalCoordinator(Coordinator):
             self.note_progress()
 
         if self.settled(PRICE_TOLERANCE):
-            self._come_to_rest(Stop("prices", True, "Prices have settled."))
+            self._come_to_rest(SETTLED)
         elif self._idle_steps >= self.patience:
             self._come_to_rest(self.stalled())
         elif self.price_error < _IN_VAIN_TOLERANCE and self.steering.is_in_vain(self.standing):
@@ -131,7 +138,7 @@ class OptimalCoordinator(Coordinator):
 
     def stalled(self) -> Stop:
         if self.settled(_ROUNDED_PRICE_TOLERANCE):
-            return Stop("prices", True, "Prices have settled as far as rounding lets them.")
+            return ROUNDED
         if self._switched:
             return Stop(
                 "reactive_edge",

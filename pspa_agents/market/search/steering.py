@@ -99,14 +99,16 @@ class Steering:
         engaged = [one for one in self.multipliers if one.engaged]
         if not engaged:
             return 0.0
+        spread = self._spread([plant.p_mw for plant in self._plants])
         # Slopes that are alike where the units stand may have parted on the way to a refused trial.
-        at_rest = self._spread([plant.slopes(plant.p_mw) for plant in self._plants])
-        on_way = self._spread([p.slopes((p.p_mw + p.planned_mw) / 2) for p in self._plants])
-        spread = np.maximum(at_rest, on_way)
+        if any(plant.planned_mw != plant.p_mw for plant in self._plants):
+            halfway_mw = [(plant.p_mw + plant.planned_mw) / 2 for plant in self._plants]
+            spread = np.maximum(spread, self._spread(halfway_mw))
         return float(sum(one.steepness * spread[one.total] for one in engaged))
 
-    def _spread(self, slopes: list[tuple[float, float]]) -> np.ndarray:
-        mean = self._mobility @ np.array(slopes) / self._mobility.sum()
+    def _spread(self, p_mw: list[float]) -> np.ndarray:
+        slopes = np.array([p.slopes(mw) for p, mw in zip(self._plants, p_mw, strict=True)])
+        mean = self._mobility @ slopes / self._mobility.sum()
         return self._mobility @ (slopes - mean) ** 2
 
     def follow(self, standing: Dispatch, carry: float = 0.0) -> None:

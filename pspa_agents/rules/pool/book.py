@@ -6,19 +6,12 @@ from pspa_agents.grid.flow import Curvature, Flow
 from pspa_agents.market.economics.auction import Auction
 from pspa_agents.market.economics.supply import Bid
 from pspa_agents.market.record.trace import columns
-from pspa_agents.rules.optimal import TOLL_CAP
+from pspa_agents.rules.optimal import TOLL_CAP, off_zero
 
 # In typical prices, and far above the cap on tolls: the balance comes first.
 _ENERGY_CAP = 1e7
 _WATCH_ABOVE = 0.95  # of a line's rating
 _MOST_NEW_ROWS = 100
-# Bids divide by it.
-_LEAST_DELIVERY = 1e-3
-
-
-def unit_delivery(flow: Flow) -> np.ndarray:
-    factors = flow.unit_delivery
-    return np.where(np.abs(factors) < _LEAST_DELIVERY, _LEAST_DELIVERY, factors)
 
 
 class Book:
@@ -62,7 +55,7 @@ class Book:
         flow, units, ends = self.flow, self.distinct, self.watched.nonzero()[0]
         n_islands = flow.network.n_islands
         in_island = flow.network.unit_island[units] == np.arange(n_islands)[:, None]
-        rows = -unit_delivery(flow)[units] * in_island
+        rows = -off_zero(flow.unit_delivery)[units] * in_island
         room_mw = np.zeros(n_islands)
         if len(ends):
             rows = np.vstack([rows, flow.end_sensitivities(ends, units)])

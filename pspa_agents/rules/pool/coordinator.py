@@ -13,8 +13,8 @@ from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.rule import overrides
 from pspa_agents.market.search.steering import Grip
-from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table
-from pspa_agents.rules.pool.book import Book, unit_delivery
+from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table, off_zero
+from pspa_agents.rules.pool.book import Book
 from pspa_agents.rules.pool.steered import shift, steered
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class PoolCoordinator(OptimalCoordinator):
     def _clearing_prices(self, bids: list[Bid]) -> list[float]:
         """For each island, the price at its slack bus at which its output stays as it is."""
         flow = self.standing.flow
-        network, delivery = flow.network, unit_delivery(flow).tolist()
+        network, delivery = flow.network, off_zero(flow.unit_delivery).tolist()
         if np.count_nonzero(self._tolls):
             credit = flow.unit_prices(np.zeros(network.n_islands), self._tolls).tolist()
             bids = [bid._replace(price=bid.price - credit[bid.unit.index]) for bid in bids]

@@ -12,6 +12,7 @@ from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayCoordinator, DayView, outputs_mw
 from pspa_agents.market.coordinator import Stop, Verdict
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.rules.optimal import ROUNDED, SETTLED
 from pspa_agents.rules.pool.coordinator import PoolCoordinator
 from pspa_agents.rules.pool.day_auction import Outcome, clear_day
 
@@ -20,7 +21,6 @@ _PRICE_TOLERANCE, _ROUNDED_PRICE_TOLERANCE = 1e-6, 1e-3
 _KEPT_MW = 2e-5  # a schedule that strays no further keeps its limits
 _MISSED_MW = 1e-5
 _PATIENCE = 20  # steps without progress
-_ROUNDED = Stop("prices", True, "Prices have settled as far as rounding lets them.")
 
 
 class _Mark(NamedTuple):
@@ -87,7 +87,7 @@ class PoolDay(DayCoordinator):
         is_rounding = error == outcome.price_error and self.price_error >= 0.9 * self._least_error
         is_rounding &= self.price_error <= _ROUNDED_PRICE_TOLERANCE
         if (is_exact or is_rounding) and not mark.stray_mw:
-            self.stop = Stop("prices", True, "Prices have settled.") if is_exact else _ROUNDED
+            self.stop = SETTLED if is_exact else ROUNDED
             verdict = Verdict(True, "the day has cleared")
         elif all(mark.gain_per_h > m.gain_per_h or mark.stray_mw < m.stray_mw for m in self._marks):
             kept_better = mark.stray_mw < self._marks[-1].stray_mw
@@ -127,5 +127,5 @@ class PoolDay(DayCoordinator):
 
     def _stalled(self) -> Stop:
         if self.price_error <= _ROUNDED_PRICE_TOLERANCE and not self._marks[-1].stray_mw:
-            return _ROUNDED
+            return ROUNDED
         return Stop("stalled", False, "No step gains, yet prices have not settled.")
