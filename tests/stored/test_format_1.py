@@ -12,20 +12,20 @@ STORED = Path(__file__).with_name("1")
 EXPECTED = json.loads((STORED / "expected.json").read_text("utf-8"))
 
 
+def assert_holds(found, expected):
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(found[key], value)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_holds(*pair)
+    else:
+        assert found == expected
+
+
 @pytest.mark.parametrize("name", EXPECTED["scenarios"])
 def test_a_scenario_keeps_every_value(name):
     read = json.loads(load_scenario(STORED / name).model_dump_json())
-
-    def assert_holds(found, expected):
-        if isinstance(expected, dict):
-            for key, value in expected.items():
-                assert_holds(found[key], value)
-        elif isinstance(expected, list):
-            for pair in zip(found, expected, strict=True):
-                assert_holds(*pair)
-        else:
-            assert found == expected
-
     assert_holds(read, EXPECTED["scenarios"][name])
 
 
