@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from pspa_agents.rules.marginal.bus import MarginalBus
     from pspa_agents.rules.paper.bus import PaperBus
     from pspa_agents.rules.pool.bus import PoolBus
+    from pspa_agents.saved import load_run, save_run
     from pspa_agents.scenario.events import Event
     from pspa_agents.scenario.firms import Firm
     from pspa_agents.scenario.load import load_scenario
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from pspa_agents.studies.sweep import sweep
     from pspa_agents.views.explain import explain
     from pspa_agents.views.player import write_html
-    from pspa_agents.views.saved import load_run, save_run
     from pspa_agents.views.wave import Wave, measure_wave
 
 _HOMES = {
@@ -69,7 +69,7 @@ _HOMES = {
     "studies.sweep": ("sweep",),
     "views.explain": ("explain",),
     "views.player": ("write_html",),
-    "views.saved": ("load_run", "save_run"),
+    "saved": ("load_run", "save_run"),
     "views.wave": ("Wave", "measure_wave"),
 }
 

@@ -47,8 +47,8 @@ def result_of(case: str, settings: dict[str, Any], shocks: Sequence["Event"] = (
 
 def saved_run(case: str, changed: Sequence[str], kind: type[_Kind]) -> _Kind | None:
     """The saved hour or day that `case` names, or None if it names a scenario."""
+    from pspa_agents.saved import is_saved_run, load_run
     from pspa_agents.scenario.load import bundled_names
-    from pspa_agents.views.saved import is_saved_run, load_run
 
     if case in bundled_names() or not is_saved_run(case):
         return None
@@ -65,7 +65,7 @@ def saved_run(case: str, changed: Sequence[str], kind: type[_Kind]) -> _Kind | N
 
 def write_replays(result: "Result | DayResult", save: Path | None, html: Path | None) -> None:
     if save:
-        from pspa_agents.views.saved import save_run
+        from pspa_agents.saved import save_run
 
         save_run(result, save)
         typer.echo(f"Run saved to {save}", err=True)

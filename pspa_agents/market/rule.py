@@ -5,8 +5,8 @@ from functools import cache
 from importlib import import_module
 
 from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.explanation.parts import Explanation
 from pspa_agents.market.record.layout import Layout
-from pspa_agents.market.story.story import Story
 from pspa_agents.registry import RULES
 from pspa_agents.scenario.settings import Settings
 
@@ -15,8 +15,8 @@ from pspa_agents.scenario.settings import Settings
 class Rule:
     bus: type[BusAgent]  # which names its coordinator
     layout: Layout  # what the coordinator adds to the trace
-    story: Story
-    plate_story: Story | None = None  # where the rule works otherwise on a copper plate
+    explanation: Explanation
+    plate_explanation: Explanation | None = None  # where the rule works otherwise on a copper plate
     day: type | None = None  # a `DayCoordinator`, where the rule clears a whole day itself
 
 
@@ -29,9 +29,13 @@ def _rule_in(module: str) -> Rule:
     return import_module(module).RULE
 
 
-def find_story(settings: Settings) -> Story:
+def find_explanation(settings: Settings) -> Explanation:
     rule = find_rule(settings.rule)
-    return rule.plate_story if settings.flow == "copper" and rule.plate_story else rule.story
+    return (
+        rule.plate_explanation
+        if settings.flow == "copper" and rule.plate_explanation
+        else rule.explanation
+    )
 
 
 def overrides(bus_class: type[BusAgent]) -> tuple[str, ...]:

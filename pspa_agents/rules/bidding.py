@@ -1,10 +1,10 @@
 """What the explanations of the two rules with bids share."""
 
+from pspa_agents.market.explanation.grid import Grid
+from pspa_agents.market.explanation.parts import Caption, figure
+from pspa_agents.market.explanation.script import Links, each, head, say, when
+from pspa_agents.market.explanation.wording import UNIT_PRICES, topic
 from pspa_agents.market.record.trace import Step, Tables
-from pspa_agents.market.story.grid import Grid
-from pspa_agents.market.story.script import Links, each, head, say, when
-from pspa_agents.market.story.story import Caption, figure
-from pspa_agents.market.story.wording import UNIT_PRICES, topic
 
 BID_COLUMNS = "unit price slope down_mw up_mw change_mw"
 LINKS: Links = {"units": {"bids": ("bids", "unit", "")}, "lines": {"tolls": ("tolls", "line", "")}}

@@ -1,1 +1,1 @@
-"""Ways to look at a result: tables, figures, the player and the live lab."""
+"""Ways to look at a result: reports, explanations, charts, figures and the player."""

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from pspa_agents import save_scenario
 from pspa_agents.cli.app import app
-from pspa_agents.views.lab.server import LabServer
+from pspa_agents.lab.server import LabServer
 from tests.views.runs import named_grid
 
 

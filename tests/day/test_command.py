@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from pytest import approx
 
 from pspa_agents import DayModel, InputError, explain, load_run, save_run, save_scenario, sweep
-from pspa_agents.views.day.why import store_reasons
+from pspa_agents.views.explain.storage import store_reasons
 from tests.cli.test_run import pspa, strict_json
 from tests.day.days import plate
 

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from pspa_agents import Bus, Line, MarketModel, PaperBus, Scenario, Unit, explain
-from pspa_agents.views.summary import shortfall
+from pspa_agents.views.report.summary import shortfall
 from tests.grids import classroom_grid, classroom_shock, published, random_grid, reference
 
 STUCK = json.loads((Path(__file__).parents[1] / "data" / "stuck_grids.json").read_text())

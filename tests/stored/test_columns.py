@@ -7,7 +7,7 @@ import pytest
 
 from pspa_agents import MarketModel, load_run, save_run, settle
 from pspa_agents.studies.settlement import settlement_tables
-from pspa_agents.views.export import result_tables
+from pspa_agents.views.report.export import result_tables
 
 RELEASED = json.loads(Path(__file__).with_name("columns.json").read_text())
 

@@ -2,7 +2,7 @@ import pytest
 
 from pspa_agents import InputError, MarketModel, load_scenario
 from pspa_agents.studies.settlement import settle, settlement_tables
-from pspa_agents.views.studies import print_settlement
+from pspa_agents.views.report.studies import print_settlement
 from tests.grids import edited, random_grid
 
 

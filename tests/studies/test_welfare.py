@@ -19,9 +19,9 @@ from pspa_agents import (
     sweep,
     trace_supplies,
 )
-from pspa_agents.views.export import run_json, write_tables
-from pspa_agents.views.studies import print_settlement
-from pspa_agents.views.summary import print_run
+from pspa_agents.views.report.export import run_json, write_tables
+from pspa_agents.views.report.studies import print_settlement
+from pspa_agents.views.report.summary import print_run
 from tests.buyers import pjm_with_buyers, with_buyers
 from tests.grids import edited, random_grid
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from pspa_agents import load_scenario
-from pspa_agents.views.lab.server import LabServer
+from pspa_agents.lab.server import LabServer
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--no-first-run"]
 PROJECTOR, PHONE = {"width": 1280, "height": 720}, {"width": 390, "height": 760}

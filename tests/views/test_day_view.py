@@ -13,13 +13,13 @@ from typer.testing import CliRunner
 
 from pspa_agents import DayModel, InputError, MarketModel, explain, load_run, save_run
 from pspa_agents.cli.app import app
-from pspa_agents.market.story.script import UNFOUNDED
+from pspa_agents.lab import day_session, session
+from pspa_agents.lab.choice import offered
+from pspa_agents.lab.downloads import DOWNLOADS
+from pspa_agents.market.explanation.script import UNFOUNDED
 from pspa_agents.scenario.formats.toml import scenario_to_toml
 from pspa_agents.views import figures
-from pspa_agents.views.day.stack import Stack
-from pspa_agents.views.lab import day_session, session
-from pspa_agents.views.lab.choice import offered
-from pspa_agents.views.lab.downloads import DOWNLOADS
+from pspa_agents.views.charts.stack import Stack
 from pspa_agents.views.player.day import day_page
 from tests.views.days import short_day
 

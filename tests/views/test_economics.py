@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from pspa_agents import Bus, Demand, InputError, MarketModel, Scenario, Unit, load_scenario, settle
-from pspa_agents.views.economics.crossing import market_chart
-from pspa_agents.views.economics.lines import area, thinned
-from pspa_agents.views.economics.own_curve import unit_chart
-from pspa_agents.views.economics.payments import payments
-from pspa_agents.views.economics.state import market_at_end
+from pspa_agents.views.charts.crossing import market_chart
+from pspa_agents.views.charts.lines import area, thinned
+from pspa_agents.views.charts.own_curve import unit_chart
+from pspa_agents.views.charts.payments import payments
+from pspa_agents.views.charts.state import market_at_end
 from pspa_agents.views.figures import plot_market, plot_network, plot_payments, plot_unit
 from tests.grids import edited, random_grid
 from tests.views.runs import (

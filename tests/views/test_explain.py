@@ -8,11 +8,11 @@ import pytest
 
 from pspa_agents import InputError, MarketModel, PaperBus, load_run, save_run
 from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.explanation.arithmetic import show_number
+from pspa_agents.market.explanation.arithmetic import worked as work_out
+from pspa_agents.market.explanation.script import MISSING, UNFOUNDED
 from pspa_agents.market.record.trace import Trace
 from pspa_agents.market.rule import find_rule
-from pspa_agents.market.story.arithmetic import show_number
-from pspa_agents.market.story.arithmetic import worked as work_out
-from pspa_agents.market.story.script import MISSING, UNFOUNDED
 from pspa_agents.views.explain import explain
 from pspa_agents.views.explain.facts import rounded
 from tests.grids import random_grid

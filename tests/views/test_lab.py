@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from pspa_agents import Bus, Line, MarketModel, Scenario, Unit, load_scenario
+from pspa_agents.lab import app, preview, session
+from pspa_agents.lab.sketch import scenario_of, sketch_of
+from pspa_agents.saved import load_run
 from pspa_agents.scenario.formats.toml import scenario_from_toml, scenario_to_toml
 from pspa_agents.scenario.load import bundled_names
-from pspa_agents.views.lab import app, preview, session
-from pspa_agents.views.lab.sketch import scenario_of, sketch_of
-from pspa_agents.views.saved import load_run
 from tests.views.browser import serving
 from tests.views.runs import eventful, named_grid
 

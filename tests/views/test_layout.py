@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from pspa_agents import Bus, Line, Scenario, Unit, load_scenario
-from pspa_agents.views.layout import bus_positions
+from pspa_agents.views.charts.layout import bus_positions
 from tests.grids import edited, published
 
 

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pspa_agents import InputError, MarketModel, Result
+from pspa_agents import InputError, MarketModel, Result, saved
 from pspa_agents.market.record.result import Gaps
-from pspa_agents.views import saved
+from pspa_agents.saved import load_run, save_run
 from pspa_agents.views.explain import explain
 from pspa_agents.views.player import write_html
-from pspa_agents.views.saved import load_run, save_run
 from tests.views.runs import RULES, eventful, lone_plate, named_grid, overloaded_grid
 
 FORMAT_1 = Path(__file__).parents[1] / "stored" / "1" / "eventful.pspa"

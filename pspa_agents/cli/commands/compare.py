@@ -29,7 +29,7 @@ def command(
     from pspa_agents.files import write_csv
     from pspa_agents.studies.compare import compare, compared_case
     from pspa_agents.studies.inputs import check_output
-    from pspa_agents.views import export, studies
+    from pspa_agents.views.report import export, studies
 
     scenario = compared_case(case, settings)
     if out:

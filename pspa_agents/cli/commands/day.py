@@ -31,7 +31,8 @@ def command(
 ) -> None:
     """Trade a day of linked hours, with wind, storage, ramps and budgets."""
     from pspa_agents.studies.day_settlement import settle
-    from pspa_agents.views.day import export, summary
+    from pspa_agents.views.report import day_export as export
+    from pspa_agents.views.report import day_summary as summary
 
     if agent:
         settings["agents"] = [_own_planner(text) for text in agent]

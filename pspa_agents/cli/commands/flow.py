@@ -10,7 +10,7 @@ def command(
     """Solve the load flow alone, at the scenario's starting dispatch."""
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.studies.flow_alone import solve_flow
-    from pspa_agents.views import export, summary
+    from pspa_agents.views.report import export, summary
 
     scenario = load_scenario(case, flow=flow, costs=False)
     result = solve_flow(scenario, flow=flow, reactive_limits=reactive_limits)

@@ -20,12 +20,12 @@ def command(
     browser: Annotated[bool, typer.Option(help="Open the lab in a browser.")] = True,
 ) -> None:
     """Open the live lab: build a grid, step its market, shock it and compare rules."""
+    from pspa_agents.lab.choice import under_rule
+    from pspa_agents.lab.guard import is_loopback
+    from pspa_agents.lab.server import LabServer
+    from pspa_agents.lab.session import check_fits
     from pspa_agents.market.opening.setup import prepare
     from pspa_agents.scenario.load import load_scenario
-    from pspa_agents.views.lab.choice import under_rule
-    from pspa_agents.views.lab.guard import is_loopback
-    from pspa_agents.views.lab.server import LabServer
-    from pspa_agents.views.lab.session import check_fits
 
     scenario = load_scenario(case)
     check_fits(scenario)

@@ -20,8 +20,8 @@ def command(
     ] = None,
 ) -> None:
     """Show a saved run in the player."""
+    from pspa_agents.saved import load_run
     from pspa_agents.views.player import write_html
-    from pspa_agents.views.saved import load_run
 
     result = load_run(file)
     if html and os.path.realpath(html) == os.path.realpath(file):

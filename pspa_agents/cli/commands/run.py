@@ -22,8 +22,8 @@ def command(
     """Run the market until its prices settle."""
     from pspa_agents.market.model import MarketModel
     from pspa_agents.studies.settlement import settle
-    from pspa_agents.views import export, summary
-    from pspa_agents.views.studies import print_settlement
+    from pspa_agents.views.report import export, summary
+    from pspa_agents.views.report.studies import print_settlement
 
     model = MarketModel(case, record="auto" if out or html or save else "summary", **settings)
     _trade(model)

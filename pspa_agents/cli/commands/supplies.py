@@ -30,7 +30,7 @@ def command(
     """Trace each unit's power to each load, with the emission behind it."""
     from pspa_agents.studies.supplies import trace_supplies
     from pspa_agents.views.figures import plot_supplies
-    from pspa_agents.views.supplies import print_suppliers, print_supplies, supplies_json
+    from pspa_agents.views.report.supplies import print_suppliers, print_supplies, supplies_json
 
     outputs = runs.Outputs(case, out, plot, width, overwrite)
     result = runs.result_of(case, settings)

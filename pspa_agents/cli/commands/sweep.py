@@ -78,7 +78,7 @@ def command(
     from pspa_agents.studies.journal import Journal
     from pspa_agents.studies.plan import Axes, make_plan
     from pspa_agents.studies.sweep import run_plan
-    from pspa_agents.views import export, studies
+    from pspa_agents.views.report import export, studies
 
     settings = options.settings_from(
         more, starts=starts, flow=flow, line_limits=line_limits, reactive_limits=reactive_limits

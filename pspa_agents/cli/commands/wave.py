@@ -35,8 +35,8 @@ def command(
     overwrite: runs.Overwrite = False,
 ) -> None:
     """Measure how prices answer a shock: when each moved, was halfway, and settled."""
-    from pspa_agents.views.export import json_rows
     from pspa_agents.views.figures import plot_wave
+    from pspa_agents.views.report.export import json_rows
     from pspa_agents.views.wave import measure_wave, print_wave
 
     outputs = runs.Outputs(case, out, plot, width, overwrite)

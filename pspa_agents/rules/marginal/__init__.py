@@ -3,6 +3,6 @@
 from pspa_agents.market.rule import Rule
 from pspa_agents.rules.marginal.bus import MarginalBus
 from pspa_agents.rules.marginal.columns import LAYOUT
-from pspa_agents.rules.marginal.story import STORY
+from pspa_agents.rules.marginal.explanation import EXPLANATION
 
-RULE = Rule(MarginalBus, LAYOUT, STORY)
+RULE = Rule(MarginalBus, LAYOUT, EXPLANATION)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pspa_agents.market.explanation.grid import Grid, agree
 from pspa_agents.market.record.trace import Tables
-from pspa_agents.market.story.grid import Grid, agree
 from pspa_agents.rules.paper import equations as eq
 from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_PURCHASES, FROM_UNIT
 from pspa_agents.rules.paper.mends.facts import add_mended_facts

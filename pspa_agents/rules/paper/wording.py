@@ -1,7 +1,7 @@
 """What is said about a bus and about a line under rule `paper`."""
 
-from pspa_agents.market.story.script import Node, each, head, law, say, unless, when, work
-from pspa_agents.market.story.wording import ITS_PRICE, PRICE, UNIT_PRICES, topic
+from pspa_agents.market.explanation.script import Node, each, head, law, say, unless, when, work
+from pspa_agents.market.explanation.wording import ITS_PRICE, PRICE, UNIT_PRICES, topic
 from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
 from pspa_agents.rules.paper.facts import ALL_TO_ONE, BOUNDED, BY_EQ_20, BY_EQ_21, NOWHERE
 

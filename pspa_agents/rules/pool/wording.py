@@ -1,7 +1,7 @@
 """What is said about a bus and about a line under rule `pool`."""
 
-from pspa_agents.market.story.script import each, head, law, say, unless, when, work
-from pspa_agents.market.story.wording import ITS_PRICE, PRICE, WHOSE_MOVE, topic
+from pspa_agents.market.explanation.script import each, head, law, say, unless, when, work
+from pspa_agents.market.explanation.wording import ITS_PRICE, PRICE, WHOSE_MOVE, topic
 from pspa_agents.rules.bidding import BIDS
 
 _BID_ENDS = when(

@@ -9,10 +9,10 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import printable
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.topology import name_some
+from pspa_agents.market.explanation.parts import Caption
+from pspa_agents.market.explanation.script import Block, Row, perform
 from pspa_agents.market.record.result import Result
-from pspa_agents.market.rule import find_story
-from pspa_agents.market.story.script import Block, Row, perform
-from pspa_agents.market.story.story import Caption
+from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import GridFacts, with_standing
 from pspa_agents.views.explain.wording import wording_of
@@ -32,7 +32,7 @@ def explain(result: Result, step: int, bus: Id | None = None, line: Id | None = 
         raise InputError(Fault(f"there is no step {step!r}", scenario.source, hint=hint))
     now, standing = next(islice(with_standing(trace), int(step), None))
     lines = captions(trace, now, standing)
-    names = phase_names(find_story(trace.scenario.settings)) if len(lines) > 1 else ["Step"]
+    names = phase_names(find_explanation(trace.scenario.settings)) if len(lines) > 1 else ["Step"]
     phases = [list(_phase(name, caption)) for name, caption in zip(names, lines, strict=True)]
     where = f"{scenario.name or 'scenario'}, rule {result.rule}, step {step}"
     if bus is None and line is None:

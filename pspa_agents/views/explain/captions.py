@@ -3,17 +3,17 @@
 import math
 from decimal import Decimal
 
+from pspa_agents.market.explanation.parts import Caption, Explanation, figure
+from pspa_agents.market.explanation.wording import own_way
 from pspa_agents.market.record.layout import layout_of
 from pspa_agents.market.record.trace import Step, Trace
-from pspa_agents.market.rule import find_story
-from pspa_agents.market.story.story import Caption, Story, figure
-from pspa_agents.market.story.wording import own_way
+from pspa_agents.market.rule import find_explanation
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.views.explain.facts import TRADED, completed
 
 
-def phase_names(story: Story) -> list[str]:
-    return [*(phase.name for phase in story.phases), "Load flow", "Verdict"]
+def phase_names(explanation: Explanation) -> list[str]:
+    return [*(phase.name for phase in explanation.phases), "Load flow", "Verdict"]
 
 
 def captions(trace: Trace, step: Step, standing: Step | None) -> list[Caption]:
@@ -21,15 +21,15 @@ def captions(trace: Trace, step: Step, standing: Step | None) -> list[Caption]:
     if step.summary["verdict"] not in TRADED:
         return [_interlude(step)]
     settings = trace.scenario.settings
-    story = find_story(settings)
+    explanation = find_explanation(settings)
     asks = ("ask",) if markups_of(trace.scenario) else ()
-    verdict = _verdict(step, standing, story, trace.overrides + asks)
+    verdict = _verdict(step, standing, explanation, trace.overrides + asks)
     if "buses" not in step.tables:
         return [verdict]
     whole = Step(step.summary, completed(step.tables, layout_of(trace.rule)))
-    trading = list(story.captions(whole, settings))
-    silenced = story.silenced(trace.overrides)
-    for at, phase in enumerate(story.phases):
+    trading = list(explanation.captions(whole, settings))
+    silenced = explanation.silenced(trace.overrides)
+    for at, phase in enumerate(explanation.phases):
         if methods := next((silenced[topic] for topic in phase.topics if topic in silenced), ""):
             trading[at] = Caption(own_way(methods))
     flow = _load_flow(step, settings.flow)
@@ -78,7 +78,7 @@ def _load_flow(step: Step, flow: str) -> Caption:
 
 
 def _verdict(
-    step: Step, standing: Step | None, story: Story, overrides: tuple[str, ...]
+    step: Step, standing: Step | None, explanation: Explanation, overrides: tuple[str, ...]
 ) -> Caption:
     summary = step.summary
     text = f"Accepted: {summary['reason']}. The new dispatch stands."
@@ -92,7 +92,7 @@ def _verdict(
     if "cap’s charge" in summary["reason"]:
         text += " This gain leaves that charge out."
     gain = _gain(standing.summary["objective"], summary["trial_objective"])
-    return Caption(text, story.gain_tag, gain)
+    return Caption(text, explanation.gain_tag, gain)
 
 
 def _gain(old: float, new: float) -> str:

@@ -14,11 +14,11 @@ from pspa_agents.grid.curves import has_emission, has_valves
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW
+from pspa_agents.market.explanation.arithmetic import KEPT_DIGITS
+from pspa_agents.market.explanation.grid import NOISE, Grid, agree
 from pspa_agents.market.record.layout import Layout, layout_of
 from pspa_agents.market.record.trace import Step, Table, Tables, Trace
-from pspa_agents.market.rule import find_story
-from pspa_agents.market.story.arithmetic import KEPT_DIGITS
-from pspa_agents.market.story.grid import NOISE, Grid, agree
+from pspa_agents.market.rule import find_explanation
 
 TRADED = ("accepted", "rejected")
 
@@ -86,10 +86,13 @@ class GridFacts:
 
     def __init__(self, trace: Trace) -> None:
         self._scenario, units = trace.scenario, trace.scenario.participants
-        self._story, self._layout = find_story(trace.scenario.settings), layout_of(trace.rule)
+        self._explanation, self._layout = (
+            find_explanation(trace.scenario.settings),
+            layout_of(trace.rule),
+        )
         self._grid = Grid(trace.scenario)
         self.emits = any(map(has_emission, trace.scenario.units))
-        silenced = self._story.silenced(trace.overrides)
+        silenced = self._explanation.silenced(trace.overrides)
         self._words = {f"own_{topic}": [methods] for topic, methods in silenced.items()}
         self._words["currency"] = [trace.scenario.currency]
         losses, flow = trace.scenario.losses, trace.scenario.settings.flow
@@ -167,7 +170,7 @@ class GridFacts:
         before = standing.tables.get("lines") if standing else trial
         tables["lines"] = tables.get("lines", {}) | line_state(before, trial)
         with np.errstate(all="ignore"):
-            self._story.add_facts(tables, self._grid)
+            self._explanation.add_facts(tables, self._grid)
         lists = as_lists(tables, self._layout.untold)
         lists["terms"] |= self._words | {"price_unit": [self.price_unit(*weights)]}
         return lists

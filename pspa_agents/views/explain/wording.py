@@ -1,10 +1,8 @@
-"""What is said about a bus and about a line under every rule, around the rule's own story."""
+"""What is said about a bus and about a line under every rule, around the rule's own explanation."""
 
 from typing import Any
 
-from pspa_agents.market.record.layout import positions_of
-from pspa_agents.market.rule import find_story
-from pspa_agents.market.story.script import (
+from pspa_agents.market.explanation.script import (
     MISSING,
     UNFOUNDED,
     Links,
@@ -15,6 +13,8 @@ from pspa_agents.market.story.script import (
     when,
     work,
 )
+from pspa_agents.market.record.layout import positions_of
+from pspa_agents.market.rule import find_explanation
 from pspa_agents.scenario.settings import Settings
 
 _MADE = (
@@ -95,11 +95,11 @@ _LINKS: Links = {
 
 def wording_of(settings: Settings) -> dict[str, Any]:
     """All that it takes to put the facts of a step into words, as plain data."""
-    story = find_story(settings)
-    bus = [*_PREFACES[settings.flow], *story.bus, when("traded", _OUTPUTS)]
+    explanation = find_explanation(settings)
+    bus = [*_PREFACES[settings.flow], *explanation.bus, when("traded", _OUTPUTS)]
     line = [*_PREFACES[settings.flow]]
     if settings.flow != "copper":
-        line += [*story.line, *_LINE_FLOW, *story.line_flow]
+        line += [*explanation.line, *_LINE_FLOW, *explanation.line_flow]
     return {
         "scripts": {
             "buses": [when("energised", *bus, otherwise=[_DEAD])],
@@ -107,8 +107,8 @@ def wording_of(settings: Settings) -> dict[str, Any]:
         },
         "titles": _TITLES,
         "links": {
-            table: {**_LINKS.get(table, {}), **story.links.get(table, {})}
-            for table in (*_LINKS, *story.links)
+            table: {**_LINKS.get(table, {}), **explanation.links.get(table, {})}
+            for table in (*_LINKS, *explanation.links)
         },
         "references": {"from_bus": "buses", "to_bus": "buses"} | positions_of(settings.rule),
         "missing": MISSING,

@@ -14,10 +14,10 @@ from pspa_agents.day.result import DayResult
 from pspa_agents.errors import InputError
 from pspa_agents.market.record.step import Step
 from pspa_agents.scenario.periods import period_name
-from pspa_agents.views.day.stack import SPILL_COLOUR, Stack
+from pspa_agents.views.charts.stack import SPILL_COLOUR, Stack
 from pspa_agents.views.figures import canvas
 from pspa_agents.views.figures.canvas import ALARM, GREY, text
-from pspa_agents.views.summary import percent, price_unit, shortfall
+from pspa_agents.views.report.summary import percent, price_unit, shortfall
 
 _INK = "#1B2433"
 _ROUNDING = 2e-3  # of a usual price or power; what is less is no negative price, and no spill

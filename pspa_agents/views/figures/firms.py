@@ -7,9 +7,9 @@ from matplotlib.lines import Line2D
 
 from pspa_agents.errors import InputError
 from pspa_agents.firms.result import RepeatResult
+from pspa_agents.views.charts.firms import Chart, charted_firms, charts
 from pspa_agents.views.figures import canvas
 from pspa_agents.views.figures.canvas import COLOURS, GREY, text
-from pspa_agents.views.firm_charts import Chart, charted_firms, charts
 
 _INK = "#1B2433"
 

@@ -13,11 +13,11 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.record.result import Result
-from pspa_agents.views.economics.chart import Chart, Mark
-from pspa_agents.views.economics.crossing import market_chart
-from pspa_agents.views.economics.own_curve import unit_chart
-from pspa_agents.views.economics.payments import PARTS, Bar, payments
-from pspa_agents.views.economics.state import Market, MarketReader, market_at_end
+from pspa_agents.views.charts.chart import Chart, Mark
+from pspa_agents.views.charts.crossing import market_chart
+from pspa_agents.views.charts.own_curve import unit_chart
+from pspa_agents.views.charts.payments import PARTS, Bar, payments
+from pspa_agents.views.charts.state import Market, MarketReader, market_at_end
 from pspa_agents.views.explain.facts import with_standing
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import ALARM, GREY, text

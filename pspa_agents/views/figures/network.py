@@ -16,12 +16,12 @@ from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.record.flows import LEAST_FLOW_MW, line_ends, unit_buses
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.economics.state import only_buys
+from pspa_agents.views.charts.layout import bus_positions
+from pspa_agents.views.charts.state import only_buys
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import ALARM, GREY, text
 from pspa_agents.views.figures.labels import Labels
 from pspa_agents.views.figures.snapshot import Snapshot
-from pspa_agents.views.layout import bus_positions
 
 _MOST_SMALL_BUSES = 14
 _MOST_LABELLED_BUSES = 30

@@ -6,7 +6,7 @@ import numpy as np
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.record.result import Result
-from pspa_agents.views.economics.state import outputs_at_end
+from pspa_agents.views.charts.state import outputs_at_end
 
 
 @dataclass(frozen=True)

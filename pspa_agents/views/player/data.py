@@ -9,9 +9,10 @@ import numpy as np
 from pspa_agents.day.result import DayResult
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import Step, Trace
-from pspa_agents.market.rule import find_story
-from pspa_agents.views.economics.payments import PARTS
-from pspa_agents.views.economics.state import MarketReader, market_at_end, outputs_at_end
+from pspa_agents.market.rule import find_explanation
+from pspa_agents.views.charts.layout import bus_positions
+from pspa_agents.views.charts.payments import PARTS
+from pspa_agents.views.charts.state import MarketReader, market_at_end, outputs_at_end
 from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import (
     GridFacts,
@@ -22,9 +23,8 @@ from pspa_agents.views.explain.facts import (
     with_standing,
 )
 from pspa_agents.views.explain.wording import wording_of
-from pspa_agents.views.layout import bus_positions
 from pspa_agents.views.player.market import MarketWriter
-from pspa_agents.views.summary import percent, shortfall
+from pspa_agents.views.report.summary import percent, shortfall
 
 _TOTAL_DIGITS = 10
 
@@ -41,7 +41,7 @@ class RunWriter:
 
     def head(self) -> dict[str, Any]:
         scenario, grid = self._trace.scenario, self.facts.fixed()
-        story = find_story(scenario.settings)
+        explanation = find_explanation(scenario.settings)
         places = np.array(list(bus_positions(scenario).values()))
         places -= places.min(axis=0)
         x, y = np.round(places / (places.max() or 1.0), 5).T.tolist()
@@ -55,9 +55,9 @@ class RunWriter:
             "line_limits": scenario.settings.line_limits,
             "flow": scenario.settings.flow,
             "emits": self.facts.emits,
-            "phases": phase_names(story),
-            "scenes": [phase.scene for phase in story.phases],
-            "symbols": list(story.symbols.items()),
+            "phases": phase_names(explanation),
+            "scenes": [phase.scene for phase in explanation.phases],
+            "symbols": list(explanation.symbols.items()),
             "parts": PARTS,
             "grid": grid,
             "wording": wording_of(scenario.settings),

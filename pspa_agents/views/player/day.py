@@ -12,9 +12,9 @@ from pspa_agents.market.opening.setup import emits, make_objective
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
 from pspa_agents.scenario.periods import period_name
-from pspa_agents.views.day.stack import SPILL_COLOUR, Stack
-from pspa_agents.views.day.why import store_reasons
+from pspa_agents.views.charts.stack import SPILL_COLOUR, Stack
 from pspa_agents.views.explain.facts import rounded
+from pspa_agents.views.explain.storage import store_reasons
 from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data, steps_data
 from pspa_agents.views.player.page import MOST_NUMBERS, STYLES, page
 

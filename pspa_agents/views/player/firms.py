@@ -7,10 +7,10 @@ from typing import Any
 
 from pspa_agents.firms.result import RepeatResult
 from pspa_agents.market.record.result import Gaps
-from pspa_agents.views.firm_charts import charted_firms, charts
+from pspa_agents.views.charts.firms import charted_firms, charts
 from pspa_agents.views.player.data import run_data
 from pspa_agents.views.player.page import STYLES, page
-from pspa_agents.views.repeat import terms
+from pspa_agents.views.report.repeat import terms
 
 _STATIC = Path(__file__).with_name("static")
 FIRMS_STYLE = _STATIC / "firms.css"

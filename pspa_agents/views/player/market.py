@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pspa_agents.views.economics.crossing import market_chart
-from pspa_agents.views.economics.lines import thinned
-from pspa_agents.views.economics.own_curve import own_curve
-from pspa_agents.views.economics.payments import Bar, payments
-from pspa_agents.views.economics.state import Market
+from pspa_agents.views.charts.crossing import market_chart
+from pspa_agents.views.charts.lines import thinned
+from pspa_agents.views.charts.own_curve import own_curve
+from pspa_agents.views.charts.payments import Bar, payments
+from pspa_agents.views.charts.state import Market
 from pspa_agents.views.explain.facts import rounded
 
 _DIGITS = 5

@@ -5,12 +5,12 @@ import numpy as np
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
 from pspa_agents.market.economics.supply import SupplyCurve
+from pspa_agents.market.explanation.parts import Caption, Explanation, Phase
+from pspa_agents.market.explanation.script import head, work
+from pspa_agents.market.explanation.wording import PRICE
 from pspa_agents.market.record.layout import Layout
 from pspa_agents.market.record.trace import columns
 from pspa_agents.market.rule import Rule
-from pspa_agents.market.story.script import head, work
-from pspa_agents.market.story.story import Caption, Phase, Story
-from pspa_agents.market.story.wording import PRICE
 
 
 class Crier(Coordinator):
@@ -49,7 +49,7 @@ class ToyBus(BusAgent):
 RULE = Rule(
     ToyBus,
     Layout(columns={"terms": "call"}, defaults={"buses": {"fee": 0.0}}),
-    Story(
+    Explanation(
         phases=(Phase("Listen", "bids"), Phase("Call", "prices"), Phase("Supply", "moves")),
         captions=lambda step, settings: [Caption("Hush."), Caption("Hear ye."), Caption("Go.")],
         bus=[head(1, "Call"), work("Call and fee", "{call} + {fee}", "price", PRICE)],

@@ -1,9 +1,9 @@
 """What is said about a mended step, and about a bus and a line in it."""
 
+from pspa_agents.market.explanation.parts import Caption, count, figure
+from pspa_agents.market.explanation.script import each, head, law, say, unless, when, work
+from pspa_agents.market.explanation.wording import PRICE, UNIT_PRICES, topic
 from pspa_agents.market.record.trace import Step
-from pspa_agents.market.story.script import each, head, law, say, unless, when, work
-from pspa_agents.market.story.story import Caption, count, figure
-from pspa_agents.market.story.wording import PRICE, UNIT_PRICES, topic
 from pspa_agents.rules.paper import wording as paper
 from pspa_agents.rules.paper.columns import (
     FOR_GAIN,

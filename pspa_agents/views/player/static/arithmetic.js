@@ -1,4 +1,4 @@
-// Writes a sum so that it adds up to the digits shown, just as market/story/arithmetic.py does.
+// Writes a sum so that it adds up to the digits shown, just as market/explanation/arithmetic.py does.
 
 const SHOWN_DIGITS = 5;
 const KEPT_DIGITS = 7;

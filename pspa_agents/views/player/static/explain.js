@@ -1,4 +1,4 @@
-// Fills in a rule's scripts, just as market/story/script.py does for the terminal.
+// Fills in a rule's scripts, just as market/explanation/script.py does for the terminal.
 
 import { showNumber, worked } from "./arithmetic.js";
 

@@ -1,4 +1,4 @@
-// Draws a chart of price against MW, from the marks that views/economics works out.
+// Draws a chart of price against MW, from the marks that views/charts works out.
 
 import { el, Layer, svg, textWidth } from "./dom.js";
 import { Plot } from "./plot.js";

@@ -1,0 +1,301 @@
+"""The lab's web application. Only its own page calls these routes, so they may change."""
+
+import asyncio
+import json
+import secrets
+from collections import OrderedDict
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, NonNegativeInt, ValidationError
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
+
+from pspa_agents.errors import InputError
+from pspa_agents.firms.model import RepeatModel
+from pspa_agents.lab import firms
+from pspa_agents.lab.choice import (
+    Agents,
+    Choice,
+    agent_named,
+    offered,
+    switches_of,
+    under_rule,
+)
+from pspa_agents.lab.day_session import DaySession
+from pspa_agents.lab.downloads import DOWNLOADS
+from pspa_agents.lab.guard import Guard
+from pspa_agents.lab.preview import preview
+from pspa_agents.lab.session import Reply, Session, first_choice
+from pspa_agents.lab.sketch import Sketch, scenario_of, sketch_of, toml_of
+from pspa_agents.market.bus import BusAgent
+from pspa_agents.registry import OPTIMAL_RULE
+from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.formats.toml import scenario_to_toml
+from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.views.player.day import DAY_STYLE
+from pspa_agents.views.player.firms import FIRMS_STYLE
+from pspa_agents.views.player.page import STYLES, page
+
+MOST_TABS = 16
+MOST_UPLOAD_BYTES = 8_000_000
+_MOST_MESSAGE_BYTES = 10_000
+_MOST_FAULTS = 20
+_STATIC = Path(__file__).with_name("static")
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class _Opening(BaseModel):
+    name: str
+
+
+class _Stepping(BaseModel):
+    many: bool = False
+
+
+class _Looking(BaseModel):
+    period: NonNegativeInt
+    since: NonNegativeInt = 0
+
+
+class _Editing(BaseModel):
+    sketch: Sketch
+    choice: Choice
+
+
+@dataclass
+class _Tab:
+    agents: Agents
+    rules: tuple[str, ...]  # those last chosen
+    session: Session | DaySession | None = None
+    repeated: RepeatModel | None = None
+    # A tab's requests take turns. Other tabs do not wait for it.
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    def start(self, scenario: Scenario, choice: Choice) -> Reply:
+        session = (DaySession if scenario.n_periods else Session)(scenario, choice, self.agents)
+        reply = session.opening()
+        self.session, self.rules = session, session.choice.rules
+        return reply
+
+    def open(self, scenario: Scenario) -> Reply:
+        return self.start(scenario, first_choice(scenario, self.rules))
+
+    def hour(self, period: int, since: int) -> Reply:
+        if not isinstance(self.session, DaySession):
+            raise InputError("open a day first")
+        return self.session.hour(period, since)
+
+    def play(self, terms: firms.Terms) -> Reply:
+        if isinstance(self.live, DaySession):
+            raise InputError("firms bid in a single hour, and this is a day")
+        if terms.afresh or self.repeated is None:
+            self.repeated = firms.begin(self.live.models[0], terms)
+        return firms.play_on(self.repeated, terms.days)
+
+    @property
+    def live(self) -> Session | DaySession:
+        if self.session is None:
+            raise InputError("open a scenario first")
+        return self.session
+
+
+class _Lab:
+    def __init__(self, first: Scenario, own: type[BusAgent] | None) -> None:
+        self._first = first
+        self._agents = offered(own)
+        self._first_rules = (own.__name__,) if own else ()
+        self._first_name = first.source if first.source in bundled_names() else ""
+        self._tabs: OrderedDict[str, _Tab] = OrderedDict()
+
+    async def page(self, request: Request) -> Response:
+        # The page knows the scenario from the command line as "", and never by its path.
+        own = [] if self._first_name else [["", self._first.name or "Your grid"]]
+        data = {
+            "scenarios": own + [[name, name] for name in bundled_names()],
+            "first": self._first_name,
+            "rules": list(self._agents),
+            "optimal_rule": OPTIMAL_RULE,
+            "switches": {rule: switches_of(agent) for rule, agent in self._agents.items()},
+            "most_upload_bytes": MOST_UPLOAD_BYTES,
+        }
+        styles = [*STYLES, DAY_STYLE, FIRMS_STYLE, _STATIC / "lab.css", _STATIC / "editor.css"]
+        return HTMLResponse(page("Market lab", _STATIC / "lab.js", styles, data, "'self'"))
+
+    async def new_tab(self, request: Request) -> Response:
+        token = secrets.token_urlsafe(16)
+        self._tabs[token] = _Tab(self._agents, self._first_rules)
+        if len(self._tabs) > MOST_TABS:
+            self._tabs.popitem(last=False)
+        return JSONResponse({"tab": token})
+
+    async def close(self, request: Request) -> Response:
+        self._tabs.pop(request.path_params["tab"], None)
+        return Response(status_code=204)
+
+    async def open(self, request: Request) -> Response:
+        name = (await _message(request, _Opening)).name
+        if name and name not in bundled_names():
+            raise InputError(f"there is no bundled scenario {name!r}")
+        return await self._in_turn(request, lambda tab: tab.open(self._scenario(name)))
+
+    def _scenario(self, name: str) -> Scenario:
+        """The first is as the command line left it, which may be under another rule."""
+        return self._first if name in ("", self._first_name) else load_scenario(name)
+
+    async def upload(self, request: Request) -> Response:
+        name, data = request.query_params.get("name", ""), await _body(request, MOST_UPLOAD_BYTES)
+        return await self._in_turn(request, lambda tab: tab.open(load_upload(name, data)))
+
+    async def restart(self, request: Request) -> Response:
+        choice = await _message(request, Choice)
+        return await self._in_turn(request, lambda tab: tab.start(tab.live.scenario, choice))
+
+    async def sketch(self, request: Request) -> Response:
+        return await self._in_turn(request, lambda tab: sketch_of(tab.live.scenario))
+
+    async def preview(self, request: Request) -> Response:
+        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
+        return await self._in_turn(
+            request, lambda tab: preview(edit.sketch, edit.choice, tab.agents)
+        )
+
+    async def build(self, request: Request) -> Response:
+        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
+        return await self._in_turn(
+            request, lambda tab: tab.start(scenario_of(edit.sketch, edit.choice.flow), edit.choice)
+        )
+
+    async def toml(self, request: Request) -> Response:
+        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
+        return await self._in_turn(request, lambda tab: _toml(edit, tab.agents).encode())
+
+    async def step(self, request: Request) -> Response:
+        many = (await _message(request, _Stepping)).many
+        return await self._in_turn(request, lambda tab: tab.live.step(many))
+
+    async def hour(self, request: Request) -> Response:
+        look = await _message(request, _Looking)
+        return await self._in_turn(request, lambda tab: tab.hour(look.period, look.since))
+
+    async def shock(self, request: Request) -> Response:
+        event = await _message(request, Event)
+        return await self._in_turn(request, lambda tab: tab.live.shock(event))
+
+    async def play(self, request: Request) -> Response:
+        terms = await _message(request, firms.Terms)
+        return await self._in_turn(request, lambda tab: tab.play(terms))
+
+    async def download(self, request: Request) -> Response:
+        pane, make = request.path_params["pane"], DOWNLOADS.get(request.path_params["kind"])
+        if make is None:
+            raise HTTPException(404, "there is no such download")
+        return await self._in_turn(request, lambda tab: make(tab.live.result(pane)))
+
+    async def _in_turn(self, request: Request, act: Callable[[_Tab], Reply | bytes]) -> Response:
+        token = request.path_params["tab"]
+        tab = self._tabs.get(token)
+        if tab is None:
+            raise HTTPException(404, "the lab no longer holds this tab's run; reload the page")
+        self._tabs.move_to_end(token)
+
+        def respond() -> Response:
+            reply = act(tab)
+            if isinstance(reply, bytes):
+                return Response(reply, media_type="application/octet-stream")
+            return _json(reply)
+
+        async with tab.turn:
+            return await run_in_threadpool(respond)
+
+
+def _toml(edit: _Editing, agents: Agents) -> str:
+    """With the controls as its settings. A half-built grid is handed out too, as it stands."""
+    try:
+        scenario = scenario_of(edit.sketch, edit.choice.flow)
+        agent = agent_named(edit.choice.rules[0], agents)
+        return scenario_to_toml(under_rule(edit.choice.applied(scenario, agent), agent.rule))
+    except InputError:
+        return toml_of(edit.sketch)
+
+
+def _json(reply: Reply, status: int = 200) -> Response:
+    """In ASCII, which holds even a name that is not valid Unicode."""
+    text = json.dumps(reply, separators=(",", ":"), allow_nan=False)
+    return Response(text, status, media_type="application/json")
+
+
+async def _body(request: Request, most_bytes: int) -> bytes:
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > most_bytes:
+                raise HTTPException(413, f"that is above the lab's limit of {most_bytes:,} bytes")
+    except ClientDisconnect:
+        raise HTTPException(400, "the request broke off") from None
+    return bytes(body)
+
+
+async def _message(
+    request: Request, kind: type[_Model], most_bytes: int = _MOST_MESSAGE_BYTES
+) -> _Model:
+    try:
+        return kind.model_validate_json(await _body(request, most_bytes))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem["msg"].removeprefix("Value error, ")
+        raise InputError(": ".join([*map(str, problem["loc"][:1]), cause])) from None
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _json({"error": error.detail}, error.status_code)
+    if isinstance(error, InputError):
+        more = len(error.faults) - _MOST_FAULTS
+        lines = [*map(str, error.faults[:_MOST_FAULTS]), *[f"… and {more} more"] * (more > 0)]
+        return _json({"error": "\n".join(lines)}, 400)
+    return _json({"error": "the lab met a fault of its own; its terminal has the details"}, 500)
+
+
+def make_app(
+    first: Scenario, host: str = "127.0.0.1", own: type[BusAgent] | None = None
+) -> Starlette:
+    """A lab that opens with the scenario `first`, for a server that listens on `host`.
+
+    `own` is a user's agent, to offer beside the rules. No request can name another.
+    """
+    lab = _Lab(first, own)
+    actions: list[Callable[[Request], Awaitable[Response]]] = [
+        lab.open,
+        lab.upload,
+        lab.restart,
+        lab.step,
+        lab.hour,
+        lab.shock,
+        lab.play,
+        lab.sketch,
+        lab.preview,
+        lab.build,
+        lab.toml,
+        lab.close,
+    ]
+    return Starlette(
+        routes=[
+            Route("/", lab.page),
+            Route("/tabs", lab.new_tab, methods=["POST"]),
+            *(Route(f"/tabs/{{tab}}/{act.__name__}", act, methods=["POST"]) for act in actions),
+            Route("/tabs/{tab}/{pane:int}/{kind}", lab.download, methods=["POST"]),
+        ],
+        middleware=[Middleware(Guard, host=host)],
+        exception_handlers=dict.fromkeys((InputError, HTTPException, Exception), _refuse),
+    )

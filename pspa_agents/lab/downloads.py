@@ -1,0 +1,47 @@
+"""The files that the lab hands out, by the name of each kind."""
+
+import io
+import tempfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+from pspa_agents.day.result import DayResult
+from pspa_agents.market.record.result import Result
+from pspa_agents.saved import SUFFIX, write_run
+from pspa_agents.views.player.day import day_page
+from pspa_agents.views.player.page import replay_page
+from pspa_agents.views.report.day_export import write_day_tables
+from pspa_agents.views.report.export import write_tables
+
+
+def _replay(result: Result | DayResult) -> bytes:
+    return (day_page(result) if isinstance(result, DayResult) else replay_page(result)).encode()
+
+
+def _tables(result: Result | DayResult) -> bytes:
+    stream = io.BytesIO()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        if isinstance(result, DayResult):
+            write_day_tables(result, Path(folder))
+        else:
+            write_tables(result, Path(folder))
+        for path in sorted(Path(folder).iterdir()):
+            archive.write(path, path.name)
+    return stream.getvalue()
+
+
+def _saved_run(result: Result | DayResult) -> bytes:
+    stream = io.BytesIO()
+    write_run(result, stream, "the run")
+    return stream.getvalue()
+
+
+DOWNLOADS: dict[str, Callable[[Result | DayResult], bytes]] = {
+    "replay.html": _replay,
+    "tables.zip": _tables,
+    f"run{SUFFIX}": _saved_run,
+}

@@ -1,0 +1,102 @@
+"""What the editor shows after each change: the sketch's faults, or where its market settles."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pspa_agents.errors import Fault, InputError
+from pspa_agents.grid.topology import name_some
+from pspa_agents.lab.choice import Agents, Choice
+from pspa_agents.lab.session import Reply, bound_rounds, check_fits, make_model
+from pspa_agents.lab.sketch import Sketch, name_of, scenario_of
+from pspa_agents.market.record.result import Result
+from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.views.report.summary import price_unit, shortfall
+
+MOST_BUSES = 300
+MOST_S = 3.0
+_MOST_FAULTS = 20
+
+
+def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
+    """`faults` keep the grid from trading, and `remarks` do not. `figures` are of a solution."""
+    try:
+        scenario = scenario_of(sketch, choice.flow)
+        check_fits(scenario)
+        result = None if scenario.n_periods else _settled(scenario, choice, agents)
+    except InputError as error:
+        return {"faults": _listed(error.faults), "remarks": []}
+    remarks = [*_loose_buses(scenario)]
+    reply: Reply = {"faults": []}
+    if scenario.n_periods:
+        remarks += _about_the_day(scenario)
+    elif result is None:
+        remarks.append(Fault("This market takes a while to settle. Press Trade to see its prices."))
+    elif not result.solved:
+        remarks.append(Fault(f"No solution. {result.message}"))
+    else:
+        if missed := shortfall(result):
+            remarks.append(Fault(f"Rule {choice.rules[0]} stops {missed}."))
+        remarks += map(Fault, result.warnings)
+        reply["figures"] = _figures(result)
+    return reply | {"remarks": _listed(remarks)}
+
+
+def _settled(scenario: Scenario, choice: Choice, agents: Agents) -> Result | None:
+    """Under the first rule, and before any event. None if that is too much work."""
+    if len(scenario.buses) > MOST_BUSES or (choice.starts or scenario.settings.starts) > 1:
+        return None
+    until = time.monotonic() + MOST_S
+    steady = scenario.model_copy(update={"events": ()})
+    model = make_model(steady, choice.rules[0], choice, agents, "summary")
+    while model.running:
+        if time.monotonic() > until:
+            return None
+        bound_rounds(model)
+        model.step()
+    return model.result()
+
+
+def _about_the_day(day: Scenario) -> list[Fault]:
+    """What the editor does not draw."""
+    kept = "Its profiles, ramps, budgets and stores are kept, but cannot be edited here."
+    remarks = [f"This is a day. {kept} Press Trade to see its prices."]
+    if day.storage:
+        buses = name_some(list(dict.fromkeys(store.bus for store in day.storage)))
+        remarks.append(f"Removing bus {buses} removes the storage there too.")
+    return [*map(Fault, remarks)]
+
+
+def _loose_buses(scenario: Scenario) -> list[Fault]:
+    if len(scenario.buses) < 2 or scenario.settings.flow == "copper":
+        return []
+    joined = {bus for line in scenario.lines for bus in (line.from_bus, line.to_bus)}
+    return [
+        Fault("no line reaches it", place=name_of("buses", bus.id))
+        for bus in scenario.buses
+        if bus.in_service and bus.id not in joined
+    ]
+
+
+def _listed(faults: Sequence[Fault]) -> list[dict[str, str]]:
+    return [{"place": fault.place, "text": str(fault)} for fault in faults[:_MOST_FAULTS]]
+
+
+def _figures(result: Result) -> Reply:
+    """For each table of the sketch, a figure for each row."""
+    lines, plate = result.lines, result.scenario.settings.flow == "copper"
+    flow_mw = np.where(lines.p_from_mw >= lines.p_to_mw, lines.p_from_mw, -lines.p_to_mw)
+    return {
+        "buses": _numbers(result.buses.price),
+        "units": _numbers(result.units.p_mw),
+        "demands": _numbers(result.demands.p_mw) if result.scenario.demands else [],
+        "lines": [] if plate else _numbers(flow_mw),
+        "price_unit": price_unit(result),
+        "cost_per_h": result.cost_per_h,
+    }
+
+
+def _numbers(column: Any) -> list[float | None]:
+    return [float(value) if np.isfinite(value) else None for value in column]

@@ -1,1 +1,0 @@
-"""What a rule's explanations are made of. Each rule tells its own story with these parts."""

@@ -1,0 +1,86 @@
+"""How rule `paper` explains itself: its phases, their captions, and its symbols."""
+
+from pspa_agents.market.explanation.parts import Caption, Explanation, Phase, count, figure
+from pspa_agents.market.explanation.script import when
+from pspa_agents.market.record.trace import Step
+from pspa_agents.rules.paper import wording
+from pspa_agents.rules.paper.columns import FROM_LIMIT
+from pspa_agents.rules.paper.facts import add_facts
+from pspa_agents.rules.paper.mends import wording as mended
+from pspa_agents.scenario.settings import Settings
+
+
+def _captions(step: Step, settings: Settings) -> list[Caption]:
+    if cause := int(step.tables["terms"].get("mended", [0])[0]):
+        return mended.captions(step, cause)
+    buses = step.tables["buses"]
+    losses = "" if settings.flow == "dc" else " Each line adds its loss to the offer."
+    waves = count(int(buses["wave"].max()) + 1, "wave")
+    pinned = int((buses["pinned"] != 0).sum())
+    shifted = " (Eq. 22)" if (buses["price_from"] == FROM_LIMIT).any() else ""
+    limits = f" {count(pinned, 'bus')} pinned at a limit{shifted}." if pinned else ""
+    alpha = figure(step.summary["alpha"])
+    order = Caption(
+        "Each bus orders more of what is cheaper than its own price, and less of the rest.",
+        "Eq. 15",
+        f"order = TP × (1 + α × (λ − SP) / scale);   α = {alpha}",
+    )
+    if settings.eq15 == "printed":
+        order = Caption(
+            "Each bus rescales its purchases by Eq. 15 as printed, which inflates them.",
+            "Eq. 15",
+            f"order = TP × (1 + α × (1 + (λ − SP) / λ));   α = {alpha}",
+        )
+    return [
+        Caption(
+            f"Prices spread from sellers to buyers in {waves}.{losses}",
+            "Eqs. 14, 16",
+            "SP = λ × (1 + loss / TP);   with no unit, λ = Σ TP × SP / Σ TP",
+        ),
+        order,
+        Caption(
+            f"Imbalances pass back from buyers to sellers, until a unit covers them.{limits}",
+            "Eqs. 17–21",
+            "need = load + Σ sold − Σ ordered",
+        ),
+    ]
+
+
+EXPLANATION = Explanation(
+    phases=(
+        Phase("Price", "offers", ("price", "offers")),
+        Phase("Order", "orders", ("orders",)),
+        Phase("Balance", "balance", ("balance",)),
+    ),
+    captions=_captions,
+    bus=(when("mended", *mended.BUS, otherwise=wording.BUS),),
+    line=(when("mended", *mended.LINE, otherwise=wording.LINE),),
+    line_flow=wording.LINE_FLOW,
+    add_facts=add_facts,
+    links={
+        "buses": {
+            "sales": ("trades", "seller", ""),
+            "purchases": ("trades", "buyer", ""),
+            "priced": ("trades", "buyer", "has_offer"),
+        },
+        "lines": {"trade": ("trades", "line", "")},
+    },
+    symbols={
+        "λ": "A bus’s price: what one more MW there adds to the objective",
+        "TP": "The MW that reach the buyer on a line",
+        "SP": "The offer on a line: the seller’s λ, marked up by the loss",
+        "scale": "The buyer’s |λ|, kept above a floor",
+        "size": "In a mended step, the MW by which a trade counts",
+        "α, θ": "How far an order, and a pinned bus’s price, move in one step",
+    },
+    gain_tag="Eq. 26",
+    methods={
+        "ask": (),
+        "markup_per_h": (),
+        "unit_price": ("price",),
+        "set_price": ("price",),
+        "make_offers": ("offers",),
+        "place_orders": ("orders",),
+        "balance": ("balance", "price"),
+    },
+)

@@ -1,1 +1,0 @@
-"""A day for people and for scripts."""

@@ -1,0 +1,1 @@
+"""Results as text in a terminal, as JSON and as tables."""
