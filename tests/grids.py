@@ -164,6 +164,35 @@ def capped_classroom_grid(seed):
     return case.model_copy(update={"settings": settings.changed(emission_cap_t_per_h=cap)})
 
 
+def rated_classroom_grid(seed):
+    """With line limits on, AC for even seeds and DC for odd, and ratings that can all be kept.
+
+    Most have congested lines. Every fifth has a very dear unit that the market does not need.
+    """
+    case, rng = classroom_grid(seed), np.random.default_rng([seed, 20])
+    case = case.model_copy(update={"settings": case.settings.changed(flow=("ac", "dc")[seed % 2])})
+
+    def carried_mw(units):
+        result = MarketModel(case.model_copy(update={"units": units}), "pool", record="summary")
+        return result.run().lines[["p_from_mw", "p_to_mw"]].max(axis=1).to_numpy()
+
+    # The flows of a market with other costs keep every rating, so the case is feasible.
+    others = [u.model_copy(update={"cost": (0, rng.uniform(5, 40), 0.1)}) for u in case.units]
+    least_mw, wanted_mw = 1.03 * carried_mw(tuple(others)) + 0.5, carried_mw(case.units)
+    shares = np.where(rng.random(len(case.lines)) < 0.6, rng.uniform(0.4, 0.95, len(case.lines)), 2)
+    ratings_mw = np.ceil(np.maximum(least_mw, shares * wanted_mw)).tolist()
+    lines = tuple(
+        line.model_copy(update={"rating_mw": mw})
+        for line, mw in zip(case.lines, ratings_mw, strict=True)
+    )
+    units = case.units
+    if seed % 5 == 0:
+        bus, price = int(rng.integers(len(case.buses))) + 1, rng.choice([1e4, 1e6])
+        units += (Unit(id="lost load", bus=bus, p_max_mw=500, p_start_mw=0, cost=(0, price)),)
+    settings = case.settings.changed(line_limits=True)
+    return case.model_copy(update={"lines": lines, "units": units, "settings": settings})
+
+
 def classroom_shock(case, seed):
     """A change of load or fuel price, or a trip of a unit or of a line that cuts nothing off."""
     rng = np.random.default_rng([seed, 2])
