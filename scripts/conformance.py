@@ -35,7 +35,7 @@ from pspa_agents import MarketModel, Result, Scenario, load_scenario, solve_flow
 from pspa_agents.scenario.formats.matlab.script import read_case
 from scripts.dc_conformance import compare_dc
 
-DOCS = Path(__file__).parents[1] / "docs" / "conformance.md"
+DOCS = Path(__file__).parents[1] / "docs" / "project" / "conformance.md"
 MARKER = "<!-- scripts/conformance.py --write rewrites everything below -->"
 FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost")
 FLOW_TOLERANCE_PU = 1e-6

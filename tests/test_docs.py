@@ -8,8 +8,14 @@ import pytest
 from pspa_agents import DayModel, MarketModel, load_scenario
 
 ROOT = Path(__file__).parents[1]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 PAGES = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=name_of
 )
 
 
@@ -19,7 +25,7 @@ def blocks(page, language):
 
 def pages_with(language):
     pages = [page for page in PAGES.args[1] if blocks(page, language)]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+    return pytest.mark.parametrize("page", pages, ids=name_of)
 
 
 @pages_with("python")
@@ -38,7 +44,10 @@ def test_scenario_examples_are_solved(page, tmp_path):
 
 def test_the_agent_in_the_docs_raises_its_price_and_sells_less():
     names = {}
-    exec(next(b for b in blocks(ROOT / "docs" / "agents.md", "python") if "class " in b), names)
+    exec(
+        next(b for b in blocks(ROOT / "docs" / "guides" / "agents.md", "python") if "class " in b),
+        names,
+    )
     honest, greedy = names["honest"], names["greedy"]
     assert greedy.solved
     assert greedy.units.p_mw[1] < honest.units.p_mw[1] - 1
