@@ -4,13 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BIOME := npx --yes @biomejs/biome@2.6.11
 
-.PHONY: demo test lint format bench pictures
+.PHONY: demo test lint format docs reference bench pictures
 
 demo: $(VENV)/.has-core
 	$(BIN)/pspa run ten-bus --w 0.7 --html replay.html
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto $(PYTEST_ARGS)
+	$(BIN)/pytest -q -n auto -m "not slow" $(PYTEST_ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -23,6 +23,13 @@ format: $(VENV)/.has-lint
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 	$(BIOME) check --write
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build -q -W --keep-going -c docs -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
+reference: $(VENV)/.has-core
+	$(BIN)/python scripts/reference.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks
