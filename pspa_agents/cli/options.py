@@ -12,7 +12,7 @@ import typer
 from pspa_agents.registry import RULES
 
 if TYPE_CHECKING:
-    from pspa_agents.market.opening.setup import RuleChoice
+    from pspa_agents.market.initialisation.setup import RuleChoice
 
 NO_SOLUTION = 1
 

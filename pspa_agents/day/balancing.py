@@ -64,7 +64,7 @@ def balance(day: DayView, plans: Plans | None = None, last: int | None = None) -
             return None
         standing, n = schedule.dispatches, search.n_counted
         flows = [
-            hour.load_flow.settle(p_mw, old.flow, spread=True)
+            hour.load_flow.solve(p_mw, old.flow, spread=True)
             for hour, p_mw, old in zip(day.hours[:n], schedule.p_mw, standing, strict=False)
         ]
         if None in flows:

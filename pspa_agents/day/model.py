@@ -19,8 +19,8 @@ from pspa_agents.day.result import DayResult
 from pspa_agents.day.trace import DayTrace
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.coordinator import Stop
+from pspa_agents.market.initialisation import setup
 from pspa_agents.market.model import run_steady
-from pspa_agents.market.opening import setup
 from pspa_agents.market.record.recorder import AUTO_BYTES
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.step import Step

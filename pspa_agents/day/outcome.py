@@ -14,7 +14,7 @@ from pspa_agents.day.result import DayResult
 from pspa_agents.day.trace import DayTrace
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import Stop
-from pspa_agents.market.opening.setup import make_objective
+from pspa_agents.market.initialisation.setup import make_objective
 from pspa_agents.market.record import outcome
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.scenario.periods import period_name

@@ -9,7 +9,7 @@ import numpy as np
 
 from pspa_agents.firms.daily import DailyMarket
 from pspa_agents.firms.offer import Fleet, Offer
-from pspa_agents.market.opening.setup import RuleChoice
+from pspa_agents.market.initialisation.setup import RuleChoice
 from pspa_agents.market.record.outcome import ending
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.markups import truthful

@@ -10,7 +10,7 @@ from pspa_agents.firms import figures, roster
 from pspa_agents.firms.agent import FirmAgent
 from pspa_agents.firms.exchange import Day, Exchange, Offers
 from pspa_agents.firms.result import RepeatResult
-from pspa_agents.market.opening.setup import RuleChoice
+from pspa_agents.market.initialisation.setup import RuleChoice
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 

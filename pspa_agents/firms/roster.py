@@ -8,7 +8,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.firms.agent import Strategy
 from pspa_agents.firms.strategies import STRATEGIES
 from pspa_agents.grid.elements import Id
-from pspa_agents.market.opening import setup
+from pspa_agents.market.initialisation import setup
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.firms import Firm
 from pspa_agents.scenario.scenario import Scenario

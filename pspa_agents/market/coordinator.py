@@ -13,11 +13,9 @@ from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.market.search.steering import Grip, Steering
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW as LINE_TOLERANCE_MW
+from pspa_agents.market.tolerances import UNIT_TOLERANCE_MW
 from pspa_agents.scenario.scenario import Scenario
-
-# A unit may be this far outside its limits, and a line this far above its rating.
-UNIT_TOLERANCE_MW = 1e-6
-LINE_TOLERANCE_MW = 1e-3
 
 
 class Stop(NamedTuple):

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pspa_agents.compat import released_names
 from pspa_agents.grid.flow import Flow, Start
 from pspa_agents.grid.models import flow_model
 from pspa_agents.grid.network import Network
 from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.economics.delivery import Delivery
-from pspa_agents.market.economics.plant import EDGE_MW, Plant
+from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.tolerances import EDGE_MW, LEAST_DELIVERY
 
 _MOST_PASSES = 8
 _SETTLED_MW = 1e-8
-# Bids divide by a unit's factor.
-_LEAST_FACTOR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,7 @@ class Dispatch:
         return max(float(np.abs(self.p_mw).sum()), self.flow.network.bid_mw) or 1.0
 
 
+@released_names
 class LoadFlowService(MarketAgent):
     """The only agent that knows the network's equations."""
 
@@ -70,7 +71,7 @@ class LoadFlowService(MarketAgent):
         bus, free = self.network.topology.unit_bus, np.zeros(self.network.n_islands)
         at_bus = flow.delivery[bus]
         factor = np.divide(flow.unit_delivery, at_bus, out=np.ones(len(bus)), where=at_bus != 0)
-        factor = np.maximum(factor, _LEAST_FACTOR)
+        factor = np.maximum(factor, LEAST_DELIVERY)
         credit = np.zeros(len(bus))
         if tolls is not None:
             credit = flow.unit_prices(free, tolls) - factor * flow.bus_prices(free, tolls)[bus]
@@ -78,7 +79,7 @@ class LoadFlowService(MarketAgent):
         for plant in self._apart:
             plant.delivery = Delivery(*terms[plant.index])
 
-    def settle(self, plan_mw: np.ndarray, start: Start, spread: bool = False) -> Dispatch | None:
+    def solve(self, plan_mw: np.ndarray, start: Start, spread: bool = False) -> Dispatch | None:
         """Run the load flow for a plan, or return None if it has no solution.
 
         No plan knows its losses exactly. The slack bus makes up the difference if it has a

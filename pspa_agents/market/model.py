@@ -14,10 +14,10 @@ from pspa_agents.grid.network import Network
 from pspa_agents.market.agent import collector_paused
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop
+from pspa_agents.market.initialisation import owners, setup, shocks, space
+from pspa_agents.market.initialisation.convexity import nonconvex_units
+from pspa_agents.market.initialisation.start import find_start, stated_dispatch_mw
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
-from pspa_agents.market.opening import owners, setup, shocks, space
-from pspa_agents.market.opening.convexity import nonconvex_units
-from pspa_agents.market.opening.start import find_start, stated_dispatch_mw
 from pspa_agents.market.record import outcome
 from pspa_agents.market.record.collector import make_collector
 from pspa_agents.market.record.recorder import Recorder
@@ -25,7 +25,7 @@ from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Tables, Trace
 from pspa_agents.market.rule import find_rule, overrides
 from pspa_agents.market.scheduler import Scheduler
-from pspa_agents.market.search import hilltop, optimum, starts
+from pspa_agents.market.search import optimum, saddle, starts
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.markups import markups_of
@@ -83,7 +83,7 @@ class MarketModel(mesa.Model):
         self._last_solved: Dispatch | None = None
         self._start_mw = _start_mw
         self._opened_at = 0
-        self._way_down: hilltop.WayDown | None = None  # the next step, if it rests on a hilltop
+        self._way_down: saddle.Descent | None = None  # the next step, if it rests on a hilltop
         self._grid: space.Space | None = None
         self._recorder = Recorder(self, record, overrides(self._bus_class))
         followed = None if record == "summary" else self._bus_class
@@ -134,7 +134,7 @@ class MarketModel(mesa.Model):
             return
 
         way_down, self._way_down = self._way_down, None
-        if way_down and hilltop.descend(self.coordinator, way_down):
+        if way_down and saddle.descend(self.coordinator, way_down):
             self.dispatch = self._last_solved = self.coordinator.standing
             self._record(
                 "hilltop", way_down.reason, alpha, self._recorder.proposal(), self.dispatch
@@ -150,7 +150,7 @@ class MarketModel(mesa.Model):
         self.dispatch = self._last_solved = self.coordinator.standing
         self.stop = self.coordinator.stop
         if self.stop and not self.convex:
-            self._way_down = hilltop.find_way_down(self.coordinator)
+            self._way_down = saddle.find_descent(self.coordinator)
             self.stop = None if self._way_down else self.stop
         if not self.stop and self.step_number - self._opened_at >= self.settings.max_steps:
             message = f"The market had not settled after {self.settings.max_steps} steps."
@@ -283,7 +283,7 @@ class MarketModel(mesa.Model):
         for plant in self.plants:
             plan_mw[plant.index] = plant.planned_mw
         start = self.coordinator.standing.flow
-        return self.load_flow.settle(plan_mw, start, self.coordinator.spreads_losses)
+        return self.load_flow.solve(plan_mw, start, self.coordinator.spreads_losses)
 
     def _record(
         self,

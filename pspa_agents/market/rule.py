@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 
+from pspa_agents.compat import written_names
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.explanation.parts import Explanation
 from pspa_agents.market.record.layout import Layout
@@ -13,11 +14,19 @@ from pspa_agents.scenario.settings import Settings
 
 @dataclass(frozen=True)
 class Rule:
-    bus: type[BusAgent]  # which names its coordinator
+    """The parts of a market rule. A rule's package holds one, as `RULE`."""
+
+    bus: type[BusAgent]
     layout: Layout  # what the coordinator adds to the trace
     explanation: Explanation
     plate_explanation: Explanation | None = None  # where the rule works otherwise on a copper plate
     day: type | None = None  # a `DayCoordinator`, where the rule clears a whole day itself
+    coordinator: type | None = None  # becomes the `coordinator_class` of the bus
+
+    def __post_init__(self) -> None:
+        # So a bus need not import its coordinator, and a user's bus can still name another.
+        if self.coordinator:
+            self.bus.coordinator_class = self.coordinator
 
 
 def find_rule(name: str) -> Rule:
@@ -43,7 +52,12 @@ def overrides(bus_class: type[BusAgent]) -> tuple[str, ...]:
     base = find_rule(bus_class.rule).bus
     if bus_class is base:
         return ()
-    own = {name for kind in bus_class.__mro__ if kind not in base.__mro__ for name in vars(kind)}
+    own = {
+        name
+        for kind in bus_class.__mro__
+        if kind not in base.__mro__
+        for name in written_names(kind)
+    }
     return tuple(
         name
         for name in sorted(own)

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.market.opening import setup
+from pspa_agents.market.initialisation import setup
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.scenario import Scenario
 

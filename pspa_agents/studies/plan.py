@@ -13,7 +13,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.firms import roster
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.opening import setup
+from pspa_agents.market.initialisation import setup
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.studies.play import Play, plan_play

@@ -8,7 +8,7 @@ from pspa_agents.day.model import run_whole
 from pspa_agents.day.result import DayResult
 from pspa_agents.firms.model import RepeatModel
 from pspa_agents.grid.elements import Demand
-from pspa_agents.market.opening import shocks
+from pspa_agents.market.initialisation import shocks
 from pspa_agents.market.record.outcome import load_cut_off
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.events import Event

@@ -7,7 +7,7 @@ import numpy as np
 from pspa_agents.day.model import run_whole
 from pspa_agents.day.result import DayResult
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.market.opening import setup
+from pspa_agents.market.initialisation import setup
 from pspa_agents.registry import OPTIMAL_RULE, one_of
 from pspa_agents.scenario.scenario import Scenario
 

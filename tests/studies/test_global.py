@@ -17,7 +17,7 @@ from pspa_agents import (
     save_scenario,
 )
 from pspa_agents.market.economics.objective import Weights
-from pspa_agents.market.opening.setup import make_objective
+from pspa_agents.market.initialisation.setup import make_objective
 from pspa_agents.studies.classical.problem import NoSolution
 from pspa_agents.studies.optimum.floor import Floor
 from pspa_agents.studies.optimum.search import global_optimum

@@ -7,7 +7,7 @@ from pspa_agents.cli.options import Case, Flow
 
 def command(case: Case, flow: Flow = None) -> None:
     """Sum up a grid, or list all its faults."""
-    from pspa_agents.market.opening.convexity import convexity_warnings
+    from pspa_agents.market.initialisation.convexity import convexity_warnings
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.scenario.review import Review
 

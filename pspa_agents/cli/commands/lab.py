@@ -24,7 +24,7 @@ def command(
     from pspa_agents.lab.guard import is_loopback
     from pspa_agents.lab.server import LabServer
     from pspa_agents.lab.session import check_fits
-    from pspa_agents.market.opening.setup import prepare
+    from pspa_agents.market.initialisation.setup import prepare
     from pspa_agents.scenario.load import load_scenario
 
     scenario = load_scenario(case)

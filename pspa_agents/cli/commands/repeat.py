@@ -37,7 +37,7 @@ def command(
     """Let firms bid in the same market day after day."""
     from pspa_agents.firms.model import RepeatModel
     from pspa_agents.firms.roster import checked_days
-    from pspa_agents.market.opening.setup import opened
+    from pspa_agents.market.initialisation.setup import opened
     from pspa_agents.views.report import repeat
 
     settings |= options.settings_from(None, payment=payment, price_cap=price_cap)

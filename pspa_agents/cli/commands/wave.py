@@ -55,7 +55,7 @@ def command(
 
 
 def _event(text: str) -> "Event":
-    from pspa_agents.market.opening.shocks import make_event
+    from pspa_agents.market.initialisation.shocks import make_event
 
     try:
         kind, *pairs = shlex.split(text)

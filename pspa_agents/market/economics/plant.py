@@ -7,11 +7,10 @@ from pspa_agents.grid.curves import cost_curve, emission_curve
 from pspa_agents.grid.elements import Unit
 from pspa_agents.market.economics.delivery import Delivery
 from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.tolerances import EDGE_MW
 
 # Stands in for an infinite limit. No grid has a load flow this far out.
 _REACH_MW = 1e6
-# A unit this close to a limit, or to a kink of its cost, is on it.
-EDGE_MW = 1e-7
 _LAST_MW = 1e-11
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from pspa_agents.grid.network import Network
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Stop
+from pspa_agents.market.initialisation.convexity import convexity_warnings, may_be_local
+from pspa_agents.market.initialisation.setup import rules_with_line_limits
+from pspa_agents.market.initialisation.start import known_cause
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.opening.convexity import convexity_warnings, may_be_local
-from pspa_agents.market.opening.setup import rules_with_line_limits
-from pspa_agents.market.opening.start import known_cause
 from pspa_agents.market.record import frames
 from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.market.record.result import Gaps, Result

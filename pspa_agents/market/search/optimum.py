@@ -12,9 +12,9 @@ from pspa_agents.errors import InputError
 from pspa_agents.market.coordinator import CAP_MISSED, Stop
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.initialisation import setup
+from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.opening import setup
-from pspa_agents.market.opening.convexity import nonconvex_units
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.markups import truthful

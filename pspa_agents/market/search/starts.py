@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from pspa_agents.grid.network import Network
-from pspa_agents.market.opening.start import random_dispatch_mw
+from pspa_agents.market.initialisation.start import random_dispatch_mw
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.settings import Settings
 

@@ -6,14 +6,12 @@ from pspa_agents.grid.elements import Id
 from pspa_agents.market.agent import MarketView
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.supply import Bid
-from pspa_agents.rules.pool.coordinator import PoolCoordinator
 
 
 class PoolBus(BusAgent):
     """Its price is `energy_price` + `loss_price` + `congestion_price`."""
 
     rule = "pool"
-    coordinator_class = PoolCoordinator
 
     def __init__(self, model: MarketView, index: int, id: Id) -> None:
         super().__init__(model, index, id)

@@ -1,7 +1,5 @@
 """A step of the pool: collect bids, clear them against the linearised grid, announce prices."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pspa_agents.grid.curves import Quadratic
@@ -15,10 +13,8 @@ from pspa_agents.market.rule import overrides
 from pspa_agents.market.search.steering import Grip
 from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table, off_zero
 from pspa_agents.rules.pool.book import Book
+from pspa_agents.rules.pool.bus import PoolBus
 from pspa_agents.rules.pool.steered import shift, steered
-
-if TYPE_CHECKING:
-    from pspa_agents.rules.pool.bus import PoolBus
 
 _REACH = 10  # the largest award, in turnovers
 # Where prices are this many times below a typical λ, the usual ρ would outweigh their tolerance.
@@ -26,8 +22,8 @@ _THIN_BELOW = 30
 
 
 class PoolCoordinator(OptimalCoordinator):
-    buses: list["PoolBus"]  # type: ignore[assignment]
-    producers: list["PoolBus"]  # type: ignore[assignment]
+    buses: list[PoolBus]  # type: ignore[assignment]
+    producers: list[PoolBus]  # type: ignore[assignment]
     keeps_line_limits = True
     spreads_losses = True
     grip = Grip(steepness=100.0, play=0.0)

@@ -1,7 +1,7 @@
 """What the classical methods can do on a non-convex case."""
 
 from pspa_agents.grid.curves import has_valves
-from pspa_agents.market.opening.convexity import nonconvex_units
+from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical.problem import NoSolution
 

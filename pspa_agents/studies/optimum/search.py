@@ -12,7 +12,7 @@ import numpy as np
 from pspa_agents.grid.curves import cost_curve, emission_curve
 from pspa_agents.grid.elements import Unit
 from pspa_agents.market.economics.objective import Objective
-from pspa_agents.market.opening.convexity import EMISSION_ALONE, corner_weights
+from pspa_agents.market.initialisation.convexity import EMISSION_ALONE, corner_weights
 from pspa_agents.scenario.network import network_of
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical.problem import NoSolution

@@ -7,7 +7,7 @@ import numpy as np
 from pspa_agents.day.outcome import WASTE_MW
 from pspa_agents.day.result import DayResult
 from pspa_agents.errors import InputError
-from pspa_agents.market.opening.setup import make_objective
+from pspa_agents.market.initialisation.setup import make_objective
 from pspa_agents.scenario.periods import period_name
 
 Action = Literal["charges", "discharges", "waits", "both"]

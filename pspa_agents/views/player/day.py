@@ -8,7 +8,7 @@ import numpy as np
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.day.trace import ids_of
-from pspa_agents.market.opening.setup import emits, make_objective
+from pspa_agents.market.initialisation.setup import emits, make_objective
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
 from pspa_agents.scenario.periods import period_name

@@ -4,8 +4,8 @@ import pandas as pd
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.files import printable
-from pspa_agents.market.opening.convexity import nonconvex_units
-from pspa_agents.market.opening.setup import emits
+from pspa_agents.market.initialisation.convexity import nonconvex_units
+from pspa_agents.market.initialisation.setup import emits
 from pspa_agents.studies.day_settlement import DaySettlement
 from pspa_agents.views.explain.storage import store_reasons
 from pspa_agents.views.report import summary

@@ -9,8 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from pspa_agents.files import printable
-from pspa_agents.market.opening.convexity import nonconvex_units
-from pspa_agents.market.opening.setup import emits
+from pspa_agents.market.initialisation.convexity import nonconvex_units
+from pspa_agents.market.initialisation.setup import emits
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical.lossless import SEGMENTS
 from pspa_agents.studies.settlement import Settlement

@@ -15,7 +15,7 @@ from pspa_agents.files import printable
 from pspa_agents.grid.curves import has_emission
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW
-from pspa_agents.market.opening.convexity import nonconvex_units
+from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.market.record.result import Result
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.scenario import Scenario

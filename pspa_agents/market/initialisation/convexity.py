@@ -4,7 +4,7 @@ from pspa_agents.grid.convexity import bends_down, plainly_convex
 from pspa_agents.grid.elements import Unit
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.economics.objective import Objective, Weights
-from pspa_agents.market.opening.setup import make_objective
+from pspa_agents.market.initialisation.setup import make_objective
 from pspa_agents.market.record.trace import Trace
 from pspa_agents.scenario.scenario import Scenario
 

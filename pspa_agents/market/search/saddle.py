@@ -29,13 +29,13 @@ _FULL_MW = 10 * LINE_TOLERANCE_MW  # a line with no more room than this is full
 Move = dict[Plant, float]  # in MW, or as a direction
 
 
-class WayDown(NamedTuple):
+class Descent(NamedTuple):
     p_mw: np.ndarray
     reason: str
     back: bool = False  # to where the market has stood before
 
 
-def find_way_down(coordinator: Coordinator) -> WayDown | None:
+def find_descent(coordinator: Coordinator) -> Descent | None:
     """Where the coordinator has stopped, if that is on a hilltop."""
     stop = coordinator.stop
     if not (stop and (stop.converged or stop.reason == "stalled")):
@@ -44,11 +44,11 @@ def find_way_down(coordinator: Coordinator) -> WayDown | None:
     directions = chain(ground.joint_directions(), ground.pair_directions())
     for move in islice(filter(None, map(ground.follow, directions)), _MOST_TRIES):
         if dispatch := ground.try_out(move):
-            return WayDown(dispatch.p_mw, _reason(move))
+            return Descent(dispatch.p_mw, _reason(move))
     return _way_back(coordinator)
 
 
-def _way_back(coordinator: Coordinator) -> WayDown | None:
+def _way_back(coordinator: Coordinator) -> Descent | None:
     """Steps are judged with a cap or a kink rounded off, so they can lead out of a true valley."""
     model, standing, best = coordinator.model, coordinator.standing, coordinator.steering.best
     if best is None or coordinator.steering.retries >= _MOST_RETRIES:
@@ -60,13 +60,13 @@ def _way_back(coordinator: Coordinator) -> WayDown | None:
     if loss <= _CLEAR_LOSS or coordinator.markups_per_h(best):
         return None
     reason = "the market had slid out of a valley, and goes back to the best dispatch that it had"
-    return WayDown(best.p_mw, reason, back=True)
+    return Descent(best.p_mw, reason, back=True)
 
 
-def descend(coordinator: Coordinator, way: WayDown) -> bool:
+def descend(coordinator: Coordinator, way: Descent) -> bool:
     """Open the market at the foot of the hill. What a cap or a cone has taught it stays."""
     steering = coordinator.steering
-    dispatch = coordinator.model.load_flow.settle(way.p_mw, coordinator.standing.flow, spread=True)
+    dispatch = coordinator.model.load_flow.solve(way.p_mw, coordinator.standing.flow, spread=True)
     if dispatch is None:
         return False
     coordinator.open(dispatch)
@@ -206,7 +206,7 @@ class _Ground:
         """The load flow of the move. Losses may eat its gain, so `move` is halved until not."""
         for _ in range(_MOST_HALVINGS):
             plan_mw = self.standing.p_mw + self._as_array(move)
-            trial = self.model.load_flow.settle(plan_mw, self.flow, spread=True)
+            trial = self.model.load_flow.solve(plan_mw, self.flow, spread=True)
             if trial and self._gain_per_h(trial, len(move) == 2) > self.least_gain_per_h:
                 return trial
             move.update({unit: change_mw / 2 for unit, change_mw in move.items()})

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Bus, Id, Line, Unit
-from pspa_agents.market.opening.setup import check_curves
+from pspa_agents.market.initialisation.setup import check_curves
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario

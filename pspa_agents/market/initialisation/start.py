@@ -9,8 +9,8 @@ from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.loadflow import LoadFlow
 from pspa_agents.grid.network import Network
 from pspa_agents.grid.topology import name_some
+from pspa_agents.market.initialisation.continuation import raise_load
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
-from pspa_agents.market.opening.continuation import raise_load
 from pspa_agents.scenario.scenario import Scenario
 
 _TYPICAL_LOSS = 0.02
@@ -68,12 +68,12 @@ def find_start(service: LoadFlowService, p_mw: np.ndarray, guess: Flow | None) -
     """The given dispatch if it works, else the first of some better balanced ones that does."""
     network = service.network
     for plan_mw, voltages, spread in _attempts(service, p_mw, guess):
-        if dispatch := service.settle(plan_mw, voltages, spread):
+        if dispatch := service.solve(plan_mw, voltages, spread):
             return dispatch
     if network.kind != "ac":
         return None
     raised = raise_load(network, _meet_load(network, _usable_limits_mw(network)[0], 1.0, 0.0))
-    return service.settle(*raised, spread=True) if raised else None
+    return service.solve(*raised, spread=True) if raised else None
 
 
 def known_cause(case: Scenario, network: Network, p_mw: np.ndarray) -> str | None:

@@ -1,0 +1,62 @@
+"""Names from earlier releases, which go on working. New code needs nothing from this file."""
+
+from collections.abc import Mapping
+from inspect import isfunction
+from typing import Any, TypeVar
+
+# For each class that is marked with `released_names`: the released name, and the present one.
+RENAMED: dict[str, dict[str, str]] = {
+    "LoadFlowService": {"settle": "solve"},
+}
+
+Class = TypeVar("Class", bound=type)
+
+
+def released_names(cls: Class) -> Class:
+    """Give a class the names that `RENAMED` lists for it.
+
+    An attribute can be read and set under both names. A method can be called and overridden
+    under both, and an override is called whichever name its author used.
+    """
+    renamed = RENAMED[cls.__name__]
+    methods = {old: new for old, new in renamed.items() if isfunction(getattr(cls, new, None))}
+    for old, new in renamed.items():
+        setattr(cls, old, getattr(cls, new) if old in methods else _forward(new))
+    if methods:
+        _follow_overrides(cls, methods)
+    return cls
+
+
+def current_name(name: str) -> str:
+    """The present name of a method, given a name that a user or a saved run may hold."""
+    return next((names[name] for names in RENAMED.values() if name in names), name)
+
+
+def written_names(cls: type) -> set[str]:
+    """The names that a class's own body defines, without the aliases that were added to it."""
+    return set(vars(cls)) - set(vars(cls).get("__aliases__", ()))
+
+
+def _forward(new: str) -> property:
+    return property(
+        lambda self: getattr(self, new),
+        lambda self, value: setattr(self, new, value),
+        doc=f"The former name of `{new}`.",
+    )
+
+
+def _follow_overrides(base: Any, methods: Mapping[str, str]) -> None:
+    earlier = vars(base).get("__init_subclass__")
+
+    def init_subclass(cls: Any, /, **kwargs: Any) -> None:
+        (earlier.__get__(None, cls) if earlier else super(base, cls).__init_subclass__)(**kwargs)
+        for pair in methods.items():
+            # The nearest class that defines either name decides, and that may be a mixin.
+            owner = next(kind for kind in cls.__mro__ if vars(kind).keys() & pair)
+            missing = [name for name in pair if name not in vars(owner)]
+            if missing:
+                (written,) = set(pair) - set(missing)
+                setattr(cls, missing[0], vars(owner)[written])
+                cls.__aliases__ = (*vars(cls).get("__aliases__", ()), missing[0])
+
+    base.__init_subclass__ = classmethod(init_subclass)
