@@ -1,4 +1,4 @@
-"""Who pays whom over a day: the books of its periods, added up."""
+"""Who pays whom over a day: the settlements of its periods, added up."""
 
 from dataclasses import dataclass
 from typing import overload
@@ -7,6 +7,7 @@ import pandas as pd
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.errors import InputError
+from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import id_array
 from pspa_agents.studies import settlement
@@ -27,9 +28,29 @@ _TOTALS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DaySettlement:
-    """A day's books. Every amount is in `amount_unit`, which is money only at w = 1.
+    """Who pays whom over a day, as `settle` returns it.
 
-    Loads pay what the units and the stores earn, plus the two surpluses of the grid's operator.
+    Loads pay what the units and the storage units earn, plus the two surpluses of the system
+    operator. Each total is that of a `Settlement`, summed over the periods.
+
+    Attributes
+    ----------
+    amount_unit
+        The unit of every amount. It is money only at w = 1.
+    load_payment, unit_revenue
+        What fixed loads and buyers pay, and what the units earn.
+    storage_profit
+        What the storage units earn by discharging, less what they pay to charge.
+    loss_surplus, congestion_rent
+        What the operator keeps, because prices differ by marginal losses and by congestion.
+    value, welfare
+        The buyers' value, and that value less all fuel.
+    consumer_surplus, producer_surplus
+        The value less the load payment, and the units' profits without `storage_profit`.
+    emission_receipts
+        The charges on emission that the units pay.
+    loads, demands, units, storage, lines
+        Tables of energies in MWh and of amounts, with a row for each element.
     """
 
     amount_unit: str
@@ -41,7 +62,7 @@ class DaySettlement:
     value: float
     welfare: float
     consumer_surplus: float
-    producer_surplus: float  # of the units; that of the stores is `storage_profit`
+    producer_surplus: float
     emission_receipts: float
     loads: pd.DataFrame
     demands: pd.DataFrame
@@ -61,7 +82,23 @@ def settle(result: Result) -> Settlement: ...
 @overload
 def settle(result: DayResult) -> DaySettlement: ...
 def settle(result: Result | DayResult) -> Settlement | DaySettlement:
-    """The books of a solved hour or day."""
+    """Work out who pays whom when all trade at their locational marginal prices.
+
+    Parameters
+    ----------
+    result
+        A solved hour or day, under any rule.
+
+    Returns
+    -------
+    Settlement or DaySettlement
+        Amounts per hour for an hour, and totals for a day.
+
+    Raises
+    ------
+    InputError
+        If the result is not a solution.
+    """
     if isinstance(result, Result):
         return settlement.settle(result)
     if not result.solved:
@@ -104,9 +141,9 @@ def _storage(result: DayResult) -> pd.DataFrame:
     per_h = rows[["name", "bus"]].assign(
         bought_mwh_per_h=rows.charge_mw,
         sold_mwh_per_h=rows.discharge_mw,
-        paid_per_h=rows.charge_mw * rows.price,
-        revenue_per_h=rows.discharge_mw * rows.price,
-        profit_per_h=rows.p_mw * rows.price,
+        paid_per_h=pay(rows.price, rows.charge_mw).revenue_per_h,
+        revenue_per_h=pay(rows.price, rows.discharge_mw).revenue_per_h,
+        profit_per_h=pay(rows.price, rows.p_mw).profit_per_h,
     )
     return _summed([per_h.droplevel("period")], result.scenario.period_h)
 

@@ -1,4 +1,4 @@
-"""Who pays whom, and who gains, when all trade at the price of their bus."""
+"""Who pays whom, and who gains, when all trade at their locational marginal prices."""
 
 from dataclasses import dataclass
 
@@ -7,23 +7,45 @@ import pandas as pd
 
 from pspa_agents.errors import InputError
 from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.record.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Settlement:
-    """One hour's books. Every amount is in `amount_unit`, which is money only at w = 1.
+    """Who pays whom in one hour, as `settle` returns it.
 
-    Loads pay what the units earn, plus the two surpluses that stay with the grid's operator.
-    Welfare is all four surpluses and the emission receipts. A fixed load states no value, so
-    it adds none, and what it pays comes off the consumer surplus.
+    Loads pay what the units earn, plus the two surpluses that stay with the system operator.
+    Welfare is the sum of all four surpluses and the emission receipts. A fixed load states no
+    value, so it adds none, and what it pays is taken from the consumer surplus.
+
+    Attributes
+    ----------
+    amount_unit, currency
+        The unit of every amount, and the scenario's currency. Amounts are money only at w = 1.
+    cost_weight, emission_weight
+        What one unit of money, and one tonne, add to an amount.
+    load_payment_per_h
+        What fixed loads and buyers pay.
+    unit_revenue_per_h
+        What the units earn.
+    loss_surplus_per_h, congestion_rent_per_h
+        What the operator keeps, because prices differ by marginal losses and by congestion.
+    value_per_h, welfare_per_h
+        The buyers' value, and that value less all fuel.
+    consumer_surplus_per_h, producer_surplus_per_h
+        The value less the load payment, and the sum of the units' profits.
+    emission_receipts_per_h
+        The charges on emission that the units pay.
+    loads, demands, units, lines
+        Tables with a row for each bus with a load, and each buyer, unit and line in service.
     """
 
     amount_unit: str
     currency: str
     cost_weight: float
     emission_weight: float
-    load_payment_per_h: float  # by fixed loads and buyers
+    load_payment_per_h: float
     unit_revenue_per_h: float
     loss_surplus_per_h: float
     congestion_rent_per_h: float
@@ -46,7 +68,7 @@ class Settlement:
 
 
 def settle(result: Result) -> Settlement:
-    """The books of a solved run."""
+    """The settlement of one solved period."""
     if not result.solved:
         raise InputError(f"a run with no solution cannot be settled. {result.message}")
     loads, units, lines = _loads(result), _units(result), _lines(result)
@@ -54,7 +76,7 @@ def settle(result: Result) -> Settlement:
     payment_per_h = loads.payment_per_h.sum() + demands.payment_per_h.sum()
     # Taken from the lines, not as payments less revenues, so that the balance is a real check.
     shunts_per_h = (result.buses.price * result.buses.shunt_mw).sum()
-    surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h + _plate_surplus_per_h(result)
+    surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h + _loss_formula_surplus_per_h(result)
     rent_per_h = lines.congestion_rent_per_h.sum()
     weights = Weights(result.cost_weight, result.emission_weight)
     return Settlement(
@@ -90,7 +112,7 @@ def settlement_tables(settlement: Settlement) -> dict[str, pd.DataFrame]:
     }
 
 
-def _plate_surplus_per_h(result: Result) -> float:
+def _loss_formula_surplus_per_h(result: Result) -> float:
     """Under a loss formula units are paid for what they deliver, and so bear marginal losses."""
     if result.scenario.settings.flow != "copper":
         return 0.0
@@ -98,7 +120,7 @@ def _plate_surplus_per_h(result: Result) -> float:
     delivered_mw = units.p_mw * units.get("delivery", 1.0)
     marginal_mw = (units.p_mw - delivered_mw).sum()
     lost_mw = result.loss_mw - buses.shunt_mw.sum()
-    # Haggling leaves the buses' prices a hair apart.
+    # The consensus iteration leaves the buses' prices slightly apart.
     taken_mw = buses.load_mw + buses.shunt_mw + buses.get("demand_mw", 0.0)
     spread_per_h = ((buses.price - price) * taken_mw).sum()
     spread_per_h -= ((_price_at(result, units.bus) - price) * delivered_mw).sum()
@@ -111,27 +133,34 @@ def _price_at(result: Result, buses: pd.Series) -> np.ndarray:
 
 def _loads(result: Result) -> pd.DataFrame:
     loads = result.buses.loc[result.buses.load_mw != 0, ["name", "load_mw", "price"]]
-    return loads.assign(payment_per_h=loads.price * loads.load_mw)
+    return loads.assign(payment_per_h=pay(loads.price, loads.load_mw).revenue_per_h)
 
 
 def _demands(result: Result) -> pd.DataFrame:
     on = result.demands[result.demands.in_service.astype(bool)]
-    demands = on[["name", "bus", "p_mw"]].assign(price=_price_at(result, on.bus))
-    demands["payment_per_h"] = demands.price * demands.p_mw
-    demands["value_per_h"] = result.cost_weight * on.value_per_h
-    demands["surplus_per_h"] = demands.value_per_h - demands.payment_per_h
-    return demands
+    price, value_per_h = _price_at(result, on.bus), result.cost_weight * on.value_per_h
+    paid = pay(price, -on.p_mw, -value_per_h)
+    return on[["name", "bus", "p_mw"]].assign(
+        price=price,
+        payment_per_h=0.0 - paid.revenue_per_h,
+        value_per_h=value_per_h,
+        surplus_per_h=paid.profit_per_h,
+    )
 
 
 def _units(result: Result) -> pd.DataFrame:
     on = result.units[result.units.in_service]
     price = _price_at(result, on.bus) * on.get("delivery", 1.0)
-    units = on[["name", "bus", "p_mw"]].assign(price=price)
-    units["revenue_per_h"] = units.price * units.p_mw
-    units["fuel_per_h"] = result.cost_weight * on.cost_per_h
-    units["emission_charge_per_h"] = result.emission_weight * on.emission_t_per_h
-    units["profit_per_h"] = units.revenue_per_h - units.fuel_per_h - units.emission_charge_per_h
-    return units
+    fuel_per_h = result.cost_weight * on.cost_per_h
+    charge_per_h = result.emission_weight * on.emission_t_per_h
+    paid = pay(price, on.p_mw, fuel_per_h + charge_per_h)
+    return on[["name", "bus", "p_mw"]].assign(
+        price=price,
+        revenue_per_h=paid.revenue_per_h,
+        fuel_per_h=fuel_per_h,
+        emission_charge_per_h=charge_per_h,
+        profit_per_h=paid.profit_per_h,
+    )
 
 
 def _lines(result: Result) -> pd.DataFrame:

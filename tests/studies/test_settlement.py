@@ -1,8 +1,10 @@
 import pytest
 
-from pspa_agents import InputError, MarketModel, load_scenario
+from pspa_agents import DayModel, InputError, MarketModel, load_scenario
+from pspa_agents.studies import day_settlement
 from pspa_agents.studies.settlement import settle, settlement_tables
 from pspa_agents.views.report.studies import print_settlement
+from tests.day.days import plate
 from tests.grids import edited, random_grid
 
 
@@ -94,3 +96,13 @@ def test_an_unsolved_run_is_refused():
     result = MarketModel(edited(load_scenario("two-bus"), "buses", 2, load_mw=400)).run()
     with pytest.raises(InputError, match="above the capacity"):
         settle(result)
+
+
+def test_a_storage_unit_pays_and_earns_the_price_of_its_bus():
+    # It buys 50 MWh at 25 and sells 40 at 36. A stored MWh is worth at least 25 / 0.8.
+    units = [{"p_max_mw": 500, "cost": (0, 10, 0.05)}]
+    storage = [{"power_mw": 60, "energy_mwh": 40, "charge_efficiency": 0.8}]
+    result = DayModel(plate([100, 300, 200], units, storage=storage), "pool").run()
+    row = day_settlement.settle(result).storage.iloc[0]
+    assert (row.bought_mwh, row.sold_mwh) == pytest.approx((50, 40), rel=1e-4)
+    assert (row.paid, row.revenue, row.profit) == pytest.approx((1250, 1440, 190), rel=1e-3)

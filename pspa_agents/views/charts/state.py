@@ -10,6 +10,7 @@ import numpy as np
 from pspa_agents.grid.copper import LossFormula
 from pspa_agents.grid.elements import Unit
 from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.economics.payment import Payment, pay
 from pspa_agents.market.economics.plant import EDGE_MW, Plant
 from pspa_agents.market.record.flows import unit_buses
 from pspa_agents.market.record.result import Result
@@ -120,13 +121,17 @@ class Market:
         )
 
     @cached_property
-    def revenue_per_h(self) -> np.ndarray:
-        return np.nan_to_num(self.unit_price) * self.p_mw
+    def _payment(self) -> Payment:
+        return pay(self.unit_price, self.p_mw, self.charges(self.totals).sum(axis=0))
 
-    @cached_property
+    @property
+    def revenue_per_h(self) -> np.ndarray:
+        return self._payment.revenue_per_h
+
+    @property
     def gain_per_h(self) -> np.ndarray:
         """A seller's profit, or a buyer's surplus."""
-        return self.revenue_per_h - self.charges(self.totals).sum(axis=0)
+        return self._payment.profit_per_h
 
     @cached_property
     def idle_per_h(self) -> np.ndarray:
@@ -135,7 +140,7 @@ class Market:
 
     @cached_property
     def load_payment_per_h(self) -> np.ndarray:
-        return np.nan_to_num(self.bus_price) * self.load_mw
+        return pay(self.bus_price, self.load_mw).revenue_per_h
 
     @cached_property
     def splits(self) -> bool:
