@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pspa_agents.saved import load_run, save_run
     from pspa_agents.scenario.events import Event
     from pspa_agents.scenario.firms import Firm
+    from pspa_agents.scenario.lesson import Lesson
     from pspa_agents.scenario.load import load_scenario
     from pspa_agents.scenario.save import save_scenario
     from pspa_agents.scenario.scenario import Scenario
@@ -58,6 +59,7 @@ _HOMES = {
     "rules.pool.bus": ("PoolBus",),
     "scenario.events": ("Event",),
     "scenario.firms": ("Firm",),
+    "scenario.lesson": ("Lesson",),
     "scenario.load": ("load_scenario",),
     "scenario.save": ("save_scenario",),
     "scenario.scenario": ("Scenario",),
@@ -84,6 +86,7 @@ __all__ = [
     "Firm",
     "FlowResult",
     "InputError",
+    "Lesson",
     "Line",
     "Losses",
     "MarginalBus",

@@ -1,5 +1,8 @@
 """The one error that bad input raises."""
 
+import difflib
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 
@@ -18,7 +21,13 @@ class Fault:
 
 
 class InputError(ValueError):
-    """Bad input. `faults` lists everything that was found wrong."""
+    """Bad input: a file, a setting or an argument that cannot be used.
+
+    Attributes
+    ----------
+    faults
+        Everything that was found wrong. Each has a `cause`, a `file`, a `place` and a `hint`.
+    """
 
     def __init__(self, *faults: Fault | str) -> None:
         super().__init__(*faults)
@@ -26,3 +35,15 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))
+
+
+def suggest(word: str, known: Collection[str]) -> str:
+    """The known word that was probably meant, or else all of them."""
+    word = word[:60].lower()
+    longer = [name for name in known if name.startswith(word + "_")]
+    close = longer[:2] or difflib.get_close_matches(word, known, n=1, cutoff=0.7)
+    if not close:
+        # As people write it: "Pmax" for p_max_mw.
+        bare = {re.sub("_(mw|mvar|pu|deg|kv)$|_", "", name): name for name in known}
+        close = [bare[name] for name in difflib.get_close_matches(word, bare, n=1, cutoff=0.75)]
+    return f"did you mean {' or '.join(close)}?" if close else "known: " + ", ".join(known)

@@ -17,7 +17,6 @@ from pspa_agents.market.record.step import Step
 from pspa_agents.scenario.network import flow_notes
 from pspa_agents.scenario.periods import period_case
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.scenario.sound import note_sound
 
 _MOST_TURNS = 50  # in one step of the day
 
@@ -48,7 +47,7 @@ class Hour(MarketModel):
         case = period_case(day, index)
         # The cap is on the day's mean, so no single period keeps it.
         settings = case.settings.model_copy(update={"emission_cap_t_per_h": None})
-        case = note_sound(case.model_copy(update={"settings": settings}))  # as the day is
+        case = case.model_copy(update={"settings": settings})
         super().__init__(case, rule, record=record, rng=settings.seed + index)
         self.turns = 0  # the steps of its own that it has traded
         self._n_kept = 1

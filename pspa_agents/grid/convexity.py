@@ -6,9 +6,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from pspa_agents.grid.curves import cost_curve, emission_curve, has_valves
-from pspa_agents.grid.elements import Unit
+from pspa_agents.grid.elements import FARTHEST_MW, Unit
 
-_REACH_MW = 1e6  # stands in for an infinite limit
 _SAMPLES = 32  # on each smooth stretch; even, so that one falls on the top of a hump
 _ROUNDING = 1e-12
 
@@ -27,7 +26,7 @@ def turning_points_mw(terms: np.ndarray, low_mw: float, high_mw: float) -> list[
 
 def bends_down(unit: Unit, weights: tuple[float, float]) -> bool:
     """Whether its λ falls anywhere, with these weights on cost and emission."""
-    low_mw, high_mw = max(unit.p_min_mw, -_REACH_MW), min(unit.p_max_mw, _REACH_MW)
+    low_mw, high_mw = max(unit.p_min_mw, -FARTHEST_MW), min(unit.p_max_mw, FARTHEST_MW)
     if high_mw <= low_mw or plainly_convex(unit):
         return False
     cost, emission = cost_curve(unit), emission_curve(unit)

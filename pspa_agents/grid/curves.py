@@ -5,8 +5,9 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate, count, pairwise
 from operator import mul
+from typing import Any
 
-from pspa_agents.grid.elements import Unit
+from pspa_agents.grid.elements import Demand, Unit
 
 # A trial dispatch may be far outside a unit's limits, where exp() would overflow.
 _LARGEST_EXPONENT = 500.0
@@ -105,6 +106,24 @@ def cost_curve(unit: Unit) -> Curve:
     """Eq. 1, per hour."""
     base = PiecewiseCurve(unit.cost_points) if unit.cost_points else _smooth(unit.cost or ())
     return ValveCurve(base, unit) if has_valves(unit) else base
+
+
+def scaled_cost(unit: Unit, factor: float) -> dict[str, Any]:
+    """The keys of the unit's cost curve, with the curve multiplied."""
+    return {
+        "cost": unit.cost and tuple(factor * term for term in unit.cost),
+        "cost_points": unit.cost_points and tuple((p, factor * y) for p, y in unit.cost_points),
+        "cost_valve": unit.cost_valve and (factor * unit.cost_valve[0], unit.cost_valve[1]),
+    }
+
+
+def scaled_value(demand: Demand, factor: float) -> dict[str, Any]:
+    """The keys of the buyer's value curve, with the curve multiplied."""
+    points = demand.value_points
+    return {
+        "value": demand.value and tuple(factor * term for term in demand.value),
+        "value_points": points and tuple((p, factor * y) for p, y in points),
+    }
 
 
 def has_emission(unit: Unit) -> bool:

@@ -13,8 +13,8 @@ from pspa_agents.scenario.curve_checks import Problem, unit_curve_problems, valu
 from pspa_agents.scenario.firms import ownership_problems
 from pspa_agents.scenario.limits import check_rows
 from pspa_agents.scenario.network import topology_of
+from pspa_agents.scenario.periods import PROFILE_KEYS
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.scenario.sound import is_known_sound, note_sound
 from pspa_agents.scenario.wording import SINGULAR, raise_any, show
 
 _LEAST_IMPEDANCE_PU = 1e-30
@@ -30,6 +30,8 @@ _REFERENCES = (
     ("events", "bus", "buses"),
     ("events", "unit", "units"),
     ("events", "line", "lines"),
+    ("events", "demand", "demands"),
+    ("events", "store", "storage"),
 )
 
 
@@ -45,15 +47,12 @@ class Flaw(NamedTuple):
 
 def check_scenario(scenario: Scenario) -> None:
     """Raise an InputError with everything that makes the scenario unusable."""
-    if is_known_sound(scenario):
-        return
     for table in SINGULAR:
         check_rows(table, len(getattr(scenario, table)), scenario.source)
     raise_any(
         Fault(flaw.cause, scenario.source, _place(scenario, flaw), flaw.hint)
         for flaw in find_flaws(scenario)
     )
-    note_sound(scenario)
 
 
 def _place(scenario: Scenario, flaw: Flaw) -> str:
@@ -102,9 +101,15 @@ def find_flaws(scenario: Scenario, *, supply: bool = True) -> Iterator[Flaw]:
 def _day_flaws(day: Scenario) -> Iterator[Flaw]:
     for problem in day_checks.profile_problems(day.profiles, day.period_h):
         yield Flaw("profiles", None, *problem)
-    for row, bus in enumerate(day.buses):
-        for problem in day_checks.naming_problems("load_profile", bus.load_profile, day.profiles):
-            yield Flaw("buses", row, *problem)
+    for table, key in PROFILE_KEYS:
+        for row, record in enumerate(getattr(day, table)):
+            if getattr(record, key) is not None:
+                for problem in day_checks.follower_problems(record, key, day):
+                    yield Flaw(table, row, *problem)
+    for row, event in enumerate(day.events):
+        if 0 < day.n_periods < (event.period or 0):
+            cause = f"period = {event.period} is after the last, which is {day.n_periods}"
+            yield Flaw("events", row, ("period",), cause, "periods count from 1")
     for row, unit in enumerate(day.units):
         yield from (Flaw("units", row, *p) for p in day_checks.unit_link_problems(unit, day))
     for row, store in enumerate(day.storage):

@@ -2,17 +2,18 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from pspa_agents.grid.elements import Store, Unit
+from pspa_agents.errors import suggest
+from pspa_agents.grid.elements import FARTHEST_MW, Demand, Record, Store, Unit
 from pspa_agents.scenario.curve_checks import Problem
 from pspa_agents.scenario.limits import MAX_CURVE_TERMS, MAX_PERIODS
 from pspa_agents.scenario.periods import period_name
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.scenario.wording import show, suggest
+from pspa_agents.scenario.wording import show
 
 _LARGEST = 1e12  # of a factor, or of a term of `use`
 
@@ -48,14 +49,32 @@ def _is_factor(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < _LARGEST
 
 
-def naming_problems(key: str, name: str | None, known: Collection[str]) -> Iterator[Problem]:
-    if name is not None and name not in known:
+def follower_problems(record: Record, key: str, day: Scenario) -> Iterator[Problem]:
+    """Of a bus, unit, buyer or store whose `key` names a profile."""
+    name, known = getattr(record, key), day.profiles
+    if name not in known:
         hint = suggest(name, known) if known else "add [profiles], or a sheet named profiles"
         yield (key,), f"{key} {show(name)} is not among the profiles", hint
+    elif reason := _why_not_negative(record, key):
+        below = (k for k, factor in enumerate(known[name]) if _is_factor(factor) and factor < 0)
+        if (index := next(below, None)) is not None:
+            cause = f"{key} {show(name)} is negative in {period_name(day.period_h, index)}"
+            yield (key,), cause, reason
+
+
+def _why_not_negative(record: Record, key: str) -> str:
+    """A load may be negative, and so may the price of a straight curve."""
+    if key in ("cost_profile", "value_profile"):
+        curve = key.removesuffix("_profile")
+        bends = any((getattr(record, curve) or ())[2:]) or getattr(record, "cost_valve", None)
+        if bends or len(getattr(record, f"{curve}_points") or ()) > 2:
+            return f"that turns the curve over; only a linear {curve} may have a negative factor"
+    elif isinstance(record, Demand | Store):
+        return "give 0 or more"
+    return ""
 
 
 def unit_link_problems(unit: Unit, day: Scenario) -> Iterator[Problem]:
-    yield from naming_problems("p_max_profile", unit.p_max_profile, day.profiles)
     if unit.in_service and unit.p_max_profile in day.profiles:
         yield from _availability_problems(unit, day.profiles[unit.p_max_profile], day.period_h)
     if unit.use is not None:
@@ -86,7 +105,7 @@ def _use_problems(unit: Unit, terms: Sequence[float]) -> Iterator[Problem]:
     if not 0 < len(terms) <= MAX_CURVE_TERMS:
         yield ("use",), f"use has {len(terms)} entries", f"give 1 to {MAX_CURVE_TERMS}"
         return
-    low_mw, high_mw = np.clip([unit.p_min_mw, unit.p_max_mw], -1e6, 1e6).tolist()
+    low_mw, high_mw = np.clip([unit.p_min_mw, unit.p_max_mw], -FARTHEST_MW, FARTHEST_MW).tolist()
     p_mw = np.linspace(low_mw, high_mw, 51)
     with np.errstate(all="ignore"):
         sizes = np.abs(polynomial.polyval(p_mw, terms))
@@ -103,6 +122,9 @@ def store_problems(store: Store) -> Iterator[Problem]:
         if (share := getattr(store, key)) > 1:
             cause = f"{key} = {share:g} is above 1, so the store would make energy"
             yield (key,), cause, "give a share: 0.9 for 90%"
+    if store.inflow_profile is not None and not store.inflow_mw:
+        cause = "inflow_profile is a factor on inflow_mw, which is 0"
+        yield ("inflow_profile", "inflow_mw"), cause, "for a profile in MW, set inflow_mw = 1"
     if (store.start_mwh or 0.0) > store.energy_mwh:
         cause = f"start_mwh = {store.start_mwh:g} is above energy_mwh = {store.energy_mwh:g}"
         yield ("start_mwh", "energy_mwh"), cause, "a store cannot start fuller than full"

@@ -7,18 +7,18 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from pspa_agents.errors import Fault
+from pspa_agents.errors import Fault, suggest
 from pspa_agents.grid.elements import Bus, Demand, Finite, Line, Losses, Record, Store, Unit
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.checks import find_flaws
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.firms import Firm
+from pspa_agents.scenario.lesson import Lesson
 from pspa_agents.scenario.limits import MAX_FAULTS, check_rows
 from pspa_agents.scenario.scenario import Profiles, Scenario
 from pspa_agents.scenario.settings import Settings
-from pspa_agents.scenario.sound import note_sound
 from pspa_agents.scenario.versions import FORMAT_1
-from pspa_agents.scenario.wording import SINGULAR, raise_any, show, suggest
+from pspa_agents.scenario.wording import SINGULAR, raise_any, show
 
 TABLES: dict[str, type[Record]] = {
     "buses": Bus,
@@ -50,7 +50,7 @@ _STAND_INS = {
     **{"p_max_mw": 0.0, "x_pu": 1.0, "b": (), "units": ()},
     **dict.fromkeys(("power_mw", "energy_mwh"), 0.0),
 }
-_ID_KEYS = ("id", "bus", "from_bus", "to_bus", "unit", "line")
+_ID_KEYS = ("id", "bus", "from_bus", "to_bus", "unit", "line", "demand", "store")
 _SHAPES = {
     **dict.fromkeys(
         ("cost", "emission", "value", "use"), "a list of finite numbers, from the constant upward"
@@ -60,6 +60,7 @@ _SHAPES = {
     "cost_points": "a list of [MW, cost per hour] pairs of finite numbers",
     "value_points": "a list of [MW, value per hour] pairs of finite numbers",
     "b": "a list of rows of finite numbers, one row for each unit",
+    "try": "a text, or a list of texts",
     "units": "a list of the ids of units",
     "b0": "a list of finite numbers, one for each unit",
     **dict.fromkeys(_ID_KEYS, "a whole number or text"),
@@ -87,6 +88,7 @@ class Draft:
     settings: Row = field(default_factory=lambda: Row({}))
     tables: dict[str, list[Row]] = field(default_factory=lambda: {name: [] for name in TABLES})
     losses: Row | None = None
+    lesson: Row | None = None
     profiles: Row | None = None  # a tuple for each name
     stated: set[tuple[str, str]] = field(default_factory=set)  # table and key, if in our own words
     faults: list[Fault] = field(default_factory=list)
@@ -124,6 +126,7 @@ def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scena
         for table, rows in draft.tables.items()
     }
     records["losses"] = draft.losses and _record(Losses, draft.losses, draft, "losses")
+    records["lesson"] = draft.lesson and _record(Lesson, draft.lesson, draft, "lesson")
     records["profiles"] = Profiles(draft.profiles.values if draft.profiles else {})
     draft.header.values.update(buses=(), units=())
     scenario = _record(Scenario, draft.header, draft, "").model_copy(
@@ -136,7 +139,7 @@ def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scena
         scenario = _without_costs(scenario)
     profiles = Profiles({name: tuple(map(float, v)) for name, v in scenario.profiles.items()})
     found = {"notes": tuple(draft.notes), "inferred": _inferred(scenario, draft)}
-    return note_sound(scenario.model_copy(update={"profiles": profiles, **found}))
+    return scenario.model_copy(update={"profiles": profiles, **found})
 
 
 def _lay_plate(draft: Draft) -> None:
@@ -222,17 +225,17 @@ def _record(kind: type[_R], row: Row, draft: Draft, table: str) -> _R:
         if key not in row.reported and (key or not row.reported):
             draft.add_fault(fault_at(row, table, key, *_explain(problem, key, kind, row)), key)
             row.reported += (key,)
-    sound = {key: value for key, value in row.values.items() if key not in row.reported}
+    valid = {key: value for key, value in row.values.items() if key not in row.reported}
     required = {key for key, info in kind.model_fields.items() if info.is_required()}
     stand_ins = {key: _STAND_INS.get(key) for key in required}
-    return kind.model_construct(None, **{**stand_ins, **sound})
+    return kind.model_construct(None, **{**stand_ins, **valid})
 
 
 def _explain(problem: Any, key: str, kind: type[Record], row: Row) -> tuple[str, str]:
     """A cause and a hint for one of pydantic's errors."""
     if not key:
         return problem["msg"].removeprefix("Value error, "), ""
-    if problem["type"] == "extra_forbidden":
+    if problem["type"] == "extra_forbidden" and key == problem["loc"][-1]:
         if (
             key in (*TABLES, *HEADER_KEYS, "network", "load_mw", "profiles")
             and kind is not Scenario
@@ -241,7 +244,10 @@ def _explain(problem: Any, key: str, kind: type[Record], row: Row) -> tuple[str,
         if kind is Unit and key in ("a", "b", "c"):
             hint = "books order a, b and c both ways, so write cost = [constant, per MW, per MW²]"
             return f"the key {key} is ambiguous", hint
-        return f"unknown key {show(key)}", suggest(key, kind.model_fields)
+        return f"unknown key {show(key)}", suggest(key, [k.rstrip("_") for k in kind.model_fields])
+    if key == "beside" and isinstance(row.values[key], dict):
+        inner = str(problem["loc"][1]) if problem["loc"][1:] else ""
+        return _explain(problem, inner, Settings, Row(row.values[key]))
     if key not in row.values:
         needy = "a loss formula" if kind is Losses else f"every {kind.__name__.lower()}"
         return f"{key} is missing", f"{needy} needs it"

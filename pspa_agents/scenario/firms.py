@@ -3,17 +3,23 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from pspa_agents.grid.elements import Id, Record, Unit
+from pspa_agents.grid.elements import Unit
+from pspa_agents.grid.record import Id, Record, key
 from pspa_agents.scenario.wording import show
 
 
 class Firm(Record):
-    """Bids for its units in a repeated market. A single run takes no notice of it."""
+    """An owner of units, which bids for them in a repeated market. A single run ignores it."""
 
-    id: Id
-    name: str = ""
-    units: tuple[Id, ...]
-    strategy: Literal["truthful", "best-markup", "best-quantity", "roth-erev"] = "truthful"
+    id: Id = key("Id", "A whole number or a text that no other firm has.")
+    name: str = key("Name", "The name that tables and pictures show.", "")
+    units: tuple[Id, ...] = key("Units", "The ids of the units that the firm owns.")
+    strategy: Literal["truthful", "best-markup", "best-quantity", "roth-erev"] = key(
+        "Strategy",
+        "How the firm bids: at cost, with its best markup, with its best quantity, or by "
+        "Roth-Erev learning.",
+        "truthful",
+    )
 
 
 def ownership_problems(

@@ -2,7 +2,7 @@
 
 from pspa_agents.errors import Fault, InputError
 
-FORMAT_VERSION = 2  # the newest that is read
+FORMAT_VERSION = 3  # the newest that is read
 
 MAX_FILE_BYTES = 64_000_000
 MAX_UNPACKED_BYTES = 256_000_000
@@ -19,7 +19,7 @@ MAX_CELLS = 10_000_000  # of one sheet, or values of one TOML file
 MAX_COLUMNS = 16_384  # as in Excel
 MAX_TITLE_ROWS = 30
 MAX_CURVE_TERMS = 100
-MAX_PERIODS = 672  # a week of quarter hours
+MAX_PERIODS = 2976  # 31 days of quarter-hours
 MAX_VALVE_POINTS = 100  # of one unit
 MAX_NESTING = 32
 MAX_FAULTS = 1000

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from pspa_agents.errors import Fault, InputError
+from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.scenario.draft import Draft, build
 from pspa_agents.scenario.formats.foreign import OPENING_BYTES, unknown_format
 from pspa_agents.scenario.formats.matpower import read_m, read_tables
@@ -15,7 +15,6 @@ from pspa_agents.scenario.formats.toml import OpenNetwork, read_toml
 from pspa_agents.scenario.limits import check_nesting, check_size
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.text import decode, read_bytes
-from pspa_agents.scenario.wording import suggest
 
 # A wheel holds the repository's scenarios/ folder inside the package.
 _IN_WHEEL = Path(__file__).with_name("bundled")

@@ -19,7 +19,7 @@ class Review:
     def __init__(self, scenario: Scenario) -> None:
         self._stated = scenario
         if scenario.n_periods:  # A day is reviewed at its peak, without its stores.
-            storeless = scenario.model_copy(update={"storage": ()})
+            storeless = scenario.model_copy(update={"storage": (), "events": ()})
             scenario = period_case(storeless, peak_period(scenario))
         self._scenario = scenario
         self._topology = topology_of(scenario, scenario.settings.flow)

@@ -19,6 +19,7 @@ from pspa_agents.scenario.formats.matpower_writer import (
 from pspa_agents.scenario.formats.sheets.csv_folder import write_folder
 from pspa_agents.scenario.formats.sheets.xlsx import write_xlsx
 from pspa_agents.scenario.formats.toml import scenario_to_toml
+from pspa_agents.scenario.lesson import Lesson
 from pspa_agents.scenario.load import load_scenario
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.wording import SINGULAR, show
@@ -39,9 +40,26 @@ _WRITERS: dict[str, Callable[[Scenario, Path], None]] = {
 def save_scenario(
     scenario: Scenario, path: str | os.PathLike[str], *, overwrite: bool = False
 ) -> list[str]:
-    """Write a .toml, .xlsx, .m or .mat file, or CSV files if `path` is a folder or has no suffix.
+    """Write a scenario, in the lowest version of the format that holds it.
 
-    Returns what the target could not hold, which is found by reading it back.
+    Parameters
+    ----------
+    scenario
+        The scenario to write.
+    path
+        A .toml, .xlsx, .m or .mat file. A folder, or a name without a suffix, gets CSV files.
+    overwrite
+        Replace what is there already.
+
+    Returns
+    -------
+    list of str
+        What the format could not hold, which is found by reading the file back.
+
+    Raises
+    ------
+    InputError
+        If the scenario has a fault, or `path` cannot be written. Nothing is changed then.
     """
     check_scenario(scenario)
     target = Path(os.path.expanduser(path))
@@ -90,6 +108,8 @@ def _header_losses(scenario: Scenario, copy: Scenario) -> Iterator[str]:
         yield f"not kept: the settings {', '.join(lost)}"
     if scenario.losses != copy.losses:
         yield "not kept: the loss formula"
+    if scenario.lesson not in (copy.lesson, Lesson()):
+        yield "not kept: the lesson"
     if lost := [name for name, v in scenario.profiles.items() if v != copy.profiles.get(name)]:
         yield f"not kept: the profiles {name_some(lost)}"
 

@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 from pydantic_core import PydanticKnownError
 
-from pspa_agents.errors import Fault, InputError
-from pspa_agents.grid.elements import Finite, Positive, Record
+from pspa_agents.grid.record import Finite, NotNegative, Positive, Record, key
 from pspa_agents.registry import DEFAULT_RULE, RULES, one_of
+from pspa_agents.scenario.wording import validated
 
 
 def _registered(name: Any) -> str:
@@ -21,44 +21,152 @@ Fraction = Annotated[float, Field(gt=0, le=1)]
 
 
 class Settings(Record):
-    """What a scenario's `[settings]` table and `MarketModel`'s keywords may set."""
+    """The settings of a run: a scenario's `[settings]` table, and the keywords of the models."""
 
-    rule: RuleName = DEFAULT_RULE
-    flow: Literal["ac", "dc", "copper"] = "ac"
+    rule: RuleName = key(
+        "Market rule", "The rule by which the buses trade and find their prices.", DEFAULT_RULE
+    )
+    flow: Literal["ac", "dc", "copper"] = key(
+        "Grid model",
+        "The model of the grid: an AC load flow with losses, a lossless DC load flow, or a "
+        "copper plate without lines.",
+        "ac",
+    )
 
-    w: Annotated[float, Field(ge=0, le=1)] = 1.0
-    beta: Annotated[Finite, Field(ge=0)] = 0.0
-    gamma: Positive = 1000.0
-    reference_cost_per_h: Finite | None = None
-    reference_emission_t_per_h: Finite | None = None
-    conic_form: Literal["printed", "table5"] = "printed"
-    emission_price: Annotated[Finite, Field(ge=0)] = 0.0  # money per tonne
-    emission_cap_t_per_h: Finite | None = None
+    w: Annotated[float, Field(ge=0, le=1)] = key(
+        "Weight of cost",
+        "The weight of cost against emission. At 1 only cost counts, and at 0 only emission.",
+        1.0,
+    )
+    beta: NotNegative = key(
+        "Cone β",
+        "Above 0 the objective is conic, and can reach unsupported points of the Pareto front. "
+        "It must be below min(w, 1 − w).",
+        0.0,
+    )
+    gamma: Positive = key(
+        "Worth of a tonne γ ({currency}/t)",
+        "The money that one tonne of emission counts for in the objective, before weighting.",
+        1000.0,
+    )
+    reference_cost_per_h: Finite | None = key(
+        "Reference cost ({currency}/h)",
+        "The cost per hour of the conic reference point. By default a run at w = 1 finds it.",
+        None,
+    )
+    reference_emission_t_per_h: Finite | None = key(
+        "Reference emission (t/h)",
+        "The emission in t/h of the conic reference point. By default a run at w = 0 finds it.",
+        None,
+    )
+    conic_form: Literal["printed", "table5"] = key(
+        "Conic form",
+        'The conic objective as the paper prints it, or as its Table 5 has it: "table5" leaves γ '
+        "off the β term.",
+        "printed",
+    )
+    emission_price: NotNegative = key(
+        "Emission price ({currency}/t)", "A tax on emission, in money per tonne.", 0.0
+    )
+    emission_cap_t_per_h: Finite | None = key(
+        "Emission cap (t/h)",
+        "A cap on the total emission in t/h, whose shadow price the market finds. In a day it "
+        "caps the mean.",
+        None,
+    )
 
-    line_limits: bool = False
-    reactive_limits: bool = False
+    line_limits: bool = key(
+        "Line limits",
+        "Keep each line within its rating. A congested line then has a shadow price.",
+        False,
+    )
+    reactive_limits: bool = key(
+        "Reactive limits",
+        "Under AC, keep each unit within its reactive limits, except at a slack bus.",
+        False,
+    )
 
-    alpha: Fraction = 1.0
-    max_steps: Annotated[int, Field(ge=1)] = 2000
-    starts: Annotated[int, Field(ge=1, le=10_000)] = 1  # tried on a non-convex case
-    seed: Annotated[int, Field(ge=0)] = 0
+    alpha: Fraction = key(
+        "Step size α", "The first and largest step size α, above 0 and up to 1.", 1.0
+    )
+    max_steps: Annotated[int, Field(ge=1)] = key(
+        "Most steps", "The most steps of trading, counted from the start or the last shock.", 2000
+    )
+    starts: Annotated[int, Field(ge=1, le=10_000)] = key(
+        "Starts",
+        "On a non-convex case, the market is run from so many starting dispatches, and the best "
+        "result is kept.",
+        1,
+    )
+    seed: Annotated[int, Field(ge=0)] = key(
+        "Random seed", "The seed of all that is random. Mesa's keyword rng overrides it.", 0
+    )
 
-    # Rule `paper` only.
-    alpha_min: Fraction = 1e-3
-    tolerance: Positive | None = None  # of Eq. 25; by default relative to the objective
-    theta: Fraction = 0.5
-    eq15: Literal["corrected", "printed"] = "corrected"
-    mend: bool = True  # go on where the paper's own steps would stop with prices still wrong
+    alpha_min: Fraction = key(
+        "Smallest step size", "Rule paper stops when α falls below this (Eq. 25).", 1e-3
+    )
+    tolerance: Positive | None = key(
+        "Tolerance ({currency}/h)",
+        "Rule paper stops when a step gains no more than this, in money per hour (Eq. 25). By "
+        "default it is relative to the objective.",
+        None,
+    )
+    theta: Fraction = key("θ", "The factor θ of Eq. 22 under rule paper, up to 1.", 0.5)
+    eq15: Literal["corrected", "printed"] = key(
+        "Eq. 15",
+        'Under rule paper, "printed" takes Eq. 15 as it stands in the paper, without our '
+        "correction.",
+        "corrected",
+    )
+    mend: bool = key(
+        "Modified steps",
+        "Rule paper goes on with modified steps where the paper's own would stop with prices "
+        "still wrong.",
+        True,
+    )
 
-    # Rule `marginal` only. By default the rounds grow with the width of the grid.
-    rounds: Annotated[int, Field(ge=1, le=10_000)] | None = None
-    message_loss: Annotated[float, Field(ge=0, le=1)] = 0.0
-    message_delay: Annotated[int, Field(ge=0, le=100)] = 0  # in rounds
-    activation: Literal["together", "random"] = "together"
+    rounds: Annotated[int, Field(ge=1, le=10_000)] | None = key(
+        "Message rounds",
+        "The rounds of messages between neighbours in one step, under rules marginal and local. "
+        "By default the rule chooses them for the grid.",
+        None,
+    )
+    message_loss: Annotated[float, Field(ge=0, le=1)] = key(
+        "Message loss",
+        "The probability that a message between neighbours is lost, under rules marginal and "
+        "local.",
+        0.0,
+    )
+    message_delay: Annotated[int, Field(ge=0, le=100)] = key(
+        "Message delay",
+        "The number of rounds by which messages are late, under rules marginal and local.",
+        0,
+    )
+    activation: Literal["together", "random"] = key(
+        "Order of buses",
+        "In a round of messages, the buses speak all together, or one by one in random order.",
+        "together",
+    )
 
-    # A repeated market only. By default the cap is far above the truthful prices.
-    payment: Literal["bus-price", "as-bid"] = "bus-price"
-    price_cap: Positive | None = None
+    payment: Literal["bus-price", "as-bid"] = key(
+        "Payment",
+        "In a repeated market, a unit is paid the locational marginal price of its bus, or its "
+        "own offer.",
+        "bus-price",
+    )
+    price_cap: Positive | None = key(
+        "Offer cap ({currency}/MWh)",
+        "In a repeated market, the highest price that a firm may ask, in money per MWh. By "
+        "default it is far above the competitive prices.",
+        None,
+    )
+
+    lost_load_price: Positive | None = key(
+        "Value of lost load ({currency}/MWh)",
+        "Fixed load may go unserved at this price, in money per MWh. Without it, a shortage has "
+        "no solution.",
+        None,
+    )
 
     @model_validator(mode="after")
     def _check_cone(self) -> Self:
@@ -75,20 +183,18 @@ class Settings(Record):
         return self
 
     def changed(self, **changes: Any) -> "Settings":
-        """A checked copy. A change of None keeps the present value."""
-        given = {key: value for key, value in changes.items() if value is not None}
-        try:
-            return Settings(**{key: getattr(self, key) for key in self.model_fields_set} | given)
-        except ValidationError as error:
-            raise InputError(*(_fault(problem) for problem in error.errors())) from None
+        """Make a checked copy with other values.
 
+        Parameters
+        ----------
+        **changes
+            New values, by setting. None keeps the present value.
 
-def _fault(problem: Any) -> Fault:
-    if not problem["loc"]:
-        return Fault(problem["msg"].removeprefix("Value error, "))
-    key = problem["loc"][0]
-    if problem["type"] == "extra_forbidden":
-        return Fault(f"unknown setting {key!r}", hint="known: " + ", ".join(Settings.model_fields))
-    if key == "w":
-        return Fault(f"w = {problem['input']!r} must be a number from 0 to 1")
-    return Fault(f"{key} = {problem['input']!r} {problem['msg'].removeprefix('Input ')}")
+        Raises
+        ------
+        InputError
+            If a setting is unknown, or a value is not allowed.
+        """
+        given = {name: value for name, value in changes.items() if value is not None}
+        stated = {name: getattr(self, name) for name in self.model_fields_set}
+        return validated(Settings, stated | given)

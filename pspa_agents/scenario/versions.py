@@ -27,6 +27,15 @@ FORMAT_1: Keys = {
         "events": "step kind bus unit line load_mw load_mvar factor w beta",
     }.items()
 }
+# Format 2 added no keys to events. Format 3 also added keys to the tables that are new in 2.
+_ADDED_IN_3 = {
+    ("lesson", ""),
+    ("settings", "lost_load_price"),
+    ("units", "cost_profile"),
+    ("units", "p_before_mw"),
+}
+_MOST_PERIODS_IN_2 = 672
+_KINDS_IN_1 = "load fuel_price weight trip_line restore_line trip_unit restore_unit"
 
 
 def keys_beyond(scenario: Scenario, known: Keys) -> Iterator[tuple[str, str]]:
@@ -41,7 +50,19 @@ def keys_beyond(scenario: Scenario, known: Keys) -> Iterator[tuple[str, str]]:
 
 
 def lowest_version(scenario: Scenario) -> int:
-    return 2 if any(keys_beyond(scenario, FORMAT_1)) else 1
+    """The oldest format that holds the scenario, so that older releases can read it."""
+    added = set(keys_beyond(scenario, FORMAT_1))
+    if (
+        not added.isdisjoint(_ADDED_IN_3)
+        or any(table == "events" for table, _ in added)
+        or any(event.kind not in _KINDS_IN_1.split() for event in scenario.events)
+        or any(d.p_max_profile is not None or d.value_profile is not None for d in scenario.demands)
+        or any(s.loss_per_h or s.inflow_mw for s in scenario.storage)
+        or scenario.settings.rule == "local"
+        or scenario.n_periods > _MOST_PERIODS_IN_2
+    ):
+        return 3
+    return 2 if added else 1
 
 
 def stated_settings(scenario: Scenario, version: int) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """Pieces of the messages about bad input."""
 
-import difflib
-import re
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
+from typing import Any, TypeVar
 
-from pspa_agents.errors import Fault, InputError
+from pydantic import ValidationError
+
+from pspa_agents.errors import Fault, InputError, suggest
+from pspa_agents.grid.record import Record
 from pspa_agents.scenario.limits import MAX_FAULTS
 
 SINGULAR = {
@@ -18,7 +20,12 @@ SINGULAR = {
     "firms": "firm",
     "events": "event",
 }
+TABLE_OF = {singular: table for table, singular in SINGULAR.items()}
+# Each of these keys takes the place of the other.
+TWINS = {"cost": "cost_points", "value": "value_points"}
+TWINS |= {points: smooth for smooth, points in TWINS.items()}
 
+_R = TypeVar("_R", bound=Record)
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = 60
 
@@ -32,16 +39,27 @@ def show(value: object) -> str:
     return _SHORT.repr(value) if isinstance(value, str | int | list | dict) else str(value)
 
 
-def suggest(word: str, known: Collection[str]) -> str:
-    """The known word that was probably meant, or else all of them."""
-    word = word[:60].lower()
-    longer = [name for name in known if name.startswith(word + "_")]
-    close = longer[:2] or difflib.get_close_matches(word, known, n=1, cutoff=0.7)
-    if not close:
-        # As people write it: "Pmax" for p_max_mw.
-        bare = {re.sub("_(mw|mvar|pu|deg|kv)$|_", "", name): name for name in known}
-        close = [bare[name] for name in difflib.get_close_matches(word, bare, n=1, cutoff=0.75)]
-    return f"did you mean {' or '.join(close)}?" if close else "known: " + ", ".join(known)
+def validated(kind: type[_R], values: Mapping[str, Any]) -> _R:
+    """The record with a caller's values, or an InputError that names each bad one."""
+    try:
+        return kind(**values)
+    except ValidationError as error:
+        problems = {problem["loc"][:1]: problem for problem in reversed(error.errors())}
+        raise InputError(*(_fault(kind, p) for p in reversed(problems.values()))) from None
+
+
+def _fault(kind: type[Record], problem: Any) -> Fault:
+    if not problem["loc"]:
+        return Fault(problem["msg"].removeprefix("Value error, "))
+    key = problem["loc"][0]
+    if problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1:
+        noun = "setting" if kind.__name__ == "Settings" else "key"
+        return Fault(f"unknown {noun} {key!r}", hint=suggest(key, kind.model_fields))
+    if problem["type"] == "missing":
+        return Fault(f"{'.'.join(map(str, problem['loc']))} is missing")
+    if key == "w":
+        return Fault(f"w = {problem['input']!r} must be a number from 0 to 1")
+    return Fault(f"{key} = {problem['input']!r} {problem['msg'].removeprefix('Input ')}")
 
 
 def raise_any(faults: Iterable[Fault]) -> None:

@@ -11,7 +11,17 @@ from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.versions import Keys, keys_beyond
 from pspa_agents.studies.plan import Plan
 
-_NOT_GRID = ("name", "description", "credit", "currency", "settings", "events", "source", "notes")
+_NO_INPUTS = {"events", "lesson"}
+_NOT_GRID = {
+    "name",
+    "description",
+    "credit",
+    "currency",
+    "settings",
+    "source",
+    "notes",
+    *_NO_INPUTS,
+}
 _TERMS = "emission prices, caps or points"
 
 
@@ -62,7 +72,7 @@ def differences(plan: Plan, keys: Keys, digests: dict[str, Any]) -> list[str]:
         for table, key, column in scenario.inferred
         if column == tuple(getattr(record, key) for record in getattr(scenario, table))
     }
-    added = {table for table, key in set(keys_beyond(scenario, keys)) - inferred} - {"events"}
+    added = {table for table, key in set(keys_beyond(scenario, keys)) - inferred} - _NO_INPUTS
     newer = {"settings" if table == "settings" else "grid" for table in added}
     own = input_digests(plan, keys)
     names = dict.fromkeys([*own, _TERMS])

@@ -107,7 +107,7 @@ def test_settings_events_and_other_files(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("format_version,3", "newer"), ("gama,3", "did you mean gamma"), ("w,0,7", "no heading")],
+    [("format_version,4", "newer"), ("gama,3", "did you mean gamma"), ("w,0,7", "no heading")],
 )
 def test_bad_settings(tmp_path, text, words):
     (fault,) = faults(csv_folder(tmp_path, settings=text))

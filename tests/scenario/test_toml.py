@@ -30,7 +30,7 @@ def test_a_hand_written_file_is_read_and_named_after_itself(tmp_path):
         ("to_bus = 7", "to_bus = 8", 9, "to_bus 8 does not exist"),
         ("to_bus = 7", 'to_bus = "7"', 9, "did you mean 7?"),
         ('"Oslo"', "“Oslo”", 5, "straight quotes"),
-        ("format_version = 1", "format_version = 3\nfuture = 1", 1, "newer"),
+        ("format_version = 1", "format_version = 4\nfuture = 1", 1, "newer"),
         ("format_version = 1", "w = 0.5", 1, "under [settings]"),
         ("[0, 14]", "[0, 14]\n[settings]\nw = 2", 25, "w = 2 must be"),
         ("[0, 14]", "[0, 14]\n[settings]\nw = true", 25, "must be a number"),

@@ -7,7 +7,7 @@ from typing import Any
 
 import tomli_w
 
-from pspa_agents.errors import Fault, InputError
+from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.grid.elements import Record
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.draft import HEADER_KEYS, NUMBERED, TABLES, Draft, Row, build, fault_at
@@ -16,13 +16,19 @@ from pspa_agents.scenario.limits import FORMAT_VERSION, check_size, check_versio
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.scenario.versions import lowest_version, stated_settings
-from pspa_agents.scenario.wording import SINGULAR, show, suggest
+from pspa_agents.scenario.wording import SINGULAR, TABLE_OF, TWINS, show
 
 _HEADER = (*HEADER_KEYS, "load_mw", "load_profile")
-_TOP_KEYS = ("format_version", "network", *_HEADER, "settings", *TABLES, "losses", "profiles")
-# Each of these takes the place of the other.
-_TWINS = {"cost": "cost_points", "value": "value_points"}
-_TWINS |= {points: smooth for smooth, points in _TWINS.items()}
+_TOP_KEYS = (
+    "format_version",
+    "network",
+    *_HEADER,
+    "settings",
+    *TABLES,
+    "losses",
+    "profiles",
+    "lesson",
+)
 _INLINE = ("buses", "lines")
 _SYNTAX_HINTS = {
     # In Japanese and Chinese code pages, a letter's second byte can read as a backslash.
@@ -68,12 +74,12 @@ def read_toml(
                 _amend(draft, key, rows)
             else:
                 draft.tables[key] += _numbered(rows) if key in NUMBERED else rows
-        elif key in ("settings", "losses") and not isinstance(value, dict):
+        elif key in ("settings", "losses", "lesson") and not isinstance(value, dict):
             draft.add_fault(Fault(f"{key} must be a table", *top.where(key), f"write [{key}]"))
         elif key == "settings":
             _update(draft.settings, _row(value, file, sections[key], 0))
-        elif key == "losses":
-            draft.losses = _row(value, file, sections[key], 0)
+        elif key in ("losses", "lesson"):
+            setattr(draft, key, _row(value, file, sections[key], 0))
         elif key in _HEADER:
             _update(draft.header, Row({key: value}, *top.where(key)))
         elif key not in _TOP_KEYS:
@@ -114,8 +120,7 @@ def _read_profiles(
 def _top_hint(key: str) -> str:
     if key in Settings.model_fields:
         return "put it under [settings]"
-    plurals = {singular: table for table, singular in SINGULAR.items()}
-    return suggest(plurals.get(key, key), _TOP_KEYS)
+    return suggest(TABLE_OF.get(key, key), _TOP_KEYS)
 
 
 def _parse(text: str, file: str) -> dict[str, Any]:
@@ -149,6 +154,7 @@ def _network(top: Row, open_network: OpenNetwork | None) -> Draft:
         cause = f"base_mva differs from the network's {base_mva}, on which its impedances rest"
         draft.add_fault(Fault(cause, *top.where("base_mva"), "leave it out"))
     draft.header.values.pop("name", None)
+    draft.lesson = None  # It was written for the network as it stood.
     return draft
 
 
@@ -197,8 +203,8 @@ def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
             draft.add_fault(fault_at(change, table, "id", "id is missing", hint))
         # Taken out once changed, so that a second change is reported as a duplicate.
         elif row := rows.pop(str(change.values["id"]), None):
-            for key in change.values.keys() & _TWINS.keys():
-                row.values.pop(_TWINS[key], None)
+            for key in change.values.keys() & TWINS.keys():
+                row.values.pop(TWINS[key], None)
             del change.values["id"]
             _update(row, change)
         else:
@@ -223,6 +229,8 @@ def scenario_to_toml(scenario: Scenario) -> str:
         if records := getattr(scenario, table):
             rows = "".join(f"  {{ {_pairs(_stated(record), ', ')} }},\n" for record in records)
             parts.append(f"{table} = [\n{rows}]")
+    if scenario.lesson:
+        parts.append("[lesson]\n" + _pairs(_stated(scenario.lesson), "\n"))
     if settings := stated_settings(scenario, version):
         parts.append("[settings]\n" + _pairs(settings, "\n"))
     for table in (table for table in TABLES if table not in _INLINE):
@@ -252,6 +260,8 @@ def _pairs(values: dict[str, Any], separator: str) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {_pairs(value, ', ')} }}"
     if isinstance(value, str | bool):
         return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
     return repr(value)

@@ -72,7 +72,8 @@ def read_sheets(found: list[Sheet], draft: Draft) -> Draft:
     for name in ("buses", "units", "lines", "events"):
         if (table := sheets.pop(name, None)) and table.rows:
             draft.tables[name] = read_table(table, draft, placed=buses is not None)
-    for sheet in sheets.values():
+    # The profiles last, since the other tables say which of them are wanted.
+    for sheet in sorted(sheets.values(), key=lambda sheet: sheet.name == "profiles"):
         _read_further(sheet, buses, version, draft)
     return draft
 

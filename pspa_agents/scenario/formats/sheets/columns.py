@@ -6,6 +6,7 @@ from typing import Any
 from pspa_agents.grid.elements import Record
 from pspa_agents.scenario.draft import HEADER_KEYS, TABLES
 from pspa_agents.scenario.formats.sheets.cells import list_ids
+from pspa_agents.scenario.lesson import Lesson
 from pspa_agents.scenario.limits import MAX_CURVE_TERMS
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.versions import FORMAT_1, lowest_version, stated_settings
@@ -49,6 +50,7 @@ def sheet_rows(scenario: Scenario, sheet: str) -> Iterator[list[Any]]:
         version = lowest_version(scenario)
         pairs = {"key": "value", "format_version": version, **header}
         yield from map(list, (pairs | stated_settings(scenario, version)).items())
+        yield from _lesson_rows(scenario.lesson) if scenario.lesson else ()
         return
     if sheet == "profiles":
         yield ["# period", *scenario.profiles]
@@ -60,10 +62,19 @@ def sheet_rows(scenario: Scenario, sheet: str) -> Iterator[list[Any]]:
     yield from map(list, zip(*columns.values(), strict=True))
 
 
+def _lesson_rows(lesson: Lesson) -> Iterator[list[Any]]:
+    stated = lesson.model_dump(exclude_defaults=True)
+    yield from (["lesson_try", text] for text in stated.pop("try", ()))
+    yield from ([f"lesson_beside_{key}", v] for key, v in stated.pop("beside", {}).items())
+    yield from ([f"lesson_{key}", value] for key, value in stated.items())
+
+
 def _table_columns(scenario: Scenario, table: str) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {}
     for key, info in TABLES[table].model_fields.items():
         cells = [getattr(record, key) for record in getattr(scenario, table)]
+        if key == "step":
+            cells = [event.step if event.at_step else None for event in scenario.events]
         if key in CURVES:
             curves = [_flat(curve or ()) for curve in cells]
             for k, column in enumerate(CURVES[key][: max(map(len, curves), default=0)]):

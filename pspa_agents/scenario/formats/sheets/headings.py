@@ -6,9 +6,10 @@ import unicodedata
 from functools import lru_cache
 from typing import Any
 
+from pspa_agents.errors import suggest
 from pspa_agents.scenario.draft import TABLES
 from pspa_agents.scenario.formats.sheets import columns
-from pspa_agents.scenario.wording import SINGULAR, suggest
+from pspa_agents.scenario.wording import SINGULAR
 
 SUMMARIES = ("total", "totals", "sum", "average", "mean")
 
@@ -105,6 +106,8 @@ _COLUMNS = {
         "energy_mwh": "(energy|emax|enom)(mwh)?|(capacity)?mwh",
         "charge_efficiency": "charg(e|ing)eff(iciency)?|efficiencystore",
         "discharge_efficiency": "discharg(e|ing)eff(iciency)?|efficiencydispatch",
+        "loss_per_h": "standingloss|selfdischarge(perh|perhour)",
+        "inflow_mw": "inflow",
         "start_mwh": "(start|initial)(level|energy)?mwh",
         **_STATUS,
     },

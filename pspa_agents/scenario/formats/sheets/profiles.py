@@ -12,6 +12,7 @@ from pspa_agents.scenario.formats.sheets import headings
 from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, decimal_marks, parse
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.limits import MAX_PERIODS, MAX_TITLE_ROWS
+from pspa_agents.scenario.periods import PROFILE_KEYS
 from pspa_agents.scenario.wording import show
 
 _LABEL = "(hours?|periods?|time|timestamp|date|datetime|snapshots?|step|t|h)(h|no)?"
@@ -83,8 +84,7 @@ def _is_label(cell: object) -> bool:
 
 def _wanted(draft: Draft) -> dict[str, str]:
     """The names that buses and units ask for, by their exact and by their loose spelling."""
-    keys = (("buses", "load_profile"), ("units", "p_max_profile"))
-    names = [row.values.get(key) for table, key in keys for row in draft.tables[table]]
+    names = [row.values.get(key) for table, key in PROFILE_KEYS for row in draft.tables[table]]
     names.append(draft.header.values.get("load_profile"))
     exact = {name: name for name in names if isinstance(name, str)}
     return {headings.plain(name): name for name in exact} | exact

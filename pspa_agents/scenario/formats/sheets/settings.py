@@ -4,17 +4,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from pspa_agents.errors import Fault, InputError
+from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.scenario.draft import HEADER_KEYS, Draft, Row
 from pspa_agents.scenario.formats.sheets import headings
-from pspa_agents.scenario.formats.sheets.cells import BadCell, parse
+from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, parse
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.formats.sheets.tables import parser_for
+from pspa_agents.scenario.lesson import Lesson
 from pspa_agents.scenario.limits import check_version
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
-from pspa_agents.scenario.wording import suggest
 
+_LESSON = [f"lesson_{key.rstrip('_')}" for key in Lesson.model_fields if key != "beside"]
+_LESSON += [f"lesson_beside_{key}" for key in Settings.model_fields]
 _KEYS = ("format_version", *HEADER_KEYS, "load_mw", *Settings.model_fields)
 
 
@@ -45,9 +47,11 @@ def read_settings(settings: Sheet | None, total: Sheet | None, draft: Draft) -> 
     for sheet in filter(None, (settings, total)):
         for where, key, cell, overlong in _entries(sheet):
             try:
-                if key not in _KEYS:
-                    raise BadCell("is not a setting", suggest(key, _KEYS))
-                if places.setdefault(key, where) != where:
+                if key not in (*_KEYS, *_LESSON):
+                    raise BadCell(
+                        "is not a setting", suggest(key, _LESSON if "lesson" in key else _KEYS)
+                    )
+                if places.setdefault(key, where) != where and key != "lesson_try":
                     raise BadCell("is set twice", "remove one")
                 if overlong:
                     raise BadCell("has a cell under no heading", "call a third column notes")
@@ -55,6 +59,9 @@ def read_settings(settings: Sheet | None, total: Sheet | None, draft: Draft) -> 
                     continue
                 if key == "format_version":
                     check_version(version := parse(sheet.numbers.id, cell), *where)
+                elif key in _LESSON:
+                    draft.lesson = lesson = draft.lesson or Row({}, *where)
+                    _add_to_lesson(lesson.values, key.removeprefix("lesson_"), cell, sheet.numbers)
                 elif key == "load_mw":
                     draft.header.values[key] = parse(sheet.numbers, cell)
                 else:
@@ -67,6 +74,17 @@ def read_settings(settings: Sheet | None, total: Sheet | None, draft: Draft) -> 
             except BadCell as bad:
                 draft.add_fault(Fault(f"{key or 'an empty key'} {bad}", *where, bad.hint))
     return version
+
+
+def _add_to_lesson(values: dict[str, Any], key: str, cell: Any, numbers: Numbers) -> None:
+    """Each thing to try has a row of its own, and so has each setting of the second market."""
+    if key == "try":
+        values[key] = (*values.get(key, ()), parse(str, cell))
+    elif (setting := key.removeprefix("beside_")) != key:
+        value = parse(parser_for(Settings, setting, numbers), cell)
+        values.setdefault("beside", {})[setting] = value
+    else:
+        values[key] = parse(parser_for(Lesson, key, numbers), cell)
 
 
 def _entries(sheet: Sheet) -> Iterator[tuple[tuple[str, str], str, Any, bool]]:

@@ -10,7 +10,7 @@ from pspa_agents.scenario.formats.sheets import headings
 from pspa_agents.scenario.formats.sheets.cells import Numbers, decimal_marks
 from pspa_agents.scenario.limits import MAX_TITLE_ROWS, check_cells, check_rows
 
-_TEXTUAL = ("name", "key", "id", "bus", "from_bus", "to_bus", "unit", "line")
+_TEXTUAL = ("name", "key", "id", "bus", "from_bus", "to_bus", "unit", "line", "demand", "store")
 
 
 @dataclass
