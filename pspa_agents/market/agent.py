@@ -1,9 +1,7 @@
 """What all our agents share."""
 
-import gc
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
 from random import Random
 from typing import Any, Protocol
 
@@ -22,18 +20,6 @@ class MarketView(Protocol):
 
     @property
     def settings(self) -> Settings: ...
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """For making many agents: none is garbage, yet Python would search them again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 class _Counters:

@@ -69,10 +69,14 @@ class BusAgent(MarketAgent):
         hint = "every path through it must return a price, such as `incremental`"
         raise InputError(Fault(cause, place=f"{type(self).__name__}.ask", hint=hint))
 
+    def offer_price(self, unit: Plant, p_mw: float) -> float:
+        """What `unit` asks per MWh at the output `p_mw`, with its markup and its premium."""
+        asked = self.asked(unit, unit.base_incremental(p_mw, self.weights))
+        return asked + unit.offer.premium_at(p_mw)
+
     def unit_price(self, unit: Plant, p_mw: float) -> float:
         """The bus price at which `unit` would put out `p_mw`."""
-        asked = self.asked(unit, unit.incremental(p_mw, self.weights))
-        move_mw = p_mw - unit.p_mw
+        asked, move_mw = self.offer_price(unit, p_mw), p_mw - unit.p_mw
         price = unit.delivery.price(asked, move_mw) if unit.delivery else asked
         return price + self.damping * move_mw
 
@@ -102,9 +106,9 @@ class BusAgent(MarketAgent):
 
     def markup_per_h(self, unit: Plant, new_mw: float) -> float:
         """What `unit` asks above its true objective for the move to `new_mw`."""
-        total = 0.0
+        total = 0.0 if unit.offer.is_cost else unit.surcharge_per_h(new_mw, self.weights)
         for low_mw, high_mw in unit.blocks:
             start_mw, end_mw = (_clip(p, low_mw, high_mw) for p in (unit.p_mw, new_mw))
-            incremental = unit.incremental((start_mw + end_mw) / 2, self.weights)
+            incremental = unit.base_incremental((start_mw + end_mw) / 2, self.weights)
             total += (self.asked(unit, incremental) - incremental) * (end_mw - start_mw)
         return total

@@ -65,8 +65,7 @@ class Coordinator(MarketAgent):
         model = self.model
         self.buses = list(model.buses.values())
         self.producers = [bus for bus in self.buses if bus.units]
-        own_ask = type(self.buses[0]).ask is not BusAgent.ask
-        self.has_markups = own_ask or any(bus.markups for bus in self.producers)
+        self.hear_offers()
         self.alpha = model.settings.alpha
         self.stop = None
         self.adopt(dispatch)
@@ -74,6 +73,16 @@ class Coordinator(MarketAgent):
         self.steering.resume(self.emission_price)
         self.announce(self.steering.weights)
         self.open_prices()
+
+    def hear_offers(self) -> None:
+        """Note the buses at which some unit may ask other than its cost."""
+        own_ask = type(self.buses[0]).ask is not BusAgent.ask
+        self.off_cost = [
+            bus
+            for bus in self.producers
+            if own_ask or bus.markups or not all(unit.offer.is_cost for unit in bus.units)
+        ]
+        self.has_markups = bool(self.off_cost)
 
     def resume(self) -> None:
         """Trade on, now that some units have changed their bids, as they do over a day."""
@@ -122,11 +131,9 @@ class Coordinator(MarketAgent):
         The coordinator knows only what units ask. Were it to judge by their true costs, it
         would veto the very trades that a markup brings about.
         """
-        if not self.has_markups:
-            return 0.0
         return sum(
             bus.markup_per_h(unit, float(trial.p_mw[unit.index]))
-            for bus in self.producers
+            for bus in self.off_cost
             for unit in bus.flexible_units
         )
 

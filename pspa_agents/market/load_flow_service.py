@@ -58,7 +58,7 @@ class LoadFlowService(MarketAgent):
         self._kinked = [plant for plant in plants if len(plant.blocks) > 1]
         apart = network.unit_apart.tolist()
         self._apart = [plant for plant in plants if apart[plant.index]]
-        # Not the network's, which a repeated market keeps while firms hold output back.
+        # Not the network's limits, since an offer may withhold capacity.
         self.p_min_mw, self.p_max_mw = np.zeros((2, len(network.p_min_mw)))
         for plant in plants:
             self.p_min_mw[plant.index] = plant.p_min_mw
@@ -115,9 +115,13 @@ class LoadFlowService(MarketAgent):
             flow,
             sum(plant.cost.at(outputs[plant.index]) for plant in self._plants),
             sum(plant.emission.at(outputs[plant.index]) for plant in self._plants),
-            float(np.abs(needed_mw - needed_mw.clip(self.p_min_mw, self.p_max_mw)).sum()),
+            self.violation_mw(needed_mw),
             sum((-buyer.cost.at(outputs[buyer.index]) for buyer in self._buyers), 0.0),
         )
+
+    def violation_mw(self, p_mw: np.ndarray) -> float:
+        """How far these outputs are outside the units' limits, in all."""
+        return float(np.abs(p_mw - p_mw.clip(self.p_min_mw, self.p_max_mw)).sum())
 
     def _room_mw(
         self, p_mw: np.ndarray, left_mw: np.ndarray, low_mw: np.ndarray, high_mw: np.ndarray

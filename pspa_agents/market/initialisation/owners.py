@@ -1,19 +1,34 @@
 """Gives each bus its units in service, and their markups."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from pspa_agents.grid.topology import Topology
 from pspa_agents.market.bus import BusAgent
+from pspa_agents.market.economics.offer import AT_COST, UnitOffer
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
 
 
-def hand_out_plants(case: Scenario, topology: Topology, buses: Sequence[BusAgent]) -> list[Plant]:
+def with_offers(case: Scenario, rule: str, offers: Mapping[int, UnitOffer]) -> Scenario:
+    """The scenario with the market's rule and the offers' markups, which a result then shows."""
+    if rule != case.settings.rule:
+        case = case.model_copy(update={"settings": case.settings.model_copy(update={"rule": rule})})
+    units = list(case.units)
+    for index, offer in offers.items():
+        if offer.markup is not None:
+            units[index] = units[index].model_copy(update={"markup": offer.markup})
+    return case.model_copy(update={"units": tuple(units)}) if offers else case
+
+
+def hand_out_plants(
+    case: Scenario, topology: Topology, buses: Sequence[BusAgent], offers: Mapping[int, UnitOffer]
+) -> list[Plant]:
     """The buses must be new, or have had their units taken back."""
     units, unit_bus = case.participants, topology.unit_bus.tolist()
-    plants = [Plant(index, units[index]) for index in topology.unit_on.nonzero()[0].tolist()]
+    in_service = topology.unit_on.nonzero()[0].tolist()
+    plants = [Plant(i, units[i], offers.get(i, AT_COST)) for i in in_service]
     owned: defaultdict[int, list[Plant]] = defaultdict(list)
     for plant in plants:
         owned[unit_bus[plant.index]].append(plant)

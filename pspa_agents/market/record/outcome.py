@@ -62,11 +62,11 @@ def no_start(case: Scenario, network: Network, p_mw: np.ndarray) -> Stop:
     )
 
 
-def _broken_unit_limit(case: Scenario, dispatch: Dispatch) -> Stop | None:
+def _broken_unit_limit(model: RecordView, dispatch: Dispatch) -> Stop | None:
     if dispatch.violation_mw <= UNIT_TOLERANCE_MW:
         return None
-    network, p_mw = dispatch.flow.network, dispatch.p_mw
-    excess_mw = network.by_island(p_mw - np.clip(p_mw, network.p_min_mw, network.p_max_mw))
+    case, limits, network, p_mw = model.case, model.load_flow, dispatch.flow.network, dispatch.p_mw
+    excess_mw = network.by_island(p_mw - np.clip(p_mw, limits.p_min_mw, limits.p_max_mw))
     island = int(np.abs(excess_mw).argmax())
     side = "above the units' capacity" if excess_mw[island] > 0 else "below the units' least output"
     message = f"Demand and losses are {abs(excess_mw[island]):.4g} MW {side}"
@@ -91,7 +91,7 @@ def _fault(model: RecordView) -> Stop | None:
     cut_off = load_cut_off(model.case, model.load_flow.network)
     if cut_off or model.dispatch is None:
         return cut_off
-    return _broken_unit_limit(model.case, model.dispatch)
+    return _broken_unit_limit(model, model.dispatch)
 
 
 def ending(model: RecordView) -> Stop:

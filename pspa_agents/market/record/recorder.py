@@ -1,19 +1,40 @@
 """Takes down each step of a model for its trace."""
 
-from typing import Any, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from pspa_agents.market.coordinator import Coordinator, CoordinatorView, Stop
-from pspa_agents.market.economics.plant import EDGE_MW
+from pspa_agents.errors import InputError
+from pspa_agents.market.coordinator import Coordinator, CoordinatorView, Stop, Verdict
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.record.trace import Step, Table, Tables, Trace, transposed
+from pspa_agents.market.tolerances import EDGE_MW
 
 # What `record="auto"` keeps in full. Later steps keep only their row of the history.
 AUTO_BYTES = 300_000_000
 _TOTALS = ("objective", "cost_per_h", "emission_t_per_h", "loss_mw", "violation_mw", "overload_mw")
 # The history of a market with buyers has these too.
 WELFARE = ("value_per_h", "welfare_per_h")
+
+Detail = Literal["auto", "full", "summary"]
+
+
+class Round(NamedTuple):
+    """What happened in a step, before it is written to the trace."""
+
+    verdict: str
+    reason: str
+    alpha: float
+    tables: Tables  # what the agents held before the verdict
+    trial: Dispatch | None
+    event: str = ""
+
+    @classmethod
+    def judged(
+        cls, verdict: Verdict, alpha: float, tables: Tables, trial: Dispatch | None
+    ) -> "Round":
+        word = "accepted" if verdict.accepted else "rejected"
+        return cls(word, verdict.reason, alpha, tables, trial)
 
 
 class RecordView(CoordinatorView, Protocol):
@@ -25,6 +46,7 @@ class RecordView(CoordinatorView, Protocol):
     dispatch: Dispatch | None
     stop: Stop | None
     warnings: list[str]
+    has_premiums: bool
 
     @property
     def trace(self) -> Trace: ...
@@ -34,6 +56,8 @@ class RecordView(CoordinatorView, Protocol):
 
 class Recorder:
     def __init__(self, model: RecordView, level: str, overrides: tuple[str, ...]) -> None:
+        if level not in ("auto", "full", "summary"):
+            raise InputError(f"record = {level!r} should be 'auto', 'full' or 'summary'")
         self._model = model
         self.trace = Trace(model.case, overrides=overrides)
         self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[level]
@@ -41,6 +65,10 @@ class Recorder:
     @property
     def detailed(self) -> bool:
         return self._bytes_left > 0
+
+    def keep_summaries_only(self) -> None:
+        """From now on, record only each step's row of the history."""
+        self._bytes_left = 0
 
     def proposal(self) -> Tables:
         """What the agents hold after trading. Take it before the verdict changes them."""
@@ -71,17 +99,21 @@ class Recorder:
         at_max = table["planned_mw"] >= service.p_max_mw - EDGE_MW
         at_min = table["planned_mw"] <= service.p_min_mw + EDGE_MW
         pinned = at_max.astype(np.int8) - at_min
-        return table | {"pinned": pinned, "in_service": service.network.topology.unit_on}
+        table |= {"pinned": pinned, "in_service": service.network.topology.unit_on}
+        if model.has_premiums:
+            table["premium"] = np.zeros(len(rows))
+            for unit in model.plants:
+                table["premium"][unit.index] = unit.offer.premium_at(unit.p_mw)
+        return table
 
     def _asked(self, cost_slope: np.ndarray, emission_slope: np.ndarray) -> np.ndarray:
         coordinator = self._model.coordinator
         asked = (
             coordinator.weights.cost * cost_slope + coordinator.weights.emission * emission_slope
         )
-        if coordinator.has_markups or self.trace.overrides:
-            for bus in coordinator.producers:
-                for unit in bus.units:
-                    asked[unit.index] = bus.asked(unit, bus.weights.of(*unit.slopes(unit.p_mw)))
+        for bus in coordinator.producers if self.trace.overrides else coordinator.off_cost:
+            for unit in bus.units:
+                asked[unit.index] = bus.offer_price(unit, unit.p_mw)
         return asked
 
     def _totals(self, dispatch: Dispatch | None) -> dict[str, Any]:
@@ -100,16 +132,11 @@ class Recorder:
         )
         return dict(zip(names, values, strict=False))
 
-    def record(
-        self,
-        verdict: str,
-        reason: str,
-        alpha: float,
-        tables: Tables,
-        trial: Dispatch | None,
-        event: str,
-    ) -> None:
-        model = self._model
+    def record(self, latest: Round, settled: bool) -> None:
+        """Add a step to the trace. `latest` is not changed, so it may be recorded again."""
+        model, (verdict, reason, alpha, tables, trial, event) = self._model, latest
+        # What a shock touched is kept at every level of detail.
+        tables = dict(tables) if self.detailed or event else {}
         totals = tried = self._totals(model.dispatch)
         if verdict != "rest" and trial is not model.dispatch:
             tried = self._totals(trial)
@@ -127,11 +154,9 @@ class Recorder:
             "emission_price": model.coordinator.emission_price,
         }
         if "units" in tables:
-            tables["terms"]["settled"] = np.array(
-                [float(bool(model.stop and model.stop.converged))]
-            )
-            units = tables["units"]
-            units["p_mw"] = trial.p_mw if trial else np.full(len(units["planned_mw"]), np.nan)
+            tables["terms"] = tables["terms"] | {"settled": np.array([float(settled)])}
+            p_mw = trial.p_mw if trial else np.full(len(tables["units"]["planned_mw"]), np.nan)
+            tables["units"] = tables["units"] | {"p_mw": p_mw}
         if "units" in tables and trial:
             from_mw, to_mw = trial.flow.end_mw
             tables["lines"] = {

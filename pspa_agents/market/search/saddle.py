@@ -123,8 +123,7 @@ class _Ground:
 
     def bend(self, unit: Plant, way: int) -> float:
         """How fast λ rises just above (+1) or below (−1) its output."""
-        p_mw = unit.p_mw + way * _probe_mw(unit)
-        return self.weights.of(unit.cost.at(p_mw, 2), unit.emission.at(p_mw, 2))
+        return unit.bend(unit.p_mw + way * _probe_mw(unit), self.weights)
 
     def joint_directions(self) -> Iterator[Move]:
         """Moves of all free units that keep the balance, the full lines and the held totals."""

@@ -8,7 +8,6 @@ import numpy as np
 from pspa_agents.grid.network import Network
 from pspa_agents.market.initialisation.start import random_dispatch_mw
 from pspa_agents.market.record.result import Result
-from pspa_agents.scenario.settings import Settings
 
 # A later start must be better by this share, so that rounding does not pick among equals.
 _BETTER = 1e-9
@@ -18,17 +17,17 @@ def best_start(
     run: Callable[..., Result],
     usual_mw: np.ndarray,
     network: Network,
-    settings: Settings,
+    n_starts: int,
+    random: np.random.Generator,
 ) -> tuple[np.ndarray, int]:
     """The start that ends in the best solution, and the load flows that it took to find.
 
     The first is the usual one and the rest are drawn in turn, so more starts never do worse.
     """
-    random = np.random.default_rng(settings.seed)
     best_mw, least, load_flows = usual_mw, inf, 0
-    for number in range(settings.starts):
+    for number in range(n_starts):
         start_mw = random_dispatch_mw(network, random) if number else usual_mw
-        result = run(_start_mw=start_mw)
+        result = run(start=start_mw)
         load_flows += result.load_flows
         objective = result.objective if result.solved else None
         if objective is not None and objective + _BETTER * abs(objective) < least:
