@@ -11,7 +11,7 @@ from pspa_agents.grid.curves import Curve
 from pspa_agents.market.coordinator import Stop, Verdict
 from pspa_agents.market.initialisation.setup import RuleChoice
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.model import MarketModel
+from pspa_agents.market.old_model import MarketModel
 from pspa_agents.market.record.recorder import Recorder
 from pspa_agents.market.record.step import Step
 from pspa_agents.scenario.network import flow_notes

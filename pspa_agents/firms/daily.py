@@ -11,7 +11,7 @@ from pspa_agents.grid.network import Network
 from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.initialisation.setup import RuleChoice
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.model import MarketModel
+from pspa_agents.market.old_model import MarketModel
 from pspa_agents.scenario.scenario import Scenario
 
 # A bid within this share of its bus's price is at the margin.

@@ -27,6 +27,7 @@ from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.market.search import optimum, saddle, starts, ties
 from pspa_agents.market.tolerances import UNIT_TOLERANCE_MW
 from pspa_agents.registry import OPTIMAL_RULE
+from pspa_agents.scenario.changes import apply_event
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.network import flow_notes, network_of
@@ -83,6 +84,7 @@ class Market:
         asks = ["ask"] * any(offer.blocks for offer in self.offers.values())
         self.recorder = Recorder(self, record, tuple(sorted({*overrides(self.bus_class), *asks})))
         self._n_agents = 0
+        self._steps_left: int = case.settings.max_steps
         self._seed = case.settings.seed if rng is None else rng
         self._last_solved: Dispatch | None = None  # outlasts a shock that has no load flow
         self._descent: saddle.Descent | None = None  # the next step, at a saddle point
@@ -247,7 +249,7 @@ class Market:
         """
         case = self.case
         for event in events:
-            case = shocks.after(case, event)
+            case = apply_event(case, event)
         self.warnings += setup.check_curves(case)
         self.case = case
         self.step_number += 1
@@ -308,7 +310,8 @@ class Market:
             p_mw = last.p_mw if last else self._first_outputs_mw(network, start)
             is_ready = last is start and self.load_flow.violation_mw(p_mw) <= UNIT_TOLERANCE_MW
             self.dispatch = (is_ready and last) or find_start(
- self.load_flow, p_mw, last.flow if last else None)
+                self.load_flow, p_mw, last.flow if last else None
+            )
         problem = outcome.load_cut_off(case, network)
         proposal: Tables = {}
         if self.dispatch is None:

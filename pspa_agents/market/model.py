@@ -8,10 +8,12 @@ import mesa
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.initialisation import setup, shocks, space
+from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.market import Market, find_gaps, run_steady
 from pspa_agents.market.record.recorder import WELFARE, Detail
 from pspa_agents.market.record.result import Result
-from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.changes import ignored_events
+from pspa_agents.scenario.events import Event, make_event
 from pspa_agents.scenario.scenario import Scenario
 
 __all__ = ["MarketModel", "find_gaps", "run_steady"]
@@ -63,7 +65,6 @@ class MarketModel(mesa.Model):
     load_flow = _of_market("load_flow", "The agent that solves the load flow.")
     coordinator = _of_market("coordinator", "The agent that leads and judges each step.")
     objective = _of_market("objective", "How cost and emission are weighed.")
-    objective_of = _of_market("objective_of", "Gives the objective of a dispatch, per hour.")
     convex = _of_market("convex", "Whether no unit's incremental cost falls with its output.")
     dispatch = _of_market("dispatch", "The accepted dispatch, or None if it has no load flow.")
     stop = _of_market("stop", "Why trading has stopped, or None while it goes on.")
@@ -86,7 +87,8 @@ class MarketModel(mesa.Model):
         self.scenario = None
         self.market = Market(case, bus_class, record=record)
         self.market.warnings += setup.ignored_settings(stated.settings, kwargs, [self.rule])
-        self._events = sorted(case.events, key=lambda event: event.step)
+        self.market.warnings += ignored_events(case)
+        self._events = sorted((e for e in case.events if e.at_step), key=attrgetter("step"))
         shocks.rehearse(case, self._events)
         self._grid: space.Space | None = None
 
@@ -150,6 +152,21 @@ class MarketModel(mesa.Model):
         """
         return self.market.result()
 
+    def objective_of(self, dispatch: Dispatch | None) -> float | None:
+        """Weigh the true cost and the emission of a dispatch.
+
+        Parameters
+        ----------
+        dispatch
+            Such as the model's own `dispatch`.
+
+        Returns
+        -------
+        float or None
+            The objective per hour, or None if there is no dispatch.
+        """
+        return self.market.objective_of(dispatch)
+
     def shock(self, *events: Event) -> None:
         """Apply events now, as a step of their own. The market then trades on from there.
 
@@ -183,7 +200,7 @@ class MarketModel(mesa.Model):
         InputError
             If there is no such bus, or a load is not a finite number. The model is then unchanged.
         """
-        self.shock(shocks.make_event(kind="load", bus=bus, load_mw=load_mw, load_mvar=load_mvar))
+        self.shock(make_event(kind="load", bus=bus, load_mw=load_mw, load_mvar=load_mvar))
 
     def scale_fuel_price(self, unit: Id, factor: float) -> None:
         """Multiply a unit's cost curve. The market trades on from its present dispatch.
@@ -200,7 +217,7 @@ class MarketModel(mesa.Model):
         InputError
             If there is no such unit, or the factor is not positive. The model is then unchanged.
         """
-        self.shock(shocks.make_event(kind="fuel_price", unit=unit, factor=factor))
+        self.shock(make_event(kind="fuel_price", unit=unit, factor=factor))
 
     def set_weight(self, w: float, beta: float | None = None) -> None:
         """Weigh cost and emission anew. The market trades on from its present dispatch.
@@ -217,7 +234,7 @@ class MarketModel(mesa.Model):
         InputError
             If a value is out of range. The model is then unchanged.
         """
-        self.shock(shocks.make_event(kind="weight", w=w, beta=beta))
+        self.shock(make_event(kind="weight", w=w, beta=beta))
 
     def trip_line(self, line: Id) -> None:
         """Take a line out of service. The market trades on from its present dispatch.
@@ -232,7 +249,7 @@ class MarketModel(mesa.Model):
         InputError
             If there is no such line. The model is then unchanged.
         """
-        self.shock(shocks.make_event(kind="trip_line", line=line))
+        self.shock(make_event(kind="trip_line", line=line))
 
     def restore_line(self, line: Id) -> None:
         """Put a line back in service. The market trades on from its present dispatch.
@@ -247,7 +264,7 @@ class MarketModel(mesa.Model):
         InputError
             If there is no such line. The model is then unchanged.
         """
-        self.shock(shocks.make_event(kind="restore_line", line=line))
+        self.shock(make_event(kind="restore_line", line=line))
 
     def trip_unit(self, unit: Id) -> None:
         """Take a unit out of service. The market trades on from its present dispatch.
@@ -262,7 +279,7 @@ class MarketModel(mesa.Model):
         InputError
             If there is no such unit. The model is then unchanged.
         """
-        self.shock(shocks.make_event(kind="trip_unit", unit=unit))
+        self.shock(make_event(kind="trip_unit", unit=unit))
 
     def restore_unit(self, unit: Id) -> None:
         """Put a unit back in service. The market trades on from its present dispatch.
@@ -277,7 +294,7 @@ class MarketModel(mesa.Model):
         InputError
             If there is no such unit. The model is then unchanged.
         """
-        self.shock(shocks.make_event(kind="restore_unit", unit=unit))
+        self.shock(make_event(kind="restore_unit", unit=unit))
 
     def _note_running(self) -> None:
         self.running = self.stop is None or bool(self._events)

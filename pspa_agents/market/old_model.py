@@ -68,7 +68,9 @@ class MarketModel(mesa.Model):
         self._events = sorted(case.events, key=lambda event: event.step)
         shocks.rehearse(case, self._events)
 
-        self.buses: dict[Id, BusAgent] = {bus.id: self._bus_class(self, index, bus.id) for index, bus in enumerate(case.buses)}
+        self.buses: dict[Id, BusAgent] = {
+            bus.id: self._bus_class(self, index, bus.id) for index, bus in enumerate(case.buses)
+        }
         self.scheduler = Scheduler(self)
         self.load_flow = LoadFlowService(self)
         self.coordinator: Coordinator = self._bus_class.coordinator_class(self)
@@ -271,7 +273,9 @@ class MarketModel(mesa.Model):
         p_mw = stated_dispatch_mw(network, self.case.participants)
         if self.settings.starts > 1 and not self.convex:
             run = partial(run_steady, self.case, self._bus_class)
-            p_mw, load_flows = starts.best_start(run, p_mw, network, self.settings.starts, np.random.default_rng(self.settings.seed))
+            p_mw, load_flows = starts.best_start(
+                run, p_mw, network, self.settings.starts, np.random.default_rng(self.settings.seed)
+            )
             self.load_flow.load_flows += load_flows
         return p_mw
 
@@ -291,7 +295,10 @@ class MarketModel(mesa.Model):
         trial: Dispatch | None,
         event: str = "",
     ) -> None:
-        self._recorder.record(Round(verdict, reason, alpha, proposal, trial, event), bool(self.stop and self.stop.converged))
+        self._recorder.record(
+            Round(verdict, reason, alpha, proposal, trial, event),
+            bool(self.stop and self.stop.converged),
+        )
         self.running = self.stop is None or bool(self._events)
 
     def _is_solved(self) -> bool:
@@ -302,7 +309,9 @@ class MarketModel(mesa.Model):
         return self.trace.steps[-1].summary[name]
 
 
-def run_steady(case: Scenario, rule: setup.RuleChoice, start: Any = None, **settings: Any) -> Result:
+def run_steady(
+    case: Scenario, rule: setup.RuleChoice, start: Any = None, **settings: Any
+) -> Result:
     """A run without the scenario's events, and with no trace but the history."""
     case = case.model_copy(update={"events": ()})
     return MarketModel(case, rule, record="summary", _start_mw=start, **settings).run()

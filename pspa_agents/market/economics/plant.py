@@ -4,14 +4,12 @@ from itertools import pairwise
 
 from pspa_agents.grid.buyer import Buyer
 from pspa_agents.grid.curves import Quadratic, cost_curve, emission_curve
-from pspa_agents.grid.elements import Unit
+from pspa_agents.grid.elements import FARTHEST_MW, Unit
 from pspa_agents.market.economics.delivery import Delivery
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.offer import AT_COST, UnitOffer
 from pspa_agents.market.tolerances import EDGE_MW
 
-# Stands in for an infinite limit. No grid has a load flow this far out.
-_REACH_MW = 1e6
 # At the upper limit, a slope is read this far below it.
 _LAST_MW = 1e-11
 
@@ -42,8 +40,8 @@ class Plant:
         self.offer = offer
         self.cost = self._offered_cost = cost_curve(unit)
         self.emission = self._offered_emission = emission_curve(unit)
-        self.p_min_mw = max(unit.p_min_mw, -_REACH_MW)
-        self.p_max_mw = min(unit.p_max_mw, _REACH_MW)
+        self.p_min_mw = max(unit.p_min_mw, -FARTHEST_MW)
+        self.p_max_mw = min(unit.p_max_mw, FARTHEST_MW)
         if offer.blocks:
             self.p_max_mw = self.within_limits(sum(width_mw for width_mw, _ in offer.blocks))
             self._offered_cost = offer.curve(self.p_max_mw)
