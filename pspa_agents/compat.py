@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from inspect import isfunction
+from operator import attrgetter
 from typing import Any, TypeVar
 
 # For each class that is marked with `released_names`: the released name, and the present one.
@@ -24,6 +25,40 @@ def released_names(cls: Class) -> Class:
         setattr(cls, old, getattr(cls, new) if old in methods else _forward(new))
     if methods:
         _follow_overrides(cls, methods)
+    return cls
+
+
+def released_limit_methods(cls: Class) -> Class:
+    """Give `PaperBus` the methods that are now those of its `limits`.
+
+    They can be called on a bus. If a subclass overrides one, its `limits` call the override.
+    """
+
+    def forward(name: str) -> Any:
+        def method(self: Any, terms: Any) -> Any:
+            return getattr(type(self.limits), name)(self.limits, terms)
+
+        return method
+
+    def share_output(self: Any, output_mw: float, terms: Any) -> float:
+        return type(self.limits).share_output(self.limits, output_mw, terms)
+
+    def is_oversold(self: Any) -> bool:
+        return type(self.limits).is_oversold(self.limits)
+
+    methods = {name: forward(name) for name in ("release", "pin_at_broken_limit", "plan_output")}
+    methods |= {"share_output": share_output, "is_oversold": is_oversold}
+    for name, method in methods.items():
+        method.__name__, method.__doc__ = name, f"The same as `limits.{name}`."
+        setattr(cls, name, method)
+
+    def set_limits(self: Any, limits: Any) -> None:
+        self._limits = limits
+        for name, method in methods.items():
+            if getattr(type(self), name) is not method:
+                setattr(limits, name, getattr(self, name))
+
+    cls.limits = property(attrgetter("_limits"), set_limits)  # type: ignore[attr-defined]
     return cls
 
 

@@ -1,23 +1,20 @@
 """Buses that trade in a circle, as phase shifters can make them, under the paper's rule."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from pspa_agents.rules.paper.trade import Terms
+from pspa_agents.rules.paper.bus import PaperBus
+from pspa_agents.rules.paper.trade import StepParameters
 
-if TYPE_CHECKING:
-    from pspa_agents.rules.paper.bus import PaperBus
-
-_MOST_TURNS = 500
+_MOST_TURNS = 500  # Prices that still move after so many laps never converge.
 
 
 class Circle:
     """No bus of it can speak first, so they go round until nothing moves."""
 
-    def __init__(self, buses: list["PaperBus"]) -> None:
+    def __init__(self, buses: list[PaperBus]) -> None:
         self.buses = buses
 
-    def quote(self, terms: Terms) -> None:
+    def quote(self, terms: StepParameters) -> None:
         self._withdraw_offers()
         has_source = any(
             bus.free or any(trade.offer is not None for trade in bus.purchases)
@@ -28,8 +25,8 @@ class Circle:
         for bus in self.buses:
             bus.place_orders(terms)
 
-    def balance(self, terms: Terms) -> None:
-        def balance(bus: "PaperBus") -> float:
+    def balance(self, terms: StepParameters) -> None:
+        def balance(bus: PaperBus) -> float:
             bus.balance(terms)
             return abs(bus.shortfall_mw) + 1
 
@@ -40,8 +37,8 @@ class Circle:
             for trade in bus.sales:
                 trade.offer = None
 
-    def _go_round(self, act: Callable[["PaperBus"], float]) -> bool:
-        """Whether what `act` returns has come to rest."""
+    def _go_round(self, act: Callable[[PaperBus], float]) -> bool:
+        """Whether what `act` returns has converged."""
         before = list(map(act, self.buses))
         for _ in range(_MOST_TURNS):
             after = list(map(act, self.buses))
@@ -69,7 +66,7 @@ class Circle:
                     order.append(waiting.pop(trade.buyer))
 
 
-def _price_and_offer(bus: "PaperBus") -> float:
+def _price_and_offer(bus: PaperBus) -> float:
     bus.find_price()
     bus.make_offers()
     return bus.price

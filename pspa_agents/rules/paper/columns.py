@@ -4,8 +4,8 @@ from pspa_agents.market.record.layout import Layout
 
 PRICE_SOURCES = ("unit", "purchases", "limit", "neighbour")
 FROM_UNIT, FROM_PURCHASES, FROM_LIMIT, FROM_NEIGHBOUR = range(len(PRICE_SOURCES))
-# The values of `mended` in the terms: why the paper's own steps have ended, if they have.
-NOT_MENDED, FOR_OVERSOLD, FOR_GAIN, FOR_PRICES, FOR_PLANS = range(5)
+# The values of the column `mended`: why the original steps have ended, if they have.
+NOT_MODIFIED, FOR_OVERSOLD, FOR_GAIN, FOR_PRICES, FOR_PLANS = range(5)
 
 LAYOUT = Layout(
     columns={
@@ -14,7 +14,7 @@ LAYOUT = Layout(
         "limit_price",
         "trades": "line seller buyer bought_mw loss_mw offer order_mw balanced_mw",
     },
-    defaults={"terms": {"mended": NOT_MENDED}},
+    defaults={"terms": {"mended": NOT_MODIFIED}},
     ranks={"wave": "buses"},
     labels={"price_from": PRICE_SOURCES},
     untold=("buses.turn",),

@@ -1,9 +1,15 @@
-"""Eqs. 14–22 of the paper, one function each. docs/method.md says where they differ from print."""
+"""Eqs. 14–22 of the paper, one function each, and then their modified forms.
+
+docs/methods/paper.md says where they differ from print.
+"""
 
 from typing import Any
 
 # With linear costs there is no curvature to give a floor, so this share of the mean λ does.
 LEAST_FLOOR = 0.1
+# In a modified step at α = 1, a price gap of one part in this many doubles a trade. A larger
+# value closes the last small gaps sooner, and has more steps rejected.
+PACE = 20.0
 
 
 def price_scale(price: float, floor: float) -> float:
@@ -82,3 +88,27 @@ def shifted_price(
 ) -> float:
     """Eq. 22: ask more when sales pass the upper limit, and less when they miss the lower."""
     return limit_price + theta * scale * excess_mw / size_mw
+
+
+# The modified PSPA. With these forms, a small enough step always lowers the objective.
+
+
+def modified_order_mw(
+    size_mw: float, price: float, offer: float, alpha: float, scale: float
+) -> float:
+    """Eq. 15 with a longer step, and with no stop at zero, so that a trade may reverse."""
+    return size_mw * (1 + PACE * alpha * (price - offer) / scale)
+
+
+def modified_sold_mw(order_mw: float, loss_mw: float, size_mw: float) -> float:
+    """Eq. 17, with a loss that follows the order as Eq. 14 has priced it."""
+    return order_mw * (1 + loss_mw / size_mw)
+
+
+def modified_spread_error(trades: list[Any], error_mw: float, floor: float) -> None:
+    """Eqs. 20 and 21 by size, as Eq. 16 weighs, so that an error costs the bus's own price."""
+    size_mw = 0.0
+    for trade in trades:
+        size_mw += trade.bought_mw
+    for trade in trades:
+        trade.balanced_mw = trade.order_mw + error_mw * trade.bought_mw / size_mw

@@ -1,4 +1,4 @@
-"""What buses pass to each other under the paper's rule."""
+"""What buses pass to each other under the paper's rule, and what the coordinator tells them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ class Trade:
     line: int
     seller: int
     buyer: int
-    bought_mw: float = 0.0  # TP_ik: what reached the buyer in the standing load flow
+    bought_mw: float = 0.0  # TP_ik: what reached the buyer in the accepted load flow
     loss_mw: float = 0.0
     offer: float | None = None  # SP_ik; None where the seller has no price
     order_mw: float = 0.0  # after Eq. 15
@@ -19,13 +19,13 @@ class Trade:
 
 
 @dataclass(slots=True, frozen=True)
-class Terms:
-    """What the coordinator announces for a step."""
+class StepParameters:
+    """What the coordinator announces for a step. A bus's methods receive it as `terms`."""
 
-    alpha: float
+    alpha: float  # the step size of Eq. 15
     floor: float  # the least price scale
     ceiling: float  # Eq. 22 is not carried on past this size of price
-    theta: float
+    theta: float  # the step size of Eq. 22
     order: Callable[[float, float, float, float, float], float]  # Eq. 15
     sold: Callable[[float, float, float], float]  # Eq. 17
     spread: Callable[[list[Trade], float, float], None]  # Eqs. 20 and 21

@@ -3,16 +3,15 @@
 from pspa_agents.market.explanation.parts import Caption, Explanation, Phase, count, figure
 from pspa_agents.market.explanation.script import when
 from pspa_agents.market.record.trace import Step
-from pspa_agents.rules.paper import wording
 from pspa_agents.rules.paper.columns import FROM_LIMIT
-from pspa_agents.rules.paper.facts import add_facts
-from pspa_agents.rules.paper.mends import wording as mended
+from pspa_agents.rules.paper.explanation import modified, original
+from pspa_agents.rules.paper.explanation.facts import add_facts
 from pspa_agents.scenario.settings import Settings
 
 
 def _captions(step: Step, settings: Settings) -> list[Caption]:
     if cause := int(step.tables["terms"].get("mended", [0])[0]):
-        return mended.captions(step, cause)
+        return modified.captions(step, cause)
     buses = step.tables["buses"]
     losses = "" if settings.flow == "dc" else " Each line adds its loss to the offer."
     waves = count(int(buses["wave"].max()) + 1, "wave")
@@ -53,9 +52,9 @@ EXPLANATION = Explanation(
         Phase("Balance", "balance", ("balance",)),
     ),
     captions=_captions,
-    bus=(when("mended", *mended.BUS, otherwise=wording.BUS),),
-    line=(when("mended", *mended.LINE, otherwise=wording.LINE),),
-    line_flow=wording.LINE_FLOW,
+    bus=(when("mended", *modified.BUS, otherwise=original.BUS),),
+    line=(when("mended", *modified.LINE, otherwise=original.LINE),),
+    line_flow=original.LINE_FLOW,
     add_facts=add_facts,
     links={
         "buses": {

@@ -3,7 +3,13 @@
 from pspa_agents.market.explanation.script import Node, each, head, law, say, unless, when, work
 from pspa_agents.market.explanation.wording import ITS_PRICE, PRICE, UNIT_PRICES, topic
 from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
-from pspa_agents.rules.paper.facts import ALL_TO_ONE, BOUNDED, BY_EQ_20, BY_EQ_21, NOWHERE
+from pspa_agents.rules.paper.explanation.facts import (
+    ALL_TO_ONE,
+    BOUNDED,
+    BY_EQ_20,
+    BY_EQ_21,
+    NOWHERE,
+)
 
 _FROM = "From bus {seller.id}"
 _DEPARTS = when(

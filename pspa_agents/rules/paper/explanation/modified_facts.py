@@ -1,16 +1,16 @@
-"""The sums and shares that a mended step passes through, worked out from the trace."""
+"""The sums and shares that a modified step passes through, worked out from the trace."""
 
 import numpy as np
 
 from pspa_agents.market.explanation.grid import Grid, agree
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.rules.paper.columns import FROM_PURCHASES, FROM_UNIT
-from pspa_agents.rules.paper.mends.equations import PACE
+from pspa_agents.rules.paper.equations import PACE
 
 _NOTICED_MW = 1e-3
 
 
-def add_mended_facts(tables: Tables, grid: Grid) -> None:
+def add_modified_facts(tables: Tables, grid: Grid) -> None:
     terms, buses, units, trades = (tables[n] for n in ("terms", "buses", "units", "trades"))
     buyer, priced, size_mw = trades["buyer"], trades["has_offer"], trades["size_mw"]
     terms["pace"] = np.array([PACE])

@@ -4,7 +4,6 @@ from pspa_agents.market.explanation.parts import Caption, count, figure
 from pspa_agents.market.explanation.script import each, head, law, say, unless, when, work
 from pspa_agents.market.explanation.wording import PRICE, UNIT_PRICES, topic
 from pspa_agents.market.record.trace import Step
-from pspa_agents.rules.paper import wording as paper
 from pspa_agents.rules.paper.columns import (
     FOR_GAIN,
     FOR_OVERSOLD,
@@ -12,7 +11,8 @@ from pspa_agents.rules.paper.columns import (
     FOR_PRICES,
     FROM_NEIGHBOUR,
 )
-from pspa_agents.rules.paper.mends.equations import PACE
+from pspa_agents.rules.paper.equations import PACE
+from pspa_agents.rules.paper.explanation import original as paper
 
 _CAUSES = {
     FOR_OVERSOLD: "left a bus oversold",

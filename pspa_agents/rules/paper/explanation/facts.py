@@ -6,7 +6,7 @@ from pspa_agents.market.explanation.grid import Grid, agree
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.rules.paper import equations as eq
 from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_PURCHASES, FROM_UNIT
-from pspa_agents.rules.paper.mends.facts import add_mended_facts
+from pspa_agents.rules.paper.explanation.modified_facts import add_modified_facts
 
 # How a bus without a free unit spread its error: the values of the column `spread`.
 NOWHERE, ALL_TO_ONE, BY_EQ_20, BY_EQ_21, BOUNDED = range(5)
@@ -20,7 +20,7 @@ def add_facts(tables: Tables, grid: Grid) -> None:
     _add_flow_facts(tables, grid)
     tables["buses"]["other_demand_mw"] = tables["buses"]["demand_mw"] - tables["buses"]["load_mw"]
     if tables["terms"]["mended"][0]:
-        add_mended_facts(tables, grid)
+        add_modified_facts(tables, grid)
     else:
         _add_limit_facts(tables, grid)
         _add_balance_facts(tables, grid)
