@@ -10,7 +10,8 @@ BID_COLUMNS = "unit price slope down_mw up_mw change_mw"
 LINKS: Links = {"units": {"bids": ("bids", "unit", "")}, "lines": {"tolls": ("tolls", "line", "")}}
 SYMBOLS = {
     "λ": "What one more MW from a unit adds to the objective",
-    "d": "The MW saved at the slack bus by one MW put in here",
+    "d": "The delivery factor: the MW saved at the slack bus by one MW put in here",
+    "ρ": "The damping, which is added to the slope of every bid",
     "α": "The step size; a smaller one steepens every bid",
 }
 METHODS = {"ask": (), "markup_per_h": (), "unit_price": ("bids",), "make_bids": ("bids",)}
@@ -18,19 +19,14 @@ METHODS = {"ask": (), "markup_per_h": (), "unit_price": ("bids",), "make_bids": 
 BID_CAPTION = Caption(
     "Each unit bids a supply curve around its present output, starting from its λ.",
     "Bid",
-    "ask = λ + slope × ΔP",
+    "ask = λ + slope × ΔP;   slope = dλ/dP + ρ",
 )
 BIDS = when(
     "free_units",
     head(0, "Bid"),
     topic(
         "bids",
-        say("A unit’s bid starts from λ, which is what one more MW adds to the objective."),
         *UNIT_PRICES,
-        when(
-            "traded",
-            say("The bid’s slope is how fast λ rises with output, plus a damping ρ = {damping}."),
-        ),
         outcome=[
             each(
                 "free_units", each("bids", say("{noun} {unit.id} bids from {price} {price_unit}."))

@@ -1,4 +1,4 @@
-"""What the coordinators of the two optimal rules share: damping, judging and stopping."""
+"""What the coordinators of `pool` and `marginal` share: damping, judging and stopping."""
 
 import numpy as np
 
@@ -6,18 +6,19 @@ from pspa_agents.market.coordinator import CAP_MISSED, Coordinator, CoordinatorV
 from pspa_agents.market.economics.supply import Bid
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, columns
+from pspa_agents.market.stall import StallTest
+from pspa_agents.market.tolerances import (
+    LEAST_DELIVERY,
+    PRICE_TOLERANCE,
+    ROUNDED_PRICE_TOLERANCE,
+    SHADOW_PRICE_CAP,
+)
 
-# Prices have settled when they are right to this share of the price level.
-PRICE_TOLERANCE = 1e-5
-# Where rounding hides all further gain, this is still close enough to be called converged.
-_ROUNDED_PRICE_TOLERANCE = 1e-3
-_IN_VAIN_TOLERANCE = 1e-4  # near enough to rest to see that a cap's price does not help
+_INFEASIBLE_TOLERANCE = 1e-4  # near enough to rest to see that a cap's price does not help
 # A load flow fixes the objective to about these shares of the turnover: mostly, and at worst.
-_NOISE, _STEERED_NOISE = 1e-12, 1e-10
-_LEAST_PROGRESS = 1e-10
-_LEAST_DELIVERY = 1e-3
-# In typical prices. A toll that reaches its cap cannot relieve its line.
-TOLL_CAP = 1e3
+_NOISE, _WORST_NOISE = 1e-12, 1e-10
+_LEAST_PROGRESS = 1e-10  # a step that gains less, as a share of the turnover, makes no progress
+TOLL_CAP = SHADOW_PRICE_CAP
 # Where power is free, the price level is this share of the λ of the cheapest unit that is not.
 _LEAST_LEVEL = 0.01
 _FREE = 1e-9  # in typical prices: a λ that is only rounding
@@ -28,7 +29,7 @@ ROUNDED = Stop("prices", True, "Prices have settled as far as rounding lets them
 
 def off_zero(delivery: np.ndarray) -> np.ndarray:
     """Bids divide by these factors."""
-    return np.where(np.abs(delivery) < _LEAST_DELIVERY, _LEAST_DELIVERY, delivery)
+    return np.where(np.abs(delivery) < LEAST_DELIVERY, LEAST_DELIVERY, delivery)
 
 
 def bid_table(bids: list[Bid], changes_mw: np.ndarray) -> Table:
@@ -44,7 +45,7 @@ class OptimalCoordinator(Coordinator):
     def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
         self.price_error = np.inf  # as a share of `price_scale`; `trade` sets it
-        self._delivery_at: Dispatch | None = None
+        self._stall = StallTest()
 
     def open(self, dispatch: Dispatch) -> None:
         self._collapsed = False  # whether a trial has had no load flow
@@ -78,14 +79,12 @@ class OptimalCoordinator(Coordinator):
         return self.price_error * self.price_scale / max(self.price_level(), self.price_scale)
 
     def settled(self, tolerance: float) -> bool:
+        """Whether the prices are right to this share of the price level."""
         return self.price_error * self.price_scale <= tolerance * self.fineness()
 
     def delivery(self) -> np.ndarray:
-        """The standing flow's delivery factors, kept off zero since bids divide by them."""
-        if self._delivery_at is not self.standing:
-            self._delivery = off_zero(self.standing.flow.delivery)
-            self._delivery_at = self.standing
-        return self._delivery
+        """The delivery factors of the accepted dispatch, kept off zero."""
+        return off_zero(self.standing.flow.delivery)
 
     def gain_per_h(self, trial: Dispatch) -> float:
         """The fall in the objective, at the weights and prices on which the buses traded."""
@@ -93,10 +92,11 @@ class OptimalCoordinator(Coordinator):
 
     def noise_per_h(self) -> float:
         # A total must reach its target, however little the last step to it gains.
-        share = _STEERED_NOISE if self.steering.multipliers else _NOISE
+        share = _WORST_NOISE if self.steering.multipliers else _NOISE
         return share * self.fineness() * self.turnover_mw
 
     def weigh(self, trial: Dispatch) -> Verdict:
+        """Accept a trial unless it raises the objective by more than rounding."""
         if self.gain_per_h(trial) >= -self.noise_per_h():
             return Verdict(True, f"{self.steering.merit} fell")
         return Verdict(False, f"{self.steering.merit} rose")
@@ -107,37 +107,38 @@ class OptimalCoordinator(Coordinator):
             verdict = verdict or self.weigh(trial)
             self._switched |= not np.array_equal(trial.flow.q_limited, self.standing.flow.q_limited)
         assert verdict is not None
-        self._idle_steps += 1
+        progress = self._stall.record(self.price_error)
         self._collapsed |= trial is None
         if trial is not None and verdict.accepted:
-            if abs(self.gain_per_h(trial)) > _LEAST_PROGRESS * self.fineness() * self.turnover_mw:
-                self.note_progress()
+            least_per_h = _LEAST_PROGRESS * self.fineness() * self.turnover_mw
+            progress |= abs(self.gain_per_h(trial)) > least_per_h
             self.adopt(trial)
         self.adjust_alpha(verdict.accepted)
-
-        if self.price_error < 0.9 * self._marked_error:
+        if progress:
             self.note_progress()
 
         if self.settled(PRICE_TOLERANCE):
             self._come_to_rest(SETTLED)
-        elif self._idle_steps >= self.patience:
+        elif self._stall.has_stalled(self.patience):
             self._come_to_rest(self.stalled())
-        elif self.price_error < _IN_VAIN_TOLERANCE and self.steering.is_in_vain(self.standing):
+        elif self.price_error < _INFEASIBLE_TOLERANCE and self.steering.is_infeasible(
+            self.standing
+        ):
             self.stop = CAP_MISSED
-        elif self.steering.is_ready_to_learn(self.price_error * self.price_scale):
-            self._steer_on()
+        elif self.steering.is_ready_to_update(self.price_error * self.price_scale):
+            self._outer_iteration()
         return verdict
 
     def note_progress(self) -> None:
-        self._idle_steps = 0
-        self._marked_error = self.price_error
+        self._stall.restart(self.price_error)
         self._switched = False  # whether a trial has since reached or left a reactive limit
 
     def adjust_alpha(self, accepted: bool) -> None:
         self.alpha = min(2 * self.alpha, self.model.settings.alpha) if accepted else self.alpha / 2
 
     def stalled(self) -> Stop:
-        if self.settled(_ROUNDED_PRICE_TOLERANCE):
+        """The verdict on a market whose steps have stopped making progress."""
+        if self.settled(ROUNDED_PRICE_TOLERANCE):
             return ROUNDED
         if self._switched:
             return Stop(
@@ -151,13 +152,14 @@ class OptimalCoordinator(Coordinator):
         return Stop("stalled", False, message)
 
     def _come_to_rest(self, stop: Stop) -> None:
+        """Stop, unless a cap's price or the cone's weights have still to be updated."""
         if self.steering.is_met(self.standing):
             self.stop = stop
         else:
-            self._steer_on()
+            self._outer_iteration()
 
-    def _steer_on(self) -> None:
-        self.steering.learn(self.standing)
+    def _outer_iteration(self) -> None:
+        self.steering.update(self.standing)
         self.price_error = np.inf
         self.note_progress()
         self.measure_market()

@@ -52,7 +52,7 @@ def test_within_a_round_nothing_but_a_neighbours_message_matters(model, bus):
         if away[id] > 1:
             other.message = -99.0
     for market in (model, twin):
-        market.coordinator.hold_round(0.5)
+        market.coordinator.consensus.hold_round(0.5)
     assert bus not in differing(model, twin)
     assert model.buses[bus].system_price == twin.buses[bus].system_price
 
@@ -62,7 +62,7 @@ def test_news_travels_one_line_in_a_round(model):
     twin.buses[26].message += 1
     for rounds in range(1, max(away.values()) + 1):
         for market in (model, twin):
-            market.coordinator.hold_round(0.5)
+            market.coordinator.consensus.hold_round(0.5)
         assert differing(model, twin) == {id for id in away if away[id] <= rounds}
 
 
@@ -93,4 +93,4 @@ def test_the_default_rounds_keep_the_limit_of_the_setting_on_a_long_chain():
 
 def test_the_result_counts_the_rounds():
     result = MarketModel("ten-bus", "marginal", rounds=7).run()
-    assert f"haggled for {7 * result.steps:,} rounds" in result.message
+    assert f"exchanged prices for {7 * result.steps:,} rounds" in result.message

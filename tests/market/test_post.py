@@ -65,7 +65,7 @@ def test_the_trace_names_the_very_messages_that_did_not_come():
 def test_a_market_that_hears_nothing_says_that_it_has_not_settled():
     result = MarketModel("ten-bus", "marginal", message_loss=1).run()
     assert (result.solved, result.stop_reason) == (False, "stalled")
-    assert "The post loses 100% of the messages." in result.message
+    assert "The message channel loses 100% of the messages." in result.message
 
 
 def test_a_bus_is_told_of_its_lost_messages_and_its_toll():

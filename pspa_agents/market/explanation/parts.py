@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from pspa_agents.compat import current_name
 from pspa_agents.market.explanation.grid import Grid
 from pspa_agents.market.explanation.script import Links, Node
 from pspa_agents.market.record.trace import Step, Tables
@@ -46,7 +47,10 @@ class Explanation:
     def silenced(self, overrides: Sequence[str]) -> dict[str, str]:
         """For each topic that the user's agent has taken over, the methods that did so."""
         topics = [topic for phase in self.phases for topic in phase.topics]
-        found = {t: [m for m in overrides if t in self.methods.get(m, topics)] for t in topics}
+        found = {
+            t: [m for m in overrides if t in self.methods.get(current_name(m), topics)]
+            for t in topics
+        }
         return {topic: " and ".join(names) for topic, names in found.items() if names}
 
 

@@ -4,31 +4,22 @@ from pspa_agents.market.explanation.script import each, head, law, say, unless, 
 from pspa_agents.market.explanation.wording import ITS_PRICE, PRICE, WHOSE_MOVE, topic
 from pspa_agents.rules.bidding import BIDS
 
-_HAGGLING = (
-    say(
-        "π is this bus’s idea of what power is worth at the slack bus. "
-        "One MW put in here saves d = {delivery} MW there."
-    ),
+_CONSENSUS = (
+    unless("delivery=1", say("The load-flow service tells it its delivery factor d = {delivery}.")),
     when(
         "traded",
         say(
             "In the last round (number {rounds}) its neighbours told it a π of "
             "{heard_mean} on average."
         ),
-        when(
-            "missed",
-            say(
-                "In this step the post lost {missed} of the messages to it. Each time it went by "
-                "the last one that had come from that neighbour."
-            ),
-        ),
+        when("missed", say("In this step {missed} of the messages to it were lost.")),
         when(
             "free_units",
             when(
                 "carried_mw",
                 say("It goes on with {carry} of its last move, which is {carried_mw} MW carried."),
-                law("Haggle", "d × ΔP = carried + κ × Σ (neighbour’s π − π)"),
-                otherwise=[law("Haggle", "d × ΔP = κ × Σ (neighbour’s π − π)")],
+                law("Consensus", "d × ΔP = carried + κ × Σ (neighbour’s π − π)"),
+                otherwise=[law("Consensus", "d × ΔP = κ × Σ (neighbour’s π − π)")],
             ),
             say(
                 "With κ = {stiffness}, its extra supply meets its extra sales at π = "
@@ -40,15 +31,32 @@ _HAGGLING = (
         ),
     ),
 )
+# What the centre adds to π is told to every bus at once. No neighbour passes it on.
+_BROADCASTS = (
+    when(
+        "weight_rise",
+        say("The coordinator tells every bus that the new weights add {weight_rise} to its π."),
+    ),
+    when(
+        "common_rise",
+        say("The coordinator tells every bus to take {common_rise} off π for new shadow prices."),
+    ),
+)
 _PRICING = (
     when(
         "congestion_price",
-        say("The load-flow service tells it that the tolls of full lines add c to a MW here."),
+        say("The coordinator tells it its congestion price c = {congestion_price}."),
         law("Price", "price = π × d + c"),
         work("Price", "{system_price} × {delivery} + {congestion_price}", "price", PRICE),
         otherwise=[
-            law("Price", "price = π × d"),
-            work("Price", "{system_price} × {delivery}", "price", PRICE),
+            when(
+                "delivery=1",
+                say("Its price is that π: {price} {price_unit}."),
+                otherwise=[
+                    law("Price", "price = π × d"),
+                    work("Price", "{system_price} × {delivery}", "price", PRICE),
+                ],
+            )
         ],
     ),
 )
@@ -69,30 +77,23 @@ _MOVES = (
 
 BUS = (
     BIDS,
-    head(1, "Haggle"),
-    topic("haggling", *_HAGGLING),
+    head(1, "Consensus"),
+    topic("consensus", *_BROADCASTS, *_CONSENSUS),
     topic("price", *_PRICING, outcome=[ITS_PRICE]),
     when("traded", when("free_units", head(2, "Move"), topic("moves", *_MOVES))),
 )
 
 _OFFER = "Power from bus {from_bus.id}, at bus {to_bus.id}"
-_LINE_HAGGLING = (
+_LINE_CONSENSUS = (
     say(
         "Buses {from_bus.id} and {to_bus.id} tell each other their π over this line. They hold "
-        "{from_bus.system_price} and {to_bus.system_price}, and the market rests only "
-        "when these agree."
+        "{from_bus.system_price} and {to_bus.system_price}."
     ),
-    when("missed", say("In this step the post lost {missed} of their messages to each other.")),
-    each(
-        "tolls",
-        say(
-            "The line asks a toll of {toll} {price_unit}, which rises while it is overloaded and "
-            "falls while it has room. At rest, a toll is what one more MW of rating would save."
-        ),
-    ),
+    when("missed", say("In this step {missed} of their messages to each other were lost.")),
+    each("tolls", say("The coordinator gives the line a shadow price of {toll} {price_unit}.")),
     when(
-        "tolled_ends",
-        law("Eq. 14", "offer = (price − own c) × far d / own d + far c, where tolls add c"),
+        "congested_ends",
+        law("Eq. 14", "offer = (price − own c) × far d / own d + far c"),
         work(
             _OFFER,
             "({from_bus.price} − {from_bus.congestion_price}) × {to_bus.delivery} "
@@ -109,4 +110,4 @@ _LINE_HAGGLING = (
     ),
     say("The price at bus {to_bus.id} is {to_bus.price}."),
 )
-LINE = (head(1, "Haggle"), topic("haggling", topic("price", *_LINE_HAGGLING)))
+LINE = (head(1, "Consensus"), topic("consensus", topic("price", *_LINE_CONSENSUS)))

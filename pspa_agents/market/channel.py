@@ -1,0 +1,90 @@
+"""The message channel between neighbouring buses, which may lose messages or deliver them late."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from mesa.agent import AgentSet
+
+from pspa_agents.market.agent import MarketView
+from pspa_agents.market.record.trace import Tables
+
+# The settings that describe the channel.
+CHANNEL_SETTINGS = ("message_loss", "message_delay", "activation")
+
+# A bus's turn in a round: it gets the bus, and a message from each of its neighbours.
+Turn = Callable[[Any, list[Any]], None]
+
+
+class MessageChannel:
+    """Carries each bus's `message` to its neighbours. A bus goes by the last one that came.
+
+    `neighbours` lists, for each bus, the buses that it hears. The messages that the buses hold
+    when the channel opens always arrive.
+    """
+
+    def __init__(
+        self, model: MarketView, buses: Sequence[Any], neighbours: list[list[int]]
+    ) -> None:
+        settings = model.settings
+        self._loss, self._delay = settings.message_loss, settings.message_delay
+        self._in_turns = settings.activation == "random"
+        # Whether all buses speak at once, and whatever arrives is of the last round.
+        self.synchronous = not (self._delay or self._in_turns)
+        self.perfect = self.synchronous and not self._loss
+        self.lost: list[tuple[int, int]] = []  # in the last round: sender and receiver
+
+        self._buses, self._neighbours, self._random = buses, neighbours, model.random
+        self._agents = AgentSet(buses, random=model.random)
+        self._underway = [deque([bus.message] * self._delay) for bus in buses]
+        self._inboxes = [[buses[sender].message for sender in near] for near in neighbours]
+        self._addresses: list[list[tuple[int, int]]] = [[] for _ in buses]
+        for receiver, near in enumerate(neighbours):
+            for slot, sender in enumerate(near):
+                self._addresses[sender].append((receiver, slot))
+
+    def hold_round(self, turn: Turn) -> None:
+        """Give every bus one turn. Where all speak at once, news travels at most one line."""
+        self.lost = []
+        if self.perfect:
+            said = [bus.message for bus in self._buses]
+            for bus, near in zip(self._buses, self._neighbours, strict=True):
+                turn(bus, [said[other] for other in near])
+        elif self._in_turns:
+            self._agents.shuffle_do(self._take_turn, turn)
+        else:
+            for bus in self._buses:
+                self._send(bus)
+            for bus in self._buses:
+                turn(bus, self._inboxes[bus.index].copy())
+
+    def _take_turn(self, bus: Any, turn: Turn) -> None:
+        turn(bus, self._inboxes[bus.index].copy())
+        self._send(bus)
+
+    def _send(self, bus: Any) -> None:
+        """Send its message, and deliver the one that is now due."""
+        underway = self._underway[bus.index]
+        underway.append(bus.message)
+        due = underway.popleft()
+        for receiver, slot in self._addresses[bus.index]:
+            if self._random.random() < self._loss:
+                self.lost.append((bus.index, receiver))
+            else:
+                self._inboxes[receiver][slot] = due
+
+    def faults(self) -> str:
+        """A sentence on what the channel does wrong, for a market that cannot settle."""
+        lost = [f"loses {100 * self._loss:g}% of the messages"] * (self._loss > 0)
+        late = [f"has a message_delay of {self._delay}"] * (self._delay > 0)
+        return f" The message channel {' and '.join(lost + late)}." if lost or late else ""
+
+
+def lost_table(lost_by_round: list[list[tuple[int, int]]]) -> Tables:
+    """The trace's table `lost`, if any message of a step was."""
+    rows = [(number, *pair) for number, pairs in enumerate(lost_by_round, 1) for pair in pairs]
+    if not rows:
+        return {}
+    columns = np.array(rows, dtype=np.int32).T
+    return {"lost": dict(zip(("round", "sender", "receiver"), columns, strict=True))}

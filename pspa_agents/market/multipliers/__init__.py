@@ -1,0 +1,1 @@
+"""Lagrange multipliers: one update, and its uses for an emission cap, the cone and line limits."""
