@@ -1,5 +1,8 @@
 """What the explanations of the two rules with bids share."""
 
+import numpy as np
+
+from pspa_agents.market.explanation.arithmetic import SHOWN_DIGITS
 from pspa_agents.market.explanation.grid import Grid
 from pspa_agents.market.explanation.parts import Caption, figure
 from pspa_agents.market.explanation.script import Links, each, head, say, when
@@ -34,6 +37,11 @@ BIDS = when(
         ],
     ),
 )
+
+
+def without_noise(values: np.ndarray, beside: np.ndarray | float) -> np.ndarray:
+    """Zero where a value is too small to show in a figure of the size of `beside`."""
+    return np.where(np.abs(values) < 10.0**-SHOWN_DIGITS * np.abs(beside), 0.0, values)
 
 
 def moved_mw(step: Step) -> str:

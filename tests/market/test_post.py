@@ -72,7 +72,7 @@ def test_a_bus_is_told_of_its_lost_messages_and_its_toll():
     result = MarketModel("three-bus", "marginal", message_loss=0.3, line_limits=True).run()
     lost = result.trace.table("lost", result.steps)
     told = str(explain(result, step=result.steps, bus=3))
-    assert f"lost {(lost.receiver == 3).sum()} of the messages" in told
+    assert f"{(lost.receiver == 3).sum()} of the messages to it were lost" in told
     assert "π × d + c" in told
     for text in (told, str(explain(result, step=result.steps, line=2))):
         assert "does not give this figure" not in text

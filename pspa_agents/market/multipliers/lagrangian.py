@@ -173,7 +173,7 @@ class AugmentedLagrangian:
     def _rescale(self, dispatch: Dispatch) -> float:
         """Where the reference point is just off the front, no dispatch meets both its totals.
 
-        Both signs would then drift slowly until one is ±1. Scaling both weights alike takes them there
+        Both signs would then drift until one is ±1. Scaling both weights alike takes them there
         sooner, and moves no unit. Returns the factor.
         """
         cone = [one for one in self.multipliers if one is not self.cap]

@@ -39,6 +39,11 @@ def _captions(step: Step, settings: Settings) -> list[Caption]:
 def _add_facts(tables: Tables, grid: Grid) -> None:
     bidding.add_bid_facts(tables, grid)
     buses, lines = tables["buses"], tables["lines"]
+    for name in {"common_rise", "weight_rise"} & buses.keys():
+        buses[name] = bidding.without_noise(buses[name], buses["price"])
+    # It is a term of a sum, whose last digit must still come out.
+    congestion = buses["congestion_price"]
+    buses["congestion_price"] = bidding.without_noise(congestion, buses["price"] / 100)
     near, far = grid.from_bus, grid.to_bus
     delivery, added = buses["delivery"], buses["congestion_price"]
     lines["worth"] = (buses["price"] - added)[near] * delivery[far] / delivery[near] + added[far]
