@@ -1,20 +1,25 @@
-"""The entry point: finds the subcommands and turns bad input into exit status 2."""
+"""The entry point. Each module in `commands` has a function `command`, and its `EXAMPLES`."""
 
-import functools
-import pkgutil
-from collections.abc import Callable
 from importlib import import_module, metadata
-from typing import Annotated, Any
+from itertools import chain
+from typing import Annotated
 
 import typer
 
-from pspa_agents.cli import commands
+from pspa_agents.cli.help import COMMANDS, CommandList, GroupedHelp
+from pspa_agents.cli.options import option
 from pspa_agents.cli.spelling import spell_out_what_streams_lack
-from pspa_agents.errors import InputError
+from pspa_agents.cli.status import guarded
 
-BAD_INPUT = 2
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=CommandList,
+    epilog="pspa run ten-bus --w 0.7\npspa run --help",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 100},
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -26,28 +31,18 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+        bool, option("Show the version.", None, "--version", callback=_show_version)
     ] = False,
 ) -> None:
-    """See how an electricity market finds its prices. Try: pspa run ten-bus --w 0.7"""
+    """See how an electricity market finds its prices.
+
+    The exit status is 0 for a result, 1 if there is no solution, and 2 for bad input.
+    """
 
 
-def _guarded(command: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(command)
-    def run(**options: Any) -> None:
-        try:
-            command(**options)
-        except InputError as error:
-            for fault in error.faults:
-                typer.echo(f"error: {fault}", err=True)
-            raise typer.Exit(BAD_INPUT) from None
-
-    return run
-
-
-for _module in pkgutil.iter_modules(commands.__path__):
-    _command = import_module(f"{commands.__name__}.{_module.name}").command
-    app.command(_module.name)(_guarded(_command))
+for _name in chain(*COMMANDS.values()):
+    _module = import_module(f"pspa_agents.cli.commands.{_name}")
+    app.command(_name, cls=GroupedHelp, epilog="\n".join(_module.EXAMPLES))(guarded(_module.command))
 
 
 def main() -> None:

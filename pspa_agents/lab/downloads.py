@@ -9,9 +9,9 @@ from pathlib import Path
 from pspa_agents.day.result import DayResult
 from pspa_agents.market.record.result import Result
 from pspa_agents.saved import SUFFIX, write_run
+from pspa_agents.studies.report import report_of
 from pspa_agents.views.player.day import day_page
 from pspa_agents.views.player.page import replay_page
-from pspa_agents.views.report.day_export import write_day_tables
 from pspa_agents.views.report.export import write_tables
 
 
@@ -25,10 +25,7 @@ def _tables(result: Result | DayResult) -> bytes:
         tempfile.TemporaryDirectory() as folder,
         zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive,
     ):
-        if isinstance(result, DayResult):
-            write_day_tables(result, Path(folder))
-        else:
-            write_tables(result, Path(folder))
+        write_tables(report_of(result), Path(folder))
         for path in sorted(Path(folder).iterdir()):
             archive.write(path, path.name)
     return stream.getvalue()

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.files import atomic_path
+from pspa_agents.files import atomic_path, note_input
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.record.result import Result
 from pspa_agents.saved import day as saved_day
@@ -78,6 +78,7 @@ def load_run(path: str | os.PathLike[str]) -> Result | DayResult:
     file = os.path.expanduser(path)
     if not os.path.isfile(file):
         raise InputError(Fault("no such file", file, hint="`pspa run CASE --save FILE` makes one"))
+    note_input(file)
     try:
         with zipfile.ZipFile(file) as archive:
             index = _read_index(_unpack(archive, _INDEX, file), file)

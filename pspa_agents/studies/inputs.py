@@ -1,12 +1,13 @@
-"""What sweeps and comparisons check before their first run."""
+"""The scenario that a study starts from."""
 
-import os
+from collections.abc import Iterable
 from os import PathLike
-from pathlib import Path
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.market.initialisation import setup
+from pspa_agents.market.initialisation import setup, shocks
 from pspa_agents.scenario.checks import check_scenario
+from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.periods import period_case, period_name
 from pspa_agents.scenario.scenario import Scenario
 
 Source = Scenario | str | PathLike[str]
@@ -23,15 +24,33 @@ def steady_case(scenario: Source, flow: str | None = None) -> Scenario:
     return case.model_copy(update={"events": (), "notes": (*case.notes, note)})
 
 
-def check_output(path: Path, overwrite: bool) -> None:
-    """Find out now, and not after the runs, that a file cannot be written."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise InputError(
-            Fault("is a folder or a device, not a file", str(path), hint="name a file")
-        )
-    if os.path.exists(path) and not overwrite:
-        hint = "choose another name, or add --overwrite"
-        raise InputError(Fault("already exists", str(path), hint=hint))
-    folder = next(parent for parent in path.absolute().parents if os.path.exists(parent))
-    if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise InputError(Fault(f"cannot be written in {folder}", str(path)))
+def check_period(day: Scenario, number: int) -> None:
+    """Refuse a period, counted from 1, that the scenario does not have."""
+    if not day.n_periods:
+        cause = "has no profiles, so it is a single hour"
+        raise InputError(Fault(cause, day.source, hint="leave out --hour"))
+    if not 1 <= number <= day.n_periods:
+        hint = f"it has periods 1 to {day.n_periods}"
+        raise InputError(Fault(f"has no period {number}", day.source, hint=hint))
+
+
+def period_alone(day: Scenario, number: int) -> Scenario:
+    """One period of a day, counted from 1, as an hour that nothing links to the others."""
+    check_period(day, number)
+    links = {
+        "stores": day.storage,
+        "ramps": any(unit.ramp_mw_per_h is not None for unit in day.units),
+        "budgets": any(unit.use_limit is not None for unit in day.units),
+    }
+    name, notes = period_name(day.period_h, number - 1), day.notes
+    if ignored := [link for link, present in links.items() if present]:
+        notes += (f"{name} is taken alone, without the day's {' and '.join(ignored)}",)
+    # With no state of charge to keep, a store would give energy for nothing.
+    hour = period_case(day.model_copy(update={"storage": ()}), number - 1)
+    return hour.model_copy(update={"name": f"{day.name}, {name}", "notes": notes})
+
+
+def after_events(scenario: Scenario, events: Iterable[Event]) -> Scenario:
+    for event in events:
+        scenario = shocks.after(scenario, event)
+    return scenario

@@ -15,11 +15,10 @@ from typing import Any
 import pandas as pd
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.files import atomic_path, printable, write_csv
+from pspa_agents.files import atomic_path, check_target, printable, write_csv
 from pspa_agents.scenario.versions import FORMAT_1
 from pspa_agents.studies.fingerprint import fingerprint
 from pspa_agents.studies.identity import differences, digest, input_digests, present_keys
-from pspa_agents.studies.inputs import check_output
 from pspa_agents.studies.plan import Plan
 from pspa_agents.studies.runner import MISHAPS, Row, run_case
 
@@ -46,8 +45,8 @@ class Journal:
         self._own_rules = {kind.__name__: fingerprint(kind) for kind in own}
         self._tables: set[str] = set()
         self._begun = False
-        check_output(self.out, overwrite=True)
-        check_output(self.path, overwrite=True)
+        check_target(self.out, overwrite=True)
+        check_target(self.path, overwrite=True)
         afresh = overwrite and bool(self._own_rules)
         try:
             if self.path.exists() and not afresh:

@@ -2,21 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-
 from pspa_agents.day.model import run_whole
-from pspa_agents.day.result import DayResult
 from pspa_agents.firms.model import RepeatModel
 from pspa_agents.grid.elements import Demand
 from pspa_agents.market.initialisation import shocks
 from pspa_agents.market.record.outcome import load_cut_off
-from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.network import network_of
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.studies.day_settlement import settle
 from pspa_agents.studies.plan import Case
-from pspa_agents.studies.play import late_figures
+from pspa_agents.studies.report import AnyResult, report_of
 
 # Plain values only, so that a row comes back from JSON exactly as it went in.
 Row = dict[str, Any]
@@ -79,74 +74,26 @@ def _scaled(demand: Demand, scale: float) -> Demand:
     )
 
 
-def _run(grid: Scenario, case: Case) -> tuple[Result | DayResult, Row]:
-    """The run; or a repeated market's last day, and what the other days add to its row."""
+def _run(grid: Scenario, case: Case) -> AnyResult:
     settings: dict[str, Any] = {"w": case.w, "beta": case.beta, "seed": case.seed}
     settings |= dict(case.terms)
     if case.play is None:
-        return run_whole(grid, case.rule, **settings), {}
+        return run_whole(grid, case.rule, **settings)
     model = RepeatModel(grid, case.rule, strategies=dict(case.play.strategies), **settings)
-    days = model.run(case.play.days)
-    return days.last_day, {
-        "message": days.message,
-        "late": late_figures(days) if days.solved else {},
-    }
+    return model.run(case.play.days)
 
 
 def run_case(scenario: Scenario, case: Case) -> Row:
     grid = scenario_of(scenario, case)
     try:
-        result, more = _run(grid, case)
+        row = report_of(_run(grid, case)).row()
     except Exception as error:  # A user's own rule may raise anything.
         # A model refuses a grid with stranded load. After an outage, that is a finding.
         if stop := load_cut_off(grid, network_of(grid)):
             return failure(stop.reason, stop.message)
         return failure("error", f"{type(error).__name__}: {error}")
-    if isinstance(result, DayResult):
-        return _day_row(result)
-    keys = ("solved", "stop_reason", "message", "steps", "load_flows", "load_mw")
-    row = {key: getattr(result, key) for key in keys} | more
-    row["solved"] = bool(result.solved)
-    if not result.solved:
-        return row
-    figures = (
-        result.objective,
-        result.cost_per_h,
-        result.emission_t_per_h,
-        result.loss_mw,
-        result.lines.overload_mw.to_numpy().max(initial=0.0),
-        result.buses.price.min(),
-        result.buses.price.max(),
-    )
-    row |= dict(zip(FIGURES, np.array(figures, dtype=float).tolist(), strict=True))
-    if scenario.demands:
-        row["welfare_per_h"] = result.welfare_per_h
-    if case.terms or result.emission_price:
-        row["emission_price"] = result.emission_price
-    if len(scenario.units) <= MOST_UNIT_COLUMNS:
-        row["p_mw"] = result.units.p_mw.tolist()
-    return row
-
-
-def _day_row(result: DayResult) -> Row:
-    """The usual figures are means over the day; its prices and overload are the extremes."""
-    keys = ("solved", "stop_reason", "message", "steps", "load_flows")
-    row = {key: getattr(result, key) for key in keys}
-    if not result.solved:
-        return row
-    day, totals = result.scenario, result.totals
-    figures = dict(totals.mean()) | {
-        "objective": (result.objective or 0.0) / (day.n_periods * day.period_h),
-        "overload_mw": result.lines.overload_mw.to_numpy().max(initial=0.0),
-        "lowest_price": totals.lowest_price.min(),
-        "highest_price": totals.highest_price.max(),
-        "welfare_per_h": (totals.value_per_h - totals.cost_per_h).mean(),
-        "emission_price": result.emission_price,
-        "cost": result.cost,
-        "emission_t": result.emission_t,
-        "storage_profit": settle(result).storage_profit,
-    }
-    row |= dict(zip(figures, np.array([*figures.values()], dtype=float).tolist(), strict=True))
-    if len(day.units) <= MOST_UNIT_COLUMNS:
-        row["p_mw"] = result.units.p_mw.to_numpy().reshape(day.n_periods, -1).mean(axis=0).tolist()
+    if not (case.terms or scenario.n_periods or row.get("emission_price")):
+        row.pop("emission_price", None)
+    if len(scenario.units) > MOST_UNIT_COLUMNS:
+        row.pop("p_mw", None)
     return row

@@ -3,14 +3,18 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
+from io import BytesIO
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from pspa_agents.errors import Fault, InputError
 from pspa_agents.firms.roster import Strategies
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.text import read_bytes
 from pspa_agents.studies.executors import Executor, choose_executor
 from pspa_agents.studies.front import mark_fronts, mark_supported
 from pspa_agents.studies.inputs import Source, steady_case
@@ -94,6 +98,22 @@ def run_plan(
         table = mark_supported(table)
     if journal:
         journal.write_table(table)
+    return table
+
+
+def read_table(path: str) -> pd.DataFrame | None:
+    """The table that a study wrote, or None if this is some other file."""
+    if not (path.lower().endswith(".csv") and Path(path).is_file()):
+        return None
+    data = read_bytes(Path(path))
+    if not data.startswith(",".join(Case._fields[:6]).encode()):
+        return None
+    try:
+        table = pd.read_csv(BytesIO(data), dtype={"outage": object}).astype(_OUTCOME)
+    except (KeyError, ValueError) as error:
+        raise InputError(Fault(f"is not a table as a study wrote it: {error}", path)) from None
+    for name in ("hour", "outage"):
+        table[name] = table[name].astype(object).where(table[name].notna(), None)
     return table
 
 

@@ -10,7 +10,7 @@ from pspa_agents.files import printable
 from pspa_agents.market.record.result import Result
 from pspa_agents.studies.wave import aftermaths, wave_table
 from pspa_agents.views.figures import plot_wave
-from pspa_agents.views.report.summary import plain_console, print_table
+from pspa_agents.views.report.terminal import plain_console, print_table
 
 _TIMES = {
     "first_moved": "Moved",

@@ -1,52 +1,42 @@
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
-
-from pspa_agents.cli import options
+from pspa_agents.cli.options import option, takes
+from pspa_agents.cli.outputs import Outputs, print_json
+from pspa_agents.cli.source import MARKET_SETTINGS, Source
+from pspa_agents.cli.status import NoSolution, warn
 from pspa_agents.registry import OPTIMAL_RULE
 
+EXAMPLES = ["pspa compare ten-bus --w 0.7", "pspa compare small-day --hour 3"]
 
-@options.with_settings(without=("rule",))
+
+@takes("case hour shock w beta starts", MARKET_SETTINGS, "as_json table overwrite")
 def command(
-    case: options.Case,
+    source: Source,
+    outputs: Outputs,
     time_limit: Annotated[
-        float, typer.Option(metavar="S", help="Seconds for `global` to prove its optimum.")
+        float, option("The seconds that the global method has to prove its optimum.", "S")
     ] = 60.0,
-    *,
-    settings: dict[str, Any],
-    as_json: options.Json = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the table as CSV.")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace an existing file.")
-    ] = False,
 ) -> None:
-    """Set the market rules beside the classical dispatch methods."""
+    """Set the market rules beside the classical methods of economic dispatch."""
     from rich.console import Console
 
-    from pspa_agents.files import write_csv
     from pspa_agents.studies.compare import compare, compared_case
-    from pspa_agents.studies.inputs import check_output
-    from pspa_agents.views.report import export, studies
+    from pspa_agents.views.report.export import json_rows
+    from pspa_agents.views.report.studies import print_comparison
 
-    scenario = compared_case(case, settings)
-    if out:
-        check_output(out, overwrite)
-    options.warn(scenario.notes)
+    outputs.check(source)
+    scenario = compared_case(source.shocked(), source.settings)
+    warn(scenario.notes)
     with Console(stderr=True).status("Comparing") as status:
         table = compare(
             scenario,
             progress=lambda method: status.update(f"Running {method}"),
             time_limit_s=time_limit,
         )
-    if as_json:
-        options.print_json(export.json_rows(table.reset_index()))
+    outputs.write_table(table)
+    if outputs.as_json:
+        print_json(json_rows(table.reset_index()))
     else:
-        studies.print_comparison(table, scenario)
-    if out:
-        write_csv(table, out, overwrite=overwrite)
-        typer.echo(f"Table written to {out}", err=True)
+        print_comparison(table, scenario)
     if not (table.solved & table.with_losses).any():
-        raise options.fail(table.message[OPTIMAL_RULE])
+        raise NoSolution(table.message[OPTIMAL_RULE])

@@ -1,29 +1,31 @@
-"""pspa convert"""
-
 from typing import Annotated
 
 import typer
 
-from pspa_agents.cli.options import Case
+from pspa_agents.cli.options import option, takes
+from pspa_agents.cli.source import Source
+from pspa_agents.cli.status import warn
+from pspa_agents.files import release_inputs
+
+EXAMPLES = ["pspa convert ten-bus mine.toml", "pspa convert small-day evening.xlsx --hour 3"]
+_TARGET_HELP = "A .toml, .xlsx, .m or .mat file, or a folder for CSV files."
 
 
+@takes("case hour shock")
 def command(
-    case: Case,
-    target: Annotated[
-        str, typer.Argument(help="A .toml, .xlsx, .m or .mat file, or a folder for CSV files.")
-    ],
+    source: Source,
+    target: Annotated[str, typer.Argument(metavar="TARGET", help=_TARGET_HELP)],
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", "--force", help="Replace the target if it exists.")
+        bool, option("Replace the target if it exists.", None, "--overwrite", "--force")
     ] = False,
 ) -> None:
-    """Write a grid in another format, and say what that format cannot hold."""
-    from pspa_agents.scenario.load import load_scenario
+    """Write a scenario in another format, and say what that format cannot hold."""
     from pspa_agents.scenario.save import save_scenario
 
-    scenario = load_scenario(case)
+    scenario = source.shocked()
+    if overwrite:
+        release_inputs()
     losses = save_scenario(scenario, target, overwrite=overwrite)
-    for note in scenario.notes:
-        typer.echo(f"note: {note}", err=True)
-    for loss in losses:
-        typer.echo(f"warning: {loss}", err=True)
+    warn(scenario.notes, "note")
+    warn(losses)
     typer.echo(f"Wrote {target}")

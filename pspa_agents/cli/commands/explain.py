@@ -1,24 +1,35 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from pspa_agents.cli import options, runs
+from pspa_agents.cli.options import option, takes
+from pspa_agents.cli.source import ALL_SETTINGS, Source
+from pspa_agents.cli.status import require_solution, warn
+from pspa_agents.errors import InputError
+
+EXAMPLES = [
+    "pspa explain pjm-5 --rule pool --line-limits --step last --bus 2",
+    "pspa explain small-day --hour 3 --step last --bus 1",
+]
 
 
-@options.with_settings()
+@takes("case hour shock agent", ALL_SETTINGS)
 def command(
-    case: runs.CaseOrRun,
-    step: Annotated[int, typer.Option(metavar="N", help="The step; 0 is the start.")] = 1,
-    bus: Annotated[str | None, typer.Option(metavar="ID", help="The bus to explain.")] = None,
-    line: Annotated[str | None, typer.Option(metavar="ID", help="The line to explain.")] = None,
+    step: Annotated[str, option("The step, where 0 is the start.", "N|last")] = "1",
+    bus: Annotated[str | None, option("The bus to explain.", "ID")] = None,
+    line: Annotated[str | None, option("The line to explain.", "ID")] = None,
     *,
-    settings: dict[str, Any],
+    source: Source,
 ) -> None:
-    """Show why a bus or a line did what it did: the equations, with one step's numbers."""
+    """Show why a bus or a line did what it did in one step.
+
+    With --hour, the whole day is traded, and that period of it is explained.
+    """
     from pspa_agents.views.explain import explain
 
-    result = runs.result_of(case, settings)
-    typer.echo(explain(result, step, bus, line))
-    options.warn(result.warnings)
-    if not result.solved:
-        raise options.fail(result.message)
+    if step != "last" and not step.removeprefix("-").isdecimal():
+        raise InputError(f"--step {step!r} should be a whole number, or the word last")
+    result = source.traded_hour()
+    typer.echo(explain(result, result.steps if step == "last" else int(step), bus, line))
+    warn(result.warnings)
+    require_solution(result)

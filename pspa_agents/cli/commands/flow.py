@@ -1,23 +1,25 @@
-from pspa_agents.cli import options
+from dataclasses import replace
+
+from pspa_agents.cli.options import takes
+from pspa_agents.cli.outputs import Outputs, print_json
+from pspa_agents.cli.source import Source
+from pspa_agents.cli.status import NoSolution, warn
+
+EXAMPLES = ["pspa flow ten-bus", 'pspa flow pjm-5 --flow dc --shock "trip_line line=1"']
 
 
-def command(
-    case: options.Case,
-    flow: options.Flow = None,
-    reactive_limits: options.ReactiveLimits = None,
-    as_json: options.Json = False,
-) -> None:
+@takes("case hour shock flow reactive_limits as_json")
+def command(source: Source, outputs: Outputs) -> None:
     """Solve the load flow alone, at the scenario's starting dispatch."""
-    from pspa_agents.scenario.load import load_scenario
     from pspa_agents.studies.flow_alone import solve_flow
-    from pspa_agents.views.report import export, summary
+    from pspa_agents.views.report.export import flow_json
+    from pspa_agents.views.report.hour import print_flow
 
-    scenario = load_scenario(case, flow=flow, costs=False)
-    result = solve_flow(scenario, flow=flow, reactive_limits=reactive_limits)
-    options.warn(result.warnings)
-    if as_json:
-        options.print_json(export.flow_json(result))
+    result = solve_flow(replace(source, needs_costs=False).shocked(), **source.settings)
+    warn(result.warnings)
+    if outputs.as_json:
+        print_json(flow_json(result))
     elif result.converged:
-        summary.print_flow(result)
+        print_flow(result)
     if not result.converged:
-        raise options.fail(result.message)
+        raise NoSolution(result.message)

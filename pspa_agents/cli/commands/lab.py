@@ -5,19 +5,25 @@ from typing import Annotated
 
 import typer
 
-from pspa_agents.cli import options
+from pspa_agents.cli.options import option
+from pspa_agents.cli.source import RULE, Source
+from pspa_agents.cli.status import warn
+
+EXAMPLES = ["pspa lab", "pspa lab pjm-5 --rule marginal"]
 
 
 def command(
-    case: options.Case = "ten-bus",
-    rule: options.Rule = None,
+    case: Annotated[
+        str, typer.Argument(metavar="CASE", help="The scenario that the lab opens with.")
+    ] = "ten-bus",
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")
+        int, option("The port to listen on, where 0 takes a free one.", "N", min=0, max=65535)
     ] = 0,
     host: Annotated[
-        str, typer.Option(help="The address to listen on. The default admits this machine only.")
+        str, option("The address to listen on. 127.0.0.1 admits this machine only.", "ADDRESS")
     ] = "127.0.0.1",
-    browser: Annotated[bool, typer.Option(help="Open the lab in a browser.")] = True,
+    browser: Annotated[bool, option("Open the lab in a browser, which is the default.")] = True,
+    rule: Annotated[str | None, RULE] = None,
 ) -> None:
     """Open the live lab: build a grid, step its market, shock it and compare rules."""
     from pspa_agents.lab.choice import under_rule
@@ -25,18 +31,18 @@ def command(
     from pspa_agents.lab.server import LabServer
     from pspa_agents.lab.session import check_fits
     from pspa_agents.market.initialisation.setup import prepare
-    from pspa_agents.scenario.load import load_scenario
 
-    scenario = load_scenario(case)
+    source = Source(case, rule=rule)
+    scenario = source.scenario
     check_fits(scenario)
-    agent = options.rule_from(rule) if rule else None
+    agent = source.settings.get("rule")
     own = agent if isinstance(agent, type) else None
     if agent:
         # Line limits are the page's to turn off, under a rule that cannot keep them.
         scenario = under_rule(scenario, prepare(scenario, agent, line_limits=False)[1].rule)
     server = LabServer(scenario, host, port, own)
     if not is_loopback(host):
-        options.warn(["the lab has no password: whoever can reach this address can use it"])
+        warn(["the lab has no password: whoever can reach this address can use it"])
     typer.echo(f"The lab is at {server.url}  (Ctrl+C stops it)")
     if browser:
         # A browser that runs in the terminal would otherwise hold up the server.

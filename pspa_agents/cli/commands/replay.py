@@ -1,36 +1,34 @@
-import os
 import tempfile
 import webbrowser
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from pspa_agents.cli import options
-from pspa_agents.errors import Fault, InputError
+from pspa_agents.cli.options import takes
+from pspa_agents.cli.outputs import Outputs
+from pspa_agents.cli.status import require_solution, warn
+
+EXAMPLES = ["pspa run three-bus --save run.pspa", "pspa replay run.pspa --html replay.html"]
 
 
+@takes("html overwrite")
 def command(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A run saved by `pspa run CASE --save FILE`.")
-    ],
-    html: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the replay here, and open no browser."),
-    ] = None,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A run that --save wrote.")],
+    outputs: Outputs,
 ) -> None:
-    """Show a saved run in the player."""
+    """Show a saved run in the player.
+
+    With --html, the page is written there, and no browser is opened.
+    """
     from pspa_agents.saved import load_run
-    from pspa_agents.views.player import write_html
 
     result = load_run(file)
-    if html and os.path.realpath(html) == os.path.realpath(file):
-        raise InputError(Fault("is the saved run itself", str(html), hint="choose another name"))
-    page = html or Path(tempfile.mkdtemp(prefix="pspa-"), f"{file.stem}.html")
-    write_html(result, page)
-    typer.echo(f"Replay written to {page}", err=True)
-    if html is None and not webbrowser.open(page.as_uri()):
+    outputs.check(None)
+    page = outputs.html or Path(tempfile.mkdtemp(prefix="pspa-"), f"{file.stem}.html")
+    replace(outputs, html=page).write_replays(result)
+    if not outputs.html and not webbrowser.open(page.as_uri()):
         typer.echo("No browser was found. Open that file in one.", err=True)
-    options.warn(result.warnings)
-    if not result.solved:
-        raise options.fail(result.message)
+    warn(result.warnings)
+    require_solution(result)

@@ -1,6 +1,6 @@
-"""pspa scenarios"""
-
 import typer
+
+EXAMPLES = ["pspa scenarios"]
 
 
 def command() -> None:

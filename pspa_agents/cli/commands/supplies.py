@@ -1,52 +1,49 @@
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from pspa_agents.cli import options, runs
+from pspa_agents.cli.options import option, takes
+from pspa_agents.cli.outputs import RUN_FILES, Outputs, print_json
+from pspa_agents.cli.source import ALL_SETTINGS, Source
+from pspa_agents.cli.status import require_solution, warn
 from pspa_agents.errors import InputError
 
 if TYPE_CHECKING:
     from pspa_agents.studies.supplies import Supplies
 
+EXAMPLES = ["pspa supplies pjm-5 --rule pool --bus 2", "pspa supplies small-day --hour 3"]
 
-@options.with_settings()
+
+@takes("case hour shock agent", ALL_SETTINGS, "as_json table", RUN_FILES)
 def command(
-    case: runs.CaseOrRun,
-    bus: Annotated[
-        str | None, typer.Option(metavar="ID", help="List every supplier of this bus alone.")
-    ] = None,
-    step: Annotated[
-        int | None, typer.Option(metavar="N", help="Trace this step, in place of the solution.")
-    ] = None,
+    bus: Annotated[str | None, option("List every supplier of this bus alone.", "ID")] = None,
+    step: Annotated[int | None, option("Trace this step, in place of the solution.", "N")] = None,
     *,
-    settings: dict[str, Any],
-    as_json: options.Json = False,
-    out: runs.Out = None,
-    plot: runs.Plot = None,
-    width: runs.Width = None,
-    overwrite: runs.Overwrite = False,
+    source: Source,
+    outputs: Outputs,
 ) -> None:
-    """Trace each unit's power to each load, with the emission behind it."""
+    """Trace each unit's power to each load, with the emission behind it.
+
+    With --hour, the whole day is traded, and that period of it is traced.
+    """
     from pspa_agents.studies.supplies import trace_supplies
-    from pspa_agents.views.figures import plot_supplies
     from pspa_agents.views.report.supplies import print_suppliers, print_supplies, supplies_json
 
-    outputs = runs.Outputs(case, out, plot, width, overwrite)
-    result = runs.result_of(case, settings)
-    options.warn(result.warnings)
+    outputs.check(source)
+    result = source.traded_hour()
+    warn(result.warnings)
+    outputs.write_replays(result)
     if result.solved or step is not None:
         supplies = trace_supplies(result, step)
         supplies = supplies if bus is None else _of_one_bus(supplies, bus)
-        outputs.write(supplies.table, lambda: plot_supplies(result, step, width_in=width))
-        if as_json:
-            options.print_json(supplies_json(supplies))
+        outputs.write_table(supplies.table)
+        outputs.write_plot("plot_supplies", result, step)
+        if outputs.as_json:
+            print_json(supplies_json(supplies))
         elif bus is None:
             print_supplies(result, supplies)
         else:
             print_suppliers(supplies)
-    if not result.solved:
-        raise options.fail(result.message)
+    require_solution(result)
 
 
 def _of_one_bus(supplies: "Supplies", id: str) -> "Supplies":

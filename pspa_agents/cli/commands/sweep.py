@@ -6,88 +6,72 @@ from typing import Annotated, Any
 
 import typer
 
-from pspa_agents.cli import options, runs, strategies
+from pspa_agents.cli.options import option, takes
+from pspa_agents.cli.outputs import Outputs, print_json
+from pspa_agents.cli.own_code import rule_from
+from pspa_agents.cli.source import GRID_SETTINGS, Source
+from pspa_agents.cli.status import INTERRUPTED, NoSolution, warn
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.registry import RULES
 
-_INTERRUPTED = 130
+EXAMPLES = [
+    "pspa sweep ten-bus --w 0:1:0.25 --plot front.png",
+    "pspa sweep three-bus --load-scale 0.8,1.2 --outage all --out study.csv",
+]
 _MOST_VALUES = 100_000
+_Values = list[str] | None
 
 
-def _axis(metavar: str, help: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="What to vary")
+def _axis(text: str, metavar: str = "VALUES", *names: str) -> Any:
+    return option(text, metavar, *names, under="What to vary")
 
 
+@takes("case hour shock n_rounds strategy starts", GRID_SETTINGS, "as_json table plot width overwrite")
 def command(
-    case: options.Case,
-    rule: Annotated[
-        list[str] | None, _axis("RULES", f"Such as {','.join(RULES)}, or FILE.py:CLASS.")
-    ] = None,
+    rule: Annotated[_Values, _axis(f"Such as {','.join(RULES)}, or FILE.py:CLASS.", "RULES")] = None,
     w: Annotated[
-        list[str] | None,
-        _axis(
-            "VALUES",
-            "Weights of cost: a list such as 0,0.5,1 or a range such as 0:1:0.1, "
-            "which is the default if nothing else but β varies.",
-            "--w",
-        ),
+        _Values, _axis("Weights of cost. 0:1:0.1 if nothing else but β varies.", "VALUES", "--w")
     ] = None,
-    beta: Annotated[list[str] | None, _axis("VALUES", "Conic parameters β.")] = None,
-    emission_price: Annotated[
-        list[str] | None, _axis("VALUES", "Taxes on emission, in money per tonne.")
-    ] = None,
-    emission_cap: Annotated[list[str] | None, _axis("VALUES", "Caps on emission, in t/h.")] = None,
-    load_scale: Annotated[list[str] | None, _axis("VALUES", "Factors on every load.")] = None,
+    beta: Annotated[_Values, _axis("Conic parameters β.")] = None,
+    emission_price: Annotated[_Values, _axis("Taxes on emission, in money per tonne.")] = None,
+    emission_cap: Annotated[_Values, _axis("Caps on emission, in t/h.")] = None,
+    load_scale: Annotated[_Values, _axis("Factors on every load.")] = None,
     profile: Annotated[
-        Path | None, _axis("FILE", "A CSV file with the columns hour and load_scale or load_mw.")
+        Path | None, _axis("A CSV file with the columns hour and load_scale or load_mw.", "FILE")
     ] = None,
     outage: Annotated[
-        list[str] | None, _axis("LINES", "Lines to take out, one at a time: their ids, or all.")
+        _Values, _axis("Lines to take out, one at a time: their ids, or all.", "LINES")
     ] = None,
     front: Annotated[
-        str | None, _axis("conic|cap", "Trace a whole front, by moving a reference point or a cap.")
+        str | None, _axis("Trace a whole front, by moving a reference point or a cap.", "conic|cap")
     ] = None,
-    points: Annotated[int | None, _axis("N", "The points of that front: 21 by default.")] = None,
-    flow: options.Flow = None,
-    line_limits: options.LineLimits = None,
-    reactive_limits: options.ReactiveLimits = None,
-    seed: Annotated[list[str] | None, _axis("VALUES", "Seeds of all that is random.")] = None,
-    days: Annotated[
-        int | None, typer.Option(metavar="N", help="Let the firms bid this many days in each case.")
-    ] = None,
-    strategy: strategies.Strategy = None,
-    starts: options.Starts = None,
-    more: options.MoreSettings = None,
-    jobs: Annotated[int, typer.Option(metavar="N", help="Run on this many cores.")] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    as_json: options.Json = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the table as CSV, and resume if interrupted."),
-    ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the study, as PNG, PDF or SVG.")
-    ] = None,
-    overwrite: runs.Overwrite = False,
+    points: Annotated[int | None, _axis("The points of that front: 21 by default.", "N")] = None,
+    seed: Annotated[_Values, _axis("Seeds of all that is random.")] = None,
+    *,
+    source: Source,
+    outputs: Outputs,
+    jobs: Annotated[int, option("Run on this many cores.", "N")] = 1,
+    scheduler: Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")] = None,
 ) -> None:
-    """Trace a Pareto front, or study load levels, line outages and seeds."""
+    """Run a case for every combination of some values, such as a Pareto front.
+
+    VALUES is a list such as 0,0.5,1, or a range START:STOP:STEP such as 0:1:0.1. With --rounds,
+    each case is a repeated market. With --out, a study that was interrupted resumes.
+    """
     from pspa_agents.studies.executors import choose_executor
-    from pspa_agents.studies.inputs import check_output, steady_case
+    from pspa_agents.studies.inputs import steady_case
     from pspa_agents.studies.journal import Journal
     from pspa_agents.studies.plan import Axes, make_plan
     from pspa_agents.studies.sweep import run_plan
-    from pspa_agents.views.report import export, studies
+    from pspa_agents.views.report.export import json_rows
+    from pspa_agents.views.report.studies import print_sweep
 
-    settings = options.settings_from(
-        more, starts=starts, flow=flow, line_limits=line_limits, reactive_limits=reactive_limits
-    )
+    settings, out = dict(source.settings), outputs.table
     if clash := [key for key in ("rule", "w", "beta") if key in settings]:
         raise InputError(f"--set {clash[0]}: a sweep takes this as --{clash[0]}")
-    scenario = steady_case(case, settings.get("flow"))
+    scenario = steady_case(source.shocked(), settings.get("flow"))
     lines = _words(outage, whole={str(line.id) for line in scenario.lines})
-    rules = [options.rule_from(word) for word in _words(rule) or ()] or None
+    rules = [rule_from(word) for word in _words(rule) or ()] or None
     axes = Axes(
         _numbers("--w", w),
         _numbers("--beta", beta),
@@ -99,19 +83,14 @@ def command(
         front,
         points,
         _seeds(seed) or settings.pop("seed", None),
-        days,
-        strategies.chosen(strategy, scenario),
+        source.n_rounds,
+        source.strategies,
     )
     plan = make_plan(scenario, rules, axes, settings)
     executor = choose_executor(jobs, scheduler)
-    _check_distinct({"CASE": Path(case), "--profile": profile, "--out": out, "--plot": plot})
-    journal = Journal(out, plan, overwrite) if out else None
-    if plot:
-        from pspa_agents.views.figures import canvas, plot_sweep
-
-        canvas.check_format(plot)
-        check_output(plot, overwrite)
-    options.warn([*plan.notes, *(journal.notes if journal else ())])
+    outputs.check(source, resumes=True)
+    journal = Journal(out, plan, outputs.overwrite) if out else None
+    warn([*plan.notes, *(journal.notes if journal else ())])
     if journal and journal.rows:
         typer.echo(f"Resuming: {len(journal.rows)} cases are in {journal.path}", err=True)
     try:
@@ -120,21 +99,19 @@ def command(
     except KeyboardInterrupt:
         advice = "Run the same command to resume." if out else "With --out, a study can resume."
         typer.echo(f"Interrupted. {advice}", err=True)
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(INTERRUPTED) from None
 
-    if as_json:
-        options.print_json(export.json_rows(table))
+    if outputs.as_json:
+        print_json(json_rows(table))
     else:
-        studies.print_sweep(table, scenario)
+        print_sweep(table, scenario)
     if out:
         typer.echo(f"Table written to {out}", err=True)
     if not table.solved.any():
-        raise options.fail(f"every case failed. The first: {table.message[0]}")
-    if plot:
-        canvas.save(plot_sweep(table), plot, overwrite=overwrite)
-        typer.echo(f"Plot written to {plot}", err=True)
+        raise NoSolution(f"every case failed. The first: {table.message[0]}")
+    outputs.write_plot("plot_sweep", table)
     if failed := int((~table.solved).sum()):
-        options.warn([f"no solution in {failed} of {len(table)} cases"])
+        warn([f"no solution in {failed} of {len(table)} cases"])
 
 
 def _words(given: list[str] | None, whole: set[str] | None = None) -> list[str] | None:
@@ -176,15 +153,6 @@ def _span(flag: str, word: str) -> list[float]:
         cause = f"{word!r} is not a number or a range"
         raise InputError(Fault(cause, place=flag, hint=hint)) from None
     return [float(start + k * step) for k in range(int(steps) + 1)]
-
-
-def _check_distinct(paths: dict[str, Path | None]) -> None:
-    seen: dict[Path, str] = {}
-    for name, path in paths.items():
-        if path and seen.setdefault(path.resolve(), name) != name:
-            raise InputError(
-                Fault(f"is given as both {seen[path.resolve()]} and {name}", str(path))
-            )
 
 
 @contextmanager

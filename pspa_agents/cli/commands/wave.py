@@ -1,70 +1,37 @@
-import shlex
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
-import typer
-
-from pspa_agents.cli import options, runs
+from pspa_agents.cli.options import option, takes
+from pspa_agents.cli.outputs import RUN_FILES, Outputs, print_json
+from pspa_agents.cli.source import ALL_SETTINGS, SHOCK_EXAMPLE, Source
+from pspa_agents.cli.status import require_solution, warn
 from pspa_agents.errors import Fault, InputError
 
-if TYPE_CHECKING:
-    from pspa_agents.scenario.events import Event
-
-_EXAMPLE = '--shock "load bus=3 load_mw=40"'
+EXAMPLES = ['pspa wave ten-bus --rule marginal --shock "load bus=3 load_mw=40" --plot wave.png']
 
 
-@options.with_settings()
+@takes("case hour shock", ALL_SETTINGS, "as_json table", RUN_FILES)
 def command(
-    case: runs.CaseOrRun,
-    shocks: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--shock",
-            metavar='"KIND KEY=VALUE…"',
-            help=f"A shock to the settled market, such as {_EXAMPLE}. May be repeated.",
-        ),
-    ] = None,
-    step: Annotated[
-        int | None, typer.Option(metavar="N", help="Measure only the shock at this step.")
-    ] = None,
+    step: Annotated[int | None, option("Measure only the shock at this step.", "N")] = None,
     *,
-    settings: dict[str, Any],
-    as_json: options.Json = False,
-    out: runs.Out = None,
-    plot: runs.Plot = None,
-    width: runs.Width = None,
-    overwrite: runs.Overwrite = False,
+    source: Source,
+    outputs: Outputs,
 ) -> None:
     """Measure how prices answer a shock: when each moved, was halfway, and settled."""
-    from pspa_agents.views.figures import plot_wave
     from pspa_agents.views.report.export import json_rows
     from pspa_agents.views.wave import measure_wave, print_wave
 
-    outputs = runs.Outputs(case, out, plot, width, overwrite)
-    result = runs.result_of(case, settings, [_event(text) for text in shocks or ()])
+    outputs.check(source)
+    result = source.trade_hour()
     if not (result.history.verdict == "shock").any():
-        raise InputError(Fault("has no shock to measure", case, hint=f"add one: {_EXAMPLE}"))
+        hint = f"add one: {SHOCK_EXAMPLE}"
+        raise InputError(Fault("has no shock to measure", source.case, hint=hint))
     wave = measure_wave(result, step)
-    options.warn([*result.warnings, *wave.warnings])
-    outputs.write(wave.table, lambda: plot_wave(result, step, width_in=width))
-    if as_json:
-        options.print_json(json_rows(wave.table))
+    warn([*result.warnings, *wave.warnings])
+    outputs.write_table(wave.table)
+    outputs.write_plot("plot_wave", result, step)
+    outputs.write_replays(result)
+    if outputs.as_json:
+        print_json(json_rows(wave.table))
     else:
         print_wave(wave)
-    if not result.solved:
-        raise options.fail(result.message)
-
-
-def _event(text: str) -> "Event":
-    from pspa_agents.market.initialisation.shocks import make_event
-
-    try:
-        kind, *pairs = shlex.split(text)
-        keys = dict(pair.split("=", 1) for pair in pairs)
-    except ValueError:
-        raise InputError(f"--shock {text!r} should look like {_EXAMPLE}") from None
-    if "step" in keys:
-        raise InputError(f"--shock {text!r} takes no step: it comes once the market has settled")
-    try:
-        return make_event(**keys | {"kind": kind})
-    except InputError as error:
-        raise InputError(f"--shock {text!r}: {error}") from None
+    require_solution(result)

@@ -1,6 +1,7 @@
-"""Results for scripts: strict JSON and CSV tables."""
+"""A report for scripts: strict JSON, and a folder of CSV tables."""
 
 import math
+import os
 from pathlib import Path
 from typing import Any
 
@@ -8,112 +9,130 @@ import pandas as pd
 
 from pspa_agents.day.trace import TABLES
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.files import write_csv
+from pspa_agents.files import atomic_folder, write_csv
 from pspa_agents.market.record.layout import table_names
-from pspa_agents.market.record.result import Result
 from pspa_agents.studies.flow_alone import FlowResult
-from pspa_agents.studies.settlement import Settlement, settlement_tables
+from pspa_agents.studies.report import AnyReport, DayReport, RepeatReport, Report
 
-_SOLUTION = ("units", "buses", "lines")
-_BOOKS = ("settlement", *(f"settlement_{name}" for name in ("loads", "demands", "units", "lines")))
-_OF_A_DAY = ("totals", "storage", "budgets", "settlement_storage", *(f"trace_{n}" for n in TABLES))
-_RUN_KEYS = (
-    "rule",
-    "converged",
-    "feasible",
-    "stop_reason",
-    "message",
-    "steps",
-    "load_flows",
-    "objective",
-    "cost_per_h",
-    "emission_t_per_h",
-    "load_mw",
-    "loss_mw",
-    "cost_weight",
-    "emission_weight",
-)
-# After the weights, so that a script that reads summary.csv by position keeps its columns.
-_LATER_KEYS = ("value_per_h", "welfare_per_h", "gap", "price_gap", "emission_price")
+_GRID_TABLES = ("units", "buses", "lines")
 
 
-def _plain(value: Any) -> Any:
+def _plain(values: dict[str, Any]) -> dict[str, Any]:
     """JSON has no NaN or infinity, so a missing price or limit becomes null."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value
+        for key, value in values.items()
+    }
 
 
 def json_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return [{key: _plain(value) for key, value in row.items()} for row in table.to_dict("records")]
+    """The rows of a table, without its index."""
+    return [_plain(row) for row in table.to_dict("records")]
 
 
-def _rows(result: Result | FlowResult) -> dict[str, Any]:
-    tables = {name: json_rows(getattr(result, name).reset_index()) for name in _SOLUTION}
-    return {"warnings": list(result.warnings)} | tables
-
-
-def run_totals(result: Result) -> dict[str, Any]:
-    case = result.scenario
-    head = {"scenario": case.name, "currency": case.currency}
-    weights = {"w": case.settings.w, "beta": case.settings.beta}
-    totals = {key: _plain(getattr(result, key)) for key in _RUN_KEYS}
-    return head | totals | weights | {key: _plain(getattr(result, key)) for key in _LATER_KEYS}
-
-
-def run_json(result: Result, books: Settlement | None = None) -> dict[str, Any]:
-    data = run_totals(result) | _rows(result) | {"demands": json_rows(result.demands.reset_index())}
-    if books:
-        tables = {name: json_rows(table) for name, table in settlement_tables(books).items()}
-        (totals,) = tables.pop("settlement")
-        data["settlement"] = totals | {
-            name.partition("_")[2]: rows for name, rows in tables.items()
-        }
+def report_json(report: AnyReport) -> dict[str, Any]:
+    """The totals, the warnings and the tables of a report, as data for `json.dumps`."""
+    data = _plain(report.totals) | {"warnings": list(report.result.warnings)}
+    if isinstance(report, RepeatReport):
+        return report_json(report.last) | data | _rounds_json(report)
+    if isinstance(report, DayReport):
+        data |= _periods_json(report)
+    else:
+        data |= {name: json_rows(table) for name, table in report.tables.items()}
+    amounts, accounts = report.settlement_parts
+    if amounts:
+        filed = {name: t for name, t in accounts.items() if report.is_filed(name, t)}
+        data["settlement"] = _plain(amounts) | {name: json_rows(t) for name, t in filed.items()}
     return data
 
 
+def _periods_json(report: DayReport) -> dict[str, Any]:
+    """Each period looks like a single hour, and holds its own rows of the day's tables."""
+    periods = [
+        {"period": number} | _plain(Report(period).totals) | {"warnings": list(period.warnings)}
+        for number, period in enumerate(report.result.periods, start=1)
+    ]
+    data = {}
+    for name, table in report.tables.items():
+        if "period" not in table:
+            data[name] = json_rows(table)
+        elif name != "totals":
+            for period in periods:
+                period[name] = []
+            for row in json_rows(table):
+                periods[row.pop("period") - 1][name].append(row)
+    return data | {"periods": periods}
+
+
+def _rounds_json(report: RepeatReport) -> dict[str, Any]:
+    result, tables = report.result, report.tables
+    firms = tables["firms"][(tables["firms"].day == result.n_days) & result.solved]
+    return {
+        "firms": json_rows(firms.drop(columns="day").rename(columns={"firm": "id"})),
+        "truthful": json_rows(tables["truthful"])[0],
+        "days": json_rows(tables["days"]),
+    }
+
+
 def flow_json(result: FlowResult) -> dict[str, Any]:
+    """A load flow on its own, as data for `json.dumps`."""
     totals = {key: getattr(result, key) for key in ("converged", "message", "load_mw", "loss_mw")}
-    return {"scenario": result.scenario.name} | totals | _rows(result)
+    tables = {name: json_rows(getattr(result, name).reset_index()) for name in _GRID_TABLES}
+    return {"scenario": result.scenario.name, **totals, "warnings": list(result.warnings), **tables}
 
 
-def result_tables(result: Result) -> dict[str, pd.DataFrame]:
-    """Every table of a run by name. One that found no solution has no units, buses or lines."""
-    tables = {"summary": pd.DataFrame([run_totals(result)]), "history": result.history}
-    if result.solved:
-        tables |= {name: getattr(result, name).reset_index() for name in _SOLUTION}
-        if len(result.demands):
-            tables["demands"] = result.demands.reset_index()
-    return tables | {f"trace_{name}": result.trace.table(name) for name in result.trace.names}
+def write_tables(report: AnyReport, folder: Path, *, overwrite: bool = False) -> None:
+    """Write each table as a CSV file. The tables of an earlier run are replaced, all or none.
+
+    Parameters
+    ----------
+    report
+        What to write.
+    folder
+        It is made if it does not exist. Files with other names stay as they are.
+    overwrite
+        Whether to replace files of the same names that no run wrote.
+
+    Raises
+    ------
+    InputError
+        If such a file is in the way, or the folder cannot be written. Nothing is changed then.
+    """
+    files = report.files()
+    if not overwrite:
+        check_folder(folder, set(files))
+    # The tables that this run lacks go too, or they would pass for its own.
+    earlier = sorted(_table_names() - set(files)) if _holds_a_run(folder) else []
+    with atomic_folder(folder, remove=[f"{name}.csv" for name in earlier]) as scratch:
+        for name, table in files.items():
+            write_csv(table, scratch / f"{name}.csv")
 
 
-def write_tables(result: Result, folder: Path, books: Settlement | None = None) -> None:
-    write_folder(result_tables(result) | (settlement_tables(books) if books else {}), folder)
+def check_folder(folder: Path, names: set[str]) -> None:
+    """Refuse a folder that holds somebody else's tables of these names, such as a scenario's."""
+    if not os.path.isdir(folder) or not os.access(folder, os.R_OK) or _holds_a_run(folder):
+        return
+    for path in folder.iterdir():
+        if path.suffix.lower() == ".csv" and path.stem.lower() in {*names, *_GRID_TABLES}:
+            cause = f"holds a {path.name} that no run wrote, and that would be replaced"
+            hint = "choose another folder, or add --overwrite"
+            raise InputError(Fault(cause, str(folder), hint=hint))
 
 
-def write_folder(tables: dict[str, pd.DataFrame], folder: Path) -> None:
-    """Write a CSV file for each table, in place of those of an earlier run."""
-    earlier = [folder / f"{name}.csv" for name in (*_SOLUTION, "demands", *_BOOKS, *_OF_A_DAY)]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if _holds_a_run(folder):
-            # Tables that this run lacks must not pass for its own.
-            traces = [folder / f"trace_{name}.csv" for name in table_names()]
-            for path in (*earlier, *traces):
-                if path.stem not in tables:
-                    path.unlink(missing_ok=True)
-        elif clash := [
-            path
-            for path in folder.iterdir()
-            if path.suffix.lower() == ".csv" and path.stem.lower() in {*tables, *_SOLUTION}
-        ]:
-            # A scenario kept as CSV files has tables of these very names.
-            cause = f"holds a {clash[0].name} that no run wrote, and that would be replaced"
-            raise InputError(Fault(cause, str(folder), hint="choose another folder"))
-    except OSError as error:
-        raise InputError(Fault(f"cannot write here: {error.strerror}", str(folder))) from None
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
+def _table_names() -> set[str]:
+    """Every table that a run of any kind may have written."""
+    return {
+        *DayReport.table_names,
+        "settlement",
+        *(f"settlement_{name}" for name in ("loads", *DayReport.table_names)),
+        *(f"trace_{name}" for name in (*table_names(), *TABLES)),
+        *(f"repeat_{name}" for name in RepeatReport.table_names),
+    }
 
 
 def _holds_a_run(folder: Path) -> bool:
-    summary = folder / "summary.csv"
-    return summary.is_file() and b"feasible,stop_reason" in summary.read_bytes()[:200]
+    try:
+        with (folder / "summary.csv").open("rb") as stream:
+            return b"feasible,stop_reason" in stream.read(200)
+    except OSError:
+        return False

@@ -1,4 +1,4 @@
-"""Settlements, comparisons and studies for people, in a terminal."""
+"""Comparisons and sweeps for people, in a terminal."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,13 +8,11 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from pspa_agents.files import printable
 from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.market.initialisation.setup import emits
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.classical.lossless import SEGMENTS
-from pspa_agents.studies.settlement import Settlement
-from pspa_agents.views.report.summary import plain_console, print_table
+from pspa_agents.views.report.terminal import Columns, cell, plain_console, print_title
 
 _MOST_CASES = 80
 _MOST_FAILURES = 10
@@ -41,11 +39,6 @@ _AXES = {
 }
 
 
-def _cell(value: Any, form: str = "") -> Text:
-    text = "–" if pd.isna(value) else format(value, form)
-    return Text(printable(text))
-
-
 def _grid(headings: Sequence[str], left: int) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for position, heading in enumerate(headings):
@@ -54,7 +47,7 @@ def _grid(headings: Sequence[str], left: int) -> Table:
     return table
 
 
-def _totals(table: pd.DataFrame, case: Scenario) -> dict[str, tuple[str, str]]:
+def _totals(table: pd.DataFrame, case: Scenario) -> Columns:
     """The (heading, format) of cost, welfare, emission and loss."""
     digits = 2 if table.cost_per_h.abs().max() >= 10_000 else 4
     columns = {"cost_per_h": (f"Cost\n({case.currency}/h)", f"z.{digits}f")}
@@ -66,15 +59,15 @@ def _totals(table: pd.DataFrame, case: Scenario) -> dict[str, tuple[str, str]]:
     return columns | {"loss_mw": ("Loss\n(MW)", "z.3f")}
 
 
-def _figures(row: dict[str, Any], columns: dict[str, tuple[str, str]]) -> Iterable[Text]:
-    return (_cell(row[key], form) for key, (_, form) in columns.items())
+def _figures(row: dict[str, Any], columns: Columns) -> Iterable[Text]:
+    return (cell(row[key], form) for key, (_, form) in columns.items())
 
 
 def print_comparison(table: pd.DataFrame, case: Scenario) -> None:
     console, settings = plain_console(), case.settings
     beta = f", β = {settings.beta:g}" if settings.beta else ""
     limits = ", with line limits" if settings.line_limits else ""
-    console.print(_cell(f"{case.name}: w = {settings.w:g}{beta}{limits}"), style="bold")
+    print_title(f"{case.name}: w = {settings.w:g}{beta}{limits}")
     columns = _totals(table, case) | {
         "gap": ("Gap", ""),
         "load_flows": ("Load\nflows", ".0f"),
@@ -123,10 +116,10 @@ def _case_name(row: dict[str, Any], axes: Sequence[str]) -> str:
 def _axis_cell(row: dict[str, Any], key: str) -> Text:
     if key == "outage" and row[key] is None:
         return Text("none")
-    return _cell(row[key], "g" if isinstance(row[key], float) else "")
+    return cell(row[key], "g" if isinstance(row[key], float) else "")
 
 
-def _late_columns(currency: str) -> dict[str, tuple[str, str]]:
+def _late_columns(currency: str) -> Columns:
     """Of a repeated market."""
     return {
         "mean_price": (f"Mean price\n({currency}/MWh)", "z.3f"),
@@ -134,7 +127,7 @@ def _late_columns(currency: str) -> dict[str, tuple[str, str]]:
         "lerner": ("Lerner\nindex", "z.3f"),
         "hhi": ("HHI", ".0f"),
         "lost_welfare_per_h": (f"Lost welfare\n({currency}/h)", "z.2f"),
-        "rest_day": ("At rest\nsince day", ".0f"),
+        "rest_day": ("At rest\nsince round", ".0f"),
     }
 
 
@@ -144,7 +137,7 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     first = table.iloc[0].to_dict()
     fixed = _case_name(first, [key for key in ("rule", "w") if key not in axes])
     count = f"{len(table)} case{'s' * (len(table) > 1)}"
-    console.print(_cell(f"{case.name}: {count}{', ' * bool(fixed)}{fixed}"), style="bold")
+    print_title(f"{case.name}: {count}{', ' * bool(fixed)}{fixed}")
     columns = _totals(table, case)
     if table.overload_mw.max() > 1e-3:
         columns["overload_mw"] = ("Overload\n(MW)", ".2f")
@@ -161,7 +154,7 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     grid = _grid([*headings, ""], left=len(axes))
     grid.columns[-1].justify = "left"
     for row in table.head(_MOST_CASES).to_dict("records"):
-        remark = "" if row.get("supported", True) else "in a dent" if row["pareto"] else "beaten"
+        remark = "" if row.get("supported", True) else "unsupported" if row["pareto"] else "dominated"
         remark = "best compromise" if row["best_compromise"] else remark
         cells = [*(_axis_cell(row, key) for key in axes), *_figures(row, columns)]
         grid.add_row(*cells, remark if row["solved"] else "no solution")
@@ -173,72 +166,6 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     if len(failed):
         console.print()
     for row in failed.head(_MOST_FAILURES).to_dict("records"):
-        console.print(_cell(f"At {_case_name(row, axes)}: {row['message']}"))
+        console.print(cell(f"At {_case_name(row, axes)}: {row['message']}"))
     if len(failed) > _MOST_FAILURES:
         console.print(f"… and {len(failed) - _MOST_FAILURES} more with no solution.")
-
-
-def _what_amounts_mean(books: Settlement) -> str:
-    if not books.cost_weight:
-        return (
-            "Only emission counts, so these amounts are not money. "
-            f"Divide them by {books.emission_weight:g} for t/h."
-        )
-    return (
-        f"These amounts are not money: they count {books.cost_weight:g} for each {books.currency} "
-        f"and {books.emission_weight:g} for each tonne. Divide them by {books.cost_weight:g} for "
-        f"{books.currency}/h in a market that charges "
-        f"{books.emission_weight / books.cost_weight:g} {books.currency} a tonne."
-    )
-
-
-def _amounts(books: Settlement) -> dict[str, float]:
-    amounts = {
-        "Loads pay": books.load_payment_per_h,
-        "Units earn": books.unit_revenue_per_h,
-        "Loss surplus": books.loss_surplus_per_h,
-        "Congestion rent": books.congestion_rent_per_h,
-    }
-    if books.emission_weight:
-        amounts["Emission receipts"] = books.emission_receipts_per_h
-    amounts["Producer surplus"] = books.producer_surplus_per_h
-    if len(books.demands):
-        amounts["Consumer surplus"] = books.consumer_surplus_per_h
-        amounts["Welfare"] = books.welfare_per_h
-    return amounts
-
-
-def print_settlement(settlement: Settlement) -> None:
-    books, console = settlement, plain_console()
-    console.print(f"\nSettlement, in {books.amount_unit}", style="bold")
-    if books.cost_weight != 1:
-        console.print(_what_amounts_mean(books))
-    digits = 2 if abs(books.load_payment_per_h) >= 1000 else 4
-    form = f".{digits}f"
-    for label, amount in _amounts(books).items():
-        console.print(f"{label:<17}{amount:z13{form}}")
-    if len(books.demands) and len(books.loads):
-        fixed = f"{books.loads.payment_per_h.sum():z{form}}"
-        console.print(
-            f"Fixed loads state no value, so the {fixed} that they pay comes off consumer surplus."
-        )
-
-    price = {"price": ("Price", f".{digits + 1}f")}
-    payment = {"payment_per_h": ("Pays", form)}
-    if len(books.loads):
-        print_table(books.loads, "Load at bus", {"load_mw": ("Load (MW)", ".2f")} | price | payment)
-    if len(books.demands):
-        gains = {"value_per_h": ("Value", form), "surplus_per_h": ("Surplus", form)}
-        print_table(books.demands, "Buyer", {"p_mw": ("P (MW)", ".2f")} | price | payment | gains)
-    earnings = {"revenue_per_h": ("Revenue", form), "fuel_per_h": ("Fuel", form)}
-    if books.emission_weight:
-        earnings["emission_charge_per_h"] = ("Emission", form)
-    earnings["profit_per_h"] = ("Profit", form)
-    print_table(books.units, "Unit", {"p_mw": ("P (MW)", ".2f")} | price | earnings)
-    if len(full := books.lines[books.lines.toll > 0]):
-        columns = {
-            "flow_mw": ("Flow (MW)", ".2f"),
-            "toll": ("Toll", f".{digits + 1}f"),
-            "congestion_rent_per_h": ("Rent", form),
-        }
-        print_table(full, "Full line", columns)

@@ -1,98 +1,83 @@
-"""Results for people, in a terminal."""
+"""A report for people, in a terminal: how the run ended, its totals, and then its tables."""
 
-import math
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.files import printable
-from pspa_agents.grid.curves import has_emission
-from pspa_agents.market.economics.objective import Weights
-from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.initialisation.convexity import nonconvex_units
+from pspa_agents.market.initialisation.setup import emits
 from pspa_agents.market.record.result import Result
 from pspa_agents.registry import OPTIMAL_RULE
-from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.studies.flow_alone import FlowResult
+from pspa_agents.studies.report import AnyReport, DayReport, RepeatReport, Report
+from pspa_agents.views.report.day import print_day_tables
+from pspa_agents.views.report.hour import FLOWS, price_unit, print_hour_tables
+from pspa_agents.views.report.repeat import print_repeat_tables, terms
+from pspa_agents.views.report.settlement import print_settlement
+from pspa_agents.views.report.terminal import plain_console, print_title
 
-Columns = dict[str, tuple[str, str]]  # each with its heading and format
-
-_MOST_ROWS = 40
-FLOWS = {"ac": "", "dc": ", DC flow", "copper": ", copper plate"}
-
-
-def plain_console() -> Console:
-    """A console on which brackets and colons in users' names are not markup."""
-    return Console(markup=False, emoji=False, highlight=False)
+__all__ = ["percent", "price_unit", "print_report", "shortfall"]
 
 
-def _cell(value: Any, form: str) -> Text:
-    if isinstance(value, float) and not math.isfinite(value):
-        return Text("–")
-    text = format(value, form)
-    if isinstance(value, float) and float(text) == 0:
-        text = text.lstrip("-")
-    return Text(printable(text))
+def print_report(report: AnyReport) -> None:
+    """Print the report of a solved hour, day or repeated market."""
+    console, case = plain_console(), report.scenario
+    if isinstance(report, RepeatReport):
+        print_title(f"{case.name}: {terms(report.result)}")
+        console.print(report.result.message)
+        print_repeat_tables(report.result)
+        report = report.last
+    else:
+        print_title(f"{case.name}: {_conditions(report)}")
+        _print_ending(report.result)
+        console.print()
+        for label, text in _total_lines(report):
+            console.print(printable(f"{label:<11}{text}"))
+        (print_day_tables if isinstance(report, DayReport) else print_hour_tables)(report.result)
+    if report.settlement:
+        print_settlement(report)
 
 
-def print_table(frame: pd.DataFrame, noun: str, columns: Columns, most: int = _MOST_ROWS) -> None:
-    """Print the columns that `frame` has."""
-    shown = {"id": (noun, "")} | ({"name": ("Name", "")} if frame["name"].any() else {})
-    shown |= {key: value for key, value in columns.items() if key in frame}
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for heading, form in shown.values():
-        table.add_column(heading, justify="right" if form else "left", overflow="fold")
-    for row in frame.head(most).reset_index().to_dict("records"):
-        table.add_row(*(_cell(row[key], form) for key, (_, form) in shown.items()))
-    console = plain_console()
-    console.print()
-    console.print(table)
-    if len(frame) > most:
-        console.print(f"… and {len(frame) - most} more; --json lists them all.")
+def _conditions(report: Report) -> str:
+    case, settings = report.scenario, report.scenario.settings
+    span = f"{case.n_periods} period{'s' * (case.n_periods > 1)} of {case.period_h:g} h, "
+    beta = f", β = {settings.beta:g}" if settings.beta else ""
+    text = f"rule {report.result.rule}, w = {settings.w:g}{beta}{FLOWS[settings.flow]}"
+    return span + text if case.n_periods else text
 
 
-def price_unit(result: Result) -> str:
-    weights = Weights(result.cost_weight, result.emission_weight)
-    return f"{weights.unit(result.scenario.currency)}/MWh"
+def _total_lines(report: Report) -> Iterator[tuple[str, str]]:
+    """An hour has rates, such as `cost_per_h` and `loss_mw`, and a day has `cost` and `loss_mwh`."""
+    result, case = report.result, report.scenario
+    is_day = isinstance(report, DayReport)
 
+    def money(name: str) -> str:
+        if is_day:
+            return f"{report.total(name):.2f} {case.currency}"
+        return f"{report.total(f'{name}_per_h'):.4f} {case.currency}/h"
 
-def _unit_states(units: pd.DataFrame) -> pd.Series:
-    at_min = units.p_mw <= units.p_min_mw + 10 * EDGE_MW
-    at_max = units.p_mw >= units.p_max_mw - 10 * EDGE_MW
-    states = pd.Series("", index=units.index).mask(at_min, "at min").mask(at_max, "at max")
-    return states.mask(at_min & at_max, "fixed").mask(~units.in_service, "off")
+    def power(name: str) -> str:
+        if is_day:
+            return f"{result.totals[name].sum() * case.period_h:z.1f} MWh"
+        return f"{report.total(name):z.3f} MW"
 
-
-def _unit_columns(case: Scenario, more: Columns | None = None) -> Columns:
-    reactive = {"q_mvar": ("Q (MVAr)", ".3f")} if case.settings.flow == "ac" else {}
-    return {
-        "bus": ("Bus", ""),
-        "p_mw": ("P (MW)", ".3f"),
-        **reactive,
-        **(more or {}),
-        "state": ("", ""),
-    }
-
-
-def _voltage_columns(case: Scenario) -> Columns:
-    """A DC flow has angles only, and a copper plate not even those."""
-    angle = {"va_deg": ("Angle (°)", ".3f")}
-    return {"ac": {"vm_pu": ("V (pu)", ".4f")} | angle, "dc": angle}.get(case.settings.flow, {})
-
-
-_LINES = {
-    "from_bus": ("From", ""),
-    "to_bus": ("To", ""),
-    "p_from_mw": ("P from (MW)", ".3f"),
-    "p_to_mw": ("P to (MW)", ".3f"),
-    "loss_mw": ("Loss (MW)", ".3f"),
-}
+    if not is_day:
+        yield "Objective", f"{result.objective:.4f}"
+    yield "Gap", _gap_text(result)
+    yield "Cost", money("cost")
+    if case.demands:
+        yield "Value", money("value")
+    if case.demands and not is_day:
+        yield "Welfare", money("welfare")
+    if emits(case):
+        emitted = f"{result.emission_t:.6g} t" if is_day else f"{result.emission_t_per_h:.6f} t/h"
+        yield "Emission", f"{emitted} {_emission_terms(result)}".strip()
+    if case.demands and not is_day:
+        yield "Load", f"{power('load_mw')} fixed, and {result.demands.p_mw.sum():.3f} MW bought"
+    else:
+        yield "Load", power("load_mw")
+    yield "Loss", power("loss_mw")
 
 
 def percent(share: float) -> str:
@@ -113,7 +98,7 @@ def shortfall(result: Result | DayResult) -> str:
     return ", ".join(parts)
 
 
-def print_ending(result: Result | DayResult) -> None:
+def _print_ending(result: Result | DayResult) -> None:
     console = plain_console()
     steps = "1 step" if result.steps == 1 else f"{result.steps} steps"
     work = f"{steps} and {result.load_flows} load flows. {result.message}"
@@ -125,8 +110,10 @@ def print_ending(result: Result | DayResult) -> None:
         console.print(f"Converged in {work}", soft_wrap=True)
 
 
-def gap_text(result: Result | DayResult) -> str:
+def _gap_text(result: Result | DayResult) -> str:
     if result.gap is None and nonconvex_units(result.scenario):
+        if isinstance(result, DayResult):
+            return "unknown: the case is non-convex"
         return "unknown: `pspa compare` finds the global optimum of a copper plate"
     if result.gap is None:
         return f"unknown: rule {OPTIMAL_RULE} finds no optimum"
@@ -134,67 +121,10 @@ def gap_text(result: Result | DayResult) -> str:
     return f"{percent(result.gap)} to the optimum{prices}"
 
 
-def emission_terms(result: Result | DayResult) -> str:
+def _emission_terms(result: Result | DayResult) -> str:
     settings = result.scenario.settings
     price = f"at a price of {result.emission_price:.6g} {result.scenario.currency}/t"
     if (cap := settings.emission_cap_t_per_h) is None:
         return price if result.emission_price else ""
     binds = result.emission_price > settings.emission_price
     return f"{price}; the cap of {cap:g} t/h {'binds' if binds else 'does not bind'}"
-
-
-def print_run(result: Result) -> None:
-    case, console = result.scenario, plain_console()
-    settings = case.settings
-    beta = f", β = {settings.beta:g}" if settings.beta else ""
-    title = f"{case.name}: rule {result.rule}, w = {settings.w:g}{beta}{FLOWS[settings.flow]}"
-    console.print(title, style="bold")
-    print_ending(result)
-    emits = any(map(has_emission, case.units))
-    console.print(f"\nObjective  {result.objective:.4f}")
-    console.print(f"Gap        {gap_text(result)}")
-    console.print(f"Cost       {result.cost_per_h:.4f} {case.currency}/h")
-    if case.demands:
-        console.print(f"Value      {result.value_per_h:.4f} {case.currency}/h")
-        console.print(f"Welfare    {result.welfare_per_h:.4f} {case.currency}/h")
-    console.print(
-        f"Emission   {f'{result.emission_t_per_h:.6f} t/h' if emits else 'no curves given'}"
-    )
-    if terms := emission_terms(result):
-        console.print(f"           {terms}")
-    bought = f" fixed, and {result.demands.p_mw.sum():.3f} MW bought" if case.demands else ""
-    console.print(f"Load       {result.load_mw:.3f} MW{bought}")
-    console.print(f"Loss       {result.loss_mw:.3f} MW")
-    print_table(result.units.assign(state=_unit_states(result.units)), "Unit", _unit_columns(case))
-    if case.demands:
-        states = _unit_states(result.demands.assign(p_min_mw=0.0))
-        value = {"value_per_h": (f"Value ({case.currency}/h)", ".2f")}
-        print_table(result.demands.assign(state=states), "Buyer", _unit_columns(case, value))
-
-    form = ".3f" if result.buses.price.abs().max() >= 10 else ".5f"
-    prices = {"price": (f"Price ({price_unit(result)})", form)}
-    parts = {f"{part}_price": (part.title(), form) for part in ("energy", "loss", "congestion")}
-    load = {"load_mw": ("Load (MW)", ".2f")}
-    print_table(
-        result.buses,
-        "Bus",
-        prices | parts | load | ({} if "energy_price" in result.buses else _voltage_columns(case)),
-    )
-    congested = result.lines[result.lines.toll > 0]
-    if len(congested):
-        columns = {key: _LINES[key] for key in ("from_bus", "to_bus", "p_from_mw")}
-        print_table(
-            congested,
-            "Full line",
-            columns | {"rating_mw": ("Rating (MW)", ".1f"), "toll": ("Toll", form)},
-        )
-
-
-def print_flow(result: FlowResult) -> None:
-    case, console = result.scenario, plain_console()
-    console.print(f"{case.name}: load flow{FLOWS[case.settings.flow]}", style="bold")
-    console.print(f"Load {result.load_mw:.3f} MW, loss {result.loss_mw:.3f} MW")
-    print_table(result.units, "Unit", _unit_columns(case))
-    print_table(result.buses, "Bus", _voltage_columns(case) | {"load_mw": ("Load (MW)", ".2f")})
-    if case.settings.flow != "copper":
-        print_table(result.lines, "Line", _LINES)

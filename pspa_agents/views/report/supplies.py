@@ -4,11 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from pspa_agents.files import printable
 from pspa_agents.market.record.result import Result
 from pspa_agents.studies.supplies import Supplies
 from pspa_agents.views.report.export import json_rows
-from pspa_agents.views.report.summary import plain_console, print_table
+from pspa_agents.views.report.terminal import print_table, print_title
 
 _MOST_NAMED = 3
 _EMISSION = {"emission_t_per_h": ("Emission (t/h)", ".6f")}
@@ -35,7 +34,7 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 def print_supplies(result: Result, supplies: Supplies) -> None:
     step = "" if supplies.step is None else f", step {supplies.step}"
     title = f"{result.scenario.name}: rule {result.rule}{step}"
-    plain_console().print(printable(title), style="bold")
+    print_title(title)
     emission = _EMISSION if supplies.units.emission_t_per_h.any() else {}
 
     top = _named(supplies.table).groupby("to_bus", sort=False).head(_MOST_NAMED)
@@ -55,7 +54,7 @@ def print_supplies(result: Result, supplies: Supplies) -> None:
 def print_suppliers(supplies: Supplies) -> None:
     """Every row of the table, which should be those of one bus."""
     ((id, bus),) = supplies.buses.iterrows()
-    plain_console().print(printable(f"Bus {id} uses {bus.consumption_mw:.3f} MW"), style="bold")
-    rows = _named(supplies.table).assign(name="", percent=100 * supplies.table.share)
+    print_title(f"Bus {id} uses {bus.consumption_mw:.3f} MW")
+    rows = _named(supplies.table).assign(percent=100 * supplies.table.share)
     columns = {"from_bus": ("At bus", ""), "p_mw": ("P (MW)", ".3f"), "percent": ("%", ".1f")}
     print_table(rows, "Source", columns | (_EMISSION if bus.emission_t_per_h else {}))

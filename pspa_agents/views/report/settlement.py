@@ -1,0 +1,97 @@
+"""Who pays whom, over an hour or a day, in a terminal."""
+
+from pspa_agents.studies.report import Report
+from pspa_agents.views.report.terminal import Columns, plain_console, print_table
+
+# By their names over a day. Those of an hour end in _per_h.
+_AMOUNTS = {
+    "load_payment": "Loads pay",
+    "unit_revenue": "Units earn",
+    "storage_profit": "Stores earn",
+    "loss_surplus": "Loss surplus",
+    "congestion_rent": "Congestion rent",
+    "emission_receipts": "Emission receipts",
+    "producer_surplus": "Producer surplus",
+    "consumer_surplus": "Consumer surplus",
+    "welfare": "Welfare",
+}
+_ACCOUNTS = {
+    "loads": "Load at bus",
+    "demands": "Buyer",
+    "units": "Unit",
+    "storage": "Store",
+    "lines": "Congested line",
+}
+_QUANTITIES = {
+    "load_mw": "Load (MW)",
+    "p_mw": "P (MW)",
+    "flow_mw": "Flow (MW)",
+    "energy_mwh": "Energy (MWh)",
+    "bought_mwh": "Bought (MWh)",
+    "sold_mwh": "Sold (MWh)",
+}
+_PRICES = {"price": "Price", "toll": "Shadow price"}
+_MONEY = {
+    "payment": "Pays",
+    "paid": "Paid",
+    "value": "Value",
+    "surplus": "Surplus",
+    "revenue": "Revenue",
+    "fuel": "Fuel",
+    "emission_charge": "Emission",
+    "profit": "Profit",
+    "congestion_rent": "Rent",
+}
+
+
+def print_settlement(report: Report) -> None:
+    console, case = plain_console(), report.scenario
+    totals, tables = report.settlement_parts
+    amounts = {name.removesuffix("_per_h"): value for name, value in totals.items()}
+    span = " over the day" if case.n_periods else ""
+    console.print(f"\nSettlement{span}, in {amounts['amount_unit']}", style="bold")
+    if amounts.get("cost_weight", 1) != 1:
+        console.print(_meaning(amounts["cost_weight"], amounts["emission_weight"], case.currency))
+
+    hidden = set() if len(tables["demands"]) else {"consumer_surplus", "welfare"}
+    hidden |= set() if amounts["emission_receipts"] else {"emission_receipts", "emission_charge"}
+    hidden |= set() if case.storage else {"storage_profit"}
+    digits = 2 if case.n_periods or abs(amounts["load_payment"]) >= 1000 else 4
+    for name, label in _AMOUNTS.items():
+        if name in amounts and name not in hidden:
+            console.print(f"{label:<17}{amounts[name]:z14.{digits}f}")
+
+    accounts = {
+        name: table.set_index("id").rename(columns=lambda key: key.removesuffix("_per_h"))
+        for name, table in tables.items()
+        if len(table)
+    }
+    if "demands" in accounts and "loads" in accounts:
+        fixed = f"{accounts['loads'].payment.sum():z.{digits}f}"
+        console.print(
+            f"Fixed loads state no value, so the {fixed} that they pay comes off consumer surplus."
+        )
+    if "lines" in accounts:
+        lines = accounts["lines"].drop(columns="surplus")
+        accounts["lines"] = lines[lines.congestion_rent > 0]
+    columns: Columns = {key: (heading, ".2f") for key, heading in _QUANTITIES.items()}
+    columns |= {key: (heading, f".{digits + 1}f") for key, heading in _PRICES.items()}
+    columns |= {key: (text, f".{digits}f") for key, text in _MONEY.items() if key not in hidden}
+    for name, noun in _ACCOUNTS.items():
+        if len(accounts.get(name, ())):
+            print_table(accounts[name], noun, columns)
+
+
+def _meaning(cost_weight: float, emission_weight: float, currency: str) -> str:
+    """What the amounts stand for when emission has a weight."""
+    if not cost_weight:
+        return (
+            "Only emission counts, so these amounts are not money. "
+            f"Divide them by {emission_weight:g} for t/h."
+        )
+    return (
+        f"These amounts are not money: they count {cost_weight:g} for each {currency} "
+        f"and {emission_weight:g} for each tonne. Divide them by {cost_weight:g} for "
+        f"{currency}/h in a market that charges "
+        f"{emission_weight / cost_weight:g} {currency} a tonne."
+    )
