@@ -74,7 +74,9 @@ def check_target(path: str | os.PathLike[str], *, overwrite: bool) -> None:
         if not overwrite:
             hint = "choose another name, or overwrite it: --overwrite, or overwrite=True in Python"
             raise InputError(Fault("already exists", shown, hint=hint))
-    folder = next(parent for parent in Path(os.path.realpath(path)).parents if os.path.exists(parent))
+    folder = next(
+        parent for parent in Path(os.path.realpath(path)).parents if os.path.exists(parent)
+    )
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(Fault(f"cannot be written in {folder}", shown))
 

@@ -42,7 +42,9 @@ def _root(
 
 for _name in chain(*COMMANDS.values()):
     _module = import_module(f"pspa_agents.cli.commands.{_name}")
-    app.command(_name, cls=GroupedHelp, epilog="\n".join(_module.EXAMPLES))(guarded(_module.command))
+    app.command(_name, cls=GroupedHelp, epilog="\n".join(_module.EXAMPLES))(
+        guarded(_module.command)
+    )
 
 
 def main() -> None:

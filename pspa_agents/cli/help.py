@@ -45,7 +45,11 @@ class CommandList(TyperGroup):
 def _row(parameter: Any) -> tuple[str, str]:
     text, default = parameter.help or "", parameter.default
     if type(default) in (int, float, str):
-        text += f" The default is {default:g}." if type(default) is float else f" The default is {default}."
+        text += (
+            f" The default is {default:g}."
+            if type(default) is float
+            else f" The default is {default}."
+        )
     if parameter.param_type_name == "argument":
         name = parameter.metavar or parameter.name.upper()
         return name if parameter.required else f"[{name}]", text

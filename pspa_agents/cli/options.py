@@ -16,7 +16,9 @@ OWN, TRADED, SETTINGS, RESULTS = "Options", "What is traded", "Settings", "Resul
 Command = Callable[..., None]
 
 
-def option(text: str, metavar: str | None = None, *names: str, under: str = OWN, **more: Any) -> Any:
+def option(
+    text: str, metavar: str | None = None, *names: str, under: str = OWN, **more: Any
+) -> Any:
     """An option with its help, the name of its value, and the heading that it stands under."""
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=under, **more)
 

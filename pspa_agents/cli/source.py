@@ -3,9 +3,8 @@
 Mesa and pandas are imported inside functions, so that `pspa --help` need not wait for them.
 """
 
-import shlex
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,14 +12,14 @@ import typer
 from pspa_agents.cli import own_code
 from pspa_agents.cli.options import SETTINGS, TRADED, option, setting
 from pspa_agents.cli.status import NoSolution
-from pspa_agents.errors import Fault, InputError
+from pspa_agents.errors import Fault, InputError, suggest
+from pspa_agents.scenario.events import SHOCK_EXAMPLE, Event, parse_shock
 from pspa_agents.scenario.settings import Settings
 
 if TYPE_CHECKING:
     from pspa_agents.day.result import DayResult
     from pspa_agents.firms.result import RepeatResult
     from pspa_agents.market.record.result import Result
-    from pspa_agents.scenario.events import Event
     from pspa_agents.scenario.scenario import Scenario
     from pspa_agents.studies.report import AnyResult
 
@@ -29,7 +28,6 @@ GRID_SETTINGS = "flow line_limits reactive_limits more"
 MARKET_SETTINGS = f"{GRID_SETTINGS} emission_price emission_cap_t_per_h seed"
 ALL_SETTINGS = f"{MARKET_SETTINGS} rule w beta starts"
 
-SHOCK_EXAMPLE = '--shock "load bus=3 load_mw=40"'
 _USUAL_ROUNDS = 100
 _CASE_HELP = (
     "The name of a bundled scenario (see `pspa scenarios`), a scenario file, a folder of CSV "
@@ -37,7 +35,8 @@ _CASE_HELP = (
 )
 _SHOCK_HELP = (
     f"Change the scenario as an event does, such as {SHOCK_EXAMPLE}. A single hour settles first, "
-    "and then answers the shock. May be repeated."
+    "and then answers the shock. In a day or a repeated market, the shock holds from its period=N "
+    "or round=N on, or else from the start. May be repeated."
 )
 _STRATEGY_HELP = (
     "The strategy of all firms, or of one: truthful, best-markup, best-quantity, roth-erev, or "
@@ -63,7 +62,9 @@ class Source:
         int | None,
         option("How many rounds the firms play.", "N", "--rounds", "--days", under=TRADED),
     ] = None
-    strategy: Annotated[list[str] | None, option(_STRATEGY_HELP, "[FIRM=]NAME", under=TRADED)] = None
+    strategy: Annotated[list[str] | None, option(_STRATEGY_HELP, "[FIRM=]NAME", under=TRADED)] = (
+        None
+    )
 
     rule: Annotated[str | None, RULE] = None
     flow: Annotated[str | None, setting("flow", "ac|dc|copper")] = None
@@ -128,8 +129,11 @@ class Source:
         return own_code.strategies_from(self.strategy or [], self.scenario)
 
     @cached_property
-    def events(self) -> "list[Event]":
-        return [_event(text) for text in self.shock or ()]
+    def events(self) -> list[Event]:
+        events = [parse_shock(text) for text in self.shock or ()]
+        if any("step" in event.model_fields_set for event in events):
+            raise InputError("--shock takes no step: it comes once the market has settled")
+        return events
 
     def read(self) -> None:
         """Read every input now, so that it is known which files no output may replace."""
@@ -142,11 +146,25 @@ class Source:
 
         return self.scenario if self.hour is None else period_alone(self.scenario, self.hour)
 
-    def shocked(self) -> "Scenario":
-        """The same after the shocks, for a command that does not trade its way through them."""
-        from pspa_agents.studies.inputs import after_events
+    def shocked(self, repeated: bool = False) -> "Scenario":
+        """The same with the shocks. One that names no period or round is applied at once."""
+        return self._with_shocks(self.picked(), repeated)
 
-        return after_events(self.picked(), self.events)
+    def _with_shocks(self, case: "Scenario", repeated: bool = False) -> "Scenario":
+        from pspa_agents.scenario.changes import apply_event, with_events
+
+        self._check_shocks(case, repeated)
+        case = reduce(apply_event, [event for event in self.events if event.at_step], case)
+        return with_events(case, [event for event in self.events if not event.at_step])
+
+    def _check_shocks(self, case: "Scenario", repeated: bool = False) -> None:
+        for text, event in zip(self.shock or (), self.events, strict=True):
+            if event.period and not case.n_periods:
+                cause = "names a period, and a single hour has none"
+                raise InputError(Fault(cause, place=f"--shock {text!r}", hint="leave it out"))
+            if event.round and not repeated:
+                cause, hint = "names a round, and only a repeated market has rounds", "leave it out"
+                raise InputError(Fault(cause, place=f"--shock {text!r}", hint=hint))
 
     def trade_hour(self, record: Any = "auto") -> "Result":
         """A single hour. Each shock comes when the market has settled."""
@@ -159,6 +177,7 @@ class Source:
             check_span(self.scenario, day=False)
             return saved
         model = MarketModel(self.picked(), record=record, **self.settings)
+        self._check_shocks(model.case)
         _trade(model, "Trading: step {}")
         for event in self.events:
             model.shock(event)
@@ -172,9 +191,8 @@ class Source:
         if saved := self._saved_market():
             check_span(self.scenario, day=True)
             return saved
-        if self.events:
-            raise InputError("--shock is for a single hour: `pspa run CASE --hour N` takes it")
-        model = DayModel(self.scenario, record=record, agents=self.agents, **self.settings)
+        case = self._with_shocks(self.scenario)
+        model = DayModel(case, record=record, agents=self.agents, **self.settings)
         _trade(model, "Trading: step {}")
         return model.result()
 
@@ -199,7 +217,9 @@ class Source:
             self.refuse_changes()
             return self.saved
         n_rounds = checked_days(_USUAL_ROUNDS if self.n_rounds is None else self.n_rounds)
-        model = RepeatModel(self.picked(), strategies=self.strategies, **self.settings)
+        model = RepeatModel(
+            self.shocked(repeated=True), strategies=self.strategies, **self.settings
+        )
         _trade(model, f"Bidding: round {{}} of {n_rounds}", n_rounds)
         return model.result()
 
@@ -219,8 +239,6 @@ class Source:
 
 def setting_pair(flag: str, text: str) -> tuple[str, str]:
     """The two parts of KEY=VALUE, where the key must be a setting."""
-    from pspa_agents.scenario.wording import suggest
-
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise InputError(f"{flag} {text!r} should look like KEY=VALUE")
@@ -228,22 +246,6 @@ def setting_pair(flag: str, text: str) -> tuple[str, str]:
         hint = suggest(key, list(Settings.model_fields))
         raise InputError(Fault(f"unknown setting {key!r}", place=flag, hint=hint))
     return key, value
-
-
-def _event(text: str) -> "Event":
-    from pspa_agents.market.initialisation.shocks import make_event
-
-    try:
-        kind, *pairs = shlex.split(text)
-        keys = dict(pair.split("=", 1) for pair in pairs)
-    except ValueError:
-        raise InputError(f"--shock {text!r} should look like {SHOCK_EXAMPLE}") from None
-    if "step" in keys:
-        raise InputError(f"--shock {text!r} takes no step: it comes once the market has settled")
-    try:
-        return make_event(**keys | {"kind": kind})
-    except InputError as error:
-        raise InputError(f"--shock {text!r}: {error}") from None
 
 
 def _trade(model: Any, label: str, most_steps: float = float("inf")) -> None:

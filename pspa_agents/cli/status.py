@@ -13,7 +13,7 @@ from pspa_agents.files import protect_inputs
 NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-class NoSolution(Exception):  # noqa: N818
+class NoSolution(Exception):
     """The input is valid, but the market found no solution. The message says why."""
 
 

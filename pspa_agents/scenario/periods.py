@@ -41,7 +41,9 @@ def check_span(case: Scenario, day: bool) -> None:
         raise InputError(Fault("has no profiles, so it is a single hour", case.source, hint=hint))
     if case.n_periods and not day:
         cause = f"is a day of {case.n_periods} periods, and this works on a single hour"
-        hint = f"use `pspa day {case.source or 'CASE'}`, or DayModel in Python"
+        hint = (
+            f"pick a period with --hour N; or use `pspa day {case.source or 'CASE'}`, or DayModel"
+        )
         raise InputError(Fault(cause, case.source, hint=hint))
 
 

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.files import note_input
 from pspa_agents.scenario.limits import MAX_FILE_BYTES, check_size
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -20,6 +21,7 @@ _SAVE_AS_UTF8 = "save it as UTF-8"
 
 
 def read_bytes(path: Path) -> bytes:
+    note_input(path)
     try:
         if not path.is_file():
             raise InputError(Fault("is not an ordinary file", str(path)))

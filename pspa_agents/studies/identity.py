@@ -55,6 +55,10 @@ def input_digests(plan: Plan, keys: Keys) -> dict[str, str]:
     }
     if any(plan.terms):  # Studies from before there were any have no such digest.
         parts[_TERMS] = plan.terms
+    if plan.scenario.events:  # Only those with a period or a round are left in a study.
+        parts["events"] = [
+            event.model_dump(exclude_defaults=True) for event in plan.scenario.events
+        ]
     if plan.seeds[0] is not None:
         parts["seeds"] = plan.seeds
     if plan.play:
@@ -75,7 +79,7 @@ def differences(plan: Plan, keys: Keys, digests: dict[str, Any]) -> list[str]:
     added = {table for table, key in set(keys_beyond(scenario, keys)) - inferred} - _NO_INPUTS
     newer = {"settings" if table == "settings" else "grid" for table in added}
     own = input_digests(plan, keys)
-    names = dict.fromkeys([*own, _TERMS])
+    names = dict.fromkeys([*own, *digests])
     return [name for name in names if name in newer or digests.get(name) != own.get(name)]
 
 

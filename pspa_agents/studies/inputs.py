@@ -1,27 +1,26 @@
 """The scenario that a study starts from."""
 
-from collections.abc import Iterable
 from os import PathLike
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.market.initialisation import setup, shocks
+from pspa_agents.market.initialisation import setup
 from pspa_agents.scenario.checks import check_scenario
-from pspa_agents.scenario.events import Event
-from pspa_agents.scenario.periods import period_case, period_name
+from pspa_agents.scenario.periods import after_period_events, period_case, period_name
 from pspa_agents.scenario.scenario import Scenario
 
 Source = Scenario | str | PathLike[str]
 
 
 def steady_case(scenario: Source, flow: str | None = None) -> Scenario:
-    """The checked scenario without its events, which would undo what a study varies."""
+    """The checked scenario without its events at steps, which would undo what a study varies."""
     case = setup.opened(scenario, flow)
     case = case.model_copy(update={"settings": case.settings.changed(flow=flow)})
     check_scenario(case)
-    if not case.events:
+    timed = tuple(event for event in case.events if not event.at_step)
+    if len(timed) == len(case.events):
         return case
     note = "the scenario's events are ignored: this is its grid before the first one"
-    return case.model_copy(update={"events": (), "notes": (*case.notes, note)})
+    return case.model_copy(update={"events": timed, "notes": (*case.notes, note)})
 
 
 def check_period(day: Scenario, number: int) -> None:
@@ -46,11 +45,6 @@ def period_alone(day: Scenario, number: int) -> Scenario:
     if ignored := [link for link, present in links.items() if present]:
         notes += (f"{name} is taken alone, without the day's {' and '.join(ignored)}",)
     # With no state of charge to keep, a store would give energy for nothing.
-    hour = period_case(day.model_copy(update={"storage": ()}), number - 1)
+    unlinked = after_period_events(day, number - 1).model_copy(update={"storage": (), "events": ()})
+    hour = period_case(unlinked, number - 1)
     return hour.model_copy(update={"name": f"{day.name}, {name}", "notes": notes})
-
-
-def after_events(scenario: Scenario, events: Iterable[Event]) -> Scenario:
-    for event in events:
-        scenario = shocks.after(scenario, event)
-    return scenario

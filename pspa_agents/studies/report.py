@@ -97,7 +97,9 @@ class Report:
             "emission_price": result.emission_price,
         }
         p_mw = result.units.p_mw.to_numpy().reshape(-1, len(self.scenario.units)).mean(axis=0)
-        return row | {name: float(value) for name, value in figures.items()} | {"p_mw": p_mw.tolist()}
+        return (
+            row | {name: float(value) for name, value in figures.items()} | {"p_mw": p_mw.tolist()}
+        )
 
     def _hourly_figures(self) -> dict[str, float]:
         names = ("objective", "cost_per_h", "welfare_per_h", "emission_t_per_h", "loss_mw")

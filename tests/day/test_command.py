@@ -50,7 +50,7 @@ def test_the_summary_tables_and_saved_day(file, tmp_path):
     assert done.exit_code == 0 and "=[bold]Coal" in done.stdout and "Stores earn" in done.stdout
     assert pd.read_csv(out / "storage.csv").level_mwh.tolist() == approx([40, 0, 0], abs=0.01)
     assert pspa("day", kept, "--why", "--settle").stdout == done.stdout
-    assert "is a saved day" in pspa("explain", kept).stderr
+    assert "--hour N" in pspa("explain", kept).stderr
     assert pspa("run", "two-bus", "--out", out).exit_code == 0
     assert not (out / "storage.csv").exists()
 

@@ -2,8 +2,9 @@ import pytest
 
 from pspa_agents import DayModel, InputError, MarketModel, load_scenario
 from pspa_agents.studies import day_settlement
+from pspa_agents.studies.report import report_of
 from pspa_agents.studies.settlement import settle, settlement_tables
-from pspa_agents.views.report.studies import print_settlement
+from pspa_agents.views.report.settlement import print_settlement
 from tests.day.days import plate
 from tests.grids import edited, random_grid
 
@@ -62,7 +63,8 @@ def test_the_books_balance_on_random_grids(rule):
 
 def test_weighted_books_are_those_of_an_emission_tax(capsys):
     case = load_scenario("two-bus")
-    books = settle(MarketModel(case, "pool", w=0.8).run())
+    weighted = MarketModel(case, "pool", w=0.8).run()
+    books = settle(weighted)
     for unit in case.units:
         cost = tuple(c + 2.5 * e for c, e in zip(unit.cost, unit.emission, strict=True))
         case = edited(case, "units", unit.id, cost=cost)
@@ -71,12 +73,12 @@ def test_weighted_books_are_those_of_an_emission_tax(capsys):
     assert list(books.units.profit_per_h / 0.8) == pytest.approx(
         list(taxed.units.profit_per_h), rel=1e-4
     )
-    print_settlement(books)
+    print_settlement(report_of(weighted, settled=True))
     assert "charges 2.5 $ a tonne" in " ".join(capsys.readouterr().out.split())
 
 
 def test_emission_alone_is_not_called_money(capsys):
-    print_settlement(settle(MarketModel("two-bus", w=0).run()))
+    print_settlement(report_of(MarketModel("two-bus", w=0).run(), settled=True))
     assert "by 10 for t/h" in " ".join(capsys.readouterr().out.split())
 
 

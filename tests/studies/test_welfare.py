@@ -19,9 +19,9 @@ from pspa_agents import (
     sweep,
     trace_supplies,
 )
-from pspa_agents.views.report.export import run_json, write_tables
-from pspa_agents.views.report.studies import print_settlement
-from pspa_agents.views.report.summary import print_run
+from pspa_agents.studies.report import report_of
+from pspa_agents.views.report.export import report_json, write_tables
+from pspa_agents.views.report.summary import print_report
 from tests.buyers import pjm_with_buyers, with_buyers
 from tests.grids import edited, random_grid
 
@@ -72,8 +72,7 @@ def test_surpluses_and_rents_add_up_to_welfare(rule, line_limits, flow):
 
 def test_the_summary_says_how_fixed_load_counts(congested, capsys):
     books = settle(congested)
-    print_run(congested)
-    print_settlement(books)
+    print_report(report_of(congested, settled=True))
     text = " ".join(capsys.readouterr().out.split())
     assert "Value 5894.44" in text and "150.487 MW bought" in text and "Buyer" in text
     fixed_per_h = books.demands.surplus_per_h.sum() - books.consumer_surplus_per_h
@@ -81,23 +80,23 @@ def test_the_summary_says_how_fixed_load_counts(congested, capsys):
 
 
 def test_json_and_tables(congested, tmp_path):
-    data = json.loads(json.dumps(run_json(congested, settle(congested)), allow_nan=False))
+    data = json.loads(json.dumps(report_json(report_of(congested, True)), allow_nan=False))
     assert data["welfare_per_h"] == approx(5894.4422 - 22170.0795)
     assert [(row["id"], row["bus"]) for row in data["demands"]] == [(1, 4), (2, 5)]
     assert data["demands"][1]["p_mw"] == approx(50, abs=1e-3) and len(data["units"]) == 5
     assert data["settlement"]["demands"][1]["surplus_per_h"] == approx(375, abs=0.01)
 
-    write_tables(congested, tmp_path, settle(congested))
+    write_tables(report_of(congested, True), tmp_path)
     assert pd.read_csv(tmp_path / "demands.csv").p_mw.tolist() == approx([100.487, 50], abs=1e-3)
     assert {"1", "buyer 1"} < set(pd.read_csv(tmp_path / "trace_bids.csv").unit)
-    write_tables(MarketModel("two-bus").run(), tmp_path)
+    write_tables(report_of(MarketModel("two-bus").run()), tmp_path)
     assert not list(tmp_path.glob("*demands*"))
 
 
 def test_a_saved_run_keeps_its_buyers(congested, tmp_path):
     save_run(congested, tmp_path / "run.pspa")
     again = load_run(tmp_path / "run.pspa")
-    assert run_json(again, settle(again)) == run_json(congested, settle(congested))
+    assert report_json(report_of(again, True)) == report_json(report_of(congested, True))
     pd.testing.assert_frame_equal(again.history, congested.history, check_like=True)
     assert explain(again, 2, bus=4) == explain(congested, 2, bus=4)
 

@@ -22,7 +22,7 @@ def command(
     """Write a scenario in another format, and say what that format cannot hold."""
     from pspa_agents.scenario.save import save_scenario
 
-    scenario = source.shocked()
+    scenario = source.shocked(repeated=True)
     if overwrite:
         release_inputs()
     losses = save_scenario(scenario, target, overwrite=overwrite)

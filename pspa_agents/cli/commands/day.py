@@ -7,7 +7,7 @@ from pspa_agents.cli.source import ALL_SETTINGS, Source
 EXAMPLES = ["pspa day small-day --settle --why", "pspa day small-day --rule pool --plot day.png"]
 
 
-@takes("case agent", ALL_SETTINGS, REPORT)
+@takes("case shock agent", ALL_SETTINGS, REPORT)
 def command(
     source: Source,
     outputs: Outputs,

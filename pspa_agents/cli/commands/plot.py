@@ -9,7 +9,7 @@ from pspa_agents.cli.options import option, takes
 from pspa_agents.cli.outputs import Outputs
 from pspa_agents.cli.source import ALL_SETTINGS, Source
 from pspa_agents.cli.status import NoSolution, require_solution, warn
-from pspa_agents.errors import Fault, InputError
+from pspa_agents.errors import Fault, InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,8 +66,6 @@ def command(
 
 def _check_options(picture: str, source: Source, unit: str | None, step: int | None) -> None:
     """An option that the picture does not read is refused, and not ignored."""
-    from pspa_agents.scenario.wording import suggest
-
     if picture not in PICTURES:
         raise InputError(Fault(f"there is no picture {picture!r}", hint=suggest(picture, PICTURES)))
     if (picture == "unit") != (unit is not None):

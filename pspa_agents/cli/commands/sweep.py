@@ -26,9 +26,13 @@ def _axis(text: str, metavar: str = "VALUES", *names: str) -> Any:
     return option(text, metavar, *names, under="What to vary")
 
 
-@takes("case hour shock n_rounds strategy starts", GRID_SETTINGS, "as_json table plot width overwrite")
+@takes(
+    "case hour shock n_rounds strategy starts", GRID_SETTINGS, "as_json table plot width overwrite"
+)
 def command(
-    rule: Annotated[_Values, _axis(f"Such as {','.join(RULES)}, or FILE.py:CLASS.", "RULES")] = None,
+    rule: Annotated[
+        _Values, _axis(f"Such as {','.join(RULES)}, or FILE.py:CLASS.", "RULES")
+    ] = None,
     w: Annotated[
         _Values, _axis("Weights of cost. 0:1:0.1 if nothing else but β varies.", "VALUES", "--w")
     ] = None,
@@ -69,7 +73,7 @@ def command(
     settings, out = dict(source.settings), outputs.table
     if clash := [key for key in ("rule", "w", "beta") if key in settings]:
         raise InputError(f"--set {clash[0]}: a sweep takes this as --{clash[0]}")
-    scenario = steady_case(source.shocked(), settings.get("flow"))
+    scenario = steady_case(source.shocked(repeated=bool(source.n_rounds)), settings.get("flow"))
     lines = _words(outage, whole={str(line.id) for line in scenario.lines})
     rules = [rule_from(word) for word in _words(rule) or ()] or None
     axes = Axes(

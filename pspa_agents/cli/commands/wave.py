@@ -2,9 +2,10 @@ from typing import Annotated
 
 from pspa_agents.cli.options import option, takes
 from pspa_agents.cli.outputs import RUN_FILES, Outputs, print_json
-from pspa_agents.cli.source import ALL_SETTINGS, SHOCK_EXAMPLE, Source
+from pspa_agents.cli.source import ALL_SETTINGS, Source
 from pspa_agents.cli.status import require_solution, warn
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.scenario.events import SHOCK_EXAMPLE
 
 EXAMPLES = ['pspa wave ten-bus --rule marginal --shock "load bus=3 load_mw=40" --plot wave.png']
 

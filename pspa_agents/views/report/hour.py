@@ -3,8 +3,8 @@
 import pandas as pd
 
 from pspa_agents.market.economics.objective import Weights
-from pspa_agents.market.tolerances import EDGE_MW
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.tolerances import EDGE_MW
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.flow_alone import FlowResult
 from pspa_agents.views.report.terminal import Columns, plain_console, print_table, print_title

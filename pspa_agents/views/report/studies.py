@@ -154,7 +154,9 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     grid = _grid([*headings, ""], left=len(axes))
     grid.columns[-1].justify = "left"
     for row in table.head(_MOST_CASES).to_dict("records"):
-        remark = "" if row.get("supported", True) else "unsupported" if row["pareto"] else "dominated"
+        remark = (
+            "" if row.get("supported", True) else "unsupported" if row["pareto"] else "dominated"
+        )
         remark = "best compromise" if row["best_compromise"] else remark
         cells = [*(_axis_cell(row, key) for key in axes), *_figures(row, columns)]
         grid.add_row(*cells, remark if row["solved"] else "no solution")

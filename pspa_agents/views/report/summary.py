@@ -48,7 +48,7 @@ def _conditions(report: Report) -> str:
 
 
 def _total_lines(report: Report) -> Iterator[tuple[str, str]]:
-    """An hour has rates, such as `cost_per_h` and `loss_mw`, and a day has `cost` and `loss_mwh`."""
+    """An hour has rates, such as `cost_per_h`, where a day has amounts, such as `cost`."""
     result, case = report.result, report.scenario
     is_day = isinstance(report, DayReport)
 

@@ -37,7 +37,9 @@ def cell(value: Any, form: str = "") -> Text:
 
 def print_table(frame: pd.DataFrame, noun: str, columns: Columns, most: int = _MOST_ROWS) -> None:
     """Print the columns that `frame` has."""
-    shown = {"id": (noun, "")} | ({"name": ("Name", "")} if "name" in frame and frame["name"].any() else {})
+    shown = {"id": (noun, "")} | (
+        {"name": ("Name", "")} if "name" in frame and frame["name"].any() else {}
+    )
     shown |= {key: value for key, value in columns.items() if key in frame}
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading, form in shown.values():
