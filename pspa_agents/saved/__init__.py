@@ -17,10 +17,12 @@ from pspa_agents.market.record.result import Result
 from pspa_agents.saved import day as saved_day
 from pspa_agents.saved import hour as saved_hour
 from pspa_agents.saved.index import Array, Index, from_format_1
+from pspa_agents.scenario.versions import lowest_version
 
 SUFFIX = ".pspa"
 _HOUR, _DAY = "pspa-run", "pspa-day"
-_VERSIONS = {_HOUR: 2, _DAY: 1}  # the newest of each format
+_VERSIONS = {_HOUR: 3, _DAY: 2}  # the newest of each format
+_FOR_OLDER_SCENARIOS = {_HOUR: 2, _DAY: 1}  # which the second release can read
 _INDEX, _ARRAYS = "run.json", "arrays.bin"
 _MOST_BYTES = {_INDEX: 100_000_000, _ARRAYS: 1_000_000_000}
 
@@ -44,7 +46,9 @@ def write_run(result: Result | DayResult, stream: IO[bytes], file: str) -> None:
         kind, index = _DAY, saved_day.describe(result, store)
     else:
         kind, index = _HOUR, saved_hour.describe(result, store)
-    index = {"format": kind, "version": _VERSIONS[kind]} | index
+    is_older = max(map(lowest_version, (result.scenario, result.trace.scenario))) < 3
+    version = (_FOR_OLDER_SCENARIOS if is_older else _VERSIONS)[kind]
+    index = {"format": kind, "version": version} | index
     text = json.dumps(index, separators=(",", ":"), allow_nan=False).encode()
     _check_size(_INDEX, len(text), file)
     _check_size(_ARRAYS, sum(array.nbytes for array in arrays), file)

@@ -67,7 +67,9 @@ def plain(values: Mapping[str, Any]) -> dict[str, Any]:
 def spelt_out(scenario: Scenario) -> dict[str, Any]:
     """With every setting spelt out, since a later release may change a default."""
     stated = json.loads(scenario.model_dump_json(exclude_defaults=True))
-    return stated | {"settings": scenario.settings.model_dump()}
+    # Left out when it is unused, so that releases which lack it can read the file.
+    unused = {"lost_load_price"} if scenario.settings.lost_load_price is None else None
+    return stated | {"settings": scenario.settings.model_dump(exclude=unused)}
 
 
 def rebuild(index: Index, fetch: Fetch, file: str) -> Result:

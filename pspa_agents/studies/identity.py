@@ -79,7 +79,8 @@ def differences(plan: Plan, keys: Keys, digests: dict[str, Any]) -> list[str]:
     added = {table for table, key in set(keys_beyond(scenario, keys)) - inferred} - _NO_INPUTS
     newer = {"settings" if table == "settings" else "grid" for table in added}
     own = input_digests(plan, keys)
-    names = dict.fromkeys([*own, *digests])
+    # The first release listed itself among the inputs.
+    names = dict.fromkeys(name for name in (*own, *digests) if name != "release")
     return [name for name in names if name in newer or digests.get(name) != own.get(name)]
 
 

@@ -90,7 +90,7 @@ def test_a_saved_day_comes_back_whole(result, tmp_path):
 @pytest.mark.parametrize(
     ("alter", "words"),
     [
-        (lambda index: index.update(version=2), "reads up to 1"),
+        (lambda index: index.update(version=3), "reads up to 2"),
         (lambda index: index["periods"].pop(), "do not fit"),
         (lambda index: index["steps"][1]["tables"].pop("storage"), "lacks a table"),
         (lambda index: index["scenario"].pop("storage"), "damaged"),

@@ -102,7 +102,7 @@ def trades(index):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda i: i.update(version=3), "format 3.*upgrade"),
+        (lambda i: i.update(version=4), "format 4.*upgrade"),
         (lambda i: i.update(format="other"), "another kind"),
         (lambda i: i["outcome"].pop("feasible"), "outcome.feasible"),
         (lambda i: i["steps"].pop(1), "step 1 is missing"),
