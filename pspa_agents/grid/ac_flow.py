@@ -89,16 +89,18 @@ class AcFlow(Flow):
         share = weight / np.maximum(network.by_bus(weight), 1e-300)[bus]
         return np.where(holding, start + share * rest, given_mvar)
 
-    def bus_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
-        return sensitivity.complex_prices(self.jacobian, energy, tolls).real
+    def bus_prices(self, energy: np.ndarray, shadow_prices: np.ndarray | None = None) -> np.ndarray:
+        return sensitivity.complex_prices(self.jacobian, energy, shadow_prices).real
 
-    def unit_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
-        prices = sensitivity.complex_prices(self.jacobian, energy, tolls)[
+    def unit_prices(
+        self, energy: np.ndarray, shadow_prices: np.ndarray | None = None
+    ) -> np.ndarray:
+        prices = sensitivity.complex_prices(self.jacobian, energy, shadow_prices)[
             self.network.topology.unit_bus
         ]
         return prices.real + self.network.mvar_per_mw * prices.imag
 
-    def end_sensitivities(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def ptdf(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
         solved = self.jacobian.solve(
             sensitivity.end_gradients(self.jacobian, ends), transposed=True
         )
@@ -107,5 +109,7 @@ class AcFlow(Flow):
     def end_changes_mw(self, change_mw: np.ndarray) -> np.ndarray:
         return sensitivity.end_changes_mw(self.jacobian, self.network.bus_mva(change_mw))
 
-    def curvature(self, units: np.ndarray, energy: np.ndarray, tolls: np.ndarray) -> Curvature:
-        return loss_curvature(self.jacobian, units, energy, tolls)
+    def curvature(
+        self, units: np.ndarray, energy: np.ndarray, shadow_prices: np.ndarray
+    ) -> Curvature:
+        return loss_curvature(self.jacobian, units, energy, shadow_prices)

@@ -53,10 +53,12 @@ class CopperFlow(Flow):
         demand_mw[self.network.plate] = self.network.load_mw.sum() + self.loss_mw
         return demand_mw
 
-    def bus_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
+    def bus_prices(self, energy: np.ndarray, shadow_prices: np.ndarray | None = None) -> np.ndarray:
         return energy[self.network.island]
 
-    def unit_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
+    def unit_prices(
+        self, energy: np.ndarray, shadow_prices: np.ndarray | None = None
+    ) -> np.ndarray:
         prices = super().unit_prices(energy)
         return prices * self.formula.delivery(self.p_mw) if self.formula else prices
 
@@ -66,12 +68,14 @@ class CopperFlow(Flow):
             return super().delivery_fall_per_mw
         return 2 * np.abs(self.formula.b) @ (self.network.p_max_mw > self.network.p_min_mw)
 
-    def curvature(self, units: np.ndarray, energy: np.ndarray, tolls: np.ndarray) -> Curvature:
+    def curvature(
+        self, units: np.ndarray, energy: np.ndarray, shadow_prices: np.ndarray
+    ) -> Curvature:
         if not self.formula:
             return Curvature()
         return DenseCurvature(2 * energy[0] * self.formula.b[np.ix_(units, units)])
 
-    def end_sensitivities(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def ptdf(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
         return np.zeros((len(ends), len(units)))
 
     def end_changes_mw(self, change_mw: np.ndarray) -> np.ndarray:

@@ -17,17 +17,19 @@ from pspa_agents.grid.sensitivity import complex_prices
 _MOST_DENSE_UNITS = 200
 
 
-def _voltage_hessian(jacobian: Jacobian, energy: np.ndarray, tolls: np.ndarray) -> csc_array:
-    """W, of Σ price·injection + Σ toll·flow. Each term goes as exp(ln V_i + conj(ln V_k))."""
+def _voltage_hessian(
+    jacobian: Jacobian, energy: np.ndarray, shadow_prices: np.ndarray
+) -> csc_array:
+    """W, of Σ price·injection + Σ shadow price·flow. A term goes as exp(ln V_i + conj ln V_k)."""
     network, v_pu = jacobian.layout.network, jacobian.v_pu
-    terms = complex_prices(jacobian, energy, tolls).conj()[network.y_row] * jacobian.terms
-    ends = np.flatnonzero(tolls)
+    terms = complex_prices(jacobian, energy, shadow_prices).conj()[network.y_row] * jacobian.terms
+    ends = np.flatnonzero(shadow_prices)
     near, far = v_pu[network.end_bus[ends]], v_pu[network.far_bus[ends]]
     for entry, current in (
         (network.own_entry, network.y_own[ends] * near),
         (network.far_entry, network.y_far[ends] * far),
     ):
-        np.add.at(terms, entry[ends], tolls[ends] * near * current.conj())
+        np.add.at(terms, entry[ends], shadow_prices[ends] * near * current.conj())
     paired = terms + terms[network.mirror].conj()
     row_sums = np.add.reduceat(paired, network.y_start[:-1])
     by_angle, by_magnitude = paired.copy(), 1j * paired
@@ -37,15 +39,17 @@ def _voltage_hessian(jacobian: Jacobian, energy: np.ndarray, tolls: np.ndarray) 
 
 
 def loss_curvature(
-    jacobian: Jacobian, units: np.ndarray, energy: np.ndarray, tolls: np.ndarray
+    jacobian: Jacobian, units: np.ndarray, energy: np.ndarray, shadow_prices: np.ndarray
 ) -> Curvature:
     """H among `units`, in price per MW, kept convex so that an auction has one outcome."""
     network = jacobian.layout.network
     injections = jacobian.layout.injections(units)
     if len(units) <= _MOST_DENSE_UNITS:
-        return _FormedCurvature(jacobian, _voltage_hessian(jacobian, energy, tolls), injections)
+        return _FormedCurvature(
+            jacobian, _voltage_hessian(jacobian, energy, shadow_prices), injections
+        )
     # Without eigenvalues to clip, keep the part that is convex by nature: the losses.
-    # A toll of −2·price on both its ends makes a negative resistance count as positive.
+    # A shadow price of −2·price on both its ends makes a negative resistance count as positive.
     price = np.abs(energy)
     negative = np.tile(network.impedance_pu.real < 0, 2)
     flips = -2 * price[network.island[network.end_bus]] * negative

@@ -99,15 +99,15 @@ class DcFlow(Flow):
     def end_mw(self) -> np.ndarray:
         return self.lines.end_power(self.va_rad, self.network.shift_rad)
 
-    def bus_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
+    def bus_prices(self, energy: np.ndarray, shadow_prices: np.ndarray | None = None) -> np.ndarray:
         prices = energy[self.network.island]
-        if tolls is None:
+        if shadow_prices is None:
             return prices
-        forward, backward = tolls.reshape(2, -1)
+        forward, backward = shadow_prices.reshape(2, -1)
         lines = self.lines
         return prices - lines.angles_rad(lines.across(lines.per_line * (forward - backward)))
 
-    def end_sensitivities(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def ptdf(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
         network, column = self.network, np.arange(len(ends))
         weight = np.tile(self.lines.per_line, 2)[ends]
         gradients = np.zeros((network.n_buses, len(ends)))

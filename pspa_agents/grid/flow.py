@@ -60,22 +60,29 @@ class Flow(ABC):
         """Two rows: the active power entering each line at its from end, and at its to end."""
 
     @abstractmethod
-    def bus_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
-        """What a MW is worth at each bus, given a price for each island and a toll on each end."""
+    def bus_prices(self, energy: np.ndarray, shadow_prices: np.ndarray | None = None) -> np.ndarray:
+        """Each bus's LMP, from an energy price for each island and a shadow price on each end."""
 
     @abstractmethod
+    def ptdf(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """Power transfer distribution factors, ∂P_end/∂P_unit, with a row for each line end."""
+
     def end_sensitivities(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """∂P_end/∂P_unit, a row for each of the line ends."""
+        return self.ptdf(ends, units)
 
     @abstractmethod
     def end_changes_mw(self, change_mw: np.ndarray) -> np.ndarray:
         """The first-order change at every line end, for a change in each unit's output."""
 
-    def unit_prices(self, energy: np.ndarray, tolls: np.ndarray | None = None) -> np.ndarray:
+    def unit_prices(
+        self, energy: np.ndarray, shadow_prices: np.ndarray | None = None
+    ) -> np.ndarray:
         """What a MW from each unit is worth: its bus's price, unless it is `network.unit_apart`."""
-        return self.bus_prices(energy, tolls)[self.network.topology.unit_bus]
+        return self.bus_prices(energy, shadow_prices)[self.network.topology.unit_bus]
 
-    def curvature(self, units: np.ndarray, energy: np.ndarray, tolls: np.ndarray) -> Curvature:
+    def curvature(
+        self, units: np.ndarray, energy: np.ndarray, shadow_prices: np.ndarray
+    ) -> Curvature:
         return Curvature()
 
     @property
@@ -85,7 +92,7 @@ class Flow(ABC):
 
     @cached_property
     def delivery(self) -> np.ndarray:
-        """d = −∂P_slack/∂P_bus: how much of one more MW at each bus reaches the slack bus."""
+        """Delivery factors, −∂P_slack/∂P_bus: how much of one more MW reaches the slack bus."""
         return self.bus_prices(np.ones(self.network.n_islands))
 
     @cached_property

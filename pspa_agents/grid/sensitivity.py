@@ -41,13 +41,13 @@ def end_changes_mw(jacobian: Jacobian, change_mva: np.ndarray) -> np.ndarray:
 
 
 def complex_prices(
-    jacobian: Jacobian, energy: np.ndarray, tolls: np.ndarray | None = None
+    jacobian: Jacobian, energy: np.ndarray, shadow_prices: np.ndarray | None = None
 ) -> np.ndarray:
-    """The value of P + jQ at each bus, given a price for each slack bus and a toll on each end."""
+    """The value of P + jQ at each bus, from the slack buses' prices and the ends' shadow prices."""
     gradient = jacobian.slack_gradient * energy[jacobian.layout.island]
-    if tolls is not None and tolls.any():
-        ends = np.flatnonzero(tolls)
-        gradient += end_gradients(jacobian, ends) @ tolls[ends]
+    if shadow_prices is not None and shadow_prices.any():
+        ends = np.flatnonzero(shadow_prices)
+        gradient += end_gradients(jacobian, ends) @ shadow_prices[ends]
     prices = _per_bus(jacobian, -jacobian.solve(gradient, transposed=True))
     prices[jacobian.layout.network.topology.slack] = energy
     return prices

@@ -42,7 +42,7 @@ def test_a_buyer_allows_for_the_losses_of_its_mvar(rule):
     assert result.buses.price[1] == approx(20, rel=1e-4)
 
 
-def test_a_toll_counts_what_its_mvar_add_to_the_line():
+def test_a_shadow_price_counts_what_its_mvar_add_to_the_line():
     result = MarketModel(with_buyer((0, 30), rating_mw=50), "pool", line_limits=True).run()
     bought_mw = -result.units.p_mw[2]
     assert sent_mw(bought_mw) == approx(50, abs=1e-3)

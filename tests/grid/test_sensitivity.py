@@ -63,26 +63,28 @@ def test_delivery_factors(probe):
     np.testing.assert_allclose(flow.unit_delivery, -derivative(lambda f: f.extra_mw[0]), atol=1e-6)
 
 
-def test_line_sensitivities_and_tolls(probe):
+def test_ptdfs_and_shadow_prices(probe):
     flow, units, derivative = probe
     expected = derivative(lambda f: f.end_mw.ravel()).T
     ends = np.arange(len(expected))
-    np.testing.assert_allclose(flow.end_sensitivities(ends, units), expected, atol=1e-6)
+    np.testing.assert_allclose(flow.ptdf(ends, units), expected, atol=1e-6)
     np.testing.assert_allclose(flow.end_changes_mw(1.0 * units), expected @ units, atol=1e-4)
-    tolls = np.sin(ends) ** 2
-    np.testing.assert_allclose(flow.unit_prices(np.zeros(1), tolls), -tolls @ expected, atol=1e-5)
+    shadow_prices = np.sin(ends) ** 2
+    np.testing.assert_allclose(
+        flow.unit_prices(np.zeros(1), shadow_prices), -shadow_prices @ expected, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("dense", [True, False])
 def test_loss_curvature(probe, dense, monkeypatch):
     flow, units, derivative = probe
     monkeypatch.setattr(curvature, "_MOST_DENSE_UNITS", 100 * dense)
-    energy, tolls = np.array([30.0]), np.zeros(flow.end_mw.size)
-    tolls[[1, -3]] = 2.0 * dense
-    found = flow.curvature(units, energy, tolls)
+    energy, shadow_prices = np.array([30.0]), np.zeros(flow.end_mw.size)
+    shadow_prices[[1, -3]] = 2.0 * dense
+    found = flow.curvature(units, energy, shadow_prices)
     change_mw = np.random.default_rng(0).normal(size=len(units))
-    at_buses = -change_mw @ derivative(lambda f: f.bus_prices(energy, tolls))
-    at_units = -change_mw @ derivative(lambda f: f.unit_prices(energy, tolls))
+    at_buses = -change_mw @ derivative(lambda f: f.bus_prices(energy, shadow_prices))
+    at_units = -change_mw @ derivative(lambda f: f.unit_prices(energy, shadow_prices))
     np.testing.assert_allclose(found.price_fall_everywhere(change_mw), at_buses, atol=1e-6)
     np.testing.assert_allclose(found.times(change_mw), at_units, atol=1e-6)
 

@@ -1,4 +1,4 @@
-"""Each expected value is what Octave gives for the same text."""
+"""Each expected value is what Octave gives for the same text, unless a test says otherwise."""
 
 import math
 import shutil
@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from pspa_agents import InputError
+from pspa_agents import InputError, load_scenario
 from pspa_agents.scenario.formats.matlab.script import read_case
+from tests.scenario.samples import M, saved
 
 VALUES = [
     ("[1 -2, 3 - 4, 5-6 + 7]", [[1, -2, -1, 6]]),
@@ -227,3 +228,15 @@ def test_what_is_not_understood_is_refused_with_its_line(statement):
     with pytest.raises(InputError) as caught:
         read_case(f"%{{\n%}}\nmpc.x = [1 2\n3 ...\n4];\n{statement}\n", "case.m", ["x"])
     assert caught.value.faults[0].place == "line 6"
+
+
+@pytest.mark.parametrize(
+    ("script", "loads_mw"),
+    [
+        ("pick(2) = 1; mpc.bus(pick, 3) = 200;", [0, 200, 10]),
+        ("for k = 1:3, pick(k) = 5; end; mpc.bus(pick, 3) = 2 * mpc.bus(pick, 3);", [0, 181, 20]),
+    ],
+)
+def test_a_mask_stays_logical_as_in_matlab_and_unlike_octave(tmp_path, script, loads_mw):
+    case = saved(tmp_path / "grid.m", M + "pick = false(3, 1); " + script)
+    assert [bus.load_mw for bus in load_scenario(case).buses] == loads_mw

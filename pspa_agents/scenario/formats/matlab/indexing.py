@@ -53,8 +53,10 @@ def pick(table: np.ndarray, indices: list[Value], budget: Budget) -> np.ndarray:
 def put(table: np.ndarray, indices: list[Value], new: np.ndarray, budget: Budget) -> np.ndarray:
     """The table with a part set: the same array, unless it had to grow or change its type."""
     _check_count(indices)
-    if table.dtype != new.dtype and (table.dtype == bool or not table.size):
-        budget.spend(table.size)
+    # In MATLAB a logical array stays logical, and so stays a mask. Octave would make it numeric.
+    if table.dtype == bool and np.isnan(new).any():
+        raise NotUnderstood("NaN cannot go into a logical array")
+    if table.dtype != bool and not table.size:
         table = table.astype(new.dtype)
     if len(indices) == 1:
         return _put_in_order(table, indices[0], new, budget)
