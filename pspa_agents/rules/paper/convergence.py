@@ -7,6 +7,7 @@ import numpy as np
 from pspa_agents.grid.flow import Flow
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.record.trace import columns
+from pspa_agents.market.stall import StallTest
 from pspa_agents.rules.paper.bus import PaperBus
 from pspa_agents.rules.paper.columns import FOR_GAIN, FOR_PRICES, NOT_MODIFIED
 from pspa_agents.rules.paper.equations import PACE
@@ -36,24 +37,24 @@ class Convergence:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._size_per_h = 0.0  # of the objective
-        self._gains_per_h: list[float] = []
+        self._stall = StallTest()
         self._collapsed = False  # whether any trial has had no load flow
         self.rejected = False  # the last trial
 
     @property
     def n_steps(self) -> int:
         """Since the last restart."""
-        return len(self._gains_per_h)
+        return len(self._stall.gains)
 
     def restart(self) -> None:
-        self._gains_per_h.clear()
+        self._stall.restart()
 
     def record(
         self, accepted: bool, gain_per_h: float | None, size_per_h: float, has_flow: bool
     ) -> None:
         self.rejected, self._size_per_h = not accepted, size_per_h
         self._collapsed |= not has_flow
-        self._gains_per_h.append(max(gain_per_h or 0.0, 0.0))
+        self._stall.record(gain=max(gain_per_h or 0.0, 0.0))
 
     def original_stop(self, alpha: float, gain_per_h: float | None) -> Stop | None:
         """Eq. 25."""
@@ -66,7 +67,7 @@ class Convergence:
 
     def cause_to_modify(self, left: Residual, has_stopped: bool, cap_binds: bool) -> int:
         """The original steps go on while they gain, and may end where prices are about right."""
-        is_slow = sum(self._gains_per_h[-PATIENCE:]) < _SLOW * left.gain_per_h
+        is_slow = self._stall.recent_gain(PATIENCE) < _SLOW * left.gain_per_h
         if left.gain_per_h > _CLEAR_GAIN * self._size_per_h and (has_stopped or is_slow):
             return FOR_GAIN
         # Average losses excuse a gap, but only as far as there are losses.
@@ -75,9 +76,9 @@ class Convergence:
         return FOR_PRICES if has_stopped and left.price_gap > excused else NOT_MODIFIED
 
     def modified_stop(self, alpha: float, steps: ModifiedSteps) -> Stop | None:
-        gains_per_h, gap, is_oversold = self._gains_per_h, steps.price_gap, steps.is_oversold()
+        gap, is_oversold = steps.price_gap, steps.is_oversold()
         tolerance = self._settings.tolerance or _MODIFIED_TOLERANCE * self._size_per_h
-        if gap <= _AGREED and gains_per_h[-1] <= 10 * tolerance and not is_oversold:
+        if gap <= _AGREED and self._stall.gains[-1] <= 10 * tolerance and not is_oversold:
             return Stop("prices", True, "After modified steps, offers and prices agree.")
         left = f" Offers and prices still differ by up to {gap:,.1%}."
         if alpha < self._settings.alpha_min / PACE:
@@ -85,7 +86,7 @@ class Convergence:
                 left += " Trials had no load flow: the grid may be at the edge of what it carries."
             return Stop("alpha_min", True, "No modified step gains, even at the least α." + left)
         n = _LONG_PATIENCE if gap > _CLEAR_GAP or is_oversold else PATIENCE
-        if len(gains_per_h) >= n and sum(gains_per_h[-n:]) <= n * tolerance:
+        if self._stall.has_stalled(n, n * tolerance):
             return Stop("tolerance", True, "Modified steps gain less than the tolerance." + left)
         return None
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from pspa_agents.market.coordinator import Coordinator, Verdict
 from pspa_agents.market.economics.objective import Signs
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
 from pspa_agents.market.record.trace import Tables
-from pspa_agents.market.search.steering import Grip
 from pspa_agents.market.tolerances import UNIT_TOLERANCE_MW
 from pspa_agents.rules.paper.bus import PaperBus
 from pspa_agents.rules.paper.columns import FOR_OVERSOLD, FOR_PLANS, FOR_PRICES, NOT_MODIFIED
@@ -43,7 +43,7 @@ class PaperCoordinator(Coordinator):
     buses: list[PaperBus]  # type: ignore[assignment]
     producers: list[PaperBus]  # type: ignore[assignment]
     own_settings = ("alpha_min", "tolerance", "theta", "eq15", "mend")
-    grip = Grip(steepness=3.0, play=1e-5)
+    grip = PenaltyParameters(initial=3.0, tolerance=1e-5)
 
     # The paper's algorithm.
 
@@ -183,7 +183,7 @@ class PaperCoordinator(Coordinator):
             return NOT_MODIFIED
         if (self.stop or convergence.rejected) and self.steps.is_oversold():
             return FOR_OVERSOLD
-        if self.stop and self.steering.lessons >= _MOST_UPDATES:
+        if self.stop and self.steering.outer_iterations >= _MOST_UPDATES:
             return FOR_PRICES  # Original steps do not answer the last small changes of weights.
         if not self.stop and convergence.n_steps % PATIENCE:
             return NOT_MODIFIED
@@ -210,7 +210,7 @@ class PaperCoordinator(Coordinator):
         steering, accepted = self.steering, self.standing
         if not self._has_multipliers or not (self.stop or self._convergence.n_steps >= PATIENCE):
             return False
-        has_time = steering.lessons < _MOST_UPDATES or steering.breaks_cap(accepted)
+        has_time = steering.outer_iterations < _MOST_UPDATES or steering.breaks_cap(accepted)
         return has_time and not steering.is_met(accepted)
 
     # Their actions.
@@ -231,7 +231,7 @@ class PaperCoordinator(Coordinator):
         self.stop = None
 
     def _update_multipliers(self) -> None:
-        self.steering.learn(self.standing, rough=self.model.convex)
+        self.steering.update(self.standing, rough=self.model.convex)
         self._restart()
 
     def _enter(self, mode: Mode, steps: Steps) -> None:

@@ -69,7 +69,7 @@ class ModifiedSteps(Steps):
             _ensure_a_price_setter(island)
         self._outward_pass(terms)
         self._measure_gaps()
-        while self._is_far_oversold() and sum(_pin(island, terms) for island in self._by_island):
+        while self._is_far_oversold() and any([_pin(one, terms) for one in self._by_island]):
             self._outward_pass(terms)
         self._close(terms)
         self._allowed_excess = 0.0  # If this step is rejected, the next try is exact.
@@ -143,11 +143,11 @@ def _ensure_a_price_setter(island: list[PriceRange]) -> None:
         first.sets_price = True
 
 
-def _pin(island: list[PriceRange], terms: StepParameters) -> int:
-    """Pin the buses that overrun, and count them. One must stay free, to set the first price."""
+def _pin(island: list[PriceRange], terms: StepParameters) -> list[PriceRange]:
+    """Pin the buses that overrun, and list them. One must stay free, to set the first price."""
     free = [limits for limits in island if limits.bus.free]
     spared = None
     if free and all(limits.overrun() > 1 for limits in free if limits.sets_price):
         spared = min(free, key=PriceRange.overrun)
         spared.sets_price = True
-    return sum(limits.pin_at_broken_limit(terms) for limits in free if limits is not spared)
+    return [one for one in free if one is not spared and one.pin_at_broken_limit(terms)]
