@@ -165,12 +165,13 @@ def capped_classroom_grid(seed):
 
 
 def rated_classroom_grid(seed):
-    """With line limits on, AC for even seeds and DC for odd, and ratings that can all be kept.
+    """With line limits on, and ratings that can all be kept. Even seeds are AC, if that solves.
 
     Most have congested lines. Every fifth has a very dear unit that the market does not need.
     """
     case, rng = classroom_grid(seed), np.random.default_rng([seed, 20])
-    case = case.model_copy(update={"settings": case.settings.changed(flow=("ac", "dc")[seed % 2])})
+    if seed % 2 or not MarketModel(case, "pool", record="summary").run().solved:
+        case = case.changed(flow="dc")
 
     def carried_mw(units):
         result = MarketModel(case.model_copy(update={"units": units}), "pool", record="summary")

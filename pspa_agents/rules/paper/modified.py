@@ -69,7 +69,9 @@ class ModifiedSteps(Steps):
             _ensure_a_price_setter(island)
         self._outward_pass(terms)
         self._measure_gaps()
-        while self._is_far_oversold() and any([_pin(one, terms) for one in self._by_island]):
+        while self._is_far_oversold():
+            if not [limits for island in self._by_island for limits in _pin(island, terms)]:
+                break
             self._outward_pass(terms)
         self._close(terms)
         self._allowed_excess = 0.0  # If this step is rejected, the next try is exact.
