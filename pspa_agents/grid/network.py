@@ -50,7 +50,7 @@ class Network:
         # A unit that keeps a power factor has no other say in reactive power.
         self.keeps_factor = on & ~np.isnan(unit.array("mvar_per_mw"))
         self.unit_island = self.island[topology.unit_bus]
-        self.at_slack = on & ~topology.buys
+        self.at_slack = on & ~topology.buys & ~topology.sheds
         if self.n_islands:
             self.at_slack &= topology.unit_bus == topology.slack[self.unit_island]
         # Units whose MW acts on the grid otherwise than a plain MW at their bus.

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from pspa_agents.grid.buyer import Buyer
+from pspa_agents.grid.buyer import Buyer, LostLoad
 from pspa_agents.grid.columns import Columns
 from pspa_agents.grid.elements import Id
 
@@ -34,6 +34,7 @@ class Topology:
     pv: np.ndarray  # mask
     unit_on: np.ndarray
     buys: np.ndarray  # mask of the buyers among the units
+    sheds: np.ndarray  # mask of the lost loads among the units
     line_on: np.ndarray
     cut_off: np.ndarray  # buses in service that have load and can reach no unit
     notes: tuple[str, ...]
@@ -82,8 +83,11 @@ def find_topology(
 
     unit_bus, running = units.positions("bus", index), units["in_service"]
     buys = [type(unit) is Buyer for unit in units.elements]
+    sheds = [type(unit) is LostLoad for unit in units.elements]
     factors = units["mvar_per_mw"]
-    has_unit = {bus for k, bus in enumerate(unit_bus) if running[k] and not buys[k]} - off
+    has_unit = {
+        bus for k, bus in enumerate(unit_bus) if running[k] and not (buys[k] or sheds[k])
+    } - off
     can_hold = {bus for k, bus in enumerate(unit_bus) if running[k] and factors[k] is None} - off
     # MATPOWER's choice: the stated slack bus, else the first PV bus.
     slack_of: dict[int, int] = {}
@@ -115,6 +119,7 @@ def find_topology(
         pv=_mask(n, (bus for bus in can_hold.difference(slack) if kinds[bus] != "pq")),
         unit_on=np.array(running, dtype=bool) & live[at_bus],
         buys=np.array(buys, dtype=bool),
+        sheds=np.array(sheds, dtype=bool),
         line_on=np.fromiter(closed, bool, len(closed)) & live[from_bus],
         cut_off=np.array(sorted(cut_off), dtype=np.intp),
         notes=tuple(

@@ -56,7 +56,7 @@ class BusAgent(MarketAgent):
 
     def asked(self, unit: Plant, incremental: float) -> float:
         """What `ask` returns, once it is known to be a number, with the unit's markup on top."""
-        if unit.buys:  # A buyer bids what its MW are worth.
+        if unit.buys or unit.sheds:  # They bid what their MW are worth.
             return incremental
         price = self.ask(unit, incremental)
         try:

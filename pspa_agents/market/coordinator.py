@@ -9,12 +9,12 @@ from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.objective import Objective, Weights
 from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.economics.scale import usual_ranges_mw
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.market.search.steering import Grip, Steering
-from pspa_agents.market.tolerances import LINE_TOLERANCE_MW as LINE_TOLERANCE_MW
-from pspa_agents.market.tolerances import UNIT_TOLERANCE_MW
+from pspa_agents.market.tolerances import EDGE_MW, LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW
 from pspa_agents.scenario.scenario import Scenario
 
 
@@ -72,6 +72,7 @@ class Coordinator(MarketAgent):
         self.steering = Steering(model.objective, dispatch, model.plants, self.grip)
         self.steering.resume(self.emission_price)
         self.announce(self.steering.weights)
+        self._usual_mw = usual_ranges_mw(model.plants, self.weights, dispatch.flow.network)
         self.open_prices()
 
     def hear_offers(self) -> None:
@@ -116,13 +117,42 @@ class Coordinator(MarketAgent):
         for bus in self.producers:
             bus.weights = self.weights
 
+    def price_setters(self) -> list[Plant]:
+        """The flexible units from which a scale may be taken: all but idle ones that ask far more
+        than the market pays. Such a unit counts once the accepted dispatch runs it."""
+        low_mw, high_mw = self._usual_mw.tolist()
+        return [
+            plant
+            for plant in self.model.plants
+            if plant.flexible
+            and (
+                high_mw[plant.index] - low_mw[plant.index] > EDGE_MW
+                or abs(plant.p_mw - high_mw[plant.index]) > LINE_TOLERANCE_MW
+            )
+        ]
+
     def typical_prices(self) -> tuple[float, float]:
-        """Over the flexible units: the mean of |λ|, and the mean of curvature × output."""
-        plants = [plant for plant in self.model.plants if plant.flexible]
-        count = max(len(plants), 1)
-        return (
-            sum(abs(p.incremental(p.p_mw, self.weights)) for p in plants) / count,
-            sum(abs(p.curvature(p.p_mw, self.weights) * p.p_mw) for p in plants) / count,
+        """Over the price setters: the mean of |λ|, and the mean of curvature × output."""
+        plants, usual_mw = self.price_setters(), self._usual_mw[1].tolist()
+        prices = bends = 0.0
+        for plant in plants:
+            p_mw, top_mw = plant.p_mw, usual_mw[plant.index]
+            if top_mw < plant.p_max_mw and abs(p_mw - top_mw) <= LINE_TOLERANCE_MW:
+                p_mw = top_mw - EDGE_MW  # not the price of the idle block above
+            prices += abs(plant.incremental(p_mw, self.weights))
+            bends += abs(plant.curvature(p_mw, self.weights) * p_mw)
+        return prices / max(len(plants), 1), bends / max(len(plants), 1)
+
+    def dearest_price(self) -> float:
+        """The largest |λ| at which any block begins. It suits a ceiling, and never a tolerance."""
+        return max(
+            (
+                abs(plant.base_incremental(low_mw, self.weights))
+                for plant in self.model.plants
+                if plant.flexible
+                for low_mw, _ in plant.blocks
+            ),
+            default=0.0,
         )
 
     def markups_per_h(self, trial: Dispatch) -> float:

@@ -12,6 +12,7 @@ from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.economics.delivery import Delivery
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.tolerances import EDGE_MW, LEAST_DELIVERY
+from pspa_agents.scenario.scenario import Scenario
 
 _MOST_PASSES = 8
 _SETTLED_MW = 1e-8
@@ -23,14 +24,16 @@ class Dispatch:
 
     p_mw: np.ndarray
     flow: Flow
-    cost_per_h: float  # as the objective counts it: the units' fuel less the buyers' value
+    cost_per_h: float  # as the objective counts it: fuel and lost load, less the buyers' value
     emission_t_per_h: float
     violation_mw: float  # how far the slack units are outside their limits
     value_per_h: float = 0.0
+    unserved_mw: float = 0.0  # fixed load that is shed or cut off
+    lost_load_per_h: float = 0.0  # the value of that load
 
     @property
     def fuel_per_h(self) -> float:
-        return self.cost_per_h + self.value_per_h
+        return self.cost_per_h + self.value_per_h - self.lost_load_per_h
 
     @property
     def totals(self) -> tuple[float, float]:
@@ -42,6 +45,14 @@ class Dispatch:
         return max(float(np.abs(self.p_mw).sum()), self.flow.network.bid_mw) or 1.0
 
 
+def cut_off_load_mw(case: Scenario, network: Network) -> np.ndarray:
+    """For each bus, the load that is shed because no unit can reach it."""
+    load_mw = np.zeros(network.n_buses)
+    for bus in network.topology.cut_off if case.settings.lost_load_price is not None else ():
+        load_mw[bus] = max(case.buses[bus].load_mw, 0.0)
+    return load_mw
+
+
 @released_names
 class LoadFlowService(MarketAgent):
     """The only agent that knows the network's equations."""
@@ -49,6 +60,7 @@ class LoadFlowService(MarketAgent):
     def __init__(self, model: MarketView) -> None:
         super().__init__(model)
         self.load_flows = 0
+        self._cut_off_mw = self._lost_load_price = 0.0
 
     def connect(self, network: Network, plants: list[Plant], reactive_limits: bool) -> None:
         self.network = network
@@ -63,6 +75,11 @@ class LoadFlowService(MarketAgent):
         for plant in plants:
             self.p_min_mw[plant.index] = plant.p_min_mw
             self.p_max_mw[plant.index] = plant.p_max_mw
+
+    def shed_cut_off_load(self, case: Scenario) -> None:
+        """With a price on lost load, load that no unit can reach counts as unserved."""
+        self._lost_load_price = case.settings.lost_load_price or 0.0
+        self._cut_off_mw = float(cut_off_load_mw(case, self.network).sum())
 
     def tell_units(self, flow: Flow, tolls: np.ndarray | None = None) -> None:
         """Tell each unit whose MW is not worth just its bus's price how the two differ."""
@@ -110,13 +127,17 @@ class LoadFlowService(MarketAgent):
             start = flow
         assert flow is not None
         outputs = needed_mw.tolist()
+        unserved_mw = float(needed_mw @ network.topology.sheds) + self._cut_off_mw
+        cost_per_h = sum(plant.cost.at(outputs[plant.index]) for plant in self._plants)
         return Dispatch(
             needed_mw,
             flow,
-            sum(plant.cost.at(outputs[plant.index]) for plant in self._plants),
+            cost_per_h + self._lost_load_price * self._cut_off_mw,
             sum(plant.emission.at(outputs[plant.index]) for plant in self._plants),
             self.violation_mw(needed_mw),
             sum((-buyer.cost.at(outputs[buyer.index]) for buyer in self._buyers), 0.0),
+            unserved_mw,
+            self._lost_load_price * unserved_mw,
         )
 
     def violation_mw(self, p_mw: np.ndarray) -> float:
@@ -157,6 +178,10 @@ class LoadFlowService(MarketAgent):
             weight = np.where(in_block, free_mw, weight)
             low_mw = np.where(in_block, low_mw, self.p_min_mw)
             high_mw = np.where(in_block, high_mw, self.p_max_mw)
+        if network.topology.sheds.any():
+            # No load is shed for the losses' sake while a unit has room.
+            idle = network.topology.sheds & (p_mw <= EDGE_MW)
+            weight = np.where(suffices(weight * ~idle, _SETTLED_MW), weight * ~idle, weight)
         if not spread:
             at_slack_mw = free_mw * network.at_slack
             weight = np.where(suffices(at_slack_mw, np.abs(left_mw)), at_slack_mw, weight)

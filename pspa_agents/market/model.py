@@ -93,6 +93,7 @@ class MarketModel(mesa.Model):
         self._grid: space.Space | None = None
 
         names = _COLLECTED + (WELFARE if case.demands else ())
+        names += ("unserved_mw",) * (case.settings.lost_load_price is not None)
         follows_buses = record != "summary" and len(case.buses) <= _MOST_COLLECTED_BUSES
         # Mesa turns a reporter that is a string into a closure, which cannot be pickled.
         prices = {"bus": attrgetter("id"), "price": attrgetter("price")}

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from pspa_agents.grid.buyer import Buyer
+from pspa_agents.grid.buyer import Buyer, LostLoad
 from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Store, Unit
 from pspa_agents.grid.record import Positive, Record, key
 from pspa_agents.scenario.events import Event
@@ -73,8 +73,13 @@ class Scenario(Record):
 
     @property
     def participants(self) -> tuple[Unit, ...]:
-        """The units, then the demands as units: the order of every array inside a market."""
-        return (*self.units, *map(Buyer.of, self.demands))
+        """The units, then the demands as units: the order of every array inside a market.
+
+        With the setting `lost_load_price`, the lost load of each bus follows as a further unit.
+        """
+        price = self.settings.lost_load_price
+        lost = () if price is None else (LostLoad.of(bus, price) for bus in self.buses)
+        return (*self.units, *map(Buyer.of, self.demands), *lost)
 
     def changed(self, **changes: Any) -> "Scenario":
         """Make a checked copy with one element, or with some settings, changed.

@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from pspa_agents.grid.buyer import Buyer
+from pspa_agents.grid.buyer import Buyer, LostLoad
 from pspa_agents.grid.curves import Quadratic, cost_curve, emission_curve
 from pspa_agents.grid.elements import FARTHEST_MW, Unit
 from pspa_agents.market.economics.delivery import Delivery
@@ -15,7 +15,7 @@ _LAST_MW = 1e-11
 
 
 class Plant:
-    """A unit or a buyer in service. A buyer is a unit with negative output.
+    """A unit in service, a buyer (whose output is negative), or the lost load of a bus.
 
     Attributes
     ----------
@@ -37,6 +37,7 @@ class Plant:
         self.index = index
         self.id = unit.id
         self.buys = isinstance(unit, Buyer)
+        self.sheds = isinstance(unit, LostLoad)
         self.offer = offer
         self.cost = self._offered_cost = cost_curve(unit)
         self.emission = self._offered_emission = emission_curve(unit)
@@ -53,7 +54,7 @@ class Plant:
         self.delivery: Delivery | None = None  # None where its MW is worth just its bus's price
 
     def __repr__(self) -> str:
-        return f"<{'' if self.buys else 'unit '}{self.id}: {self.p_mw:.6g} MW>"
+        return f"<{'' if self.buys or self.sheds else 'unit '}{self.id}: {self.p_mw:.6g} MW>"
 
     def within_limits(self, p_mw: float) -> float:
         """The nearest output that the unit's limits allow, in MW (Eq. 4)."""

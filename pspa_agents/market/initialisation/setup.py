@@ -108,6 +108,9 @@ def check_curves(case: Scenario) -> list[str]:
     if case.settings.w == 0 and units and len(clean) == len(units):
         cause = "w = 0 weighs emission alone, and no unit has an emission curve"
         raise InputError(Fault(cause, case.source, hint="add emission curves, or raise w"))
+    if case.settings.w == 0 and case.settings.lost_load_price is not None:
+        cause = "w = 0 gives money no weight, so lost_load_price would shed all load"
+        raise InputError(Fault(cause, case.source, hint="raise w, or drop lost_load_price"))
     priced = case.settings.emission_price or case.settings.emission_cap_t_per_h is not None
     if priced and units and not any(map(has_emission, case.units)):
         what = "price" if case.settings.emission_price else "cap"

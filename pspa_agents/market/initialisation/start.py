@@ -16,33 +16,45 @@ from pspa_agents.scenario.scenario import Scenario
 _TYPICAL_LOSS = 0.02
 
 
-def _usable_limits_mw(network: Network) -> tuple[np.ndarray, np.ndarray]:
-    """Limits with no infinity in them, so that shares can be taken."""
+def _usable_limits_mw(network: Network) -> np.ndarray:
+    """Two rows of limits with no infinity in them, so that shares can be taken."""
     reach_mw = np.abs(network.load_mw).sum()
     low_mw = np.where(np.isfinite(network.p_min_mw), network.p_min_mw, -reach_mw)
     high_mw = np.where(np.isfinite(network.p_max_mw), network.p_max_mw, reach_mw)
-    return np.minimum(low_mw, high_mw), np.maximum(low_mw, high_mw)
+    return np.sort([low_mw, high_mw], axis=0)
 
 
 def _meet_load(
-    network: Network, p_mw: np.ndarray, movable: np.ndarray | float, loss: float
+    network: Network,
+    p_mw: np.ndarray,
+    movable: np.ndarray | float,
+    loss: float,
+    limits_mw: np.ndarray | None = None,
 ) -> np.ndarray:
     """Move units in proportion to their room until each island covers its load and `loss`."""
-    low_mw, high_mw = _usable_limits_mw(network)
+    low_mw, high_mw = _usable_limits_mw(network) if limits_mw is None else limits_mw
     short_mw = (network.island_load_mw * (1 + loss) - network.by_island(p_mw))[network.unit_island]
     room_mw = np.maximum(np.where(short_mw > 0, high_mw - p_mw, p_mw - low_mw), 0.0) * movable
     total_mw = np.maximum(network.by_island(room_mw)[network.unit_island], 1e-12)
     return p_mw + room_mw * np.clip(short_mw / total_mw, -1, 1)
 
 
-def stated_dispatch_mw(network: Network, units: Sequence[Unit]) -> np.ndarray:
-    """The scenario's starting outputs. Units without one share the rest of the load."""
+def stated_dispatch_mw(
+    network: Network, units: Sequence[Unit], usual_mw: np.ndarray | None = None
+) -> np.ndarray:
+    """The scenario's starting outputs. Units without one share the rest of the load.
+
+    They keep within `usual_mw`, two rows of limits that leave out the offers that are outliers.
+    """
     stated = np.array([unit.p_start_mw for unit in units], dtype=float)
     missing = np.isnan(stated)
     if not missing.any():
         return stated * network.topology.unit_on
-    p_mw = np.where(missing, _usable_limits_mw(network)[0], stated) * network.topology.unit_on
-    return _meet_load(network, p_mw, missing, 0.0)
+    limits_mw = _usable_limits_mw(network)
+    if usual_mw is not None:
+        limits_mw = np.clip(limits_mw, *usual_mw)
+    p_mw = np.where(missing, limits_mw[0], stated) * network.topology.unit_on
+    return _meet_load(network, p_mw, missing, 0.0, limits_mw)
 
 
 def random_dispatch_mw(network: Network, random: np.random.Generator) -> np.ndarray:

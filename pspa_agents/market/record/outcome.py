@@ -10,7 +10,7 @@ from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW,
 from pspa_agents.market.initialisation.convexity import convexity_warnings, may_be_local
 from pspa_agents.market.initialisation.setup import rules_with_line_limits
 from pspa_agents.market.initialisation.start import known_cause
-from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.load_flow_service import Dispatch, cut_off_load_mw
 from pspa_agents.market.record import frames
 from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.market.record.result import Gaps, Result
@@ -31,16 +31,22 @@ def _where(case: Scenario, network: Network, island: int) -> str:
     return f" in the island of bus {slack}" if network.n_islands > 1 else ""
 
 
+def shortage_hint(case: Scenario) -> str:
+    """The last sentence of a message about load that cannot be served."""
+    if case.settings.lost_load_price is not None:
+        return ""
+    return " With the setting lost_load_price, load that cannot be served is shed at that price."
+
+
 def load_cut_off(case: Scenario, network: Network) -> Stop | None:
     buses = [case.buses[index] for index in network.topology.cut_off]
-    if not buses and network.n_islands:
+    if network.n_islands and (not buses or case.settings.lost_load_price is not None):
         return None
     if not buses:
         return Stop("load_cut_off", False, "No unit is in service.")
     load_mw, ids = sum(bus.load_mw for bus in buses), name_some([bus.id for bus in buses])
-    return Stop(
-        "load_cut_off", False, f"{load_mw:g} MW of load at bus {ids} is cut off from every unit."
-    )
+    message = f"{load_mw:g} MW of load at bus {ids} is cut off from every unit."
+    return Stop("load_cut_off", False, message + shortage_hint(case))
 
 
 def lack_of_capacity(case: Scenario, network: Network) -> Stop | None:
@@ -50,7 +56,7 @@ def lack_of_capacity(case: Scenario, network: Network) -> Stop | None:
             "infeasible",
             False,
             f"The demand of {network.island_load_mw[island]:g} MW is above the capacity of "
-            f"{capacity_mw[island]:g} MW{_where(case, network, island)}.",
+            f"{capacity_mw[island]:g} MW{_where(case, network, island)}.{shortage_hint(case)}",
         )
     return None
 
@@ -69,9 +75,10 @@ def _broken_unit_limit(model: RecordView, dispatch: Dispatch) -> Stop | None:
     excess_mw = network.by_island(p_mw - np.clip(p_mw, limits.p_min_mw, limits.p_max_mw))
     island = int(np.abs(excess_mw).argmax())
     side = "above the units' capacity" if excess_mw[island] > 0 else "below the units' least output"
+    hint = shortage_hint(case) if excess_mw[island] > 0 else ""
     message = f"Demand and losses are {abs(excess_mw[island]):.4g} MW {side}"
     return lack_of_capacity(case, network) or Stop(
-        "infeasible", False, f"{message}{_where(case, network, island)}."
+        "infeasible", False, f"{message}{_where(case, network, island)}.{hint}"
     )
 
 
@@ -103,6 +110,7 @@ def ending(model: RecordView) -> Stop:
         return stop
     if stop.converged:
         message = f"The line limits cannot be met. Still overloaded: {overloads}."
+        message += shortage_hint(model.case)
         return Stop("line_limits", False, message)
     return stop._replace(message=f"{stop.message} Overloaded: {overloads}.")
 
@@ -124,7 +132,13 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
     if overloads and not case.settings.line_limits:
         remedy = f"rule {rules_with_line_limits()} with line limits on avoids this"
         warnings.append(f"overloaded: {overloads}; {remedy}")
-    units, demands, buses, lines = _frames(model, dispatch) if dispatch else [frames.no_rows] * 4
+    units, demands, buses, lines = (
+        _frames(model, dispatch) if dispatch else [frames.no_rows() for _ in range(4)]
+    )
+    if dispatch and dispatch.unserved_mw > LINE_TOLERANCE_MW and stop.converged:
+        shed = name_some(list(buses.index[buses.unserved_mw > UNIT_TOLERANCE_MW]))
+        note = f"{dispatch.unserved_mw:.4g} MW of load is not served, at bus {shed}."
+        stop = stop._replace(message=f"{stop.message} {note}")
     warnings += voltage_warnings(case, dispatch.flow) if dispatch else []
     weights = model.coordinator.weights if dispatch else model.objective.weights()
     return Result(
@@ -139,7 +153,7 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
         cost_per_h=dispatch.fuel_per_h if dispatch else None,
         value_per_h=dispatch.value_per_h if dispatch else None,
         emission_t_per_h=dispatch.emission_t_per_h if dispatch else None,
-        load_mw=float(network.load_mw.sum()),
+        load_mw=float((network.load_mw + cut_off_load_mw(case, network)).sum()),
         loss_mw=dispatch.flow.loss_mw if dispatch else None,
         cost_weight=weights.cost,
         emission_weight=weights.emission,
@@ -152,6 +166,7 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
         scenario=case,
         trace=Trace(model.trace.scenario, model.trace.steps, model.trace.overrides),
         gaps=gaps,
+        unserved_mw=dispatch.unserved_mw if dispatch else None,
     )
 
 

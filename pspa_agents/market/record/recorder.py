@@ -140,6 +140,9 @@ class Recorder:
         totals = tried = self._totals(model.dispatch)
         if verdict != "rest" and trial is not model.dispatch:
             tried = self._totals(trial)
+        unserved = {}
+        if model.settings.lost_load_price is not None:
+            unserved["unserved_mw"] = model.dispatch.unserved_mw if model.dispatch else np.nan
         summary = {
             "step": model.step_number,
             "verdict": verdict,
@@ -152,6 +155,7 @@ class Recorder:
             "load_flows": model.load_flow.load_flows,
             "event": event,
             "emission_price": model.coordinator.emission_price,
+            **unserved,
         }
         if "units" in tables:
             tables["terms"] = tables["terms"] | {"settled": np.array([float(settled)])}

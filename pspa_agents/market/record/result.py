@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pspa_agents.market.record.frames import Later, no_rows
+from pspa_agents.market.record.frames import no_rows
 from pspa_agents.market.record.trace import Trace
 from pspa_agents.registry import NOTEBOOK_VIEW
 from pspa_agents.scenario.markups import markups_of
@@ -27,23 +27,6 @@ class Gaps(NamedTuple):
 
 
 _UNKNOWN = Gaps()
-
-
-class _BuiltOnUse:
-    """A field that is given a table, or the function that builds it when it is first read."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __get__(self, result: Any, kind: type | None = None) -> Any:
-        if result is None:
-            return self
-        if callable(table := vars(result)[self._name]):
-            table = vars(result)[self._name] = table()
-        return table
-
-    def __set__(self, result: Any, table: pd.DataFrame | Later) -> None:
-        vars(result)[self._name] = table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,11 +108,15 @@ class Result(Judged):
     value_per_h: float | None = 0.0  # of what the buyers take
     demands: pd.DataFrame = field(default_factory=no_rows)
     emission_price: float = 0.0  # money per tonne: the setting, and what a cap adds to it
+    unserved_mw: float | None = 0.0  # the part of `load_mw` that is shed at `lost_load_price`
 
     @property
     def welfare_per_h(self) -> float | None:
-        """The buyers' value less the units' fuel. Fixed load states no value, and adds none."""
-        return None if self.cost_per_h is None else (self.value_per_h or 0.0) - self.cost_per_h
+        """The buyers' value, less the units' fuel and the value of any lost load."""
+        if self.cost_per_h is None:
+            return None
+        lost_per_h = (self.unserved_mw or 0.0) * (self.scenario.settings.lost_load_price or 0.0)
+        return (self.value_per_h or 0.0) - self.cost_per_h - lost_per_h
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -147,8 +134,3 @@ class Result(Judged):
 
     def _repr_html_(self) -> str:
         return resolve_name(NOTEBOOK_VIEW)(self)
-
-
-# Only now, or the dataclass would take these for the fields' defaults.
-for _name in ("units", "buses", "lines", "demands"):
-    setattr(Result, _name, _BuiltOnUse(_name))

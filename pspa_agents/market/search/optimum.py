@@ -12,6 +12,7 @@ from pspa_agents.errors import InputError
 from pspa_agents.market.coordinator import CAP_MISSED, Stop
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.economics.scale import outlier_limit
 from pspa_agents.market.initialisation import setup
 from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.market.load_flow_service import Dispatch
@@ -41,10 +42,24 @@ def with_reference_point(
     for which, (w, total) in enumerate(((1.0, "cost_per_h"), (0.0, "emission_t_per_h"))):
         missing = settings.beta > 0 and getattr(settings, f"reference_{total}") is None
         if missing and (w or setup.emits(case)):
-            ends.append(run(truthful(case), rule, w=w, beta=0.0, emission_price=0.0))
+            ends.append(
+                run(
+                    truthful(case if w else _serving_all(case)),
+                    rule,
+                    w=w,
+                    beta=0.0,
+                    emission_price=0.0,
+                )
+            )
             least = None if ends[-1].objective is None else _totals(ends[-1])[which]
             settings = settings.changed(**{f"reference_{total}": least})
     return case.model_copy(update={"settings": settings}), ends
+
+
+def _serving_all(case: Scenario) -> Scenario:
+    """The least emission is that of serving the load, and not that of shedding it."""
+    settings = case.settings.model_copy(update={"lost_load_price": None})
+    return case.model_copy(update={"settings": settings})
 
 
 def why_cap_is_broken(run: Run, case: Scenario, stop: Stop, reached: Dispatch) -> Stop:
@@ -52,7 +67,7 @@ def why_cap_is_broken(run: Run, case: Scenario, stop: Stop, reached: Dispatch) -
     cap = case.settings.emission_cap_t_per_h
     assert cap is not None
     uncapped = case.settings.model_copy(update={"emission_cap_t_per_h": None})
-    free = truthful(case).model_copy(update={"settings": uncapped})
+    free = _serving_all(truthful(case).model_copy(update={"settings": uncapped}))
     least = None
     with suppress(InputError):  # Shocks can leave a grid that no file may state.
         best = run(free, OPTIMAL_RULE, w=0.0, beta=0.0, **UNHINDERED)
@@ -97,11 +112,14 @@ def _totals(result: Result) -> tuple[float, float]:
 
 def price_gap(result: Result, best: Result) -> float | None:
     weights = Weights(best.cost_weight, best.emission_weight)
-    plants = [Plant(*unit) for unit in enumerate(best.scenario.participants) if unit[1].in_service]
     outputs_mw = [*best.units.p_mw, *-best.demands.p_mw]
+    units = enumerate(best.scenario.participants[: len(outputs_mw)])
+    plants = [Plant(index, unit) for index, unit in units if unit.in_service]
     slopes = [abs(p.incremental(outputs_mw[p.index], weights)) for p in plants if p.flexible]
     if max(slopes, default=0.0) < _NO_PRICE:
         return None
-    size = np.maximum(best.buses.price.abs(), _LEAST_PRICE * np.mean(slopes))
+    limit = outlier_limit(float(best.buses.price.abs().max()), weights)
+    usual = [slope for slope in slopes if slope <= limit] or [0.0]
+    size = np.maximum(best.buses.price.abs(), _LEAST_PRICE * (np.mean(usual) or limit))
     gap = float(((result.buses.price - best.buses.price).abs() / size).median())
     return gap if np.isfinite(gap) else None

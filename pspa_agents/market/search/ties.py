@@ -26,7 +26,12 @@ def shared_outputs_mw(coordinator: Coordinator) -> np.ndarray:
         units, low_mw, high_mw = map(np.array, zip(*tie, strict=True))
         width_mw = high_mw - low_mw
         sold_mw = np.clip(p_mw[units] - low_mw, 0.0, width_mw)
-        np.add.at(shared_mw, units, width_mw * sold_mw.sum() / width_mw.sum() - sold_mw)
+        left_mw, sheds = sold_mw.sum(), coordinator.standing.flow.network.topology.sheds[units]
+        for group in (~sheds, sheds):  # Load is shed only after every equal offer is taken.
+            if group.any():
+                share = min(left_mw / width_mw[group].sum(), 1.0)
+                np.add.at(shared_mw, units[group], (share * width_mw - sold_mw)[group])
+                left_mw -= share * width_mw[group].sum()
     return shared_mw
 
 
