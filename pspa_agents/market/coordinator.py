@@ -9,7 +9,6 @@ from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.objective import Objective, Weights
 from pspa_agents.market.economics.plant import Plant
-from pspa_agents.market.economics.scale import usual_ranges_mw
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import Scheduler
@@ -69,10 +68,16 @@ class Coordinator(MarketAgent):
         self.alpha = model.settings.alpha
         self.stop = None
         self.adopt(dispatch)
-        self.steering = Steering(model.objective, dispatch, model.plants, self.grip)
+        self._usual_mw, is_outlier = model.load_flow.usual_mw, model.load_flow.is_outlier.tolist()
+        self._outliers = [plant for plant in model.plants if is_outlier[plant.index]]
+        self.idle_outliers: set[Plant] = set()
+        self.update_outliers()
+        plants = [
+            plant for plant in model.plants if plant not in self.idle_outliers
+        ] or model.plants
+        self.steering = Steering(model.objective, dispatch, plants, self.grip)
         self.steering.resume(self.emission_price)
         self.announce(self.steering.weights)
-        self._usual_mw = usual_ranges_mw(model.plants, self.weights, dispatch.flow.network)
         self.open_prices()
 
     def hear_offers(self) -> None:
@@ -117,19 +122,21 @@ class Coordinator(MarketAgent):
         for bus in self.producers:
             bus.weights = self.weights
 
+    def update_outliers(self) -> bool:
+        """Note the units that ask far more than the market pays, and that it does not run.
+
+        Returns whether these `idle_outliers` have changed, so that scales should be taken anew.
+        A unit that the market has once called on counts from then on, or scales would swing.
+        """
+        rest_mw, before = self._usual_mw[0], self.idle_outliers
+        idle = {p for p in self._outliers if abs(p.p_mw - rest_mw[p.index]) <= LINE_TOLERANCE_MW}
+        self._outliers = [p for p in self._outliers if p in idle or p not in before]
+        self.idle_outliers = idle
+        return idle != before
+
     def price_setters(self) -> list[Plant]:
-        """The flexible units from which a scale may be taken: all but idle ones that ask far more
-        than the market pays. Such a unit counts once the accepted dispatch runs it."""
-        low_mw, high_mw = self._usual_mw.tolist()
-        return [
-            plant
-            for plant in self.model.plants
-            if plant.flexible
-            and (
-                high_mw[plant.index] - low_mw[plant.index] > EDGE_MW
-                or abs(plant.p_mw - high_mw[plant.index]) > LINE_TOLERANCE_MW
-            )
-        ]
+        """The flexible units from which a scale may be taken: all but the idle outliers."""
+        return [p for p in self.model.plants if p.flexible and p not in self.idle_outliers]
 
     def typical_prices(self) -> tuple[float, float]:
         """Over the price setters: the mean of |λ|, and the mean of curvature × output."""

@@ -10,7 +10,9 @@ from pspa_agents.grid.models import flow_model
 from pspa_agents.grid.network import Network
 from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.economics.delivery import Delivery
+from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.economics.scale import usual_ranges_mw
 from pspa_agents.market.tolerances import EDGE_MW, LEAST_DELIVERY
 from pspa_agents.scenario.scenario import Scenario
 
@@ -60,11 +62,13 @@ class LoadFlowService(MarketAgent):
     def __init__(self, model: MarketView) -> None:
         super().__init__(model)
         self.load_flows = 0
-        self._cut_off_mw = self._lost_load_price = 0.0
 
-    def connect(self, network: Network, plants: list[Plant], reactive_limits: bool) -> None:
+    def connect(
+        self, case: Scenario, network: Network, plants: list[Plant], weights: Weights
+    ) -> None:
+        """Take the grid and the units of a case, at the start or after a shock."""
         self.network = network
-        self.solver = flow_model(network, reactive_limits)
+        self.solver = flow_model(network, case.settings.reactive_limits)
         self._plants = plants
         self._buyers = [plant for plant in plants if plant.buys]
         self._kinked = [plant for plant in plants if len(plant.blocks) > 1]
@@ -75,11 +79,12 @@ class LoadFlowService(MarketAgent):
         for plant in plants:
             self.p_min_mw[plant.index] = plant.p_min_mw
             self.p_max_mw[plant.index] = plant.p_max_mw
-
-    def shed_cut_off_load(self, case: Scenario) -> None:
-        """With a price on lost load, load that no unit can reach counts as unserved."""
+        self.usual_mw = usual_ranges_mw(plants, weights, network)
+        is_held = self.usual_mw[1] - self.usual_mw[0] <= EDGE_MW
+        self.is_outlier = is_held & (self.p_max_mw - self.p_min_mw > EDGE_MW)
+        self._last_resort = self.is_outlier | network.topology.sheds
         self._lost_load_price = case.settings.lost_load_price or 0.0
-        self._cut_off_mw = float(cut_off_load_mw(case, self.network).sum())
+        self._cut_off_mw = float(cut_off_load_mw(case, network).sum())
 
     def tell_units(self, flow: Flow, tolls: np.ndarray | None = None) -> None:
         """Tell each unit whose MW is not worth just its bus's price how the two differ."""
@@ -178,9 +183,9 @@ class LoadFlowService(MarketAgent):
             weight = np.where(in_block, free_mw, weight)
             low_mw = np.where(in_block, low_mw, self.p_min_mw)
             high_mw = np.where(in_block, high_mw, self.p_max_mw)
-        if network.topology.sheds.any():
-            # No load is shed for the losses' sake while a unit has room.
-            idle = network.topology.sheds & (p_mw <= EDGE_MW)
+        if self._last_resort.any():
+            # While another unit has room, losses neither shed load nor start a very dear unit.
+            idle = self._last_resort & (np.abs(p_mw - self.usual_mw[0]) <= EDGE_MW)
             weight = np.where(suffices(weight * ~idle, _SETTLED_MW), weight * ~idle, weight)
         if not spread:
             at_slack_mw = free_mw * network.at_slack

@@ -14,7 +14,6 @@ from pspa_agents.grid.network import Network
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
 from pspa_agents.market.economics.offer import UnitOffer
-from pspa_agents.market.economics.scale import usual_ranges_mw
 from pspa_agents.market.initialisation import owners, setup, shocks
 from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.market.initialisation.start import find_start, stated_dispatch_mw
@@ -302,8 +301,7 @@ class Market:
         if is_shock or "own" in self.trace.overrides:  # which a bus without units hears too
             owners.take_back_plants(buses)
         self.plants = owners.hand_out_plants(case, network.topology, buses, self.offers)
-        self.load_flow.connect(network, self.plants, case.settings.reactive_limits)
-        self.load_flow.shed_cut_off_load(case)
+        self.load_flow.connect(case, network, self.plants, self.objective.weights())
         self.warnings += flow_notes(case, network)
 
         self.dispatch, p_mw = None, np.zeros(len(network.unit_island))
@@ -342,8 +340,7 @@ class Market:
     def _first_outputs_mw(self, network: Network, given: Any) -> np.ndarray:
         if given is not None:
             return given
-        usual_mw = usual_ranges_mw(self.plants, self.objective.weights(), network)
-        p_mw = stated_dispatch_mw(network, self.case.participants, usual_mw)
+        p_mw = stated_dispatch_mw(network, self.case.participants, self.load_flow.usual_mw)
         if self.settings.starts > 1 and not self.convex:
             run = partial(run_steady, self.case, self.bus_class)
             # A copy, so that the number of starts does not change what the agents draw later.

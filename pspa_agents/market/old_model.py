@@ -230,7 +230,7 @@ class MarketModel(mesa.Model):
         if self.trace.steps or "own" in self.trace.overrides:  # which a bus without units hears too
             owners.take_back_plants(self.buses.values())
         self.plants = owners.hand_out_plants(case, network.topology, list(self.buses.values()), {})
-        self.load_flow.connect(network, self.plants, self.settings.reactive_limits)
+        self.load_flow.connect(case, network, self.plants, self.objective.weights())
 
         last, self.dispatch = self._last_solved, None
         p_mw = np.zeros(len(network.unit_island))

@@ -56,7 +56,9 @@ class OptimalCoordinator(Coordinator):
     def measure_market(self) -> None:
         """A typical price and unit size, so that no setting depends on the grid's own units."""
         self.price_scale = max(self.typical_prices()) or 1.0
-        flexible, weights = [plant for plant in self.model.plants if plant.flexible], self.weights
+        flexible, weights = self.price_setters(), self.weights
+        # A line that stays overloaded at this shadow price cannot be relieved.
+        self.ceiling = SHADOW_PRICE_CAP * max(self.price_scale, self.dearest_price() / 10)
         self.turnover_mw = self.standing.turnover_mw
         self.size_mw = self.turnover_mw / max(len(flexible), 1)
         dearest = [
@@ -67,7 +69,7 @@ class OptimalCoordinator(Coordinator):
         self._least_level = _LEAST_LEVEL * min([self.price_scale, *not_free])
 
     def price_level(self) -> float:
-        """The mean size of the bus prices. Unlike `price_scale`, it ignores idle dear units."""
+        """The mean size of the bus prices."""
         prices = self.bus_prices()[self.standing.flow.network.live]
         return max(float(np.abs(prices).sum()) / len(prices), self._least_level)
 
@@ -127,6 +129,9 @@ class OptimalCoordinator(Coordinator):
             self.stop = CAP_MISSED
         elif self.steering.is_ready_to_update(self.price_error * self.price_scale):
             self._outer_iteration()
+        elif self.update_outliers():
+            self.measure_market()
+            self.note_progress()
         return verdict
 
     def note_progress(self) -> None:

@@ -10,7 +10,7 @@ from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
 from pspa_agents.market.multipliers.lines import LineShadowPrices, shadow_price_table
 from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import nearest_outside
-from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, SHADOW_PRICE_CAP
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.rules.marginal import broadcasts
 from pspa_agents.rules.marginal.bus import MarginalBus
 from pspa_agents.rules.marginal.consensus import Consensus, default_rounds
@@ -23,8 +23,7 @@ _MOST_WAITS = 4  # after a rejection the shadow prices wait so many steps for α
 _INFEASIBLE = Stop(
     "line_limits",
     False,
-    f"The line limits cannot be met, even at a shadow price of {SHADOW_PRICE_CAP:,.0f} typical "
-    "prices.",
+    "The line limits cannot be met, even at a shadow price far above every offer.",
 )
 
 
@@ -54,7 +53,7 @@ class MarginalCoordinator(OptimalCoordinator):
         self.control = StepControl(self.rounds, len(self.buses))
         self._slope = self.price_scale / self.size_mw
         self._least_slope = self.typical_prices()[1] / self.size_mw
-        if self.lines and self.lines.estimate.max(initial=0.0) > self._ceiling():
+        if self.lines and self.lines.estimate.max(initial=0.0) > self.ceiling:
             self._forget_prices()
         if settings.line_limits:
             estimate = self.lines.value if self.lines else np.zeros(flow.end_mw.size)
@@ -70,10 +69,6 @@ class MarginalCoordinator(OptimalCoordinator):
         self._knew_price = flow.network.live.tolist()
         self.consensus = Consensus(self.model, self.buses, neighbours)
 
-    def _ceiling(self) -> float:
-        """A line that stays overloaded at this shadow price cannot be relieved."""
-        return SHADOW_PRICE_CAP * self.price_scale
-
     def _forget_prices(self) -> None:
         """Prices that rose for limits that could not be met are no guide after a shock."""
         self.lines, self._knew_price = None, [False] * len(self.buses)
@@ -83,7 +78,8 @@ class MarginalCoordinator(OptimalCoordinator):
     def _opening_price(self, bus: MarginalBus) -> float | None:
         if self._knew_price[bus.index]:
             return bus.system_price
-        return SupplyCurve(bus.bids).clearing_price(0.0) / bus.delivery if bus.bids else None
+        bids = [bid for bid in bus.bids if bid.unit not in self.idle_outliers]
+        return SupplyCurve(bids).clearing_price(0.0) / bus.delivery if bids else None
 
     def steer(self) -> None:
         """Set the weights for the totals that the carried moves will bring about."""
@@ -123,8 +119,10 @@ class MarginalCoordinator(OptimalCoordinator):
         prices, carried_mw = columns(self.buses, "system_price", "carried_mw").values()
         apart = np.abs(prices - prices[network.topology.slack][network.island])[network.live]
         moves = [(bid, bid.change_mw(bus.price), bus) for bus in self.producers for bid in bus.bids]
+        # Prices far above every λ, as just after a dear unit has stopped, are not at rest.
+        least_slope = max(self._slope, 0.1 * self.price_level() / self.size_mw)
         regrets = [
-            min(abs(bus.price - bid.price), abs(change_mw) * max(bid.slope, self._slope))
+            min(abs(bus.price - bid.price), abs(change_mw) * max(bid.slope, least_slope))
             for bid, change_mw, bus in moves
         ]
         self._disagreement = max([apart.max(), *regrets])
@@ -162,7 +160,7 @@ class MarginalCoordinator(OptimalCoordinator):
         if self.lines and not 0 < self.control.rejections < _MOST_WAITS:
             if self.lines.update(flow, self.control.shadow_price_pace, self._disagreement):
                 self.note_progress()
-            if self.lines.is_infeasible(flow, self._ceiling()):
+            if self.lines.is_infeasible(flow, self.ceiling):
                 self.stop = _INFEASIBLE
         if self.stop:
             held = f" The buses exchanged prices for {self.rounds_held:,} rounds."

@@ -6,10 +6,10 @@ from pspa_agents.grid.flow import Curvature, Flow
 from pspa_agents.market.economics.auction import Auction
 from pspa_agents.market.economics.supply import Bid
 from pspa_agents.market.record.trace import columns
-from pspa_agents.rules.optimal import TOLL_CAP, off_zero
+from pspa_agents.rules.optimal import off_zero
 
 # In typical prices, and far above the cap on tolls: the balance comes first.
-_ENERGY_CAP = 1e7
+_ENERGY_CAP = 1e4
 _WATCH_ABOVE = 0.95  # of a line's rating
 _MOST_NEW_ROWS = 100
 
@@ -50,7 +50,7 @@ class Book:
     def room_mw(self, ends: np.ndarray) -> np.ndarray:
         return (self.flow.network.rating_mw - self.flow.end_mw).ravel()[ends]
 
-    def auction(self, price_scale: float, reach_mw: float) -> Auction:
+    def auction(self, ceiling: float, reach_mw: float) -> Auction:
         """A balance row for each island, then a row for each watched line end."""
         flow, units, ends = self.flow, self.distinct, self.watched.nonzero()[0]
         n_islands = flow.network.n_islands
@@ -60,7 +60,7 @@ class Book:
         if len(ends):
             rows = np.vstack([rows, flow.end_sensitivities(ends, units)])
             room_mw = np.append(room_mw, self.room_mw(ends))
-        caps = price_scale * np.array([_ENERGY_CAP] * n_islands + [TOLL_CAP] * len(ends))
+        caps = ceiling * np.array([_ENERGY_CAP] * n_islands + [1.0] * len(ends))
         floors = np.where(np.arange(len(caps)) < n_islands, -caps, 0.0)
         return Auction(
             price=self.price,

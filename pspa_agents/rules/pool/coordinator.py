@@ -11,7 +11,7 @@ from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.rule import overrides
 from pspa_agents.market.search.steering import Grip
-from pspa_agents.rules.optimal import TOLL_CAP, OptimalCoordinator, bid_table, off_zero
+from pspa_agents.rules.optimal import OptimalCoordinator, bid_table, off_zero
 from pspa_agents.rules.pool.book import Book
 from pspa_agents.rules.pool.bus import PoolBus
 from pspa_agents.rules.pool.steered import shift, steered
@@ -96,7 +96,7 @@ class PoolCoordinator(OptimalCoordinator):
             return
         multipliers, slopes = self.steering.multipliers, self._slopes_of_bids()
         while True:
-            plain = book.auction(self.price_scale, _REACH * self.turnover_mw)
+            plain = book.auction(self.ceiling, _REACH * self.turnover_mw)
             auction = steered(plain, multipliers, slopes, self.standing.totals)
             unmoved = np.zeros(len(multipliers))
             last_prices = np.concatenate([self._energy, self._tolls[book.watched], unmoved])
@@ -143,7 +143,7 @@ class PoolCoordinator(OptimalCoordinator):
         # How far the standing prices were from these, and the standing flows from their limits.
         falls = np.append(fall, book.curvature.times(distinct_mw))
         moved = np.abs(book.slope * changes_mw).max(initial=0.0) + np.abs(falls).max()
-        off_mw = np.abs(book.room_mw((tolls > 0) & (tolls < 0.999 * TOLL_CAP * self.price_scale)))
+        off_mw = np.abs(book.room_mw((tolls > 0) & (tolls < 0.999 * self.ceiling)))
         scale = tolls.max(initial=self.price_scale)
         self.price_error = moved / scale if off_mw.max(initial=0.0) <= LINE_TOLERANCE_MW else np.inf
 
@@ -209,7 +209,7 @@ class PoolCoordinator(OptimalCoordinator):
 
     def _with_overloads(self, verdict: Verdict, trial: Dispatch) -> Verdict:
         """An overload counts against a dispatch at more than its toll."""
-        needed = (2 * self.line_tolls()).clip(0.01 * self.price_scale, TOLL_CAP * self.price_scale)
+        needed = (2 * self.line_tolls()).clip(0.01 * self.price_scale, self.ceiling)
         self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
         relief = self._penalties @ (self.standing.flow.overload_mw - trial.flow.overload_mw)
         if self.gain_per_h(trial) + relief >= 0:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.market.economics.auction import Auction
-from pspa_agents.market.economics.multiplier import Multiplier, Totals
+from pspa_agents.market.multipliers.total import Multiplier, Totals
 
 
 @dataclass(frozen=True)
@@ -52,23 +52,25 @@ def steered(
     """`slopes` has two rows: what a unit weight on cost, and on emission, adds to each bid."""
     if not multipliers:
         return plain
-    room_mw = [((m.value - m.kept) / m.steepness - m.net(standing)) / m.lever for m in multipliers]
+    room_mw = [
+        ((m.value - m.estimate) / m.penalty - m.residual(standing)) / m.spread for m in multipliers
+    ]
     longer: dict[str, Any] = {
         "room": np.append(plain.room, room_mw),
-        "low": np.append(plain.low, [(m.low - m.value) * m.lever for m in multipliers]),
-        "high": np.append(plain.high, [(m.high - m.value) * m.lever for m in multipliers]),
+        "low": np.append(plain.low, [(m.low - m.value) * m.spread for m in multipliers]),
+        "high": np.append(plain.high, [(m.high - m.value) * m.spread for m in multipliers]),
     }
     return SteeredAuction(
         **(vars(plain) | longer),
         plain=plain,
-        slopes=np.array([slopes[m.total] / m.lever for m in multipliers]),
-        give_mw=np.array([1 / (m.steepness * m.lever**2) for m in multipliers]),
+        slopes=np.array([slopes[m.total] / m.spread for m in multipliers]),
+        give_mw=np.array([1 / (m.penalty * m.spread**2) for m in multipliers]),
     )
 
 
 def shift(multipliers: Sequence[Multiplier], z: np.ndarray) -> None:
     """Move each multiplier by its price in the outcome. One at a bound lands exactly on it."""
     for one, price in zip(multipliers, z.tolist(), strict=True):
-        at_low = price <= (one.low - one.value) * one.lever
-        at_high = price >= (one.high - one.value) * one.lever
-        one.value = one.low if at_low else one.high if at_high else one.value + price / one.lever
+        at_low = price <= (one.low - one.value) * one.spread
+        at_high = price >= (one.high - one.value) * one.spread
+        one.value = one.low if at_low else one.high if at_high else one.value + price / one.spread
