@@ -1,8 +1,9 @@
-"""The agents that plan across a day: a store, a unit with a budget, and one with a ramp.
+"""The agents that plan across a day: a storage unit, a unit with a budget, and one with a ramp.
 
-Each holds a plan that keeps its own limits, and bids into every hour around that plan. Once the
-hours have traded, it hears their prices and plans again. This is ADMM: the day comes to rest
-when each hour takes just what the plans offer, and then no agent could earn more.
+Each holds a plan that keeps its own limits, and offers into every period's market around that
+plan. Once the markets have traded, it hears their prices and plans again. This is the alternating
+direction method of multipliers (ADMM). The day has converged when each market takes just what
+the plans offer, and then no agent could earn more.
 """
 
 from contextlib import suppress
@@ -10,6 +11,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import brentq
 
+from pspa_agents.compat import released_names
 from pspa_agents.day.coordinator import DayView
 from pspa_agents.day.links import Budget, Ramp, Storage
 from pspa_agents.day.programme import Programme, add_ramp, add_store
@@ -17,46 +19,101 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.agent import MarketAgent
 from pspa_agents.scenario.wording import show
 
-# It expects the hours to go this much further than they just did, which saves steps.
-_OVERSHOOT = 1.5
-_TRACE = 1e-6  # of a unit's size
+# An agent expects the markets to go this much further than they just did. Up to 2, a larger
+# value saves steps where prices move steadily, and costs steps where they swing.
+_OVER_RELAXATION = 1.5
+_NEGLIGIBLE = 1e-6  # as a share of a store's power
 _MOST_NEWTON_STEPS = 30
 
 
+@released_names
 class Planner(MarketAgent):
-    """Its arrays have an entry for each period."""
+    """What the planning agents share. Arrays have an entry for each period.
+
+    Attributes
+    ----------
+    plan_mw
+        What it plans to sell. The plan keeps all its limits.
+    wish_mw
+        What `plan` last returned.
+    premium
+        What it asks at its plan, above the unit's incremental cost, per MWh.
+    penalty
+        The penalty parameter ρ: how much more it asks for each MW beyond its plan.
+    spent
+        The part of the prices that is not the agent's own margin: the unit's incremental cost,
+        and the rent of its capacity.
+    p_min_mw, p_max_mw
+        The unit's limits.
+    """
 
     model: DayView
 
     def __init__(self, model: DayView, unit: int | np.ndarray) -> None:
         super().__init__(model)
         self.unit = unit  # its position in a dispatch
-        self.p_min_mw = np.array([hour.load_flow.p_min_mw[unit] for hour in model.hours])
-        self.p_max_mw = np.array([hour.load_flow.p_max_mw[unit] for hour in model.hours])
+        self.p_min_mw, self.p_max_mw = model.p_min_mw[:, unit], model.p_max_mw[:, unit]
         self.wish_mw = self.plan_mw = np.clip(0.0, self.p_min_mw, self.p_max_mw)
-        self.premium = np.zeros(self.plan_mw.shape)  # what it asks at its plan, above its own λ
-        self.stiffness = np.ones(self.plan_mw.shape)  # ρ: how much more for each further MW
-        self.spent = np.zeros(self.plan_mw.shape)  # of the prices: fuel, and rent at full power
+        self.premium, self.spent = np.zeros((2, *self.plan_mw.shape))
+        self.penalty = np.ones(self.plan_mw.shape)
 
     def plan(self, prices: np.ndarray) -> np.ndarray:
-        """The MW that it would like to sell in each period. Override this to plan otherwise.
+        """Say what it would like to sell. Override this to plan otherwise.
 
-        `prices` are those of its bus. It leans from its last plan toward the periods that pay.
-        What it returns need not keep any limit: it gets the nearest plan that does.
+        By default it moves from its last plan toward the periods that pay.
+
+        Parameters
+        ----------
+        prices
+            The price at its bus in each period, per MWh.
+
+        Returns
+        -------
+        numpy.ndarray
+            The MW to sell in each period. They need keep no limit, since the agent is given the
+            nearest plan that does. Anything but a finite number for each period is an
+            `InputError`.
         """
-        return self.plan_mw + (prices - self.spent) / self.stiffness
+        return self.plan_mw + (prices - self.spent) / self.penalty
 
     def nearest_allowed(self, wish_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """Find the plan that keeps the agent's limits and is nearest to a wish.
+
+        Parameters
+        ----------
+        wish_mw
+            What `plan` returned.
+        prices
+            The price at its bus in each period, per MWh.
+
+        Returns
+        -------
+        numpy.ndarray
+            The MW to sell in each period. Distances are weighted by `penalty`.
+        """
         raise NotImplementedError
 
     def hear(self, sold_mw: np.ndarray, prices: np.ndarray) -> None:
-        """Learn what the hours took and paid, and plan again."""
-        expected_mw = self.plan_mw + _OVERSHOOT * (sold_mw - self.plan_mw)
-        margin = self.premium + self.stiffness * (expected_mw - self.plan_mw)
+        """Learn what the markets took and paid, plan again, and update the premium.
+
+        Parameters
+        ----------
+        sold_mw
+            The unit's output in each period's market.
+        prices
+            The price at its bus in each period, per MWh.
+
+        Raises
+        ------
+        InputError
+            If `plan` does not return a finite number for each period.
+        """
+        expected_mw = self.plan_mw + _OVER_RELAXATION * (sold_mw - self.plan_mw)
+        margin = self.premium + self.penalty * (expected_mw - self.plan_mw)
         self.spent = prices - margin
         self.wish_mw = self._wish_mw(prices)
         self.plan_mw = self.nearest_allowed(self.wish_mw, prices)
-        self.premium = self.premium + self.stiffness * (expected_mw - self.plan_mw)
+        self.premium = self.premium + self.penalty * (expected_mw - self.plan_mw)
 
     def _wish_mw(self, prices: np.ndarray) -> np.ndarray:
         wish = self.plan(prices.copy())
@@ -70,25 +127,40 @@ class Planner(MarketAgent):
 
     def _near(self, programme: Programme, wish_mw: np.ndarray) -> np.ndarray:
         """Variables for its outputs, which cost more the further they are from the wish."""
-        weight = self.stiffness / self.stiffness.mean()
+        weight = self.penalty / self.penalty.mean()
         return programme.variables(self.p_min_mw, self.p_max_mw, -weight * wish_mw, weight)
 
 
 class StoreAgent(Planner):
-    """A battery or a pumped store. It charges by selling less than nothing."""
+    """The agent of a storage unit, such as a battery. It charges by selling less than 0 MW.
+
+    Parameters
+    ----------
+    model, link
+        The day, and the store's limits in it. `DayModel` passes both.
+
+    Attributes
+    ----------
+    store
+        The `Store` of the scenario.
+    charge_mw, discharge_mw, level_mwh
+        Its plan in full. `level_mwh` is the state of charge at the end of each period.
+    stored_price
+        What one more MWh in the store would be worth in each period.
+    """
 
     def __init__(self, model: DayView, link: Storage) -> None:
         super().__init__(model, link.unit)
-        self.row, self.store, self.id = link.row, link.store, link.store.id
-        self.charge_mw, self.discharge_mw, self.stored_price = np.zeros((3, len(model.hours)))
-        self.level_mwh = np.full(len(model.hours), self.store.start_mwh or 0.0)
+        self.link, self.row, self.store, self.id = link, link.row, link.store, link.store.id
+        self.charge_mw, self.discharge_mw, self.stored_price = np.zeros((3, len(model.markets)))
+        self.level_mwh = np.full(len(model.markets), self.store.start_mwh or 0.0)
 
     def nearest_allowed(self, wish_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
-        """To charge and discharge at once wastes energy, which pays only at a negative price."""
+        # To charge and discharge at once wastes energy, which pays only at a negative price.
         may = np.ones((2, len(wish_mw)), dtype=bool)
         paid_to_waste = prices < -1e-3 * np.abs(prices).max()
         while self._solve(wish_mw, may):
-            both = np.minimum(self.charge_mw, self.discharge_mw) > _TRACE * self.store.power_mw
+            both = np.minimum(self.charge_mw, self.discharge_mw) > _NEGLIGIBLE * self.store.power_mw
             if not (both := both & ~paid_to_waste).any():
                 break
             charges = self.charge_mw > self.discharge_mw
@@ -98,29 +170,39 @@ class StoreAgent(Planner):
     def _solve(self, wish_mw: np.ndarray, may: np.ndarray) -> bool:
         programme = Programme()
         p_mw = self._near(programme, wish_mw)
-        period_h = self.model.case.period_h
-        places = add_store(programme, p_mw, self.store, period_h, may)
+        places = add_store(programme, p_mw, self.link, may)
         if (found := programme.solve()) is None:
             return False
-        self.charge_mw, self.discharge_mw, self.level_mwh = places.read(found, self.store)
-        self.stored_price = found.row_price[places.carried] * self.stiffness.mean() * period_h
+        self.charge_mw, self.discharge_mw, self.level_mwh = places.read(found)
+        self.stored_price = found.row_price[places.carried] * self.penalty.mean() * self.link.period_h
         return True
 
 
 class RampAgent(Planner):
-    """A unit that can change its output only so fast."""
+    """The agent of a unit with a ramp limit.
+
+    Parameters
+    ----------
+    model, link
+        The day, and the ramp limit. `DayModel` passes both.
+
+    Attributes
+    ----------
+    most_mw
+        The largest change of output from one period to the next.
+    """
 
     def __init__(self, model: DayView, link: Ramp) -> None:
         super().__init__(model, link.unit)
-        self.most_mw, self.id = link.most_mw, model.case.units[link.unit].id
+        self.link, self.most_mw, self.id = link, link.most_mw, model.case.units[link.unit].id
 
     def nearest_allowed(self, wish_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
         within_mw = np.clip(wish_mw, self.p_min_mw, self.p_max_mw)
-        if np.abs(np.diff(within_mw)).max() <= self.most_mw:
+        if self.link.excess_mw(within_mw).max() <= 0:
             return within_mw
         programme = Programme()
         p_mw = self._near(programme, wish_mw)
-        add_ramp(programme, p_mw, self.most_mw)
+        add_ramp(programme, p_mw, self.link)
         found = programme.solve()
         return self.plan_mw if found is None else found.x[p_mw]
 
@@ -136,7 +218,7 @@ class BudgetPlanner(Planner):
     def nearest_allowed(self, wish_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
         def excess(price: float) -> float:
             used = self._per_h(self._plan_at(price, wish_mw)).sum() * self.model.case.period_h
-            # Without this play, a budget that leaves no room would be met at any price.
+            # Without this slack, a budget that leaves no room would be met at any price.
             return used - self.budget.limit - 1e-10 * max(abs(self.budget.limit), 1.0)
 
         last, self.price = self.price, 0.0
@@ -147,13 +229,13 @@ class BudgetPlanner(Planner):
         return self._plan_at(self.price, wish_mw)
 
     def _plan_at(self, price: float, wish_mw: np.ndarray) -> np.ndarray:
-        """Where stiffness·(wish − P) = price·dUse/dP, by Newton's method."""
+        """Where penalty·(wish − P) = price·dUse/dP, by Newton's method."""
         p_mw = np.clip(wish_mw, self.p_min_mw, self.p_max_mw)
         for _ in range(_MOST_NEWTON_STEPS):
             bend = price * np.maximum(self._per_h(p_mw, 2), 0.0)
-            pull = self.stiffness * (wish_mw - p_mw) - price * self._per_h(p_mw, 1)
+            pull = self.penalty * (wish_mw - p_mw) - price * self._per_h(p_mw, 1)
             last_mw = p_mw
-            p_mw = np.clip(p_mw + pull / (self.stiffness + bend), self.p_min_mw, self.p_max_mw)
+            p_mw = np.clip(p_mw + pull / (self.penalty + bend), self.p_min_mw, self.p_max_mw)
             if not bend.any() or np.abs(p_mw - last_mw).max() < 1e-9:
                 break
         return p_mw
@@ -163,11 +245,22 @@ class BudgetPlanner(Planner):
 
 
 class DamAgent(BudgetPlanner):
-    """A unit with only so much water, or fuel, for the day."""
+    """The agent of a unit with a `use_limit` on its water or fuel for the day.
+
+    Parameters
+    ----------
+    model, link
+        The day, and the unit's budget. `DayModel` passes both.
+
+    Attributes
+    ----------
+    price
+        The shadow price of the budget, such as the water value, per unit of `use`.
+    """
 
     def __init__(self, model: DayView, link: Budget) -> None:
         super().__init__(model, link, int(link.units[0]))
-        self.id = model.case.units[int(link.units[0])].id
+        self.id = link.id
 
 
 class CapAgent(BudgetPlanner):

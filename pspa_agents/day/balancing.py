@@ -1,7 +1,7 @@
 """The schedule that keeps every limit and is nearest to a given one. It knows no cost or price.
 
-It takes out what little the plans and the hours still differ when trading ends. Where there is
-no such schedule, it finds the one that misses by least, which shows the hour and the limit.
+It removes what little the plans and the markets still differ when trading ends. Where there is
+no such schedule, it finds the one that misses by least, which shows the period and the limit.
 """
 
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ import numpy as np
 from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayView, dispatches
 from pspa_agents.day.programme import Programme, add_ramp, add_store
-from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.tolerances import EDGE_MW
 
-_MOST_PASSES = 15
-_EXACT_MW = 1e-7
-MISSED_MW = 1e-5
+_MOST_PASSES = 15  # each makes the losses linear anew; two or three are usual
+_EXACT_MW = 1e-7  # the load flows must bear a schedule out as closely as this
+MISSED_MW = 1e-5  # a limit that is passed by less is kept
 _MOST_NEW_ENDS = 20  # in one period and one pass
 # What a MW costs, against a move by the whole load. The cheapest limit is the first to give.
 _OFF_A_LIMIT, _OVER_BUDGET, _OVER_RATING, _OUT_OF_BALANCE = 0.5, 1e2, 1e3, 1e4
@@ -53,7 +53,7 @@ class Schedule:
 
 
 def balance(day: DayView, plans: Plans | None = None, last: int | None = None) -> Schedule | None:
-    """From the standing dispatches, which it leaves as they are. None if it finds no verdict.
+    """From the accepted dispatches, which it leaves as they are. None if it finds no verdict.
 
     With `last`, that period is the first to give, and the later ones need not meet their load.
     """
@@ -62,14 +62,14 @@ def balance(day: DayView, plans: Plans | None = None, last: int | None = None) -
     for _ in range(_MOST_PASSES):
         if (schedule := search.solve()) is None:
             return None
-        standing, n = schedule.dispatches, search.n_counted
+        accepted, n = schedule.dispatches, search.n_counted
         flows = [
-            hour.load_flow.solve(p_mw, old.flow, spread=True)
-            for hour, p_mw, old in zip(day.hours[:n], schedule.p_mw, standing, strict=False)
+            market.load_flow.solve(p_mw, old.flow, spread=True)
+            for market, p_mw, old in zip(day.markets[:n], schedule.p_mw, accepted, strict=False)
         ]
         if None in flows:
             return schedule if schedule.misses else None
-        schedule.dispatches = [*filter(None, flows), *standing[n:]]
+        schedule.dispatches = [*filter(None, flows), *accepted[n:]]
         if search.move_on(schedule):
             return schedule
         missed_mw = np.abs(schedule.short_mw).sum() + schedule.overload_mw.sum()
@@ -85,10 +85,9 @@ class _Search:
 
     def __init__(self, day: DayView, plans: Plans | None, last: int | None) -> None:
         self.day, self.links = day, day.links
-        self.standing = dispatches(day)
-        self.low_mw = np.array([hour.load_flow.p_min_mw for hour in day.hours])
-        self.high_mw = np.array([hour.load_flow.p_max_mw for hour in day.hours])
-        p_mw = np.array([dispatch.p_mw for dispatch in self.standing])
+        self.accepted = dispatches(day)
+        self.low_mw, self.high_mw = day.p_min_mw, day.p_max_mw
+        p_mw = np.array([dispatch.p_mw for dispatch in self.accepted])
         self.size_mw = float(np.abs(p_mw).sum(axis=1).mean()) or 1.0
         anything = np.ones((2, len(p_mw), len(day.case.storage)))
         plan_mw, self.pressure, self.may = plans or Plans(np.nan * p_mw, 0 * p_mw, anything)
@@ -106,8 +105,8 @@ class _Search:
 
     def move_on(self, schedule: Schedule) -> bool:
         """True if the load flows bear the schedule out, and it keeps every limit."""
-        self.standing, self.aim_mw = schedule.dispatches, schedule.p_mw
-        p_mw = np.array([dispatch.p_mw for dispatch in self.standing])
+        self.accepted, self.aim_mw = schedule.dispatches, schedule.p_mw
+        p_mw = np.array([dispatch.p_mw for dispatch in self.accepted])
         overload_mw = self._watch()
         within = all(
             self.links.used(budget, p_mw).sum() <= budget.limit + 1e-9 * max(abs(budget.limit), 1)
@@ -121,7 +120,7 @@ class _Search:
         """Keep an eye on the fullest lines from now on. Returns the worst overload."""
         if not (self.day.settings.line_limits and self.watched.size):
             return 0.0
-        over_mw = np.array([rows.overload_mw(dispatch) for dispatch in self.standing])
+        over_mw = np.array([rows.overload_mw(dispatch) for dispatch in self.accepted])
         over_mw[self.n_counted :] = -np.inf
         for watched, mw in zip(self.watched, over_mw, strict=True):
             fullest = np.argsort(np.where(watched, np.inf, -mw))[:_MOST_NEW_ENDS]
@@ -130,17 +129,17 @@ class _Search:
 
     def solve(self) -> Schedule | None:
         links, period_h = self.links, self.links.period_h
-        now_mw = np.array([dispatch.p_mw for dispatch in self.standing])
+        now_mw = np.array([dispatch.p_mw for dispatch in self.accepted])
         programme = Programme()
         p = self._add_outputs(programme)
         for ramp in links.ramps:
-            add_ramp(programme, p[:, ramp.unit], ramp.most_mw)
+            add_ramp(programme, p[:, ramp.unit], ramp)
         stores = [
-            add_store(programme, p[:, link.unit], link.store, period_h, self.may[:, :, link.row])
+            add_store(programme, p[:, link.unit], link, self.may[:, :, link.row])
             for link in links.stores
         ]
-        short, surplus = rows.add_balances(programme, p, self.standing, self.balance_price).missed
-        ratings = rows.add_ratings(programme, p, self.standing, self.watched, _OVER_RATING)
+        short, surplus = rows.add_balances(programme, p, self.accepted, self.balance_price).missed
+        ratings = rows.add_ratings(programme, p, self.accepted, self.watched, _OVER_RATING)
         budgets = [
             rows.add_budget(programme, p, now_mw, links, budget, _OVER_BUDGET)
             for budget in links.budgets
@@ -156,12 +155,12 @@ class _Search:
             self.bend[:, budget.units] += np.maximum(bend, 0.0)
         figures = np.zeros((3, *self.may.shape[1:]))
         for link, places in zip(links.stores, stores, strict=True):
-            figures[:, :, link.row] = places.read(found, link.store)
+            figures[:, :, link.row] = places.read(found)
         overload_mw = np.zeros(self.watched.shape)
         overload_mw[self.watched] = x[ratings.missed]
         short_mw = (x[short] - x[surplus]) * (self.balance_price > 0)
         overuse_mw = np.array([x[added.missed].sum() for added in budgets])
-        return Schedule(self.standing, x[p], figures, short_mw, overload_mw, overuse_mw)
+        return Schedule(self.accepted, x[p], figures, short_mw, overload_mw, overuse_mw)
 
     def _add_outputs(self, programme: Programme) -> np.ndarray:
         """Each costs more the further it is from its aim, and clings to a limit that it is on."""

@@ -1,4 +1,4 @@
-"""Whoever leads the trading of a whole day, and what it may see of the model."""
+"""The base of the agent that leads a whole day, and what the day's agents may see of the model."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -7,22 +7,10 @@ import numpy as np
 
 from pspa_agents.day.links import Links
 from pspa_agents.market.agent import MarketAgent, MarketView
-from pspa_agents.market.coordinator import Stop, Verdict
+from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.record.recorder import RecordView
+from pspa_agents.market.market import Market
 from pspa_agents.scenario.scenario import Scenario
-
-
-class HourView(RecordView, Protocol):
-    """The market of one period. `day/hour.py` says what these do."""
-
-    def trade(self, stiffness: np.ndarray, centre_mw: np.ndarray, exact_to: float) -> None: ...
-
-    def try_plans(self) -> Dispatch | None: ...
-
-    def conclude(self, trial: Dispatch | None, verdict: Verdict) -> None: ...
-
-    def move_to(self, dispatch: Dispatch, reason: str) -> None: ...
 
 
 class DayView(MarketView, Protocol):
@@ -30,13 +18,16 @@ class DayView(MarketView, Protocol):
 
     case: Scenario
     links: Links
+    # The limits of each unit, with a row for each period.
+    p_min_mw: np.ndarray
+    p_max_mw: np.ndarray
 
     @property
-    def hours(self) -> Sequence[HourView]: ...
+    def markets(self) -> Sequence[Market]: ...
 
 
 class DayCoordinator(MarketAgent):
-    """A step leaves a dispatch and bus prices in every hour, and the arrays below.
+    """A step leaves a dispatch and bus prices in every period's market, and the arrays below.
 
     Arrays have a row for each period. Prices are in the objective's unit, as bus prices are.
     """
@@ -47,18 +38,17 @@ class DayCoordinator(MarketAgent):
         super().__init__(model)
         self.stop: Stop | None = None
         self.progress = 0.0  # from 0 to 1, for a progress bar
-        self.p_min_mw = np.array([hour.load_flow.p_min_mw for hour in model.hours])
-        self.p_max_mw = np.array([hour.load_flow.p_max_mw for hour in model.hours])
-        # A column for each unit: what its ramp, budgets or store add to its λ; and its own plan,
-        # where it has one.
+        self.p_min_mw, self.p_max_mw = model.p_min_mw, model.p_max_mw
+        # A column for each unit: what its ramp, budgets or store add to its incremental cost; and
+        # its own plan, where it has one.
         self.premium = np.zeros(self.p_min_mw.shape)
         self.plan_mw = np.full(self.p_min_mw.shape, np.nan)
-        # A column for each of the scenario's stores. A level is that at the end of the period,
-        # and `stored_price` is what one more MWh in the store would then be worth.
-        shape = (4, len(model.hours), len(model.case.storage))
+        # A column for each of the scenario's stores. `level_mwh` is the state of charge at the
+        # end of the period, and `stored_price` is what one more MWh of it would be worth.
+        shape = (4, len(model.markets), len(model.case.storage))
         self.charge_mw, self.discharge_mw, self.level_mwh, self.stored_price = np.zeros(shape)
         self.level_mwh += [store.start_mwh or 0.0 for store in model.case.storage]
-        # For each of `links.budgets`: what one more unit of it would save.
+        # The shadow price of each of `links.budgets`.
         self.budget_price = np.zeros(len(model.links.budgets))
 
     def trade(self) -> None:
@@ -67,7 +57,8 @@ class DayCoordinator(MarketAgent):
 
 
 def dispatches(day: DayView) -> list[Dispatch]:
-    return [hour.coordinator.standing for hour in day.hours]
+    """The accepted dispatch of each period."""
+    return [market.coordinator.standing for market in day.markets]
 
 
 def outputs_mw(day: DayView) -> np.ndarray:
@@ -77,5 +68,9 @@ def outputs_mw(day: DayView) -> np.ndarray:
 
 def bus_prices(day: DayView) -> np.ndarray:
     """A row for each period, and a column for each bus. One that is not energised has NaN."""
-    prices = np.array([[bus.price for bus in hour.buses.values()] for hour in day.hours])
-    return np.where(day.hours[0].load_flow.network.live, prices, np.nan)
+    return np.array([market.prices for market in day.markets])
+
+
+def unit_buses(day: DayView) -> np.ndarray:
+    """The position of each unit's bus, which no event changes."""
+    return day.markets[0].load_flow.network.topology.unit_bus

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from os import PathLike
 from statistics import median
-from typing import Any, Literal
+from typing import Any
 
 import mesa
 import numpy as np
 
+from pspa_agents.compat import released_names
 from pspa_agents.day import outcome, recorder
 from pspa_agents.day.agents import Planner
 from pspa_agents.day.coordinator import DayCoordinator
-from pspa_agents.day.hour import Hour
-from pspa_agents.day.limits import why_unmet
+from pspa_agents.day.feasibility import why_infeasible
 from pspa_agents.day.links import Links
 from pspa_agents.day.planning import KINDS, PlanningCoordinator
 from pspa_agents.day.result import DayResult
@@ -20,25 +20,60 @@ from pspa_agents.day.trace import DayTrace
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.initialisation import setup
-from pspa_agents.market.model import run_steady
-from pspa_agents.market.record.recorder import AUTO_BYTES
+from pspa_agents.market.market import Market, Offers, run_steady
+from pspa_agents.market.record.recorder import AUTO_BYTES, Detail
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
 from pspa_agents.market.search.optimum import UNHINDERED, price_gap
 from pspa_agents.registry import OPTIMAL_RULE, one_of
+from pspa_agents.scenario.changes import ignored_events
 from pspa_agents.scenario.markups import markups_of, truthful
+from pspa_agents.scenario.network import flow_notes
+from pspa_agents.scenario.periods import period_case
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
 _MAY_BE_LOCAL = "The case is non-convex, so this optimum may be local."
+# Periods × elements. A day takes about 3 kB for each, so a larger one would fill a laptop's memory.
+MAX_DAY_SIZE = 1_000_000
 
 
+@released_names
 class DayModel(mesa.Model):
-    """A day of trading on a scenario with profiles.
+    """Linked periods as a Mesa model: a market for each, and agents that plan across them.
 
-    `rule`, `record` and the settings are those of `MarketModel`. `agents` are your own subclasses
-    of `StoreAgent`, `DamAgent` or `RampAgent`, each of which takes the place of its kind.
+    Parameters
+    ----------
+    scenario
+        A `Scenario` with profiles, the path of a file, or the name of a bundled scenario. Its
+        events with a `period` hold from that period on.
+    rule
+        The name of a market rule, or a subclass of a rule's bus agent. By default, the scenario's.
+    agents
+        Your own subclasses of `StoreAgent`, `DamAgent` or `RampAgent`. Each takes the place of
+        the kind that it extends.
+    record
+        `"full"` keeps every table of every step in the traces, and `"summary"` only the history
+        and the day's last step. `"auto"` keeps the tables until they fill 300 MB.
+    rng
+        A seed or a NumPy generator for all that is random. By default, the setting `seed`.
+    offers
+        For each period, the offers of the units that do not offer their costs, by each unit's
+        position in the scenario. A repeated market passes those of its firms.
+    **kwargs
+        Settings, such as `line_limits=True`, which replace those of the scenario.
+
+    Attributes
+    ----------
+    markets
+        The market of each period. In it the stores follow the units, as units of their own.
+
+    Raises
+    ------
+    InputError
+        If the scenario is not a valid day, is too large, or asks for the conic objective; or if
+        the rule, an agent or a setting is not valid.
     """
 
     scenario = None  # as in MarketModel
@@ -49,42 +84,58 @@ class DayModel(mesa.Model):
         rule: setup.RuleChoice | None = None,
         *,
         agents: type[Planner] | Sequence[type[Planner]] = (),
-        record: Literal["auto", "full", "summary"] = "auto",
+        record: Detail = "auto",
         rng: Any = None,
+        offers: Sequence[Offers] = (),
         **kwargs: Any,
     ) -> None:
         if record not in ("auto", "full", "summary"):
             raise InputError(f"record = {record!r} should be 'auto', 'full' or 'summary'")
         stated = setup.opened(scenario, kwargs.get("flow"))
+        _refuse_large(stated)
         case, bus_class = setup.prepare(stated, rule, day=True, **kwargs)
-        super().__init__(rng=case.settings.seed if rng is None else rng)
+        seed = case.settings.seed if rng is None else rng
+        super().__init__(rng=seed)
         self.scenario, self.case, self.rule = None, case, bus_class.rule
         clears_day = find_rule(self.rule).day
         own = _checked_agents(agents, self.rule if clears_day else None)
-        refuse_cone(case.settings.beta)
-        self.warnings = [*case.notes, *setup.check_curves(case)]
+        self.warnings = [*case.notes, *setup.check_curves(case), *ignored_events(case)]
         self.warnings += setup.ignored_settings(stated.settings, kwargs, [self.rule])
-        self.warnings += ["a day ignores the scenario's events"] * bool(case.events)
 
         self.step_number = 0
         self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[record]
-        self.hours = [
-            Hour(case, index, bus_class, "full" if self._bytes_left else "summary")
-            for index in range(case.n_periods)
+        first_seed = int(seed if isinstance(seed, int | np.integer) else self.rng.integers(2**62))
+        self.markets = [
+            Market(
+                _market_case(case, period),
+                bus_class,
+                offers=offers[period] if offers else None,
+                record="full" if self._bytes_left else "summary",
+                rng=first_seed + period,
+            ).open()
+            for period in range(case.n_periods)
         ]
-        self.warnings += self.hours[0].network_notes()
-        self.links = Links(case, self.hours[0].load_flow.network.topology.unit_on)
+        services = [market.load_flow for market in self.markets]
+        self.warnings += flow_notes(self.markets[0].case, services[0].network)
+        self.p_min_mw = np.array([service.p_min_mw for service in services])
+        self.p_max_mw = np.array([service.p_max_mw for service in services])
+        self.links = Links(case, np.array([s.network.topology.unit_on for s in services]))
         self.stop: Stop | None = outcome.cannot_open(self)
         self.coordinator: DayCoordinator | None = None
         if not self.stop:
             self.coordinator = clears_day(self) if clears_day else PlanningCoordinator(self, own)
-        self._is_optimal = bus_class is find_rule(OPTIMAL_RULE).bus and not markups_of(case)
+        is_truthful = not markups_of(case) and not any(offers)
+        self._is_optimal = bus_class is find_rule(OPTIMAL_RULE).bus and is_truthful
         replaced = [kind.__name__ for kind in KINDS if any(issubclass(c, kind) for c in own)]
         self.trace = DayTrace(case, overrides=replaced)
         self.datacollector = mesa.DataCollector(
             {name: [self._latest, [name]] for name in ("step", *recorder.FIGURES)}
+            | {"solved": self._is_solved}
         )
         self._record()
+        # With a row for step 0, Mesa 3.3's batch_run would report the last step but one.
+        if not self.running:
+            self.datacollector.collect(self)
 
     def __repr__(self) -> str:
         state = "running" if self.running else "stopped"
@@ -92,10 +143,11 @@ class DayModel(mesa.Model):
 
     @property
     def settings(self) -> Settings:
+        """The settings of the run."""
         return self.case.settings
 
     def step(self) -> None:
-        """The hours trade, and the agents plan again; or one auction clears them all."""
+        """The markets trade and the agents plan again. Under `pool`, one auction clears all."""
         if not (self.running and self.coordinator):
             return
         self.step_number += 1
@@ -105,22 +157,35 @@ class DayModel(mesa.Model):
             message = f"The day had not settled after {self.settings.max_steps} steps."
             self.stop = Stop("max_steps", False, f"{message} The setting max_steps allows more.")
         if self.stop and not self.stop.converged:
-            self.stop = why_unmet(self) or self.stop
-        for hour in self.hours:
-            hour.close_step(self.stop)
+            self.stop = why_infeasible(self) or self.stop
+        # A market's trace keeps its last round of each step. Its prices are final when the day's are.
+        for market in self.markets:
+            market.record(settled=bool(self.stop and self.stop.converged))
         self._record()
         self.datacollector.collect(self)
 
     def run(self) -> DayResult:
-        """Trade to the end."""
+        """Trade to the end.
+
+        Returns
+        -------
+        DayResult
+            It is a solution only if its `solved` is true.
+        """
         self.run_model()
         return self.result()
 
     def result(self) -> DayResult:
-        """The day as it stands now."""
+        """The day as it stands now. Later steps do not change the result.
+
+        Returns
+        -------
+        DayResult
+        """
         stop = self.stop or outcome.RUNNING
         gaps = Gaps(0.0, 0.0) if self._is_optimal and stop.converged else find_gaps
-        if not all(hour.convex for hour in self.hours):  # No market's rest is then a measure.
+        # A non-convex case reports no gap, because `pool` may itself stop at a local optimum.
+        if not all(market.convex for market in self.markets):
             gaps = Gaps()
             if stop.converged:
                 stop = stop._replace(message=f"{stop.message} {_MAY_BE_LOCAL}")
@@ -132,25 +197,47 @@ class DayModel(mesa.Model):
         steps = self.trace.steps
         if steps and self._bytes_left <= 0:
             steps[-1] = Step(steps[-1].summary)
-        steps.append(recorder.take_down(self, self.coordinator))
+        steps.append(recorder.record_step(self, self.coordinator))
         self.running = self.stop is None
         if self._bytes_left > 0:
-            latest = [steps[-1], *(hour.trace.steps[-1] for hour in self.hours)]
+            latest = [steps[-1], *(market.trace.steps[-1] for market in self.markets)]
             tables = (table for step in latest for table in step.tables.values())
             self._bytes_left -= sum(column.nbytes for table in tables for column in table.values())
             if self._bytes_left <= 0:
                 self._keep_summaries_only()
 
     def _keep_summaries_only(self) -> None:
-        for hour in self.hours:
-            hour.keep_summaries_only()
+        for market in self.markets:
+            market.recorder.keep_summaries_only()
         self.warnings.append(
             f"the trace reached {AUTO_BYTES // 10**6} MB at step {self.step_number}, and later "
             'steps keep only their summary; record="full" keeps everything'
         )
 
+    def _is_solved(self) -> bool:
+        return bool(self.stop and self.stop.converged and self.result().solved)
+
     def _latest(self, name: str) -> Any:
         return self.trace.steps[-1].summary[name]
+
+
+def _market_case(day: Scenario, period: int) -> Scenario:
+    """An emission cap is on the mean of its periods, so no single market keeps it."""
+    case = period_case(day, period)
+    refuse_cone(case.settings.beta)
+    settings = case.settings.model_copy(update={"emission_cap_t_per_h": None})
+    return case.model_copy(update={"settings": settings})
+
+
+def _refuse_large(day: Scenario) -> None:
+    n_elements = sum(map(len, (day.buses, day.lines, day.units, day.storage, day.demands)))
+    if day.n_periods > 1 and day.n_periods * n_elements > MAX_DAY_SIZE:
+        cause = (
+            f"{day.n_periods:,} periods × {n_elements:,} buses, lines, units, stores and buyers "
+            f"is above the limit of {MAX_DAY_SIZE:,} for a day, and would not fit in memory"
+        )
+        hint = f"trade at most {max(MAX_DAY_SIZE // n_elements, 1):,} periods at a time"
+        raise InputError(Fault(cause, day.source, hint=f"{hint}, or merge similar units and stores"))
 
 
 def _checked_agents(agents: Any, central_rule: str | None) -> list[type[Planner]]:
@@ -168,9 +255,11 @@ def _checked_agents(agents: Any, central_rule: str | None) -> list[type[Planner]
 
 
 def refuse_cone(beta: float) -> None:
+    """Raise an InputError if `beta` asks for the conic objective, which a day cannot have."""
     if beta > 0:
         cause = "the conic objective is for a single hour, so beta must be 0 over a day"
-        raise InputError(Fault(cause, hint="weigh emission by w, by a price or by a cap"))
+        hint = "weigh emission by w, by a price or by a cap, or trade one period alone with --hour"
+        raise InputError(Fault(cause, hint=hint))
 
 
 def run_whole(case: Scenario, rule: setup.RuleChoice, **settings: Any) -> Result | DayResult:
@@ -187,9 +276,9 @@ def find_gaps(result: DayResult) -> Gaps:
     best = DayModel(truthful(result.scenario), OPTIMAL_RULE, record="summary", **UNHINDERED).run()
     if not best.solved:
         return Gaps()
-    objective = setup.make_objective(best.scenario.settings)
-    totals = [((r.cost or 0.0) - (r.value or 0.0), r.emission_t or 0.0) for r in (result, best)]
+    fuel, net = best.cost or 0.0, (best.cost or 0.0) - (best.value or 0.0)
+    weights = setup.make_objective(best.scenario.settings).weights()
+    size = weights.of(max(abs(net), abs(fuel)), abs(best.emission_t or 0.0))
+    excess = (result.objective or 0.0) - (best.objective or 0.0)
     gaps = [gap for gap in map(price_gap, result.periods, best.periods) if gap is not None]
-    return Gaps(
-        objective.gap(totals[0], totals[1], best.cost or 0.0), median(gaps) if gaps else None
-    )
+    return Gaps(excess / (size if size > 1e-6 else 1.0), median(gaps) if gaps else None)

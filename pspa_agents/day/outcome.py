@@ -3,18 +3,18 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from math import isnan
+from statistics import mean
 from typing import Any
 
 import numpy as np
 
 from pspa_agents.day.coordinator import DayCoordinator, DayView
-from pspa_agents.day.limits import broken_link
+from pspa_agents.day.feasibility import broken_link, impossible_link
 from pspa_agents.day.recorder import TOTALS
 from pspa_agents.day.result import DayResult
 from pspa_agents.day.trace import DayTrace
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import Stop
-from pspa_agents.market.initialisation.setup import make_objective
 from pspa_agents.market.record import outcome
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.scenario.periods import period_name
@@ -25,14 +25,15 @@ WASTE_MW = 1e-4  # a store that does more than this both ways at once is wasting
 
 
 def cannot_open(day: DayView) -> Stop | None:
-    """The first period that has no load flow, or load that no unit can reach."""
-    for index, hour in enumerate(day.hours):
-        if hour.dispatch is None or outcome.load_cut_off(hour.case, hour.load_flow.network):
-            return _in_period(day.case, index, outcome.ending(hour))
-    return None
+    """The first period that has no load flow or has load cut off, or else an impossible link."""
+    for index, market in enumerate(day.markets):
+        if market.dispatch is None or outcome.load_cut_off(market.case, market.load_flow.network):
+            return in_period(day.case, index, outcome.ending(market))
+    return impossible_link(day)
 
 
-def _in_period(case: Scenario, index: int, stop: Stop) -> Stop:
+def in_period(case: Scenario, index: int, stop: Stop) -> Stop:
+    """A period's stop, as the day's."""
     return stop._replace(message=f"In {period_name(case.period_h, index)}: {stop.message}")
 
 
@@ -45,22 +46,16 @@ def build_result(
     gaps: Gaps | Callable[[DayResult], Gaps],
 ) -> DayResult:
     case, feasible, periods = day.case, False, []
-    cap_price = 0.0
     if lead:
-        periods = [outcome.build_result(hour, Gaps()) for hour in day.hours]
+        periods = [outcome.build_result(market, Gaps()) for market in day.markets]
         fault = _fault(day, lead, periods)
         feasible, stop = not fault, fault if fault and stop.converged else stop
-        cap_price = float(lead.budget_price @ [budget.is_cap for budget in day.links.budgets])
-    emission_price = case.settings.emission_price + cap_price / (case.settings.w or 1.0)
+        periods = list(map(_with_cap, periods, _cap_prices(day, lead)))
+    emission_prices = [period.emission_price for period in periods or [case.settings]]
     ending: dict[str, Any] = {
         "converged": stop.converged,
         "stop_reason": stop.reason,
         "message": stop.message,
-    }
-    weights = make_objective(case.settings).weights()
-    terms: dict[str, Any] = {
-        "emission_price": emission_price,
-        "emission_weight": weights.emission + cap_price,
     }
     summary = trace.steps[-1].summary
     totals: dict[str, Any] = {key: None if isnan(summary[key]) else summary[key] for key in TOTALS}
@@ -69,22 +64,39 @@ def build_result(
         feasible=feasible,
         **ending,
         steps=day.step_number,
-        load_flows=sum(hour.load_flow.load_flows for hour in day.hours),
+        load_flows=sum(market.load_flow.load_flows for market in day.markets),
         **totals,
-        emission_price=emission_price,
+        emission_price=mean(emission_prices),
         warnings=(*warnings, *_by_period(day, periods), *_waste(case, trace) * stop.converged),
         scenario=case,
         # `replace` would read, and so build, their tables.
-        periods=tuple(Result(**vars(p) | ending | terms) for p in periods),
+        periods=tuple(Result(**vars(p) | ending) for p in periods),
         trace=DayTrace(case, trace.steps, trace.overrides),
         gaps=gaps,
     )
 
 
+def _cap_prices(day: DayView, lead: DayCoordinator) -> list[float]:
+    """The shadow price of the emission cap that holds in each period."""
+    prices = np.zeros(len(day.markets))
+    for budget, price in zip(day.links.budgets, lead.budget_price, strict=True):
+        prices += budget.is_cap * price * budget.counts.any(axis=1)
+    return prices.tolist()
+
+
+def _with_cap(period: Result, cap_price: float) -> Result:
+    """No period's market knows the cap. Its price reached the units as a premium."""
+    terms = {
+        "emission_price": period.emission_price + cap_price / (period.scenario.settings.w or 1.0),
+        "emission_weight": period.emission_weight + cap_price,
+    }
+    return Result(**vars(period) | terms)
+
+
 def _fault(day: DayView, lead: DayCoordinator, periods: list[Result]) -> Stop | None:
-    for index, (hour, period) in enumerate(zip(day.hours, periods, strict=True)):
+    for index, (market, period) in enumerate(zip(day.markets, periods, strict=True)):
         if not period.feasible:
-            return _in_period(day.case, index, outcome.ending(hour)._replace(converged=False))
+            return in_period(day.case, index, outcome.ending(market)._replace(converged=False))
     cause = broken_link(day, lead)
     return Stop("infeasible", False, cause) if cause else None
 
@@ -93,7 +105,7 @@ def _by_period(day: DayView, periods: list[Result]) -> Iterator[str]:
     """The warnings of the periods. Of those that differ in their figures, the first stands."""
     first = periods[0].warnings if periods else ()
     shared = [text for text in first if all(text in period.warnings for period in periods)]
-    yield from (text for text in shared if text not in day.hours[0].warnings)
+    yield from (text for text in shared if text not in day.markets[0].warnings)
     kinds: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for index, period in enumerate(periods):
         for text in (text for text in period.warnings if text not in shared):

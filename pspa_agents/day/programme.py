@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_matrix
 
-from pspa_agents.grid.elements import Store
+from pspa_agents.day.links import Ramp, Storage
 
 # Some variables, and the factor on each. Both have a row for each constraint.
 Term = tuple[np.ndarray, ArrayLike]
@@ -109,42 +109,54 @@ class Programme:
 
 
 class StorePlaces(NamedTuple):
-    """Where a store's variables, and the rows that carry its level on, are in a programme."""
+    """Where a store's variables and rows are in a programme."""
 
+    link: Storage
     charge: np.ndarray
     discharge: np.ndarray
     level: np.ndarray
-    carried: np.ndarray
+    carried: np.ndarray  # the rows that carry the state of charge from period to period
     sold: np.ndarray  # the rows that tie its output to the first two
 
-    def read(self, found: Solution, store: Store) -> np.ndarray:
+    def read(self, found: Solution) -> np.ndarray:
         """Three rows: charge_mw, discharge_mw and level_mwh."""
+        link, store = self.link, self.link.store
         figures = found.x[np.array([self.charge, self.discharge, self.level])]
-        if store.charge_efficiency * store.discharge_efficiency == 1:
-            figures[:2] -= figures[:2].min(axis=0)  # without losses, only the difference counts
+        # Energy that is lost by charging and discharging at once is spilled instead, if it can be.
+        lost = 1 / store.discharge_efficiency - store.charge_efficiency
+        room_mw = (link.inflow_mw - link.spill_mw(*figures)) * (link.inflow_mw > 0)
+        figures[:2] -= np.clip(room_mw / lost if lost else np.inf, 0.0, figures[:2].min(axis=0))
         return figures
 
 
 def add_store(
-    programme: Programme, p_mw: np.ndarray, store: Store, period_h: float, may: np.ndarray
+    programme: Programme, p_mw: np.ndarray, link: Storage, may: np.ndarray | bool = True
 ) -> StorePlaces:
     """Make the variables `p_mw` a store's output. `may` has two rows: charge, and discharge."""
-    charge, discharge = programme.variables(0.0, store.power_mw * may)
+    store, period_h = link.store, link.period_h
+    charge, discharge = programme.variables(np.zeros((2, len(p_mw))), link.power_mw * may)
     low_mwh, high_mwh = np.zeros(len(p_mw)), np.full(len(p_mw), store.energy_mwh)
     if store.start_mwh is not None:
         low_mwh[-1] = high_mwh[-1] = store.start_mwh
     level = programme.variables(low_mwh, high_mwh)
     sold = programme.rows(0.0, 0.0, (p_mw, 1.0), (charge, 1.0), (discharge, -1.0))
+    # It keeps any part of its inflow, and spills the rest.
     carried = programme.rows(
         0.0,
-        0.0,
+        period_h * link.inflow_mw,
         (level, 1.0),
-        (np.roll(level, 1), -1.0),  # the day begins where it ends
+        (np.roll(level, 1), -link.retention),  # the day begins where it ends
         (charge, -period_h * store.charge_efficiency),
         (discharge, period_h / store.discharge_efficiency),
     )
-    return StorePlaces(charge, discharge, level, carried, sold)
+    return StorePlaces(link, charge, discharge, level, carried, sold)
 
 
-def add_ramp(programme: Programme, p_mw: np.ndarray, most_mw: float) -> None:
-    programme.rows(-most_mw, most_mw, (p_mw[1:], 1.0), (p_mw[:-1], -1.0))
+def add_ramp(
+    programme: Programme, p_mw: np.ndarray, ramp: Ramp, watched: np.ndarray | bool = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """Limit the change of the variables `p_mw`. Returns the limited periods, and their rows."""
+    periods = np.flatnonzero(ramp.holds & watched)
+    from_mw = ramp.before_mw * (periods == 0)
+    change = (p_mw[periods], 1.0), (p_mw[periods - 1], -1.0 * (periods > 0))
+    return periods, programme.rows(from_mw - ramp.most_mw, from_mw + ramp.most_mw, *change)

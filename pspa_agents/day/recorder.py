@@ -1,10 +1,11 @@
-"""Takes down each step of a day for its trace."""
+"""Records each step of a day for its trace."""
 
 from typing import Any
 
 import numpy as np
 
-from pspa_agents.day.coordinator import DayCoordinator, DayView, bus_prices, dispatches, outputs_mw
+from pspa_agents.day.coordinator import (
+    DayCoordinator, DayView, bus_prices, dispatches, outputs_mw, unit_buses)
 from pspa_agents.day.trace import ids_of
 from pspa_agents.market.record.trace import Step, Table
 
@@ -12,16 +13,17 @@ TOTALS = ("objective", "cost", "value", "emission_t", "loss_mwh")
 FIGURES = (*TOTALS, "mismatch_mw", "lowest_price", "highest_price")
 
 
-def take_down(day: DayView, lead: DayCoordinator | None) -> Step:
+def record_step(day: DayView, lead: DayCoordinator | None) -> Step:
     """Without `lead`, the day could not open."""
     summary: dict[str, Any] = {"step": day.step_number} | dict.fromkeys(FIGURES, np.nan)
     if lead is None:
         return Step(summary)
     case, p_mw, prices = day.case, outputs_mw(day), bus_prices(day)
     n_units, n_sellers = len(case.units), len(case.units) + len(case.storage)
-    store_bus = day.hours[0].load_flow.network.topology.unit_bus[n_units:n_sellers]
-    # A store that chooses its start keeps no more than it needs.
-    spare_mwh = lead.level_mwh.min(axis=0) * [store.start_mwh is None for store in case.storage]
+    store_bus = unit_buses(day)[n_units:n_sellers]
+    # A store that chooses its start keeps no more than it needs. A standing loss leaves no choice.
+    may_shift = [store.start_mwh is None and not store.loss_per_h for store in case.storage]
+    spare_mwh = lead.level_mwh.min(axis=0) * may_shift
     units = {"p_mw": p_mw, "plan_mw": lead.plan_mw, "premium": lead.premium}
     tables = {
         "buses": {"price": prices},
@@ -39,13 +41,13 @@ def take_down(day: DayView, lead: DayCoordinator | None) -> Step:
     }
     per_h = [
         (
-            hour.objective_of(d) or 0.0,
+            market.objective_of(d) or 0.0,
             d.fuel_per_h,
             d.value_per_h,
             d.emission_t_per_h,
             d.flow.loss_mw,
         )
-        for hour, d in zip(day.hours, dispatches(day), strict=True)
+        for market, d in zip(day.markets, dispatches(day), strict=True)
     ]
     mismatch_mw = np.nan_to_num(np.abs(p_mw - lead.plan_mw)).max()
     figures = (
@@ -62,6 +64,6 @@ def _budgets(day: DayView, lead: DayCoordinator, p_mw: np.ndarray) -> Table:
     ids = ids_of(day.case, "budgets")
     used, price = np.zeros((2, len(p_mw), len(ids)))
     for budget, budget_price in zip(day.links.budgets, lead.budget_price, strict=True):
-        column = -1 if budget.is_cap else ids.index(day.case.units[budget.units[0]].id)
+        column = ids.index(budget.id)
         used[:, column], price[:, column] = day.links.used(budget, p_mw), budget_price
     return {"used": used, "price": price}

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pkgutil import resolve_name
 
+import numpy as np
 import pandas as pd
 
+from pspa_agents.day.links import budget_limits, storage_links
 from pspa_agents.day.trace import DayTrace, ids_of
 from pspa_agents.market.record.result import Gaps, Judged, Result
 from pspa_agents.market.record.trace import id_array
@@ -23,29 +25,46 @@ class DayResult(Judged):
 
     The tables are indexed by `period`, from 1, and `id`. Where some period has no load flow at
     all, the totals are None, and there are no periods and no rows.
+
+    Attributes
+    ----------
+    objective, cost, value
+        Totals over the day: the objective, the units' cost and the buyers' value, in money.
+    emission_t, loss_mwh
+        The day's emission and its transmission losses.
+    emission_price
+        Money per tonne: the setting, plus the shadow price of a cap. Where events change it, this
+        is the mean over the periods.
+    warnings
+        What the user should know of the run.
+    scenario
+        The day, with the settings of the run.
+    periods
+        The `Result` of each period, in which the stores follow the units as units of their own.
+    trace
+        The record of every step.
     """
 
-    # Over the whole day.
     objective: float | None
     cost: float | None
     value: float | None
     emission_t: float | None
     loss_mwh: float | None
-    emission_price: float  # money per tonne: the setting, and what a cap adds to it
+    emission_price: float
     warnings: tuple[str, ...]
     scenario: Scenario
-    # Each period's market, in which the stores follow the units as units of their own.
     periods: tuple[Result, ...]
     trace: DayTrace
     gaps: "Gaps | Callable[[DayResult], Gaps]" = _UNKNOWN
 
     @cached_property
     def history(self) -> pd.DataFrame:
+        """A row for each step. `mismatch_mw` is the largest gap between a plan and its trade."""
         return self.trace.history
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        """A row for each period."""
+        """A row for each period, with its load, losses, cost and range of prices."""
         rows = [
             [*(getattr(period, key) for key in _TOTALS), *period.buses.price.agg(["min", "max"])]
             for period in self.periods
@@ -55,39 +74,50 @@ class DayResult(Judged):
 
     @cached_property
     def units(self) -> pd.DataFrame:
-        """As in one hour, with the `premium` that a ramp or a budget adds to the unit's λ."""
+        """As in one hour, with the `premium` that a ramp or a budget adds to the unit's offer."""
         units = self._stacked("units")
         return units.assign(premium=self._last("units").premium.to_numpy())
 
     @cached_property
     def buses(self) -> pd.DataFrame:
+        """The buses table of one hour, for each period."""
         return self._stacked("buses")
 
     @cached_property
     def lines(self) -> pd.DataFrame:
+        """The lines table of one hour, for each period."""
         return self._stacked("lines")
 
     @cached_property
     def demands(self) -> pd.DataFrame:
+        """The demands table of one hour, for each period."""
         return self._stacked("demands")
 
     @cached_property
     def storage(self) -> pd.DataFrame:
-        """`p_mw` is negative while a store charges; `level_mwh` is that at the period's end."""
+        """A row for each period and store.
+
+        `p_mw` is negative while it charges. `level_mwh` is its state of charge at the end of the
+        period, and `stored_price` is what one more MWh of that would be worth. `spill_mw` is the
+        part of `inflow_mw` that it does not keep.
+        """
         table, stores = self._last("storage"), self.scenario.storage * len(self.periods)
         table.insert(0, "bus", id_array([store.bus for store in stores]))
         table.insert(0, "name", pd.Series([store.name for store in stores], table.index, object))
-        return table
+        inflow_mw, spill_mw = np.zeros((2, len(self.periods), len(self.scenario.storage)))
+        for link in storage_links(self.scenario) if self.periods else ():
+            last = self.trace.steps[-1].tables["storage"]
+            figures = (last[key][:, link.row] for key in ("charge_mw", "discharge_mw", "level_mwh"))
+            inflow_mw[:, link.row] = link.inflow_mw
+            spill_mw[:, link.row] = np.clip(link.spill_mw(*figures), 0.0, link.inflow_mw)
+        return table.assign(inflow_mw=inflow_mw.ravel(), spill_mw=spill_mw.ravel())
 
     @cached_property
     def budgets(self) -> pd.DataFrame:
-        """A row for each unit with a `use_limit`, and one for an emission cap, in tonnes."""
-        day = self.scenario
-        limits = [unit.use_limit for unit in day.units if unit.use_limit is not None]
-        if (cap := day.settings.emission_cap_t_per_h) is not None:
-            limits.append(cap * day.n_periods * day.period_h)
-        index = pd.Index(id_array(ids_of(day, "budgets")), name="id")
-        table = pd.DataFrame({"limit": limits}, index, dtype=float)
+        """The `limit`, what is `used` and the shadow `price` of each `use_limit` and cap."""
+        limits = budget_limits(self.scenario)
+        index = pd.Index(id_array(list(limits)), name="id")
+        table = pd.DataFrame({"limit": list(limits.values())}, index, dtype=float)
         if not self.periods:
             return table[:0].assign(used=0.0, price=0.0)
         last = self.trace.steps[-1].tables["budgets"]
@@ -95,7 +125,7 @@ class DayResult(Judged):
 
     @property
     def prices(self) -> pd.DataFrame:
-        """A row for each period, and a column for each bus."""
+        """The locational marginal prices: a row for each period, and a column for each bus."""
         columns = pd.Index(id_array(ids_of(self.scenario, "buses")), name="bus")
         index = pd.RangeIndex(1, len(self.periods) + 1, name="period")
         prices = self.trace.steps[-1].tables["buses"]["price"] if self.periods else None

@@ -1,4 +1,4 @@
-"""The grid and the budgets as rows of a programme, made linear at the standing dispatches.
+"""The grid and the budgets as rows of a programme, made linear at the accepted dispatches.
 
 `p` holds the variables of the outputs, with a row for each period. Every row here may be missed,
 at a price for each MW, so that a day which cannot be met still has an outcome.
@@ -25,20 +25,24 @@ class Elastic(NamedTuple):
 def add_balances(
     programme: Programme,
     p: np.ndarray,
-    standing: Sequence[Dispatch],
+    accepted: Sequence[Dispatch],
     price: ArrayLike,
     play_mw: float = 0.0,
 ) -> Elastic:
-    """A row for each period and island. `missed` has a first axis more: short, and surplus."""
-    network = standing[0].flow.network
-    missed = programme.variables(np.zeros((2, len(p), network.n_islands)), np.inf, price)
-    delivery = np.array([dispatch.flow.unit_delivery for dispatch in standing])
-    delivered_mw = delivery * [dispatch.p_mw for dispatch in standing]
-    rows = []
-    for island in range(network.n_islands):
-        units = network.unit_island == island
-        total_mw = delivered_mw[:, units].sum(axis=1)
-        terms = (p[:, units], delivery[:, units]), (missed[:, :, island].T, [1.0, -1.0])
+    """A row for each period and island. `missed` has a first axis more: short, and surplus.
+
+    Where a trip changes the number of islands, the periods with fewer have empty rows.
+    """
+    n_islands = max(dispatch.flow.network.n_islands for dispatch in accepted)
+    unit_island = np.array([dispatch.flow.network.unit_island for dispatch in accepted])
+    missed = programme.variables(np.zeros((2, len(p), n_islands)), np.inf, price)
+    delivery = np.array([dispatch.flow.unit_delivery for dispatch in accepted])
+    now_mw, rows = np.array([dispatch.p_mw for dispatch in accepted]), []
+    for island in range(n_islands):
+        units = (unit_island == island).any(axis=0)
+        factors = np.where(unit_island == island, delivery, 0.0)[:, units]
+        total_mw = (factors * now_mw[:, units]).sum(axis=1)
+        terms = (p[:, units], factors), (missed[:, :, island].T, [1.0, -1.0])
         rows.append(programme.rows(total_mw - play_mw, total_mw + play_mw, *terms))
     return Elastic(np.transpose(rows), missed)
 
@@ -46,7 +50,7 @@ def add_balances(
 def add_ratings(
     programme: Programme,
     p: np.ndarray,
-    standing: Sequence[Dispatch],
+    accepted: Sequence[Dispatch],
     watched: np.ndarray,
     price: float,
     play_mw: float = 0.0,
@@ -54,7 +58,7 @@ def add_ratings(
     """A row for each line end that is `watched` in each period."""
     missed = programme.variables(np.zeros(watched.sum()), np.inf, price)
     per_mw, most_mw = [np.zeros((0, p.shape[1]))], [np.zeros(0)]
-    for dispatch, mask in zip(standing, watched, strict=True):
+    for dispatch, mask in zip(accepted, watched, strict=True):
         if len(ends := np.flatnonzero(mask)):
             per_mw.append(dispatch.flow.end_sensitivities(ends, np.arange(p.shape[1])))
             most_mw.append(per_mw[-1] @ dispatch.p_mw - overload_mw(dispatch)[ends])

@@ -273,7 +273,7 @@ def test_a_sliver_of_power_gets_its_price(rule, limit):
 
 
 def test_prices_that_still_creep_are_not_called_settled(monkeypatch):
-    monkeypatch.setattr("pspa_agents.day.creep._GROWTH", 1.0)
+    monkeypatch.setattr("pspa_agents.day.penalty._GROWTH", 1.0)
     result = run(plate([100, 150.03], [SLOW, SPARE]))
     assert prices(result) != approx([-45, 90], rel=0.01)
     assert result.stop_reason == "tolerance" and "Prices have not settled" in result.message

@@ -33,10 +33,10 @@ class _Mark(NamedTuple):
 class PoolDay(DayCoordinator):
     def __init__(self, model: DayView) -> None:
         super().__init__(model)
-        self.pools = [cast(PoolCoordinator, hour.coordinator) for hour in model.hours]
+        self.pools = [cast(PoolCoordinator, market.coordinator) for market in model.markets]
         self.price_scale = float(np.mean([pool.price_scale for pool in self.pools]))
         self.price_error = self._least_error = np.inf
-        self._held_ramps = np.zeros((len(self.pools) - 1, len(model.links.ramps)), dtype=bool)
+        self._held_ramps = np.zeros((len(self.pools), len(model.links.ramps)), dtype=bool)
         self._marks = [_Mark(0.0, np.inf)]
         self._least_move_mw = self._missed_mw = np.inf
         self._idle_steps = 0
@@ -53,7 +53,7 @@ class PoolDay(DayCoordinator):
             pool.award(book, outcome.changes_mw[t], *prices)
         self.premium, self.budget_price = outcome.premium, outcome.budget_price
         self._held_ramps = outcome.held
-        trials = [hour.try_plans() for hour in self.model.hours]
+        trials = [market.solve_plans() for market in self.model.markets]
         verdict = Verdict(False, "the load flow of some period has no solution")
         if None not in trials:
             verdict = self._judge(outcome, cast(list[Dispatch], trials))
@@ -114,8 +114,8 @@ class PoolDay(DayCoordinator):
         return max(strays_mw) if max(strays_mw) > _KEPT_MW else 0.0
 
     def _conclude(self, trials: list[Dispatch | None], verdict: Verdict) -> None:
-        for hour, pool, trial in zip(self.model.hours, self.pools, trials, strict=True):
-            hour.conclude(trial, verdict)
+        for market, pool, trial in zip(self.model.markets, self.pools, trials, strict=True):
+            market.conclude(trial, verdict)
             pool.adjust_alpha(verdict.accepted)
         self._idle_steps += 1
         if self.price_error < 0.9 * self._least_error:

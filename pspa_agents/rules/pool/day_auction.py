@@ -11,7 +11,7 @@ import numpy as np
 
 from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayView, dispatches
-from pspa_agents.day.programme import Programme, Solution, add_store
+from pspa_agents.day.programme import Programme, Solution, add_ramp, add_store
 from pspa_agents.rules.optimal import TOLL_CAP
 from pspa_agents.rules.pool.book import Book
 from pspa_agents.rules.pool.day_bids import TOUCH_MW, DayBids
@@ -45,7 +45,7 @@ class Outcome:
     energy: np.ndarray  # of each island
     tolls: np.ndarray  # of each line end
     premium: np.ndarray
-    held: np.ndarray  # which ramps have a price, from each period to the next
+    held: np.ndarray  # which ramps have a price, into each period
     stores: np.ndarray  # charge_mw, discharge_mw, level_mwh and stored_price
     budget_price: np.ndarray
     missed_mw: float  # in all, of the rows that no price could keep
@@ -107,17 +107,11 @@ class _Auction:
         ]
         self.elastic = (self.balances, self.ratings, *self.budgets)
 
-        self.ramped = np.array([ramp.unit for ramp in links.ramps], dtype=np.intp)
-        self.ramp_mw = np.array([ramp.most_mw for ramp in links.ramps])
-        self.watched_ramps = period, ramp = watched_ramps.nonzero()
-        unit, most_mw = self.ramped[ramp], self.ramp_mw[ramp]
-        rise = (p[period + 1, unit], 1.0), (p[period, unit], -1.0)
-        self.ramps = programme.rows(-most_mw, most_mw, *rise)
-        may = np.ones((2, len(p)))
-        self.stores = [
-            (link, add_store(programme, p[:, link.unit], link.store, links.period_h, may))
-            for link in links.stores
+        self.ramps = [
+            add_ramp(programme, p[:, ramp.unit], ramp, watched)
+            for ramp, watched in zip(links.ramps, watched_ramps.T, strict=True)
         ]
+        self.stores = [(link, add_store(programme, p[:, link.unit], link)) for link in links.stores]
 
     def solve(self) -> Solution | None:
         """While energy is worth nothing, to waste it costs nothing, and an interior point does.
@@ -138,7 +132,8 @@ class _Auction:
         return found._replace(x=thrifty.x) if thrifty else found
 
     def breaks_ramps(self, p_mw: np.ndarray) -> np.ndarray:
-        return np.abs(np.diff(p_mw[:, self.ramped], axis=0)) > self.ramp_mw + TOUCH_MW
+        excess_mw = [ramp.excess_mw(p_mw[:, ramp.unit]) for ramp in self.day.links.ramps]
+        return np.reshape(excess_mw, (-1, len(p_mw))).T > TOUCH_MW
 
     def highest_price(self, found: Solution) -> float:
         return max(np.abs(found.row_price[one.rows]).max(initial=0.0) for one in self.elastic)
@@ -150,10 +145,10 @@ class _Auction:
         tolls = np.zeros(self.ends.shape)
         tolls[self.ends] = price[self.ratings.rows]
 
-        premium, ramp_price = np.zeros(p_mw.shape), np.zeros((len(p_mw) - 1, len(self.ramped)))
-        ramp_price[self.watched_ramps] = price[self.ramps]
-        premium[1:, self.ramped] += ramp_price
-        premium[:-1, self.ramped] -= ramp_price
+        premium, ramp_price = np.zeros(p_mw.shape), np.zeros((len(p_mw), len(links.ramps)))
+        for k, (periods, ramp_rows) in enumerate(self.ramps):
+            ramp_price[periods, k] = price[ramp_rows]
+        premium[:, [ramp.unit for ramp in links.ramps]] = -np.diff(ramp_price, axis=0, append=0.0)
         budget_price = np.zeros(len(links.budgets))
         for k, (budget, row) in enumerate(zip(links.budgets, self.budgets, strict=True)):
             per_mwh = rows.use_per_mw(links, budget, bids.now_mw) / links.period_h
@@ -161,7 +156,7 @@ class _Auction:
             premium[:, budget.units] += budget_price[k] * budget.per_h(p_mw[:, budget.units], 1)
         stores = np.zeros((4, len(p_mw), len(self.day.case.storage)))
         for link, places in self.stores:
-            stores[:3, :, link.row] = places.read(found, link.store)
+            stores[:3, :, link.row] = places.read(found)
             stores[3, :, link.row] = price[places.carried] * links.period_h
             premium[:, link.unit] = price[places.sold]
         return Outcome(

@@ -20,11 +20,7 @@ class DayBids:
         self.books, self.price_unit, self._bend = books, price_unit, bend
         self.now_mw = outputs_mw(day)
         # What the bids start from.
-        self._base_mw = np.clip(
-            self.now_mw,
-            [hour.load_flow.p_min_mw for hour in day.hours],
-            [hour.load_flow.p_max_mw for hour in day.hours],
-        )
+        self._base_mw = np.clip(self.now_mw, day.p_min_mw, day.p_max_mw)
         self._stores = [link.unit for link in day.links.stores]
         self._in_blocks = np.array([book.by_unit(np.ones(len(book.units))) > 1 for book in books])
         self._losses = [_loss_curvature(book) for book in books if not book.flow.is_linear]
