@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 # For each class that is marked with `released_names`: the released name, and the present one.
 RENAMED: dict[str, dict[str, str]] = {
+    "DayModel": {"hours": "markets"},
+    "Planner": {"stiffness": "penalty"},
     "LoadFlowService": {"settle": "solve"},
 }
 

@@ -17,6 +17,7 @@ from pspa_agents.day.links import Budget, Ramp, Storage
 from pspa_agents.day.programme import Programme, add_ramp, add_store
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.agent import MarketAgent
+from pspa_agents.market.multipliers.update import updated_multiplier
 from pspa_agents.scenario.wording import show
 
 # An agent expects the markets to go this much further than they just did. Up to 2, a larger
@@ -109,11 +110,11 @@ class Planner(MarketAgent):
             If `plan` does not return a finite number for each period.
         """
         expected_mw = self.plan_mw + _OVER_RELAXATION * (sold_mw - self.plan_mw)
-        margin = self.premium + self.penalty * (expected_mw - self.plan_mw)
+        margin = updated_multiplier(self.premium, self.penalty, expected_mw - self.plan_mw)
         self.spent = prices - margin
         self.wish_mw = self._wish_mw(prices)
         self.plan_mw = self.nearest_allowed(self.wish_mw, prices)
-        self.premium = self.premium + self.penalty * (expected_mw - self.plan_mw)
+        self.premium = updated_multiplier(self.premium, self.penalty, expected_mw - self.plan_mw)
 
     def _wish_mw(self, prices: np.ndarray) -> np.ndarray:
         wish = self.plan(prices.copy())
@@ -174,7 +175,9 @@ class StoreAgent(Planner):
         if (found := programme.solve()) is None:
             return False
         self.charge_mw, self.discharge_mw, self.level_mwh = places.read(found)
-        self.stored_price = found.row_price[places.carried] * self.penalty.mean() * self.link.period_h
+        self.stored_price = (
+            found.row_price[places.carried] * self.penalty.mean() * self.link.period_h
+        )
         return True
 
 

@@ -13,11 +13,13 @@ from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayView, dispatches
 from pspa_agents.day.programme import Programme, add_ramp, add_store
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.screening import screen_lines
 from pspa_agents.market.tolerances import EDGE_MW
 
 _MOST_PASSES = 15  # each makes the losses linear anew; two or three are usual
 _EXACT_MW = 1e-7  # the load flows must bear a schedule out as closely as this
 MISSED_MW = 1e-5  # a limit that is passed by less is kept
+_NEARLY_FULL = 0.9999  # a line at this share of its rating is watched
 _MOST_NEW_ENDS = 20  # in one period and one pass
 # What a MW costs, against a move by the whole load. The cheapest limit is the first to give.
 _OFF_A_LIMIT, _OVER_BUDGET, _OVER_RATING, _OUT_OF_BALANCE = 0.5, 1e2, 1e3, 1e4
@@ -117,15 +119,13 @@ class _Search:
         return bool(within and exact and overload_mw <= MISSED_MW and not schedule.misses)
 
     def _watch(self) -> float:
-        """Keep an eye on the fullest lines from now on. Returns the worst overload."""
+        """Watch the most heavily loaded lines from now on. Returns the worst overload."""
         if not (self.day.settings.line_limits and self.watched.size):
             return 0.0
-        over_mw = np.array([rows.overload_mw(dispatch) for dispatch in self.accepted])
-        over_mw[self.n_counted :] = -np.inf
-        for watched, mw in zip(self.watched, over_mw, strict=True):
-            fullest = np.argsort(np.where(watched, np.inf, -mw))[:_MOST_NEW_ENDS]
-            watched[fullest] |= mw[fullest] > -0.01
-        return float(over_mw.max())
+        flows = [dispatch.flow for dispatch in self.accepted[: self.n_counted]]
+        for watched, flow in zip(self.watched, flows, strict=False):
+            screen_lines(watched, flow, above=_NEARLY_FULL, most=_MOST_NEW_ENDS)
+        return max(float(flow.overload_mw.max()) for flow in flows)
 
     def solve(self) -> Schedule | None:
         links, period_h = self.links, self.links.period_h

@@ -133,7 +133,7 @@ def storage_links(day: Scenario, unit_on: np.ndarray | None = None) -> list[Stor
 
 def emission_caps(day: Scenario) -> dict[str, tuple[np.ndarray, float]]:
     """By its id, the periods of each cap and its limit in tonnes. An event starts a new cap."""
-    periods = np.arange(day.n_periods)
+    periods = range(day.n_periods)
     hourly = [day.settings.emission_cap_t_per_h] * day.n_periods
     if any(event.kind == "emission_cap" for event in day.events):
         hourly = [after_period_events(day, t).settings.emission_cap_t_per_h for t in periods]

@@ -158,7 +158,7 @@ class DayModel(mesa.Model):
             self.stop = Stop("max_steps", False, f"{message} The setting max_steps allows more.")
         if self.stop and not self.stop.converged:
             self.stop = why_infeasible(self) or self.stop
-        # A market's trace keeps its last round of each step. Its prices are final when the day's are.
+        # A market's trace keeps its last round of each step. Its prices settle with the day's.
         for market in self.markets:
             market.record(settled=bool(self.stop and self.stop.converged))
         self._record()
@@ -237,7 +237,9 @@ def _refuse_large(day: Scenario) -> None:
             f"is above the limit of {MAX_DAY_SIZE:,} for a day, and would not fit in memory"
         )
         hint = f"trade at most {max(MAX_DAY_SIZE // n_elements, 1):,} periods at a time"
-        raise InputError(Fault(cause, day.source, hint=f"{hint}, or merge similar units and stores"))
+        raise InputError(
+            Fault(cause, day.source, hint=f"{hint}, or merge similar units and stores")
+        )
 
 
 def _checked_agents(agents: Any, central_rule: str | None) -> list[type[Planner]]:

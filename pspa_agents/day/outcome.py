@@ -51,7 +51,7 @@ def build_result(
         fault = _fault(day, lead, periods)
         feasible, stop = not fault, fault if fault and stop.converged else stop
         periods = list(map(_with_cap, periods, _cap_prices(day, lead)))
-    emission_prices = [period.emission_price for period in periods or [case.settings]]
+    emission_prices = [period.emission_price for period in periods]
     ending: dict[str, Any] = {
         "converged": stop.converged,
         "stop_reason": stop.reason,
@@ -66,7 +66,7 @@ def build_result(
         steps=day.step_number,
         load_flows=sum(market.load_flow.load_flows for market in day.markets),
         **totals,
-        emission_price=mean(emission_prices),
+        emission_price=mean(emission_prices or [case.settings.emission_price]),
         warnings=(*warnings, *_by_period(day, periods), *_waste(case, trace) * stop.converged),
         scenario=case,
         # `replace` would read, and so build, their tables.
@@ -86,7 +86,7 @@ def _cap_prices(day: DayView, lead: DayCoordinator) -> list[float]:
 
 def _with_cap(period: Result, cap_price: float) -> Result:
     """No period's market knows the cap. Its price reached the units as a premium."""
-    terms = {
+    terms: dict[str, Any] = {
         "emission_price": period.emission_price + cap_price / (period.scenario.settings.w or 1.0),
         "emission_weight": period.emission_weight + cap_price,
     }

@@ -10,13 +10,21 @@ import numpy as np
 from pspa_agents.day.agents import CapAgent, DamAgent, Planner, RampAgent, StoreAgent
 from pspa_agents.day.balancing import Plans, balance
 from pspa_agents.day.coordinator import (
-    DayCoordinator, DayView, bus_prices, dispatches, outputs_mw, unit_buses)
+    DayCoordinator,
+    DayView,
+    bus_prices,
+    dispatches,
+    outputs_mw,
+    unit_buses,
+)
 from pspa_agents.day.feasibility import why_infeasible
 from pspa_agents.day.outcome import in_period
 from pspa_agents.day.penalty import StallWatch
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.economics.offer import AT_COST
 from pspa_agents.market.market import Market
+from pspa_agents.market.multipliers.update import balanced_penalty
+from pspa_agents.market.stall import StallTest
 
 KINDS = (StoreAgent, DamAgent, RampAgent)  # those that a user's class may extend
 
@@ -47,7 +55,7 @@ class PlanningCoordinator(DayCoordinator):
         self.planners = [*self.stores, *self.budgets, *(ramp(model, link) for link in links.ramps)]
         # The most by which a plan differs from what was traded, or has just moved, as a share.
         self.residual = 1.0
-        self._least_residual, self._idle_steps = np.inf, 0
+        self._stall = StallTest()
         self._watches = [StallWatch(agent.plan_mw.shape) for agent in self.planners]
         self._is_near = False  # the plans have once agreed, so that only prices may be left
 
@@ -64,20 +72,18 @@ class PlanningCoordinator(DayCoordinator):
                 self._open()
             return
         # A residual well above its least is a sign that the plans have found a way on.
-        is_flat = self.residual <= min(_FAIR, 1.1 * self._least_residual)
+        is_flat = self.residual <= min(_FAIR, 1.1 * self._stall.mark)
         self._is_near |= self.residual <= 3 * _TOLERANCE
         patience = _PATIENCE if is_flat and not self._is_near else _LONG_PATIENCE
-        last_call = self._has_converged(_TOLERANCE) or self._idle_steps >= patience
+        last_call = self._has_converged(_TOLERANCE) or self._stall.has_stalled(patience)
         # Where steps gain nothing, the cause may be markets that lag behind.
-        accuracy = _ACCURACY * min(self.residual, 0.1) / max(self._idle_steps - 1, 1) ** 2
+        accuracy = _ACCURACY * min(self.residual, 0.1) / max(self._stall.idle_steps - 1, 1) ** 2
         self._trade_markets(0.0 if last_call else accuracy)
         self._plan_again()
         # Markets that were traded only roughly may have hidden some residual.
-        if last_call and (self._has_converged(3 * _TOLERANCE) or self._idle_steps >= patience):
+        if last_call and (self._has_converged(3 * _TOLERANCE) or self._stall.has_stalled(patience)):
             self.stop = self._close()
-        self._idle_steps += 1
-        if self.residual < 0.9 * self._least_residual:
-            self._least_residual, self._idle_steps = self.residual, 0
+        if self._stall.record(self.residual):
             self.progress = min(max(log(self.residual or _TOLERANCE, _TOLERANCE), 0.0), 1.0)
 
     def _has_converged(self, most_residual: float) -> bool:
@@ -121,7 +127,11 @@ class PlanningCoordinator(DayCoordinator):
             if market.stop and news < accuracy * np.abs(prices).mean():
                 continue
             offers = {
-                k: replace(market.offers.get(k, AT_COST), stiffness=float(rho[k]), centre_mw=float(centre[k]))
+                k: replace(
+                    market.offers.get(k, AT_COST),
+                    stiffness=float(rho[k]),
+                    centre_mw=float(centre[k]),
+                )
                 for k in linked
             }
             market.set_offers(offers, resume=not is_first)
@@ -156,9 +166,7 @@ class PlanningCoordinator(DayCoordinator):
         if max(off, moved) < 0.1 * _TOLERANCE:
             return 1.0
         growth = 1 + (_GROWTH - 1) / (1 + self.model.step_number / 100)  # so that ρ comes to rest
-        return (
-            growth if off > _RAISE_AT * moved else 1 / growth if moved > _LOWER_AT * off else 1
-        )
+        return balanced_penalty(1.0, off, moved, growth, _RAISE_AT, _LOWER_AT)
 
     def _take_stock(self) -> None:
         self.premium[:] = 0.0
@@ -214,7 +222,9 @@ def _trade_on(market: Market, accuracy: float) -> None:
             np.abs(new - old).max() / (np.abs(new).mean() or 1.0)
             for old, new in zip(before, state, strict=True)
         )
-        if market.stop or (verdict.accepted and max(moved, market.coordinator.price_doubt()) < accuracy):
+        if market.stop or (
+            verdict.accepted and max(moved, market.coordinator.price_doubt()) < accuracy
+        ):
             break
 
 

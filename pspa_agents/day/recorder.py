@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.day.coordinator import (
-    DayCoordinator, DayView, bus_prices, dispatches, outputs_mw, unit_buses)
+    DayCoordinator,
+    DayView,
+    bus_prices,
+    dispatches,
+    outputs_mw,
+    unit_buses,
+)
 from pspa_agents.day.trace import ids_of
 from pspa_agents.market.record.trace import Step, Table
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pspa_agents.day.links import Budget, Links
 from pspa_agents.day.programme import Programme
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.screening import overload_mw
 
 
 class Elastic(NamedTuple):
@@ -61,7 +62,7 @@ def add_ratings(
     for dispatch, mask in zip(accepted, watched, strict=True):
         if len(ends := np.flatnonzero(mask)):
             per_mw.append(dispatch.flow.end_sensitivities(ends, np.arange(p.shape[1])))
-            most_mw.append(per_mw[-1] @ dispatch.p_mw - overload_mw(dispatch)[ends])
+            most_mw.append(per_mw[-1] @ dispatch.p_mw - overload_mw(dispatch.flow)[ends])
     terms = (p[watched.nonzero()[0]], np.vstack(per_mw)), (missed, -1.0)
     return Elastic(programme.rows(-np.inf, np.hstack(most_mw) + play_mw, *terms), missed)
 
@@ -88,8 +89,3 @@ def add_budget(
 def use_per_mw(links: Links, budget: Budget, p_mw: np.ndarray) -> float:
     """The most that one more MW in one period takes from a budget."""
     return links.period_h * float(np.abs(budget.per_h(p_mw[:, budget.units], 1)).max()) or 1.0
-
-
-def overload_mw(dispatch: Dispatch) -> np.ndarray:
-    """For each line end. It is negative where there is room."""
-    return (dispatch.flow.end_mw - dispatch.flow.network.rating_mw).ravel()

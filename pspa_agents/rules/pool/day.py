@@ -49,7 +49,11 @@ class PoolDay(DayCoordinator):
             self._conclude([None] * len(books), Verdict(False, "the auction found no outcome"))
             return
         for t, (pool, book) in enumerate(zip(self.pools, books, strict=True)):
-            prices = outcome.energy[t], outcome.tolls[t], outcome.premium[t]
+            prices = (
+                outcome.energy[t, : book.flow.network.n_islands],
+                outcome.tolls[t],
+                outcome.premium[t],
+            )
             pool.award(book, outcome.changes_mw[t], *prices)
         self.premium, self.budget_price = outcome.premium, outcome.budget_price
         self._held_ramps = outcome.held
