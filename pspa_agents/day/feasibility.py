@@ -8,6 +8,7 @@ from pspa_agents.day.links import Budget
 from pspa_agents.day.programme import Programme, add_store
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import Stop
+from pspa_agents.market.record.outcome import shortage_hint
 from pspa_agents.market.tolerances import EDGE_MW
 from pspa_agents.scenario.periods import period_name
 
@@ -127,11 +128,12 @@ def _imbalance(day: DayView, schedule: Schedule) -> str:
     limit = "capacity" if short_mw > 0 else "least output"
     cause = " and ".join(causes) or f"the units' {limit} of {limit_mw[inside].sum():.6g} MW"
     slack = case.buses[network.topology.slack[island]].id
+    hint = shortage_hint(case) if short_mw > 0 else ""
     where = f" in the island of bus {slack}" if network.n_islands > 1 else ""
     return (
         f"In {period_name(case.period_h, period)} supply is {abs(short_mw):.4g} MW "
         f"{'short of' if short_mw > 0 else 'above'} the load of "
-        f"{network.island_load_mw[island]:.6g} MW{where}. The limit is {cause}.{also}"
+        f"{network.island_load_mw[island]:.6g} MW{where}. The limit is {cause}.{also}{hint}"
     )
 
 
@@ -141,7 +143,7 @@ def _overload(day: DayView, schedule: Schedule) -> str:
     return (
         f"In {period_name(day.case.period_h, period)} line {line.id} "
         f"({line.from_bus}–{line.to_bus}) stays {schedule.overload_mw[period, end]:.4g} MW above "
-        f"its rating of {line.rating_mw:g} MW.{also}"
+        f"its rating of {line.rating_mw:g} MW.{also}{shortage_hint(day.case)}"
     )
 
 

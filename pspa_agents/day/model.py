@@ -5,7 +5,6 @@ from os import PathLike
 from statistics import median
 from typing import Any
 
-import mesa
 import numpy as np
 
 from pspa_agents.compat import released_names
@@ -26,6 +25,7 @@ from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
 from pspa_agents.market.search.optimum import UNHINDERED, price_gap
+from pspa_agents.market.shell import ScenarioModel
 from pspa_agents.registry import OPTIMAL_RULE, one_of
 from pspa_agents.scenario.changes import ignored_events
 from pspa_agents.scenario.markups import markups_of, truthful
@@ -40,7 +40,7 @@ MAX_DAY_SIZE = 1_000_000
 
 
 @released_names
-class DayModel(mesa.Model):
+class DayModel(ScenarioModel):
     """Linked periods as a Mesa model: a market for each, and agents that plan across them.
 
     Parameters
@@ -76,8 +76,6 @@ class DayModel(mesa.Model):
         the rule, an agent or a setting is not valid.
     """
 
-    scenario = None  # as in MarketModel
-
     def __init__(
         self,
         scenario: Scenario | str | PathLike[str],
@@ -94,9 +92,8 @@ class DayModel(mesa.Model):
         stated = setup.opened(scenario, kwargs.get("flow"))
         _refuse_large(stated)
         case, bus_class = setup.prepare(stated, rule, day=True, **kwargs)
-        seed = case.settings.seed if rng is None else rng
-        super().__init__(rng=seed)
-        self.scenario, self.case, self.rule = None, case, bus_class.rule
+        super().__init__(case, rng)
+        self.case, self.rule = case, bus_class.rule
         clears_day = find_rule(self.rule).day
         own = _checked_agents(agents, self.rule if clears_day else None)
         self.warnings = [*case.notes, *setup.check_curves(case), *ignored_events(case)]
@@ -104,6 +101,7 @@ class DayModel(mesa.Model):
 
         self.step_number = 0
         self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[record]
+        seed = case.settings.seed if rng is None else rng
         first_seed = int(seed if isinstance(seed, int | np.integer) else self.rng.integers(2**62))
         self.markets = [
             Market(
@@ -128,18 +126,9 @@ class DayModel(mesa.Model):
         self._is_optimal = bus_class is find_rule(OPTIMAL_RULE).bus and is_truthful
         replaced = [kind.__name__ for kind in KINDS if any(issubclass(c, kind) for c in own)]
         self.trace = DayTrace(case, overrides=replaced)
-        self.datacollector = mesa.DataCollector(
-            {name: [self._latest, [name]] for name in ("step", *recorder.FIGURES)}
-            | {"solved": self._is_solved}
-        )
+        self.datacollector = self._make_collector(("step", *recorder.FIGURES))
         self._record()
-        # With a row for step 0, Mesa 3.3's batch_run would report the last step but one.
-        if not self.running:
-            self.datacollector.collect(self)
-
-    def __repr__(self) -> str:
-        state = "running" if self.running else "stopped"
-        return f"<DayModel {self.case.name!r}, rule {self.rule}: step {self.step_number}, {state}>"
+        self._collect_if_stopped()
 
     @property
     def settings(self) -> Settings:
@@ -217,9 +206,6 @@ class DayModel(mesa.Model):
     def _is_solved(self) -> bool:
         return bool(self.stop and self.stop.converged and self.result().solved)
 
-    def _latest(self, name: str) -> Any:
-        return self.trace.steps[-1].summary[name]
-
 
 def _market_case(day: Scenario, period: int) -> Scenario:
     """An emission cap is on the mean of its periods, so no single market keeps it."""
@@ -278,7 +264,8 @@ def find_gaps(result: DayResult) -> Gaps:
     best = DayModel(truthful(result.scenario), OPTIMAL_RULE, record="summary", **UNHINDERED).run()
     if not best.solved:
         return Gaps()
-    fuel, net = best.cost or 0.0, (best.cost or 0.0) - (best.value or 0.0)
+    lost = (best.unserved_mwh or 0.0) * (best.scenario.settings.lost_load_price or 0.0)
+    fuel, net = best.cost or 0.0, (best.cost or 0.0) + lost - (best.value or 0.0)
     weights = setup.make_objective(best.scenario.settings).weights()
     size = weights.of(max(abs(net), abs(fuel)), abs(best.emission_t or 0.0))
     excess = (result.objective or 0.0) - (best.objective or 0.0)

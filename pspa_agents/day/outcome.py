@@ -17,6 +17,7 @@ from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.record import outcome
 from pspa_agents.market.record.result import Gaps, Result
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.scenario.periods import period_name
 from pspa_agents.scenario.scenario import Scenario
 
@@ -50,6 +51,8 @@ def build_result(
         periods = [outcome.build_result(market, Gaps()) for market in day.markets]
         fault = _fault(day, lead, periods)
         feasible, stop = not fault, fault if fault and stop.converged else stop
+        if stop.converged and (note := _unserved(case, periods)):
+            stop = stop._replace(message=f"{stop.message} {note}")
         periods = list(map(_with_cap, periods, _cap_prices(day, lead)))
     emission_prices = [period.emission_price for period in periods]
     ending: dict[str, Any] = {
@@ -74,6 +77,14 @@ def build_result(
         trace=DayTrace(case, trace.steps, trace.overrides),
         gaps=gaps,
     )
+
+
+def _unserved(case: Scenario, periods: list[Result]) -> str:
+    unserved_mw = np.array([period.unserved_mw for period in periods])
+    if not (shed := (np.flatnonzero(unserved_mw > LINE_TOLERANCE_MW) + 1).tolist()):
+        return ""
+    when = f"{period_name(case.period_h, 0).split()[0]} {name_some(shed)}"
+    return f"{case.period_h * unserved_mw.sum():.4g} MWh of load is not served, in {when}."
 
 
 def _cap_prices(day: DayView, lead: DayCoordinator) -> list[float]:

@@ -42,7 +42,7 @@ def record_step(day: DayView, lead: DayCoordinator | None) -> Step:
             "price": prices[:, store_bus],
             "stored_price": lead.stored_price.copy(),
         },
-        "demands": {"p_mw": 0.0 - p_mw[:, n_sellers:]},
+        "demands": {"p_mw": 0.0 - p_mw[:, n_sellers : n_sellers + len(case.demands)]},
         "budgets": _budgets(day, lead, p_mw),
     }
     per_h = [

@@ -57,6 +57,12 @@ class DayResult(Judged):
     trace: DayTrace
     gaps: "Gaps | Callable[[DayResult], Gaps]" = _UNKNOWN
 
+    @property
+    def unserved_mwh(self) -> float | None:
+        """The fixed load that is shed over the day, at the setting `lost_load_price`."""
+        unserved_mw = [period.unserved_mw or 0.0 for period in self.periods]
+        return self.scenario.period_h * sum(unserved_mw) if unserved_mw else None
+
     @cached_property
     def history(self) -> pd.DataFrame:
         """A row for each step. `mismatch_mw` is the largest gap between a plan and its trade."""
@@ -70,7 +76,10 @@ class DayResult(Judged):
             for period in self.periods
         ]
         index = pd.RangeIndex(1, len(rows) + 1, name="period")
-        return pd.DataFrame(rows, index, [*_TOTALS, "lowest_price", "highest_price"], float)
+        table = pd.DataFrame(rows, index, [*_TOTALS, "lowest_price", "highest_price"], float)
+        if self.scenario.settings.lost_load_price is not None:
+            table["unserved_mw"] = [period.unserved_mw for period in self.periods]
+        return table
 
     @cached_property
     def units(self) -> pd.DataFrame:

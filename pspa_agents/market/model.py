@@ -4,14 +4,13 @@ from operator import attrgetter
 from os import PathLike
 from typing import Any
 
-import mesa
-
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.initialisation import setup, shocks, space
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.market import Market, find_gaps, run_steady
 from pspa_agents.market.record.recorder import WELFARE, Detail
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.shell import ScenarioModel
 from pspa_agents.scenario.changes import ignored_events
 from pspa_agents.scenario.events import Event, make_event
 from pspa_agents.scenario.scenario import Scenario
@@ -29,7 +28,7 @@ def _of_market(name: str, doc: str) -> Any:
     )
 
 
-class MarketModel(mesa.Model):
+class MarketModel(ScenarioModel):
     """The market of one hour, as a Mesa model with an agent for each bus.
 
     Parameters
@@ -51,10 +50,6 @@ class MarketModel(mesa.Model):
     InputError
         If the scenario, the rule, a setting or an event is not valid.
     """
-
-    # Mesa 3.5 keeps a scenario of its own kind here. Given one, SolaraViz would pass it back
-    # on Reset, in place of ours. So this stays None, and ours is `case`.
-    scenario = None
 
     case = _of_market("case", "The scenario, as the settings and the shocks have left it.")
     settings = _of_market("settings", "The settings of the run.")
@@ -83,8 +78,7 @@ class MarketModel(mesa.Model):
     ) -> None:
         stated = setup.opened(scenario, kwargs.get("flow"))
         case, bus_class = setup.prepare(stated, rule, **kwargs)
-        super().__init__(rng=case.settings.seed if rng is None else rng)
-        self.scenario = None
+        super().__init__(case, rng)
         self.market = Market(case, bus_class, record=record)
         self.market.warnings += setup.ignored_settings(stated.settings, kwargs, [self.rule])
         self.market.warnings += ignored_events(case)
@@ -95,23 +89,13 @@ class MarketModel(mesa.Model):
         names = _COLLECTED + (WELFARE if case.demands else ())
         names += ("unserved_mw",) * (case.settings.lost_load_price is not None)
         follows_buses = record != "summary" and len(case.buses) <= _MOST_COLLECTED_BUSES
-        # Mesa turns a reporter that is a string into a closure, which cannot be pickled.
-        prices = {"bus": attrgetter("id"), "price": attrgetter("price")}
-        self.datacollector = mesa.DataCollector(
-            {name: [self._latest, [name]] for name in names} | {"solved": self._is_solved},
-            agenttype_reporters={bus_class: prices} if follows_buses else None,
+        prices = {bus_class: {"bus": attrgetter("id"), "price": attrgetter("price")}}
+        self.datacollector = self._make_collector(
+            names, agenttype_reporters=prices if follows_buses else None
         )
         self.market.open(host=self)
         self._note_running()
-        # With a row for step 0, Mesa 3.3's batch_run would report the last step but one.
-        if not self.running:
-            self.datacollector.collect(self)
-
-    def __repr__(self) -> str:
-        state = "running" if self.running else "stopped"
-        return (
-            f"<MarketModel {self.case.name!r}, rule {self.rule}: step {self.step_number}, {state}>"
-        )
+        self._collect_if_stopped()
 
     @property
     def grid(self) -> space.Space:
@@ -302,6 +286,3 @@ class MarketModel(mesa.Model):
 
     def _is_solved(self) -> bool:
         return not self.running and self.market.solved
-
-    def _latest(self, name: str) -> Any:
-        return self.trace.steps[-1].summary[name]

@@ -66,7 +66,7 @@ def optimum(day, more_mw=0.0):
     supply = [[[] for _ in range(max(node.values()) + 1)] for _ in periods]
 
     def factors(element, key):
-        return day.profiles.get(getattr(element, key, None), [1.0] * day.n_periods)
+        return day.profiles.get(getattr(element, key), [1.0] * day.n_periods)
 
     outputs, fixed_cost = [], 0.0
     for unit in day.units:
@@ -88,7 +88,7 @@ def optimum(day, more_mw=0.0):
             bought = programme.variable(0.0, buyer.p_max_mw * wanted, *terms)
             supply[t][node[buyer.bus]].append((bought, -1.0))
     for store in day.storage:
-        inflow_mw = getattr(store, "inflow_mw", 0.0) * np.array(factors(store, "inflow_profile"))
+        inflow_mw = store.inflow_mw * np.array(factors(store, "inflow_profile"))
         for t, terms in enumerate(_add_store(programme, store, inflow_mw, hours)):
             supply[t][node[store.bus]] += terms
     for t in periods if day.settings.flow != "copper" else ():
@@ -110,7 +110,7 @@ def _link_unit(programme, unit, p, hours):
     if unit.ramp_mw_per_h is not None:
         for before, after in pairwise(p):
             programme.within([(after, 1.0), (before, -1.0)], 0.0, unit.ramp_mw_per_h * hours)
-        if getattr(unit, "p_before_mw", None) is not None:
+        if unit.p_before_mw is not None:
             programme.within([(p[0], 1.0)], unit.p_before_mw, unit.ramp_mw_per_h * hours)
     if unit.use_limit is not None:
         idle, per_mw = unit.use
@@ -128,7 +128,7 @@ def _add_store(programme, store, inflow_mw, hours):
         charge, discharge = (programme.variable(0.0, store.power_mw) for _ in range(2))
         terms = [
             (energy[t], 1.0),
-            (energy[t - 1], -((1 - getattr(store, "loss_per_h", 0.0)) ** hours)),
+            (energy[t - 1], -((1 - store.loss_per_h) ** hours)),
             (charge, -hours * store.charge_efficiency),
             (discharge, hours / store.discharge_efficiency),
         ]

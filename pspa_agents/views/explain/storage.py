@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pspa_agents.day.links import storage_links
 from pspa_agents.day.outcome import WASTE_MW
 from pspa_agents.day.result import DayResult
 from pspa_agents.errors import InputError
@@ -42,6 +43,9 @@ class _Teller:
         self.charge_mw, self.discharge_mw, self.level_mwh, self.price, self.worth = (
             table[name][:, row] for name in names
         )
+        self.link = storage_links(day)[row]
+        spill_mw = self.link.spill_mw(self.charge_mw, self.discharge_mw, self.level_mwh)
+        self.spill_mw = np.clip(spill_mw, 0.0, self.link.inflow_mw)
         self.money = make_objective(day.settings).weights().unit(day.currency)
         self.own_plan = "StoreAgent" in result.trace.overrides
         self.settled = step == result.steps and result.solved
@@ -58,15 +62,32 @@ class _Teller:
 
     def reason(self, period: int) -> Reason:
         action = self.actions[period]
-        if not self.store.in_service or np.isnan(self.price[period]):
-            return Reason(action, "It is out of service.")
+        if not self.link.power_mw[period] or np.isnan(self.price[period]):
+            return Reason(action, "It is out of service, or has no power.")
         if self.step == 0:
             return Reason(action, "Trading has not begun, so it stands by.")
         if self.own_plan:
             why = ["This run’s store has its own plan, so the usual reasons do not apply."]
         else:
             why = [*self._grounds(period, action), self._partner(period, action)]
-        return Reason(action, " ".join(filter(None, [self._fact(period, action), *why])))
+        facts = [self._fact(period, action), self._inflow(period), self._loss(period)]
+        return Reason(action, " ".join(filter(None, [*facts, *why])))
+
+    def _inflow(self, period: int) -> str:
+        if not (inflow_mw := self.link.inflow_mw[period]):
+            return ""
+        if (spill_mw := self.spill_mw[period]) <= _NOTHING * inflow_mw:
+            return f"It keeps its inflow of {inflow_mw:.4g} MW."
+        return f"It spills {spill_mw:.4g} MW of its inflow of {inflow_mw:.4g} MW."
+
+    def _loss(self, period: int) -> str:
+        share, before_mwh = 1 - self.link.retention, self.level_mwh[period - 1]
+        if not share or before_mwh <= _NOTHING * self.store.energy_mwh:
+            return ""
+        return (
+            f"Its standing loss takes {100 * share:.3g}% of the {before_mwh:.4g} MWh that it held, "
+            f"which is {share * before_mwh:.4g} MWh."
+        )
 
     def _fact(self, period: int, action: Action) -> str:
         charge = f"{self.charge_mw[period]:.4g} MW"
@@ -109,7 +130,7 @@ class _Teller:
             "waits": (f"{buying}, and {selling}", min(price - buy_below, sell_above - price)),
         }[action]
         power_mw = max(self.charge_mw[period], self.discharge_mw[period])
-        flat_out = power_mw >= (1 - _NOTHING) * store.power_mw
+        flat_out = power_mw >= (1 - _NOTHING) * self.link.power_mw[period]
         if margin < -self.close or (margin > self.close and action != "waits" and not flat_out):
             outcome = "Its plan has not caught up with this price."
         elif action == "waits":
@@ -130,6 +151,8 @@ class _Teller:
         if (other := next((t for t in others if self.actions[t] == wanted), None)) is None:
             return ""
         deed = "next sells" if ahead else "last bought"
-        around = " (the day begins at the level at which it ends)" * ((other < period) == ahead)
+        around = " (the day begins with the state of charge at which it ends)" * (
+            (other < period) == ahead
+        )
         when = period_name(self.period_h, other)
         return f"It {deed} in {when}{around}, at {_figure(self.price[other])}."
