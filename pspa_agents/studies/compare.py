@@ -49,10 +49,29 @@ def compare(
     time_limit_s: float = TIME_LIMIT_S,
     **settings: Any,
 ) -> pd.DataFrame:
-    """A row for each method. Keywords override the scenario's settings, as in `MarketModel`.
+    """Solve one hour by every market rule and by the classical methods of economic dispatch.
 
-    `progress` is called with each method's name before it runs, and `time_limit_s` is for the
-    method `global`. docs/compare.md has the columns.
+    Parameters
+    ----------
+    scenario
+        A scenario of a single hour, its file, or the name of a bundled one.
+    progress
+        Is called with the name of each method before it runs.
+    time_limit_s
+        The seconds that the method `global` has to prove its optimum.
+    **settings
+        Override the scenario's settings, as in `MarketModel`. All rules run, so there is no `rule`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each method, with its totals, its `gap` to the optimum as a share, and its
+        `time_s`. A method with no solution has `solved` false, and a `message`.
+
+    Raises
+    ------
+    InputError
+        If the scenario or a setting is not valid, or the scenario is a day.
     """
     check_time_limit(time_limit_s)
     # Found once, since each rule would find a point of its own, and so differ in objective.

@@ -19,7 +19,21 @@ from pspa_agents.scenario.scenario import Scenario
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FlowResult:
-    """If it has not `converged`, the loss is None and the tables have no rows."""
+    """A load flow on its own, with no market.
+
+    Attributes
+    ----------
+    converged, message
+        Whether a solution was found, and if not, why.
+    load_mw, loss_mw
+        The fixed load and the losses, in MW. With no solution the loss is None.
+    warnings
+        What the user should know, such as a limit that the flow breaks.
+    units, buses, lines
+        Outputs, voltages and flows, by id. With no solution they have no rows.
+    scenario
+        The scenario, with the settings of this load flow.
+    """
 
     converged: bool
     message: str
@@ -39,7 +53,29 @@ class FlowResult:
 def solve_flow(
     scenario: Scenario, *, flow: str | None = None, reactive_limits: bool | None = None
 ) -> FlowResult:
-    """Solve the load flow. The first unit on each slack bus makes up the balance."""
+    """Solve the load flow at the scenario's starting dispatch.
+
+    The first unit on each slack bus makes up the balance.
+
+    Parameters
+    ----------
+    scenario
+        A scenario of a single hour. It needs no cost curves.
+    flow
+        "ac", "dc" or "copper", in place of the scenario's own.
+    reactive_limits
+        Whether units keep their reactive limits, in place of the scenario's setting.
+
+    Returns
+    -------
+    FlowResult
+        It is a solution only if it has `converged`.
+
+    Raises
+    ------
+    InputError
+        If the scenario or a setting is not valid, or the scenario is a day.
+    """
     settings = scenario.settings.changed(flow=flow, reactive_limits=reactive_limits)
     scenario = scenario.model_copy(update={"settings": settings})
     check_span(scenario, day=False)

@@ -3,12 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from pspa_agents.scenario.settings import Settings
+
 # Runs that agree in these columns differ only in how emission weighs, and so share a front.
 CONDITIONS = ["rule", "hour", "load_scale", "outage"]
+_WEIGH_EMISSION = ("w", "beta", "gamma", "conic_form", "emission_", "reference_")
 # Totals that differ by less than this share are the same point.
 _SAME = 1e-7
-# A dent shallower than this share of the front's extent may be only how a rule rests.
+# A point this near to the convex hull, as a share of the front's extent, counts as supported.
+# Less would report a rule's own inaccuracy as a non-convex part of the front.
 _SHALLOW = 1e-3
+
+
+def varied_settings(table: pd.DataFrame) -> list[str]:
+    """The further settings that have a column. Each of their values has a front of its own."""
+    own_axes = ("rule", "seed", *_WEIGH_EMISSION)
+    return [key for key in table if key in Settings.model_fields and not key.startswith(own_axes)]
 
 
 def totals_of(table: pd.DataFrame) -> np.ndarray:
@@ -69,7 +79,7 @@ def mark_fronts(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its `pareto` and `best_compromise` columns filled in."""
     pareto, best = np.zeros((2, len(table)), dtype=bool)
     totals = totals_of(table)
-    conditions = table.filter([*CONDITIONS, "seed"])
+    conditions = table.filter([*CONDITIONS, "seed", *varied_settings(table)]).astype(str)
     fronts: dict[tuple, list[int]] = {}
     for position, condition in enumerate(conditions.itertuples(index=False, name=None)):
         if table.solved.iat[position]:

@@ -22,7 +22,6 @@ _NOT_GRID = {
     "notes",
     *_NO_INPUTS,
 }
-_TERMS = "emission prices, caps or points"
 
 
 def digest(data: bytes) -> str:
@@ -53,8 +52,14 @@ def input_digests(plan: Plan, keys: Keys) -> dict[str, str]:
         "loads": plan.levels,
         "outages": plan.outages,
     }
-    if any(plan.terms):  # Studies from before there were any have no such digest.
-        parts[_TERMS] = plan.terms
+    # Each of the rest has a digest only where it is used, as in the releases that lacked it.
+    emission = [[pair for pair in case if "emission" in pair[0]] for case in plan.overrides]
+    if any(emission):
+        parts["emission prices, caps or points"] = emission
+    if emission != [list(case) for case in plan.overrides]:
+        parts["varied settings"] = plan.overrides
+    if plan.agents:
+        parts["agents"] = list(map(_rule_text, plan.agents))
     if plan.scenario.events:  # Only those with a period or a round are left in a study.
         parts["events"] = [
             event.model_dump(exclude_defaults=True) for event in plan.scenario.events

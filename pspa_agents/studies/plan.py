@@ -8,17 +8,18 @@ from numbers import Real
 from os import PathLike
 from typing import Any, NamedTuple
 
-from pspa_agents.day.model import refuse_cone
+from pspa_agents.day.model import checked_agents, refuse_cone
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.firms import roster
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.initialisation import setup
+from pspa_agents.market.rule import find_rule
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.studies.play import Play, plan_play
 from pspa_agents.studies.profile import Level, read_profile
-from pspa_agents.studies.tracing import Terms, trace
+from pspa_agents.studies.tracing import Overrides, trace
 
 Rule = str | type[BusAgent]
 Values = float | Iterable[float] | None
@@ -36,14 +37,15 @@ class Case(NamedTuple):
     hour: Id | None
     load_scale: float
     outage: Id | None
-    terms: Terms = ()
+    overrides: Overrides = ()
     seed: int | None = None
     play: Play | None = None
+    agents: tuple[type, ...] = ()
 
     @property
     def own_classes(self) -> list[type]:
-        """The user's rule and strategies."""
-        choices = [self.rule, *dict(self.play.strategies if self.play else ()).values()]
+        """The user's rule, planning agents and strategies."""
+        choices = [self.rule, *self.agents, *dict(self.play.strategies if self.play else ()).values()]
         return [choice for choice in choices if isinstance(choice, type)]
 
 
@@ -57,16 +59,17 @@ class Plan:
     levels: Sequence[Level]
     outages: Sequence[Id | None]
     notes: Sequence[str]
-    terms: Sequence[Terms] = ((),)
+    overrides: Sequence[Overrides] = ((),)
     front: str | None = None  # what moves from point to point, if it traces one
     seeds: Sequence[int | None] = (None,)
     play: Play | None = None  # if each case is a repeated market
+    agents: tuple[type, ...] = ()  # the user's own, if each case is a day
 
     def cases(self) -> list[Case]:
-        axes = product(self.rules, self.levels, self.outages, self.weights, self.terms, self.seeds)
+        axes = (self.rules, self.levels, self.outages, self.weights, self.overrides, self.seeds)
         return [
-            Case(rule, *weights, *level, outage, terms, seed, self.play)
-            for rule, level, outage, weights, terms, seed in axes
+            Case(rule, *weights, *level, outage, overrides, seed, self.play, self.agents)
+            for rule, level, outage, weights, overrides, seed in product(*axes)
         ]
 
 
@@ -85,6 +88,7 @@ class Axes(NamedTuple):
     seed: int | Iterable[int] | None = None
     days: int | None = None
     strategies: roster.Strategies = None
+    agents: type | Sequence[type] | None = None
 
     def given(self) -> list[str]:
         return [name for name, value in self._asdict().items() if value is not None]
@@ -97,8 +101,17 @@ def rule_name(rule: Rule) -> str:
 def make_plan(
     scenario: Scenario, rule: Rule | Iterable[Rule] | None, axes: Axes, settings: Mapping[str, Any]
 ) -> Plan:
-    """Whatever would make every case fail is refused here, before the first one runs."""
+    """Whatever would make every case fail is refused here, before the first one runs.
+
+    A setting with several values is varied, and the others hold for all cases.
+    """
     own = scenario.settings
+    varied = {key: _axis(key, value, None) for key, value in settings.items() if _several(value)}
+    settings = {key: value for key, value in settings.items() if key not in varied}
+    if caps := varied.pop("emission_cap_t_per_h", None):
+        if axes.emission_cap is not None:
+            raise InputError("give emission_cap or emission_cap_t_per_h, not both")
+        axes = axes._replace(emission_cap=caps)
     seeds = [
         None if s is None else own.changed(seed=s).seed for s in _axis("seed", axes.seed, None)
     ]
@@ -114,54 +127,86 @@ def make_plan(
         raise InputError("two of the rules have the same name")
     for each in rules:
         setup.prepare(scenario, each, is_day)
-    notes = setup.ignored_settings(own, dict(settings), rules)
+    agents = _agents(scenario, axes, rules)
+    further = _overrides(shared, varied)
+    notes = setup.ignored_settings(own, {**settings, **dict(further[-1])}, rules)
+    if not play and (unread := [key for key in ("payment", "price_cap") if key in varied]):
+        notes.append(f"only a repeated market reads {' and '.join(unread)}: give its rounds")
     if axes.front is None:
-        w = _FRONT if axes.given() in ([], ["beta"]) and setup.emits(scenario) else axes.w
+        only_weights = axes.given() in ([], ["beta"]) and not varied
+        w = _FRONT if only_weights and setup.emits(scenario) else axes.w
         betas = _axis("beta", axes.beta, own.beta)
         weights, weight_notes = _weights(shared, _axis("w", w, own.w), betas)
-        terms, notes = _emission_terms(shared, axes), weight_notes + notes
+        emission, notes = _emission_overrides(shared, axes), weight_notes + notes
     else:
-        if others := [name for name in axes.given() if name not in ("front", "points")]:
+        if others := [name for name in (*axes.given(), *varied) if name not in ("front", "points")]:
             raise InputError(f"a front sets its own cases, so it takes no {', '.join(others)}")
-        scenario, terms = trace(scenario, axes.front, axes.points)
+        scenario, emission = trace(scenario, axes.front, axes.points)
         weights = [(scenario.settings.w, scenario.settings.beta)]
     if play:
         roster.prepare(scenario, rules[0], w=min(weights)[0])
     elif scenario.firms and axes.seed is not None:
-        notes.append("the firms bid only if days are given")
+        notes.append("the firms bid only if rounds are given")
     if is_day:
         refuse_cone(max(beta for _, beta in weights))
-    strictest, _ = setup.prepare(scenario, rules[0], is_day, w=min(weights)[0], **dict(max(terms)))
+    strictest, _ = setup.prepare(scenario, rules[0], is_day, w=min(weights)[0], **dict(max(emission, key=_strictness)))
     notes += setup.check_curves(strictest)
     levels, profile_notes = _levels(scenario, axes.load_scale, axes.profile)
     outages = _outages(scenario, axes.outage)
-    if (count := prod(map(len, (rules, weights, terms, levels, outages, seeds)))) > MOST_CASES:
+    if (count := prod(map(len, (rules, weights, emission, further, levels, outages, seeds)))) > MOST_CASES:
         raise InputError(f"the study has {count:,} cases, and the limit is {MOST_CASES:,}")
     notes = [*scenario.notes, *notes, *profile_notes]
-    return Plan(scenario, rules, weights, levels, outages, notes, terms, axes.front, seeds, play)
+    overrides = [first + second for first, second in product(emission, further)]
+    axes_of_plan = (rules, weights, levels, outages, notes, overrides, axes.front, seeds)
+    return Plan(scenario, *axes_of_plan, play, agents)
 
 
-def _emission_terms(settings: Settings, axes: Axes) -> list[Terms]:
-    """Every price with every cap."""
+def _agents(scenario: Scenario, axes: Axes, rules: Sequence[Rule]) -> tuple[type, ...]:
+    if not axes.agents:
+        return ()
+    if not scenario.n_periods or axes.days is not None:
+        cause = "a store, dam or ramp agent of your own plans one day that is traded once"
+        raise InputError(Fault(cause, scenario.source, hint="name a day, and give no rounds"))
+    for name in (rule if isinstance(rule, str) else rule.rule for rule in rules):
+        agents = checked_agents(axes.agents, name if find_rule(name).day else None)
+    return tuple(agents)
+
+
+def _emission_overrides(settings: Settings, axes: Axes) -> list[Overrides]:
+    """Every emission price with every cap."""
     if axes.points is not None:
         raise InputError("points is the number of points of a front, and no front is asked for")
     given = {"emission_price": axes.emission_price, "emission_cap_t_per_h": axes.emission_cap}
-    lists = [
-        [(key, getattr(settings.changed(**{key: one}), key)) for one in _axis(key, values, None)]
-        for key, values in given.items()
-        if values is not None
-    ]
-    if (count := prod(map(len, lists))) > MOST_CASES:
+    return _overrides(settings, {k: _axis(k, v, None) for k, v in given.items() if v is not None})
+
+
+def _strictness(overrides: Overrides) -> list[float]:
+    return [-inf if value is None else value for _, value in overrides]
+
+
+def _overrides(settings: Settings, varied: Mapping[str, list[Any]]) -> list[Overrides]:
+    """Every combination of the checked values."""
+    if (count := prod(map(len, varied.values()))) > MOST_CASES:
         raise InputError(f"the study has {count:,} cases or more, and the limit is {MOST_CASES:,}")
+    lists = []
+    for key, values in varied.items():
+        checked = [getattr(settings.changed(**{key: value}), key) for value in values]
+        if None in values and getattr(settings, key) is not None:
+            cause = f"{key} cannot be none in one case, since the scenario sets it for all"
+            raise InputError(Fault(cause, hint="remove it from the scenario"))
+        lists.append([(key, value) for value in dict.fromkeys(checked)])
     return list(product(*lists))
+
+
+def _several(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str)
 
 
 def _axis(name: str, given: Any, default: Any) -> list[Any]:
     """One value or several, as a list with no repeats."""
     if given is None:
         return [default]
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    values = list(dict.fromkeys(given)) if several else [given]
+    values = list(dict.fromkeys(given)) if _several(given) else [given]
     if not values:
         raise InputError(f"{name} has no values")
     return values

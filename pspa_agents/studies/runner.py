@@ -76,11 +76,15 @@ def _scaled(demand: Demand, scale: float) -> Demand:
 
 def _run(grid: Scenario, case: Case) -> AnyResult:
     settings: dict[str, Any] = {"w": case.w, "beta": case.beta, "seed": case.seed}
-    settings |= dict(case.terms)
+    settings |= dict(case.overrides) | ({"agents": case.agents} if case.agents else {})
     if case.play is None:
         return run_whole(grid, case.rule, **settings)
     model = RepeatModel(grid, case.rule, strategies=dict(case.play.strategies), **settings)
     return model.run(case.play.days)
+
+
+def prices_emission(case: Case) -> bool:
+    return any("emission" in key for key, _ in case.overrides)
 
 
 def run_case(scenario: Scenario, case: Case) -> Row:
@@ -92,7 +96,7 @@ def run_case(scenario: Scenario, case: Case) -> Row:
         if stop := load_cut_off(grid, network_of(grid)):
             return failure(stop.reason, stop.message)
         return failure("error", f"{type(error).__name__}: {error}")
-    if not (case.terms or scenario.n_periods or row.get("emission_price")):
+    if not (scenario.n_periods or row.get("emission_price") or prices_emission(case)):
         row.pop("emission_price", None)
     if len(scenario.units) > MOST_UNIT_COLUMNS:
         row.pop("p_mw", None)

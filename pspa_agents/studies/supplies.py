@@ -16,19 +16,50 @@ from pspa_agents.studies.sharing import Sharing, share_out
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Supplies:
-    """`table` has a row for each source and each bus that it supplies. See docs/supplies.md."""
+    """The power and the emission of each unit, traced to the buses that consume it.
+
+    Attributes
+    ----------
+    table
+        A row for each source and each bus that it supplies, with `p_mw`, its `share` of that
+        bus's consumption, and `emission_t_per_h`.
+    buses
+        The consumption of each bus in MW, and the emission behind it in t/h and t/MWh.
+    units
+        The output of each unit in MW, split into what is supplied and what is lost.
+    step
+        The step that was traced, or None for the end of the run.
+    """
 
     table: pd.DataFrame
     buses: pd.DataFrame
     units: pd.DataFrame
-    step: int | None  # None for the end of the run
+    step: int | None
 
     def __repr__(self) -> str:
         return f"<Supplies: {self.table.p_mw.sum():.3f} MW in {len(self.table)} rows>"
 
 
 def trace_supplies(result: Result, step: int | None = None) -> Supplies:
-    """By proportional sharing, in the solution of a run or in the load flow of one step."""
+    """Trace each unit's power to each load, by proportional sharing.
+
+    Parameters
+    ----------
+    result
+        The result of one hour, or one of a day's `periods`.
+    step
+        Trace the load flow of this step, in place of the solution.
+
+    Returns
+    -------
+    Supplies
+        Who supplies whom, in MW, and the emission behind it.
+
+    Raises
+    ------
+    InputError
+        If the run has no solution and no step is named, or that step has no load flow.
+    """
     case = result.scenario
     buses, units, lines = _load_flow(result, step)
     p_mw = units.p_mw.to_numpy()

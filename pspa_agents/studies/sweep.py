@@ -1,4 +1,4 @@
-"""A study: the market run for every combination of rules, weights, prices, loads and outages."""
+"""A study: the market run for every combination of rules, settings, loads and outages."""
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -20,7 +20,7 @@ from pspa_agents.studies.front import mark_fronts, mark_supported
 from pspa_agents.studies.inputs import Source, steady_case
 from pspa_agents.studies.journal import Journal
 from pspa_agents.studies.plan import Axes, Case, Plan, Rule, Values, make_plan, rule_name
-from pspa_agents.studies.runner import DAY_FIGURES, FIGURES, MOST_UNIT_COLUMNS, Row
+from pspa_agents.studies.runner import DAY_FIGURES, FIGURES, MOST_UNIT_COLUMNS, Row, prices_emission
 
 Progress = Callable[[int, int], None]
 
@@ -52,6 +52,7 @@ def sweep(
     seed: int | Iterable[int] | None = None,
     days: int | None = None,
     strategies: Strategies = None,
+    agents: type | Sequence[type] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
@@ -59,17 +60,72 @@ def sweep(
     progress: Progress | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """A row for each case, failed ones too. docs/studies.md has the columns.
+    """Run the market for every combination of some values, and give a row for each case.
 
-    Each axis takes one value or several, and `outage` also "all". In their place, `front` traces
-    a whole front in `points` cases, by "conic" or by "cap". With `days`, each case is a repeated
-    market, as of `RepeatModel`. With `out`, the table is written as CSV and an interrupted study
-    resumes. `progress` is called with the cases done and their total. Further keywords override
-    the scenario's settings, as in `MarketModel`.
+    Each of the arguments from `rule` to `seed` takes one value or several. What is not given is
+    as the scenario states it.
+
+    Parameters
+    ----------
+    scenario
+        A scenario, its file, or the name of a bundled one. Its events at steps are ignored.
+    rule
+        Names of rules, or subclasses of a rule's bus agent.
+    w
+        Weights of cost, from 0 to 1. If there are emission curves and nothing but `rule` and
+        `beta` is given, they are 0, 0.1, … 1.
+    beta
+        Conic parameters. Pairs that break β < min(w, 1 − w) are left out, with a warning.
+    emission_price
+        Taxes on emission, in money per tonne.
+    emission_cap
+        Caps on emission, in t/h.
+    load_scale
+        Factors on every load, and on what each buyer takes at any price.
+    profile
+        A CSV file with a load level for each hour, in place of `load_scale`.
+    outage
+        Ids of lines, or "all". Each is out of service alone, and the intact grid is run too.
+    front
+        "conic" or "cap": trace a whole Pareto front in that way, in place of all axes but `rule`.
+    points
+        The number of points on that front, 21 by default.
+    seed
+        Seeds of all that is random.
+    days
+        Makes each case a repeated market of this many rounds.
+    strategies
+        The firms' strategies in that market, as in `RepeatModel`.
+    agents
+        Your own store, dam or ramp agents for a day, as in `DayModel`.
+    jobs
+        The number of processes that run the cases.
+    scheduler
+        The address of a Dask cluster, in place of `jobs`.
+    out
+        A CSV file for the table. With it, a study that was interrupted resumes.
+    overwrite
+        Whether to replace a file at `out` that belongs to another study.
+    progress
+        Is called with the number of cases that are done, and their total.
+    **settings
+        Any other setting. One value holds for all cases. A list, such as `flow=["ac", "dc"]`, is
+        varied, and the table has a column of that name.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each case. A case with no solution has `solved` false, and a `message`.
+
+    Raises
+    ------
+    InputError
+        If a value is not valid, or `out` holds another study. No case has been run then.
     """
     axes = Axes(w, beta, emission_price, emission_cap, load_scale, profile, outage, front, points)
-    axes = axes._replace(seed=seed, days=days, strategies=strategies)
-    plan = make_plan(steady_case(scenario, settings.get("flow")), rule, axes, settings)
+    axes = axes._replace(seed=seed, days=days, strategies=strategies, agents=agents)
+    flow = settings.get("flow")
+    plan = make_plan(steady_case(scenario, flow if isinstance(flow, str) else None), rule, axes, settings)
     executor = choose_executor(jobs, scheduler)
     journal = None if out is None else Journal(out, plan, overwrite)
     for note in (*plan.notes, *(journal.notes if journal else ())):
@@ -120,15 +176,15 @@ def read_table(path: str) -> pd.DataFrame | None:
 def _table(scenario: Scenario, cases: Sequence[Case], rows: Mapping[int, Row]) -> pd.DataFrame:
     # As objects, so that ids which are whole numbers do not turn into floats beside a None.
     axes = pd.DataFrame(cases, columns=Case._fields, dtype=object)
-    axes = axes.drop(columns=["terms", "seed", "play"])
+    axes = axes.drop(columns=["overrides", "seed", "play", "agents"])
     if cases[0].seed is not None:
         axes["seed"] = [case.seed for case in cases]
     axes["rule"] = [rule_name(case.rule) for case in cases]
     parts = [axes.astype(dict.fromkeys(("w", "beta", "load_scale"), float))]
     ordered = [rows[number] for number in range(len(cases))]
-    terms = pd.DataFrame([dict(case.terms) for case in cases], index=axes.index, dtype=float)
-    parts.append(terms.rename(columns={"emission_price": "emission_tax"}))
-    priced = any("emission_price" in row for row in ordered) or not terms.empty
+    varied = pd.DataFrame([dict(case.overrides) for case in cases], index=axes.index)
+    parts.append(varied.rename(columns={"emission_price": "emission_tax"}))
+    priced = any("emission_price" in row for row in ordered) or prices_emission(cases[0])
     further = {"welfare_per_h": scenario.demands, "emission_price": priced}
     further |= dict.fromkeys(DAY_FIGURES, bool(scenario.n_periods))
     outcome = _OUTCOME | {name: float for name, wanted in further.items() if wanted}

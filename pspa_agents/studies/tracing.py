@@ -1,4 +1,4 @@
-"""The cases that trace a whole front, dents and all: one for each of some levels of emission."""
+"""The cases that trace a whole Pareto front, with its unsupported points, by level of emission."""
 
 from typing import Any
 
@@ -11,8 +11,8 @@ from pspa_agents.market.initialisation import setup
 from pspa_agents.registry import OPTIMAL_RULE, one_of
 from pspa_agents.scenario.scenario import Scenario
 
-# Settings that differ from case to case, as pairs of a name and a value.
-Terms = tuple[tuple[str, float], ...]
+# The settings in which one case differs from the others, as pairs of a name and a value.
+Overrides = tuple[tuple[str, Any], ...]
 
 KINDS = ("conic", "cap")
 USUAL_POINTS, MOST_POINTS = 21, 10_000
@@ -24,8 +24,8 @@ _STARTS = 20  # for each point of a non-convex case, unless the user says
 _NO_RANGE = 1e-7
 
 
-def trace(scenario: Scenario, kind: str, points: int | None) -> tuple[Scenario, list[Terms]]:
-    """The scenario with the settings that all points share, and the terms of each point."""
+def trace(scenario: Scenario, kind: str, points: int | None) -> tuple[Scenario, list[Overrides]]:
+    """The scenario with the settings that all points share, and those of each point."""
     points = USUAL_POINTS if points is None else points
     _check(scenario, kind, points)
     plain = {"w": 1.0, "beta": 0.0, "emission_price": 0.0, "emission_cap_t_per_h": None}

@@ -9,7 +9,7 @@ import typer
 from pspa_agents.cli.options import option, takes
 from pspa_agents.cli.outputs import Outputs, print_json
 from pspa_agents.cli.own_code import rule_from
-from pspa_agents.cli.source import GRID_SETTINGS, Source
+from pspa_agents.cli.source import GRID_SETTINGS, Source, setting_pair
 from pspa_agents.cli.status import INTERRUPTED, NoSolution, warn
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.registry import RULES
@@ -17,6 +17,7 @@ from pspa_agents.registry import RULES
 EXAMPLES = [
     "pspa sweep ten-bus --w 0:1:0.25 --plot front.png",
     "pspa sweep three-bus --load-scale 0.8,1.2 --outage all --out study.csv",
+    "pspa sweep three-bus --rule marginal --vary message_loss=0,0.2 --vary flow=ac,dc",
 ]
 _MOST_VALUES = 100_000
 _Values = list[str] | None
@@ -27,7 +28,7 @@ def _axis(text: str, metavar: str = "VALUES", *names: str) -> Any:
 
 
 @takes(
-    "case hour shock n_rounds strategy starts", GRID_SETTINGS, "as_json table plot width overwrite"
+    "case hour shock agent n_rounds strategy starts", GRID_SETTINGS, "as_json table plot width overwrite"
 )
 def command(
     rule: Annotated[
@@ -51,6 +52,9 @@ def command(
     ] = None,
     points: Annotated[int | None, _axis("The points of that front: 21 by default.", "N")] = None,
     seed: Annotated[_Values, _axis("Seeds of all that is random.")] = None,
+    vary: Annotated[
+        _Values, _axis("Any setting, such as flow=ac,dc. May be repeated.", "KEY=VALUES")
+    ] = None,
     *,
     source: Source,
     outputs: Outputs,
@@ -73,22 +77,33 @@ def command(
     settings, out = dict(source.settings), outputs.table
     if clash := [key for key in ("rule", "w", "beta") if key in settings]:
         raise InputError(f"--set {clash[0]}: a sweep takes this as --{clash[0]}")
-    scenario = steady_case(source.shocked(repeated=bool(source.n_rounds)), settings.get("flow"))
+    own_axes = {"rule": rule, "w": w, "beta": beta, "emission_price": emission_price}
+    own_axes |= {"emission_cap_t_per_h": emission_cap, "seed": seed}
+    for key, values in (setting_pair("--vary", text) for text in vary or ()):
+        if key in settings or own_axes.get(key):
+            raise InputError(f"--vary {key}: this setting is given twice")
+        if key in own_axes:
+            own_axes[key] = [values]
+        else:
+            settings[key] = _setting_values(f"--vary {key}", [values])
+    rule, w, beta, emission_price, emission_cap, seed = own_axes.values()
+    scenario = steady_case(source.shocked(repeated=bool(source.n_rounds)), source.settings.get("flow"))
     lines = _words(outage, whole={str(line.id) for line in scenario.lines})
     rules = [rule_from(word) for word in _words(rule) or ()] or None
     axes = Axes(
         _numbers("--w", w),
         _numbers("--beta", beta),
         _numbers("--emission-price", emission_price),
-        _numbers("--emission-cap", emission_cap),
+        _setting_values("--emission-cap", emission_cap) or None,
         _numbers("--load-scale", load_scale),
         profile,
         "all" if lines == ["all"] else lines,
         front,
         points,
-        _seeds(seed) or settings.pop("seed", None),
+        _setting_values("--seed", seed) or settings.pop("seed", None),
         source.n_rounds,
         source.strategies,
+        source.agents or None,
     )
     plan = make_plan(scenario, rules, axes, settings)
     executor = choose_executor(jobs, scheduler)
@@ -131,10 +146,10 @@ def _numbers(flag: str, given: list[str] | None) -> list[float] | None:
     return None if words is None else [value for word in words for value in _span(flag, word)]
 
 
-def _seeds(given: list[str] | None) -> list[Any]:
-    """A whole number stays one, since a float would round a long seed."""
-    spans = ([word] if ":" not in word else _span("--seed", word) for word in _words(given) or ())
-    return [seed for span in spans for seed in span]
+def _setting_values(flag: str, given: list[str] | None) -> list[Any]:
+    """Words stay text for the setting to read, since a float would round a long seed."""
+    spans = (_span(flag, word) if ":" in word else [word] for word in _words(given) or ())
+    return [None if value == "none" else value for span in spans for value in span]
 
 
 def _span(flag: str, word: str) -> list[float]:

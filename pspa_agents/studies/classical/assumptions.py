@@ -15,4 +15,4 @@ def caveat(case: Scenario, follows_slopes: bool) -> str:
     # Each piece of a curve is a variable of its own, and only convex ones fill in order.
     if not follows_slopes or any(unit.cost_points for unit in units):
         raise NoSolution("Not run: it assumes convex curves.")
-    return "A local method: it stops where slopes agree, even on a hilltop."
+    return "A local method: it stops where slopes agree, even at a saddle point."

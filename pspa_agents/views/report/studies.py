@@ -11,6 +11,7 @@ from rich.text import Text
 from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.market.initialisation.setup import emits
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.scenario.settings import Settings
 from pspa_agents.studies.classical.lossless import SEGMENTS
 from pspa_agents.views.report.terminal import Columns, cell, plain_console, print_title
 
@@ -110,11 +111,11 @@ def _gap(gap: float) -> str | None:
 
 
 def _case_name(row: dict[str, Any], axes: Sequence[str]) -> str:
-    return ", ".join(f"{_AXES[key].lower()} {_axis_cell(row, key)}" for key in axes)
+    return ", ".join(f"{_AXES.get(key, key).lower()} {_axis_cell(row, key)}" for key in axes)
 
 
 def _axis_cell(row: dict[str, Any], key: str) -> Text:
-    if key == "outage" and row[key] is None:
+    if key != "hour" and pd.isna(row[key]):
         return Text("none")
     return cell(row[key], "g" if isinstance(row[key], float) else "")
 
@@ -133,7 +134,9 @@ def _late_columns(currency: str) -> Columns:
 
 def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     console = plain_console()
-    axes = [key for key in _AXES if key in table and table[key].nunique(dropna=False) > 1] or ["w"]
+    settings = [key for key in table if key in Settings.model_fields and key != "emission_price"]
+    known = [key for key in dict.fromkeys([*_AXES, *settings]) if key in table]
+    axes = [key for key in known if table[key].nunique(dropna=False) > 1] or ["w"]
     first = table.iloc[0].to_dict()
     fixed = _case_name(first, [key for key in ("rule", "w") if key not in axes])
     count = f"{len(table)} case{'s' * (len(table) > 1)}"
@@ -150,7 +153,7 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
     columns["steps"] = ("Steps", "")
     if "mean_price" in table:
         columns = _late_columns(case.currency)
-    headings = [_AXES[key] for key in axes] + [heading for heading, _ in columns.values()]
+    headings = [_AXES.get(key, key) for key in axes] + [heading for heading, _ in columns.values()]
     grid = _grid([*headings, ""], left=len(axes))
     grid.columns[-1].justify = "left"
     for row in table.head(_MOST_CASES).to_dict("records"):
