@@ -28,7 +28,20 @@ _MOST_BYTES = {_INDEX: 100_000_000, _ARRAYS: 1_000_000_000}
 
 
 def save_run(result: Result | DayResult, path: str | os.PathLike[str]) -> None:
-    """Write a result with its trace, in place of any file at `path`."""
+    """Write a result with its whole trace, for `load_run` and the commands to read.
+
+    Parameters
+    ----------
+    result
+        What a model's `run` gave. It need not be a solution.
+    path
+        The file, usually ending in `.pspa`. A file that is there is replaced, whole or not at all.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or the run is past the size limit of a saved run.
+    """
     with atomic_path(path, overwrite=True) as scratch, scratch.open("wb") as stream:
         write_run(result, stream, os.fspath(path))
 
@@ -78,7 +91,23 @@ def is_saved_run(path: str) -> bool:
 
 
 def load_run(path: str | os.PathLike[str]) -> Result | DayResult:
-    """Read what `save_run` wrote. Raises an InputError for any other file."""
+    """Read what `save_run` wrote, in this release or an earlier one. No code in the file is run.
+
+    Parameters
+    ----------
+    path
+        The saved run.
+
+    Returns
+    -------
+    Result, DayResult or RepeatResult
+        The result as it was saved, with its trace.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of another kind, or from a later release.
+    """
     file = os.path.expanduser(path)
     if not os.path.isfile(file):
         raise InputError(Fault("no such file", file, hint="`pspa run CASE --save FILE` makes one"))

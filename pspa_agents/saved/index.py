@@ -94,7 +94,7 @@ class Index(BaseModel):
 
 
 def from_format_1(data: dict[str, Any]) -> Index:
-    """It kept no gap and knew nothing of a user's agent, and its market had no mends or buyers."""
+    """It had no gap, no agents of the user's, no modified steps and no buyers."""
     demands = dict.fromkeys(("id", "name", "bus", "p_mw", "value_per_h", "in_service"), ())
     index = Index.model_validate(data | {"gaps": None, "overrides": (), "demands": demands})
     for name in ("first_scenario", "last_scenario"):

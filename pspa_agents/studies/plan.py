@@ -8,13 +8,12 @@ from numbers import Real
 from os import PathLike
 from typing import Any, NamedTuple
 
-from pspa_agents.day.model import checked_agents, refuse_cone
+from pspa_agents.day.model import DayModel, refuse_cone
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.firms import roster
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.initialisation import setup
-from pspa_agents.market.rule import find_rule
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.studies.play import Play, plan_play
@@ -45,7 +44,11 @@ class Case(NamedTuple):
     @property
     def own_classes(self) -> list[type]:
         """The user's rule, planning agents and strategies."""
-        choices = [self.rule, *self.agents, *dict(self.play.strategies if self.play else ()).values()]
+        choices = [
+            self.rule,
+            *self.agents,
+            *dict(self.play.strategies if self.play else ()).values(),
+        ]
         return [choice for choice in choices if isinstance(choice, type)]
 
 
@@ -88,7 +91,7 @@ class Axes(NamedTuple):
     seed: int | Iterable[int] | None = None
     days: int | None = None
     strategies: roster.Strategies = None
-    agents: type | Sequence[type] | None = None
+    agents: Any = None  # one class, or several
 
     def given(self) -> list[str]:
         return [name for name, value in self._asdict().items() if value is not None]
@@ -149,11 +152,15 @@ def make_plan(
         notes.append("the firms bid only if rounds are given")
     if is_day:
         refuse_cone(max(beta for _, beta in weights))
-    strictest, _ = setup.prepare(scenario, rules[0], is_day, w=min(weights)[0], **dict(max(emission, key=_strictness)))
+    strictest, _ = setup.prepare(
+        scenario, rules[0], is_day, w=min(weights)[0], **dict(max(emission, key=_strictness))
+    )
     notes += setup.check_curves(strictest)
     levels, profile_notes = _levels(scenario, axes.load_scale, axes.profile)
     outages = _outages(scenario, axes.outage)
-    if (count := prod(map(len, (rules, weights, emission, further, levels, outages, seeds)))) > MOST_CASES:
+    if (
+        count := prod(map(len, (rules, weights, emission, further, levels, outages, seeds)))
+    ) > MOST_CASES:
         raise InputError(f"the study has {count:,} cases, and the limit is {MOST_CASES:,}")
     notes = [*scenario.notes, *notes, *profile_notes]
     overrides = [first + second for first, second in product(emission, further)]
@@ -167,9 +174,10 @@ def _agents(scenario: Scenario, axes: Axes, rules: Sequence[Rule]) -> tuple[type
     if not scenario.n_periods or axes.days is not None:
         cause = "a store, dam or ramp agent of your own plans one day that is traded once"
         raise InputError(Fault(cause, scenario.source, hint="name a day, and give no rounds"))
-    for name in (rule if isinstance(rule, str) else rule.rule for rule in rules):
-        agents = checked_agents(axes.agents, name if find_rule(name).day else None)
-    return tuple(agents)
+    agents = tuple(axes.agents) if _several(axes.agents) else (axes.agents,)
+    for rule in rules:
+        DayModel(scenario, rule, agents=agents, record="summary")  # It refuses what it cannot take.
+    return agents
 
 
 def _emission_overrides(settings: Settings, axes: Axes) -> list[Overrides]:

@@ -125,7 +125,9 @@ def sweep(
     axes = Axes(w, beta, emission_price, emission_cap, load_scale, profile, outage, front, points)
     axes = axes._replace(seed=seed, days=days, strategies=strategies, agents=agents)
     flow = settings.get("flow")
-    plan = make_plan(steady_case(scenario, flow if isinstance(flow, str) else None), rule, axes, settings)
+    plan = make_plan(
+        steady_case(scenario, flow if isinstance(flow, str) else None), rule, axes, settings
+    )
     executor = choose_executor(jobs, scheduler)
     journal = None if out is None else Journal(out, plan, overwrite)
     for note in (*plan.notes, *(journal.notes if journal else ())):

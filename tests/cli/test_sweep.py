@@ -1,12 +1,15 @@
 import json
+import sys
 
 import pandas as pd
 import pytest
 from PIL import Image
 from typer.testing import CliRunner
 
+from pspa_agents import MarketModel, save_scenario
 from pspa_agents.cli.app import app
 from pspa_agents.studies import executors
+from tests.day.test_command import DAY
 
 
 def sweep(*arguments):
@@ -65,6 +68,12 @@ def test_ctrl_c_says_how_to_resume(tmp_path, monkeypatch):
         ("--w nan", "from 0 to 1"),
         ("--beta 0.5", "below 0.5"),
         ("--set w=1", "as --w"),
+        ("--vary flw=ac,dc", "did you mean flow"),
+        ("--vary flow=ac,dx", "flow = 'dx'"),
+        ("--vary flow=ac,dc --flow dc", "given twice"),
+        ("--vary w=0,1 --w 1", "given twice"),
+        ("--vary alpha=none,1", "cannot be none"),
+        ("--vary flow=ac,dc --front cap", "takes no flow"),
         ("--outage 7", "no line '7'"),
         ("--profile none.csv", "none.csv: no such file"),
         ("--plot a.doc", ".png"),
@@ -83,3 +92,35 @@ def test_bad_input_stops_it_before_it_runs(tmp_path, monkeypatch, arguments, wor
     assert words in result.stderr
     assert "Cases" not in result.stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_any_setting_is_varied_and_resumed(tmp_path):
+    study = ["pjm-5", "--vary", "rule=pool", "--vary", "flow=ac,dc", "--out", tmp_path / "a.csv"]
+    rows = json.loads(sweep(*study, "--vary", "line_limits=false,true", "--json").stdout)
+    cases = [(row["flow"], row["line_limits"]) for row in rows]
+    assert cases == [("ac", False), ("ac", True), ("dc", False), ("dc", True)]
+    for row, (flow, limits) in zip(rows, cases, strict=True):
+        alone = MarketModel("pjm-5", "pool", flow=flow, line_limits=limits).run()
+        assert row["highest_price"] == pytest.approx(alone.buses.price.max()) and row["pareto"]
+    again = sweep(*study, "--vary", "line_limits=false,true")
+    assert "Resuming: 4 cases" in again.stderr and "line_limits" in again.stdout
+    assert "differs in its varied settings" in sweep(*study, "--vary", "line_limits=true").stderr
+
+
+def test_a_range_of_whole_numbers_and_a_setting_that_the_rule_ignores():
+    done = sweep("two-bus", "--rule", "pool", "--vary", "message_delay=0:2:1", "--json")
+    assert [row["message_delay"] for row in json.loads(done.stdout)] == [0, 1, 2]
+    assert "warning" in done.stderr and "message_delay" in done.stderr
+
+
+def test_a_users_own_store(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    code = "from pspa_agents import StoreAgent\nclass Idle(StoreAgent):\n"
+    (tmp_path / "swept_store.py").write_text(code + "    def plan(self, prices): return 0 * prices")
+    save_scenario(DAY, tmp_path / "day.toml")
+    study = [tmp_path / "day.toml", "--w", 1, "--out", tmp_path / "a.csv"]
+    own = ["--agent", f"{tmp_path}/swept_store.py:Idle"]
+    (row,) = json.loads(sweep(*study, *own, "--json").stdout)
+    assert (row["storage_profit"], row["highest_price"]) == pytest.approx((0, 40), abs=0.01)
+    assert "differs in its agents" in sweep(*study).stderr
+    assert "no agent does" in sweep(*study, *own, "--rule", "pool").stderr

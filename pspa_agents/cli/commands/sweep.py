@@ -28,7 +28,9 @@ def _axis(text: str, metavar: str = "VALUES", *names: str) -> Any:
 
 
 @takes(
-    "case hour shock agent n_rounds strategy starts", GRID_SETTINGS, "as_json table plot width overwrite"
+    "case hour shock agent n_rounds strategy starts",
+    GRID_SETTINGS,
+    "as_json table plot width overwrite",
 )
 def command(
     rule: Annotated[
@@ -87,7 +89,9 @@ def command(
         else:
             settings[key] = _setting_values(f"--vary {key}", [values])
     rule, w, beta, emission_price, emission_cap, seed = own_axes.values()
-    scenario = steady_case(source.shocked(repeated=bool(source.n_rounds)), source.settings.get("flow"))
+    scenario = steady_case(
+        source.shocked(repeated=bool(source.n_rounds)), source.settings.get("flow")
+    )
     lines = _words(outage, whole={str(line.id) for line in scenario.lines})
     rules = [rule_from(word) for word in _words(rule) or ()] or None
     axes = Axes(
