@@ -24,7 +24,8 @@ Stow = Callable[[np.ndarray], Any]
 Fetch = Callable[[Array | list[Id]], np.ndarray]
 
 _FRAMES = ("buses", "units", "lines", "demands")
-_UNSTATED = {prefix + name for name in WELFARE for prefix in ("", "trial_")}  # without buyers
+# A step has these only where there are buyers, or where load may be shed.
+_UNSTATED = {"unserved_mw", *(prefix + name for name in WELFARE for prefix in ("", "trial_"))}
 _FRAME_COLUMNS = {
     "buses": "price load_mw",
     "units": "p_mw in_service",
@@ -125,7 +126,7 @@ def _flaw(tables: Tables, scenario: Scenario) -> str:
         if missing := set(columns.split()) - set(tables.get(name, ())):
             return f"the table {name} lacks {', '.join(sorted(missing))}"
     sizes = {name: len(getattr(scenario, name)) for name in ("buses", "lines")}
-    sizes["units"] = len(scenario.units) + len(scenario.demands)
+    sizes["units"] = len(scenario.participants)
     bounds = {column: sizes[name] for column, name in {**positions_of(rule), **own.ranks}.items()}
     bounds |= {column: len(words) for column, words in own.labels.items()}
     for name, table in tables.items():

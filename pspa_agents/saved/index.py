@@ -43,6 +43,7 @@ class _Summary(BaseModel):
     welfare_per_h: float | None = None
     trial_value_per_h: float | None = None
     trial_welfare_per_h: float | None = None
+    unserved_mw: float | None = None  # only where load may be shed
 
 
 class _Step(BaseModel):
@@ -73,6 +74,7 @@ class Outcome(SavedEnding):
     emission_price: Finite = 0.0
     warnings: tuple[str, ...]
     value_per_h: float | None = 0.0
+    unserved_mw: float | None = 0.0
 
 
 class SavedGaps(BaseModel):

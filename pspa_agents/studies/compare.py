@@ -95,6 +95,7 @@ def compare(
         "time_s",
         "message",
         "bound",
+        *["unserved_mw"] * (case.settings.lost_load_price is not None),
     ]
     table = pd.DataFrame(rows, pd.Index(methods, name="method"), columns)
     for _, group in table[table.solved].groupby("with_losses"):
@@ -126,10 +127,11 @@ def _timed_row(case: Scenario, objective: Objective, method: str, time_limit_s: 
         if case.settings.line_limits and row.get("overload_mw", 0) > LINE_TOLERANCE_MW:
             raise NoSolution(f"A line is left {row['overload_mw']:.4g} MW above its rating.")
         row["solved"] = True
-        row["welfare_per_h"] = row["value_per_h"] - row["cost_per_h"]
+        lost_per_h = row["unserved_mw"] * (case.settings.lost_load_price or 0.0)
+        row.setdefault("cost_per_h", row["value_per_h"] - row["welfare_per_h"] - lost_per_h)
         row["objective"] = objective.value(-row["welfare_per_h"], row["emission_t_per_h"])
     except NoSolution as reason:
-        row |= dict.fromkeys([*_FIGURES, *WELFARE, "load_flows"], np.nan)
+        row |= dict.fromkeys([*_FIGURES, *WELFARE, "load_flows", "unserved_mw"], np.nan)
         row |= {"solved": False, "message": str(reason)}
     return row | {"gap": np.nan, "time_s": perf_counter() - started}
 
@@ -146,7 +148,7 @@ def _market(case: Scenario, rule: str) -> Row:
     result = run_steady(case, rule, line_limits=line_limits)
     if not result.solved:
         raise NoSolution(result.message)
-    keys = ("cost_per_h", "value_per_h", "emission_t_per_h", "loss_mw", "load_flows")
+    keys = (*WELFARE, "cost_per_h", "emission_t_per_h", "loss_mw", "load_flows", "unserved_mw")
     overload_mw = result.lines.overload_mw.to_numpy().max(initial=0.0)
     row = {key: getattr(result, key) for key in keys} | {"overload_mw": overload_mw}
     return row | {"message": _MARKED_UP if markups_of(case) else ""}
@@ -171,7 +173,8 @@ def _central(case: Scenario, objective: Objective, method: str) -> Row:
         row["overload_mw"] = flow.overload_mw.max(initial=0.0)
     net_cost_per_h, row["emission_t_per_h"] = problem.totals(x)
     row["value_per_h"] = problem.value_per_h(x)
-    row["cost_per_h"] = net_cost_per_h + row["value_per_h"]
+    row["unserved_mw"] = problem.unserved_mw(x)
+    row["welfare_per_h"] = -net_cost_per_h
     check_cap(objective, row["emission_t_per_h"])
     return row
 

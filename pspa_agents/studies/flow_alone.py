@@ -111,8 +111,8 @@ def solve_flow(
         load_mw,
         solved.loss_mw,
         tuple(warnings),
-        frames.unit_frame(scenario, solved, p_mw)(),
-        frames.bus_frame(scenario, solved, p_mw)(),
-        frames.line_frame(scenario, solved)(),
+        frames.unit_frame(scenario, solved, p_mw),
+        frames.bus_frame(scenario, solved, p_mw),
+        frames.line_frame(scenario, solved),
         scenario,
     )

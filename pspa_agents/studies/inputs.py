@@ -43,7 +43,7 @@ def period_alone(day: Scenario, number: int) -> Scenario:
     }
     name, notes = period_name(day.period_h, number - 1), day.notes
     if ignored := [link for link, present in links.items() if present]:
-        notes += (f"{name} is taken alone, without the day's {' and '.join(ignored)}",)
+        notes += (f"{name} is taken alone, without the day's {', '.join(ignored)}",)
     # With no state of charge to keep, a store would give energy for nothing.
     unlinked = after_period_events(day, number - 1).model_copy(update={"storage": (), "events": ()})
     hour = period_case(unlinked, number - 1)

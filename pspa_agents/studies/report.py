@@ -37,7 +37,7 @@ class Report:
 
     total_names: ClassVar[list[str]] = (
         f"{_ENDING} cost_per_h emission_t_per_h load_mw loss_mw cost_weight emission_weight w beta "
-        "value_per_h welfare_per_h gap price_gap emission_price"
+        "value_per_h welfare_per_h gap price_gap emission_price unserved_mw"
     ).split()
     table_names: ClassVar[list[str]] = ["units", "buses", "lines", "demands"]
 
@@ -103,7 +103,7 @@ class Report:
 
     def _hourly_figures(self) -> dict[str, float]:
         names = ("objective", "cost_per_h", "welfare_per_h", "emission_t_per_h", "loss_mw")
-        return {name: self.total(name) for name in names}
+        return {name: self.total(name) for name in (*names, "unserved_mw")}
 
     def is_filed(self, name: str, table: pd.DataFrame) -> bool:
         """Scripts count on the first release's files, even where they have no rows."""
@@ -124,10 +124,10 @@ class DayReport(Report):
     def _hourly_figures(self) -> dict[str, float]:
         """Means over the day, and then three totals of the whole day."""
         result, day = self.result, self.scenario
-        means = dict(result.totals.mean())
-        return means | {
+        hours = pd.DataFrame([Report(period)._hourly_figures() for period in result.periods])
+        return dict(hours.mean()) | {
+            "load_mw": result.totals.load_mw.mean(),
             "objective": result.objective / (day.n_periods * day.period_h),
-            "welfare_per_h": means["value_per_h"] - means["cost_per_h"],
             "cost": result.cost,
             "emission_t": result.emission_t,
             "storage_profit": settle(result).storage_profit,

@@ -85,12 +85,13 @@ def _load_flow(result: Result, step: int | None) -> tuple[pd.DataFrame, ...]:
         )
     buses, units, lines = (result.trace.table(name, step) for name in ("buses", "units", "lines"))
     n_units, bus = len(result.scenario.units), unit_buses(result.scenario)
+    # After the units come the buyers, and then any lost load, which lowers what a bus takes.
     buses["demand_mw"] = np.bincount(bus[n_units:], -units.p_mw[n_units:], len(buses))
     return buses, units[:n_units], lines
 
 
 def _consumed_mw(buses: pd.DataFrame) -> np.ndarray:
-    return (buses.load_mw + buses.get("demand_mw", 0.0)).to_numpy()
+    return (buses.load_mw + buses.get("demand_mw", 0.0) - buses.get("unserved_mw", 0.0)).to_numpy()
 
 
 def _tables(

@@ -187,8 +187,9 @@ def _table(scenario: Scenario, cases: Sequence[Case], rows: Mapping[int, Row]) -
     varied = pd.DataFrame([dict(case.overrides) for case in cases], index=axes.index)
     parts.append(varied.rename(columns={"emission_price": "emission_tax"}))
     priced = any("emission_price" in row for row in ordered) or prices_emission(cases[0])
-    further = {"welfare_per_h": scenario.demands, "emission_price": priced}
-    further |= dict.fromkeys(DAY_FIGURES, bool(scenario.n_periods))
+    sheds = scenario.settings.lost_load_price is not None or "lost_load_price" in varied
+    further = {"welfare_per_h": scenario.demands or sheds, "emission_price": priced}
+    further |= dict.fromkeys(DAY_FIGURES, bool(scenario.n_periods)) | {"unserved_mw": sheds}
     outcome = _OUTCOME | {name: float for name, wanted in further.items() if wanted}
     parts.append(pd.DataFrame(ordered, columns=list(outcome)).astype(outcome))
     parts.append(pd.DataFrame([row.get("late", {}) for row in ordered], axes.index, dtype=float))

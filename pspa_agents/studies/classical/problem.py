@@ -101,6 +101,9 @@ class Problem:
         buyers = np.flatnonzero(topology.buys & topology.unit_on)
         return sum((-cost_curve(self.units[i]).at(p_mw[i]) for i in buyers), 0.0)
 
+    def unserved_mw(self, x: np.ndarray) -> float:
+        return float(self.outputs_mw(x)[self.network.topology.sheds].sum())
+
     def even_dispatch(self) -> np.ndarray:
         """Every block of an island equally full, so as to cover the load if that is possible."""
         share = self.wanted_mw / np.maximum(self.by_island(self.width_mw), 1e-12)

@@ -35,7 +35,8 @@ def global_row(case: Scenario, objective: Objective, time_limit_s: float) -> dic
     if not on_plate:
         remarks.append("It ignores the lines. With --flow copper it measures the markets.")
     return {
-        "cost_per_h": net_cost_per_h + found.value_per_h,
+        "welfare_per_h": -net_cost_per_h,
+        "unserved_mw": found.unserved_mw,
         "value_per_h": found.value_per_h,
         "emission_t_per_h": emission_t_per_h,
         "loss_mw": found.loss_mw,

@@ -34,6 +34,7 @@ class Optimum(NamedTuple):
     bound: float  # no dispatch has a lower objective
     proven: bool  # whether it has met its bound
     timed_out: bool
+    unserved_mw: float
 
 
 def global_optimum(case: Scenario, objective: Objective, time_limit_s: float) -> Optimum:
@@ -56,13 +57,15 @@ def global_optimum(case: Scenario, objective: Objective, time_limit_s: float) ->
     if best_mw is None:
         when = " before its time ran out" * (left_s <= 0)
         raise NoSolution(f"It found no feasible dispatch{when}, and no proof that there is none.")
+    after_buyers = len(case.units) + len(case.demands)
     return Optimum(
         plate.totals(best_mw),
-        0.0 - plate.by_unit(best_mw)[len(case.units) :, 0].sum(),
+        0.0 - plate.by_unit(best_mw)[len(case.units) : after_buyers, 0].sum(),
         plate.balance.loss_mw(best_mw),
         min(bound, least),
         least - bound <= _ENOUGH * plate.size,
         left_s <= 0,
+        float(best_mw[after_buyers:].sum()),
     )
 
 

@@ -57,6 +57,8 @@ def _totals(table: pd.DataFrame, case: Scenario) -> Columns:
     if emits(case):
         digits = 3 if table.emission_t_per_h.abs().max() >= 10 else 6
         columns["emission_t_per_h"] = ("Emission\n(t/h)", f"z.{digits}f")
+    if "unserved_mw" in table:
+        columns["unserved_mw"] = ("Unserved\n(MW)", "z.3f")
     return columns | {"loss_mw": ("Loss\n(MW)", "z.3f")}
 
 

@@ -59,7 +59,7 @@ def _total_lines(report: Report) -> Iterator[tuple[str, str]]:
 
     def power(name: str) -> str:
         if is_day:
-            return f"{result.totals[name].sum() * case.period_h:z.1f} MWh"
+            return f"{sum(getattr(hour, name) for hour in result.periods) * case.period_h:z.1f} MWh"
         return f"{report.total(name):z.3f} MW"
 
     if not is_day:
@@ -77,6 +77,9 @@ def _total_lines(report: Report) -> Iterator[tuple[str, str]]:
         yield "Load", f"{power('load_mw')} fixed, and {result.demands.p_mw.sum():.3f} MW bought"
     else:
         yield "Load", power("load_mw")
+    if case.settings.lost_load_price is not None:
+        price = f"{case.settings.lost_load_price:g} {case.currency}/MWh"
+        yield "Unserved", f"{power('unserved_mw')} of that load, valued at {price}"
     yield "Loss", power("loss_mw")
 
 
