@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_matrix
 
+from pspa_agents.day import solver
 from pspa_agents.day.links import Ramp, Storage
 
 # Some variables, and the factor on each. Both have a row for each constraint.
@@ -81,14 +82,7 @@ class Programme:
 
         own = np.flatnonzero(free)
         bends = np.hstack([[own, own, slope[free]], *self._couplings])
-        import piqp  # only now, since a single hour has no need of it
-
-        solver = piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
-        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
-        for name, value in settings.items():
-            setattr(solver.settings, name, value)
-        solver.setup(
+        problem = (
             csc_matrix((bends[2], (np.cumsum(free) - 1)[bends[:2].astype(int)]), shape=(n, n)),
             price[free],
             matrix(equal),
@@ -99,13 +93,10 @@ class Programme:
             low[free],
             high[free],
         )
-        solved = solver.solve() == piqp.PIQP_SOLVED
-        found = solver.result
-        if not (solved or found.info.primal_res < 1e-7):
+        if (found := solver.solve(problem, settings)) is None:
             return None
-        x[free] = found.x
-        row_price[equal], row_price[~equal] = found.y, found.z_u - found.z_l
-        return Solution(np.clip(x, low, high), row_price, max(found.info.dual_res, found.info.mu))
+        x[free], row_price[equal], row_price[~equal], price_error = found
+        return Solution(np.clip(x, low, high), row_price, price_error)
 
 
 class StorePlaces(NamedTuple):
