@@ -29,11 +29,11 @@ from pspa_agents.lab.choice import (
     switches_of,
     under_rule,
 )
-from pspa_agents.lab.day_session import DaySession
 from pspa_agents.lab.downloads import DOWNLOADS
 from pspa_agents.lab.guard import Guard
 from pspa_agents.lab.preview import preview
-from pspa_agents.lab.session import Reply, Session, first_choice
+from pspa_agents.lab.runs import Reply
+from pspa_agents.lab.session import Session, first_choice
 from pspa_agents.lab.sketch import Sketch, scenario_of, sketch_of, toml_of
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.registry import OPTIMAL_RULE
@@ -41,8 +41,6 @@ from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.formats.toml import scenario_to_toml
 from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.player.day import DAY_STYLE
-from pspa_agents.views.player.firms import FIRMS_STYLE
 from pspa_agents.views.player.page import STYLES, page
 
 MOST_TABS = 16
@@ -76,13 +74,13 @@ class _Editing(BaseModel):
 class _Tab:
     agents: Agents
     rules: tuple[str, ...]  # those last chosen
-    session: Session | DaySession | None = None
+    session: Session | None = None
     repeated: RepeatModel | None = None
     # A tab's requests take turns. Other tabs do not wait for it.
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def start(self, scenario: Scenario, choice: Choice) -> Reply:
-        session = (DaySession if scenario.n_periods else Session)(scenario, choice, self.agents)
+        session = Session(scenario, choice, self.agents)
         reply = session.opening()
         self.session, self.rules = session, session.choice.rules
         return reply
@@ -90,20 +88,15 @@ class _Tab:
     def open(self, scenario: Scenario) -> Reply:
         return self.start(scenario, first_choice(scenario, self.rules))
 
-    def hour(self, period: int, since: int) -> Reply:
-        if not isinstance(self.session, DaySession):
-            raise InputError("open a day first")
-        return self.session.hour(period, since)
-
     def play(self, terms: firms.Terms) -> Reply:
-        if isinstance(self.live, DaySession):
+        if self.live.scenario.n_periods:
             raise InputError("firms bid in a single hour, and this is a day")
         if terms.afresh or self.repeated is None:
-            self.repeated = firms.begin(self.live.models[0], terms)
+            self.repeated = firms.begin(self.live.runs[0].model, terms)
         return firms.play_on(self.repeated, terms.days)
 
     @property
-    def live(self) -> Session | DaySession:
+    def live(self) -> Session:
         if self.session is None:
             raise InputError("open a scenario first")
         return self.session
@@ -128,7 +121,7 @@ class _Lab:
             "switches": {rule: switches_of(agent) for rule, agent in self._agents.items()},
             "most_upload_bytes": MOST_UPLOAD_BYTES,
         }
-        styles = [*STYLES, DAY_STYLE, FIRMS_STYLE, _STATIC / "lab.css", _STATIC / "editor.css"]
+        styles = [*STYLES, _STATIC / "lab.css", _STATIC / "editor.css"]
         return HTMLResponse(page("Market lab", _STATIC / "lab.js", styles, data, "'self'"))
 
     async def new_tab(self, request: Request) -> Response:
@@ -185,7 +178,7 @@ class _Lab:
 
     async def hour(self, request: Request) -> Response:
         look = await _message(request, _Looking)
-        return await self._in_turn(request, lambda tab: tab.hour(look.period, look.since))
+        return await self._in_turn(request, lambda tab: tab.live.hour(look.period, look.since))
 
     async def shock(self, request: Request) -> Response:
         event = await _message(request, Event)

@@ -10,13 +10,12 @@ from pspa_agents.day.result import DayResult
 from pspa_agents.market.record.result import Result
 from pspa_agents.saved import SUFFIX, write_run
 from pspa_agents.studies.report import report_of
-from pspa_agents.views.player.day import day_page
-from pspa_agents.views.player.page import replay_page
+from pspa_agents.views.player import html_of
 from pspa_agents.views.report.export import write_tables
 
 
 def _replay(result: Result | DayResult) -> bytes:
-    return (day_page(result) if isinstance(result, DayResult) else replay_page(result)).encode()
+    return html_of(result).encode()
 
 
 def _tables(result: Result | DayResult) -> bytes:

@@ -1,4 +1,4 @@
-"""What the editor shows after each change: the sketch's faults, or where its market settles."""
+"""What the editor shows after each change: the sketch's faults, or where its market clears."""
 
 import time
 from collections.abc import Sequence
@@ -8,8 +8,9 @@ import numpy as np
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.topology import name_some
-from pspa_agents.lab.choice import Agents, Choice
-from pspa_agents.lab.session import Reply, bound_rounds, check_fits, make_model
+from pspa_agents.lab.choice import Agents, Choice, agent_named
+from pspa_agents.lab.limits import check_fits
+from pspa_agents.lab.runs import LiveHour, Reply
 from pspa_agents.lab.sketch import Sketch, name_of, scenario_of
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.scenario import Scenario
@@ -25,7 +26,7 @@ def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
     try:
         scenario = scenario_of(sketch, choice.flow)
         check_fits(scenario)
-        result = None if scenario.n_periods else _settled(scenario, choice, agents)
+        result = None if scenario.n_periods else _cleared(scenario, choice, agents)
     except InputError as error:
         return {"faults": _listed(error.faults), "remarks": []}
     remarks = [*_loose_buses(scenario)]
@@ -33,7 +34,7 @@ def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
     if scenario.n_periods:
         remarks += _about_the_day(scenario)
     elif result is None:
-        remarks.append(Fault("This market takes a while to settle. Press Trade to see its prices."))
+        remarks.append(Fault("This market takes a while to clear. Press Trade to see its prices."))
     elif not result.solved:
         remarks.append(Fault(f"No solution. {result.message}"))
     else:
@@ -44,19 +45,20 @@ def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
     return reply | {"remarks": _listed(remarks)}
 
 
-def _settled(scenario: Scenario, choice: Choice, agents: Agents) -> Result | None:
+def _cleared(scenario: Scenario, choice: Choice, agents: Agents) -> Result | None:
     """Under the first rule, and before any event. None if that is too much work."""
     if len(scenario.buses) > MOST_BUSES or (choice.starts or scenario.settings.starts) > 1:
         return None
     until = time.monotonic() + MOST_S
     steady = scenario.model_copy(update={"events": ()})
-    model = make_model(steady, choice.rules[0], choice, agents, "summary")
-    while model.running:
+    agent = agent_named(choice.rules[0], agents)
+    check_fits(case := choice.applied(steady, agent))
+    run = LiveHour(case, agent, record="summary")
+    while run.model.running:
         if time.monotonic() > until:
             return None
-        bound_rounds(model)
-        model.step()
-    return model.result()
+        run.step()
+    return run.result
 
 
 def _about_the_day(day: Scenario) -> list[Fault]:

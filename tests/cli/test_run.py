@@ -42,7 +42,7 @@ def test_the_main_job():
     result = pspa("run", "ten-bus", "--w", "0.7")
     assert result.exit_code == 0
     assert f"{MarketModel('ten-bus', w=0.7).run().cost_per_h:.4f} R/h" in result.stdout
-    assert "objective/MWh" in result.stdout
+    assert "weighted $/MWh" in result.stdout
 
 
 def test_json_has_the_promised_keys():

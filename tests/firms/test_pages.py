@@ -23,7 +23,7 @@ def test_the_page_replays_the_last_day_beside_the_firms(browser, tmp_path):
     write_html(RepeatModel(case).run(3), path := tmp_path / "days.html")
     with watched_page(browser, path.as_uri()) as page:
         page.goto(path.as_uri())
-        page.wait_for_selector(".by-day .curve", state="attached")
+        page.wait_for_selector(".by-day .marks .curve", state="attached")
         assert rows(page) == [[MARKUP, "best-markup", "cost + 83%", "126", "3125", "0"]]
         assert page.locator(".by-day").count() == 6
         page.wait_for_selector(".diagram[data-detail]")

@@ -210,7 +210,7 @@ def test_the_caps_price_is_recorded_saved_and_explained(rule, weights, tmp_path)
     assert list(result.trace.table("terms").emission_price) == list(prices)
     why = " ".join(explain(result, 2, bus=1).split())
     assert "the cap is 60 t/h" in why and "does not give" not in why
-    assert ("objective/MWh" in why) == bool(weights)
+    assert ("weighted $/MWh" in why) == bool(weights)
     assert "the cap of 60" in " ".join(explain(result, 2).split())
 
 

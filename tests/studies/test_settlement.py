@@ -69,7 +69,7 @@ def test_weighted_books_are_those_of_an_emission_tax(capsys):
         cost = tuple(c + 2.5 * e for c, e in zip(unit.cost, unit.emission, strict=True))
         case = edited(case, "units", unit.id, cost=cost)
     taxed = settle(MarketModel(case, "pool").run())
-    assert books.amount_unit == "objective/h"
+    assert books.amount_unit == "weighted $/h"
     assert list(books.units.profit_per_h / 0.8) == pytest.approx(
         list(taxed.units.profit_per_h), rel=1e-4
     )

@@ -20,7 +20,7 @@ def centre(page, selector):
 
 def test_the_dispatch_moves_to_the_crossing_and_a_card_shows_its_curve(page, show):
     show(MarketModel(textbook_market(), "marginal").run())
-    dots = ".market .cursor .now", ".market .cursor .crossing"
+    dots = ".market .marks .now", ".market .marks .crossing"
     assert np.hypot(*(centre(page, dots[0]) - centre(page, dots[1]))) > 20
     press(page, "End")
     assert centre(page, dots[0]) == pytest.approx(centre(page, dots[1]), abs=1)
@@ -96,15 +96,15 @@ def test_colour_can_show_the_change_since_the_shock(page, show):
     assert_drawn(page, "price", model.result().buses.price)
 
 
-def test_a_mended_step_is_marked_and_labels_follow_the_arrows(page, show):
+def test_a_modified_step_is_marked_and_labels_follow_the_arrows(page, show):
     result = show(finished("rts-24", "paper"))
     terms = result.trace.table("terms")
     step = int(terms.step[terms.mended > 0].iloc[0])
     seek(page, step - 1)
-    assert not page.locator(".badge.mended").count()
+    assert not page.locator(".badge.modified").count()
     step += 1  # the first to change its orders
     seek(page, step, 1)
-    assert page.locator(".badge.mended").is_visible()
+    assert page.locator(".badge.modified").is_visible()
     trades = result.trace.table("trades", step).set_index("line")
     grown = trades.order_mw.abs() - trades.bought_mw.abs()
     labels = {result.lines.index[at]: text for at, text in drawn(page, "label").items()}

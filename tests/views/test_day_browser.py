@@ -18,7 +18,7 @@ def browser():
 def show(page, result, folder):
     write_html(result, path := folder / "day.html")
     page.goto(path.as_uri())
-    page.wait_for_selector(".whole-day .status")
+    page.wait_for_selector(".of-day .status")
 
 
 def assert_mapped(page, result, step=-1):
@@ -38,10 +38,10 @@ def test_the_day_follows_the_step_and_opens_its_hours(browser, tmp_path):
         assert page.locator(".badge.solved").count() == 0
         page.keyboard.press("End")
         assert_mapped(page, result)
-        assert page.locator(".status").inner_text() == "✓ Settled"
-        assert MARKUP in page.locator(".levels button").get_attribute("title")
+        assert page.locator(".status").inner_text() == "✓ Converged"
+        assert page.locator(".storage .key").inner_text().startswith(MARKUP[:40])
 
-        click_on(page, page.locator(".levels .stored"))
+        click_on(page, page.locator(".storage .marks .shade"))
         page.locator(".deeds button.charges").first.click()
         assert "charges 30 MW" in page.locator(".day-reasons").inner_text()
 

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 from pspa_agents import DayModel, InputError, MarketModel, explain, load_run, save_run
 from pspa_agents.cli.app import app
-from pspa_agents.lab import day_session, session
+from pspa_agents.lab import limits, session
 from pspa_agents.lab.choice import offered
 from pspa_agents.lab.downloads import DOWNLOADS
 from pspa_agents.market.explanation.script import UNFOUNDED
@@ -40,18 +40,24 @@ def data_in(page):
 
 
 def lab_of(day, rule):
-    return day_session.DaySession(day, session.first_choice(day, (rule, "pool")), offered())
+    return session.Session(day, session.first_choice(day, (rule, "pool")), offered())
 
 
 def test_the_stack_meets_the_load_and_the_losses_at_every_step(traded):
-    day = data_in(day_page(traded, 50_000))["day"]
+    day = data_in(day_page(traded, 50_000))["run"]
     for step in day["steps"]:
-        picture = step["picture"]
-        lost_mwh = np.sum(picture["output_mw"]) - sum(picture["load_mw"])
+        marks = step["picture"]["generation"]["marks"]
+        bars = [bar for mark in marks if mark["kind"] == "output" for bar in mark["points"]]
+        load_mw = [mw for _, mw in marks[-1]["points"][::2]]
+        lost_mwh = sum(end - start for _, start, end in bars) - sum(load_mw)
         assert lost_mwh == pytest.approx(step["loss_mwh"], abs=0.05)
-    assert picture["load_mw"] == [190, 195, 420, 470]
-    assert picture["spilled_mw"][1:] == pytest.approx([40, 0, 0], abs=0.05)
-    assert np.transpose(picture["prices"]) == pytest.approx(traded.prices, rel=1e-4, abs=1e-5)
+    assert load_mw == [190, 195, 420, 470]
+    (curtailed,) = [mark["points"] for mark in marks if mark["kind"] == "curtailed"]
+    assert {hour: end - start for hour, start, end in curtailed if hour > 1} == pytest.approx(
+        {2: 40}, abs=0.05
+    )
+    prices = np.transpose(step["picture"]["price_map"]["marks"][0]["points"])
+    assert prices == pytest.approx(traded.prices, rel=1e-4, abs=1e-5)
     assert day["outcome"]["gap"]
 
 
@@ -83,7 +89,7 @@ def test_a_saved_day_gives_the_same_page(traded, tmp_path):
 
 def test_a_page_with_little_room_keeps_the_end_and_the_oddest_hours(traded):
     data = data_in(day_page(traded, most_numbers=700))
-    assert [step["step"] for step in data["day"]["steps"] if "picture" in step] == [0, traded.steps]
+    assert [step["step"] for step in data["run"]["steps"] if "picture" in step] == [0, traded.steps]
     assert [bool(run) for run in data["hours"]["runs"]] == [False, True, False, False]
     assert ["facts" in step for step in data["hours"]["runs"][1]["steps"]].count(True) == 1
 
@@ -118,7 +124,7 @@ def test_the_figure_draws_the_prices_and_a_negative_one_in_blue(cleared):
     levels = figure.axes[-1].lines[0].get_ydata()
     assert levels[1:] == pytest.approx(cleared.storage.level_mwh.to_numpy())
     keys = figures.plot_generation(cleared).axes[0].get_legend().get_texts()
-    assert " ".join(key.get_text() for key in keys) == "Coal Gas Dam Wind Battery spilled load"
+    assert " ".join(key.get_text() for key in keys) == "Coal Gas Dam Wind Battery curtailed load"
 
 
 def test_a_figure_owns_up_to_no_solution_and_refuses_what_it_cannot_draw(cleared):
@@ -136,19 +142,19 @@ def test_the_command_writes_a_figure_and_a_page(tmp_path):
     words = ["day", case, "--rule", "pool", "--plot", plot, "--width", 3.5, "--html", page]
     assert CliRunner().invoke(app, [*map(str, words)]).exit_code == 0
     assert plot.read_bytes().startswith(b"%PDF")
-    assert data_in(page.read_text(encoding="utf-8"))["day"]["outcome"]["state"] == "solved"
+    assert data_in(page.read_text(encoding="utf-8"))["run"]["outcome"]["state"] == "solved"
 
 
 def test_the_lab_trades_on_past_its_limit_on_traces_and_hands_out_the_day(monkeypatch):
-    monkeypatch.setattr(day_session, "MOST_NUMBERS", 20_000)
+    monkeypatch.setattr(limits, "MOST_NUMBERS", 20_000)
     tab = lab_of(short_day(), "marginal")
     reply = tab.opening()
     assert reply["choice"]["rules"] == ("marginal",)
     while reply["can_step"]:
         reply = tab.step(many=True)
-    assert reply["outcome"]["state"] == "solved"
-    assert "keeps no equations" in reply["outcome"]["warnings"][0]
-    assert len(reply["outcome"]["warnings"]) == 1
+    assert reply["runs"][0]["outcome"]["state"] == "solved"
+    assert "keeps no equations" in reply["runs"][0]["outcome"]["warnings"][0]
+    assert len(reply["runs"][0]["outcome"]["warnings"]) == 1
     last = tab.hour(1, since=3)["steps"][-1]
     assert last["totals_only"]
     assert last["facts"]["buses"]["price"] == pytest.approx(
@@ -161,6 +167,6 @@ def test_the_lab_trades_on_past_its_limit_on_traces_and_hands_out_the_day(monkey
 
 
 def test_the_lab_refuses_a_day_that_is_too_large(monkeypatch):
-    monkeypatch.setattr(session, "MOST_DAY_ROWS", 43)  # 4 periods of 11 elements
+    monkeypatch.setattr(limits, "MOST_DAY_ROWS", 43)  # 4 periods of 11 elements
     with pytest.raises(InputError, match="pspa day --html"):
         lab_of(short_day(), "pool")

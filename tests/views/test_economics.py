@@ -57,7 +57,7 @@ def test_a_full_line_leaves_no_one_price():
     assert points(chart, "spread")[:, 1] == pytest.approx([10, 39.943], abs=1e-3)
     assert shaded(chart, "rent") == pytest.approx(14957.3, abs=0.5)
     assert shaded(chart, "producer") == pytest.approx(40 * 2.977 + 170 * 1.977, abs=0.2)
-    assert len(points(chart, "dispatched")) and "Full lines" in " ".join(chart.notes)
+    assert len(points(chart, "dispatched")) and "Congestion splits" in " ".join(chart.notes)
     names = {mark.label: list(mark.points[:, 0]) for mark in chart.marks if mark.kind == "name"}
     assert names["Unit 3"] == pytest.approx([810, 1330])
 

@@ -10,6 +10,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 from pspa_agents import Bus, InputError, Line, MarketModel, Scenario, Unit, sweep
+from pspa_agents.views.charts.chart import ALARM
 from pspa_agents.views.figures import (
     animation,
     plot_convergence,
@@ -21,7 +22,6 @@ from pspa_agents.views.figures import (
     plot_wave,
     write_gif,
 )
-from pspa_agents.views.figures.canvas import ALARM
 from tests.grids import random_grid
 from tests.views.runs import RULES, finished
 

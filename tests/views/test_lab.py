@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from pspa_agents import Bus, Line, MarketModel, Scenario, Unit, load_scenario
-from pspa_agents.lab import app, preview, session
+from pspa_agents.lab import app, limits, preview, session
 from pspa_agents.lab.sketch import scenario_of, sketch_of
 from pspa_agents.saved import load_run
 from pspa_agents.scenario.formats.toml import scenario_from_toml, scenario_to_toml
@@ -123,11 +123,11 @@ def test_uploads_and_runs_are_bounded(tab, monkeypatch):
         "limit of 500"
         in tab.upload("a.toml", text.replace("[settings]", "[settings]\nrounds = 501"))["error"]
     )
-    monkeypatch.setitem(session.MOST_ROWS, "buses", 9)
+    monkeypatch.setitem(limits.MOST_ROWS, "buses", 9)
     assert "limit of 9 buses" in tab.upload("a.toml", text)["error"]
     monkeypatch.setattr(app, "MOST_UPLOAD_BYTES", 1000)
     assert "limit of 1,000 bytes" in tab.upload("a.toml", iter([text.encode()]))["error"]
-    monkeypatch.setattr(session, "MOST_STEPS", 3)
+    monkeypatch.setattr(limits, "MOST_STEPS", 3)
     assert tab.finish() == [[1], [2], [3]]
     assert "limit on length" in tab.ask("shock", kind="trip_line", line=1)["error"]
 
@@ -171,15 +171,16 @@ def test_downloaded_tables_keep_names_as_text(tab):
 
 
 def test_a_long_chain_haggles_no_more_than_the_lab_s_limit(monkeypatch):
-    monkeypatch.setattr(session, "_MOST_ROUNDS", 25)
+    monkeypatch.setattr(limits, "MOST_CONSENSUS_ROUNDS", 25)
     chain = Scenario(
         buses=[Bus(id=n, load_mw=1) for n in range(15)],
         units=[Unit(id=1, bus=0, p_max_mw=50, cost=(0, 10, 0.1))],
         lines=[Line(id=n, from_bus=n, to_bus=n + 1, r_pu=0.001, x_pu=0.01) for n in range(14)],
     )
     tab = session.Session(chain, session.Choice(**CHOICE | {"rules": ["marginal"]}))
+    tab.opening()
     (run,) = tab.step(many=False)["runs"]
-    assert run["steps"][1]["facts"]["terms"]["rounds"] == [25]
+    assert run["steps"][0]["facts"]["terms"]["rounds"] == [25]
     assert "25 rounds" in run["outcome"]["warnings"][-1]
 
 
@@ -229,7 +230,7 @@ def test_a_sketch_is_held_to_the_lab_s_limits(tab, monkeypatch):
     monkeypatch.setattr(preview, "MOST_S", -1)
     reply = tab.ask("preview", sketch=sketch, choice=CHOICE)
     assert "figures" not in reply and "Press Trade" in reply["remarks"][0]["text"]
-    monkeypatch.setitem(session.MOST_ROWS, "buses", 2)
+    monkeypatch.setitem(limits.MOST_ROWS, "buses", 2)
     assert "limit of 2 buses" in str(tab.ask("preview", sketch=sketch, choice=CHOICE)["faults"])
     assert "limit of 2 buses" in tab.ask("build", sketch=sketch, choice=CHOICE)["error"]
 

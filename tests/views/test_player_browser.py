@@ -168,7 +168,7 @@ def test_scrubbing_shows_any_step_and_the_charts_follow(page, show, rule):
         assert_drawn(page, "price", result.trace.table("buses", step).price)
         cursors.append(float(page.get_attribute(".objective .cursor circle", "cx")))
     assert cursors[0] > cursors[1]
-    box = page.locator(".prices svg").bounding_box()
+    box = page.locator(".prices .area").bounding_box()
     page.mouse.click(box["x"] + box["width"] - 12, box["y"] + 20)
     assert place(page)[0] == f"Step {result.steps}"
     assert_drawn(page, "output", by_unit_bus(result, result.units.p_mw))
@@ -185,7 +185,7 @@ def test_a_rejected_step_is_undone_and_limits_and_overloads_are_marked(page, sho
         seek(page, step, phase)
         cost = float(page.inner_text("[data-total=cost_per_h]"))
         assert cost == pytest.approx(history[column][step], abs=0.1)
-    crosses = page.get_attribute(".crosses", "d").count("M")
+    crosses = page.get_attribute(".marks .crosses", "d").count("M")
     assert crosses == (history.verdict == "rejected").sum()
     press(page, "End")
     assert drawn(page, "output")[4] == "600 MW max"
@@ -259,7 +259,7 @@ def test_a_run_without_a_solution_never_looks_solved(page, show):
             assert result.message in page.get_by_role("alert").inner_text()
             assert page.inner_text(".status") == "No solution"
     show(MarketModel("two-bus").result())
-    assert page.inner_text(".status") == "Not settled yet"
+    assert page.inner_text(".status") == "Not converged yet"
 
 
 def test_a_run_that_stops_short_is_not_green_and_none_is_settled_when_rejected(page, show):
@@ -273,7 +273,7 @@ def test_a_run_that_stops_short_is_not_green_and_none_is_settled_when_rejected(p
         assert page.locator(".solved, .chip.accepted").count() == 0
     result = show(finished("pjm-5", "paper", mend=False))
     press(page, "End")
-    assert place(page)[1] == "rejected" and "settled" not in page.inner_text(".pane").lower()
+    assert place(page)[1] == "rejected" and "converged" not in page.inner_text(".pane").lower()
     assert page.inner_text(".gap") == "Gap 0%"
 
 

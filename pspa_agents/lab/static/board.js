@@ -1,8 +1,8 @@
 // The board on which a sketch lies: zooming, panning, and turning gestures into taps and drops.
 
-import { el, iconButton, svg } from "../../player/static/dom.js";
-import { listenForGestures } from "../../player/static/gestures.js";
-import { ascending, clamp, extent, quantile } from "../../player/static/numbers.js";
+import { el, iconButton, svg } from "../../views/player/static/dom.js";
+import { listenForGestures } from "../../views/player/static/gestures.js";
+import { ascending, clamp, extent, quantile } from "../../views/player/static/numbers.js";
 import { BUS_BOX, chipsByBus, chipsSize, Drawing } from "./drawing.js";
 import { PART_NOUNS, partName, rowOf, tidy } from "./sketch.js";
 

@@ -1,7 +1,7 @@
 // The lab's panel of firms: it plays repeated days on the present market, and charts them.
 
-import { el } from "../../player/static/dom.js";
-import { FirmsPanel } from "../../player/static/firms.js";
+import { el } from "../../views/player/static/dom.js";
+import { FirmsPanel } from "../../views/player/static/firms.js";
 
 const FIRMS_HINT =
   "Let firms bid in this market day after day. Where the scenario names none, each unit is a firm that learns.";

@@ -1,9 +1,9 @@
 // Draws a sketch. Each shape says which part it is, so that the board can tell what is clicked.
 
-import { PriceScale } from "../../player/static/colours.js";
-import { Layer, textWidth } from "../../player/static/dom.js";
-import { extent, megawatts, shortened } from "../../player/static/numbers.js";
-import { pair, rectOf, write } from "../../player/static/shapes.js";
+import { PriceScale } from "../../views/player/static/colours.js";
+import { Layer, textWidth } from "../../views/player/static/dom.js";
+import { extent, megawatts, shortened } from "../../views/player/static/numbers.js";
+import { pair, rectOf, write } from "../../views/player/static/shapes.js";
 import { blocksOf, partName } from "./sketch.js";
 
 // In the board's own units, which are pixels at a zoom of 1.

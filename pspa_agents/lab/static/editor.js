@@ -1,7 +1,7 @@
 // The editor: tools, the board, the selected part's form, and what the server makes of the sketch.
 
-import { el } from "../../player/static/dom.js";
-import { figure } from "../../player/static/numbers.js";
+import { el } from "../../views/player/static/dom.js";
+import { figure } from "../../views/player/static/numbers.js";
 import { Board } from "./board.js";
 import { PartForm } from "./form.js";
 import {

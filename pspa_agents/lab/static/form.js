@@ -1,6 +1,6 @@
 // The editor's side panel: the figures of the selected part, as fields.
 
-import { el } from "../../player/static/dom.js";
+import { el } from "../../views/player/static/dom.js";
 import { blocksOf, partName, pointsFromBlocks, tidy } from "./sketch.js";
 
 const PLAIN_NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;

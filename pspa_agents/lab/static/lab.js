@@ -1,11 +1,8 @@
 // The page of the lab: a player whose timeline grows as the server trades.
 
-import { DayPlayer } from "../../player/static/day_player.js";
-import { DayRun } from "../../player/static/day_run.js";
-import { el, pageData } from "../../player/static/dom.js";
-import { listenForKeys, Player } from "../../player/static/player.js";
-import { Run } from "../../player/static/run.js";
-import { Timeline } from "../../player/static/timeline.js";
+import { el, pageData } from "../../views/player/static/dom.js";
+import { playerOf, runOf } from "../../views/player/static/players.js";
+import { listenForKeys } from "../../views/player/static/shell.js";
 import { Connection } from "./connection.js";
 import { firmsControls } from "./days.js";
 import { Editor } from "./editor.js";
@@ -80,7 +77,7 @@ class Lab {
   }
 
   get isDay() {
-    return this.player instanceof DayPlayer;
+    return this.player?.timeline.runs[0].kind === "day";
   }
 
   #sit(node) {
@@ -245,46 +242,37 @@ class Lab {
   }
 
   #begin(reply, selected) {
-    const player = reply.day ? this.#dayPlayer(reply.day) : this.#hourPlayer(reply.heads);
+    const runs = reply.heads.map((head) => runOf({ ...head, hint: LAB_HINT, steps: [] }));
+    const player = playerOf(runs, (period, since) =>
+      this.#attempt(() => this.player === player && this.#ask("hour", { period, since })),
+    );
     const { timeline } = player;
     timeline.extend = (many) =>
       this.#attempt(async () => {
         if (this.player.timeline !== timeline) return false;
         const more = await this.#ask("step", { many });
         this.#take(more);
-        return (more.frames ?? more.steps).length > 0;
+        return more.frames.length > 0;
       });
     const pace = this.player?.clock.pace ?? "steps";
     this.player?.clock.pause();
     this.player = window.player = player;
-    player.clock.pace = reply.day && pace === "phases" ? "steps" : pace;
+    player.clock.pace = this.isDay && pace === "phases" ? "steps" : pace;
     this.say("");
     this.choice = null;
     this.#sit(this.player.node);
     this.#take(reply);
-    if (!reply.day) player.select(selected ?? null);
-  }
-
-  #hourPlayer(heads) {
-    const runs = heads.map((head) => new Run({ ...head, hint: LAB_HINT, steps: [] }));
-    const player = new Player(new Timeline(runs, []));
+    if (this.isDay) return;
     const play = (terms) => {
       this.say("");
       return this.#attempt(() => this.#ask("play", terms));
     };
     player.addPanel("Firms", firmsControls(play));
     player.onSelect = () => this.#offerShocks();
-    return player;
+    player.select(selected ?? null);
   }
 
-  #dayPlayer(head) {
-    const player = new DayPlayer(new DayRun({ ...head, steps: [] }), (period, since) =>
-      this.#attempt(() => this.player === player && this.#ask("hour", { period, since })),
-    );
-    return player;
-  }
-
-  #addSteps(reply) {
+  #take(reply) {
     const { timeline } = this.player;
     reply.runs.forEach(({ steps, outcome, present }, k) => {
       timeline.runs[k].add(steps, outcome);
@@ -294,11 +282,6 @@ class Lab {
     timeline.canExtend = reply.can_step;
     if (reply.runs.some(({ steps }) => steps.some((step) => step.verdict === "shock")))
       this.#offerShocks();
-  }
-
-  #take(reply) {
-    if (this.isDay) this.player.add(reply.steps, reply.outcome, reply.can_step);
-    else this.#addSteps(reply);
     this.convex = reply.convex;
     // A control that is being dragged or typed in must not jump at every step.
     if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice))

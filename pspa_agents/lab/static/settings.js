@@ -1,6 +1,6 @@
 // The settings that are seldom changed, behind one button of the toolbar.
 
-import { el } from "../../player/static/dom.js";
+import { el } from "../../views/player/static/dom.js";
 
 const FLOWS = { ac: "AC flow", dc: "DC flow", copper: "Copper plate" };
 const TURNS = { together: "All at once", random: "At random" };

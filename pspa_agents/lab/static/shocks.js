@@ -1,6 +1,6 @@
 // The shocks on offer for the selected bus or line.
 
-import { el } from "../../player/static/dom.js";
+import { el } from "../../views/player/static/dom.js";
 
 const shockButton = (text, onclick) =>
   el("button", { class: "push", type: "button", onclick }, text);

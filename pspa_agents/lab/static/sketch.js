@@ -1,7 +1,7 @@
 // Changes to a sketch: a scenario as plain data. Each gives a new one, so that undo can keep the
 // old, and leaves alone the keys that it is not about.
 
-import { extent } from "../../player/static/numbers.js";
+import { extent } from "../../views/player/static/numbers.js";
 
 export const PART_NOUNS = { buses: "Bus", lines: "Line", units: "Unit", demands: "Buyer" };
 export const NEW_SKETCH = { name: "my-grid", buses: [], lines: [], units: [], demands: [] };

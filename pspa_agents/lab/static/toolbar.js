@@ -1,7 +1,7 @@
 // The lab's controls: scenario, rules, weights and downloads.
 
-import { el } from "../../player/static/dom.js";
-import { pageTools } from "../../player/static/player.js";
+import { el } from "../../views/player/static/dom.js";
+import { masthead } from "../../views/player/static/shell.js";
 import { MoreSettings } from "./settings.js";
 
 const NOTCH = 0.01;
@@ -95,9 +95,7 @@ export class Toolbar {
     this.restart = el("button", { class: "push", onclick: onRestart }, "Restart");
     const keepers = this.#rulesWith("line_limits").join(" or ");
     const title = `Keep lines within their ratings, under rule ${keepers}`;
-    this.node = el(
-      "header",
-      { class: "masthead toolbar" },
+    this.node = masthead(
       el(
         "div",
         { class: "group" },
@@ -112,8 +110,8 @@ export class Toolbar {
       el("label", { class: "dial", title }, this.limits, "Line limits"),
       this.more.node,
       el("div", { class: "group" }, this.restart, this.download),
-      pageTools(),
     );
+    this.node.classList.add("toolbar");
   }
 
   #rulesWith(name) {

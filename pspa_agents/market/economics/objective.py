@@ -15,8 +15,8 @@ class Weights(NamedTuple):
         return self.cost * cost + self.emission * emission
 
     def unit(self, currency: str) -> str:
-        """What the objective is counted in. It is money at w = 1, where a tonne has a price."""
-        return currency if self.cost == 1 else "objective"
+        """What the objective is counted in: money, or a weighted sum of cost and emission."""
+        return currency if self.cost == 1 else f"weighted {currency}"
 
 
 Signs = tuple[float, float]

@@ -1,1 +1,1 @@
-"""The pictures of a course, worked out once: the player and the figures only draw them."""
+"""Descriptions of charts, worked out once. The player and the figures only draw them."""

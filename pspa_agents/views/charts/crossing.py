@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pspa_agents.views.charts.chart import Chart, Mark, amount, price_range
+from pspa_agents.views.charts.chart import Axis, Chart, Mark, amount, price_range
 from pspa_agents.views.charts.lines import (
     NO_LINE,
     area,
     between,
+    convexified,
     falls,
     is_flat,
-    levelled,
     stacked,
     stairs,
 )
@@ -43,7 +43,7 @@ class _Side:
         self._ends_mw = (sign * fleet.ends_mw[mine])[:, ::sign]
         self._true_prices = (sign * market.piece_prices[mine])[:, ::sign]
         self.widths_mw = np.ptp(self._ends_mw, axis=1)
-        self.prices = levelled(self._owner, self.widths_mw, self._true_prices)
+        self.prices = convexified(self._owner, self.widths_mw, self._true_prices)
 
         least_mw = (sign * fleet.least_mw).clip(0) * market.in_service
         self._least_mw = least_mw.sum()
@@ -79,7 +79,7 @@ class _Side:
         if not used.any():
             return _Dispatched(self.least, self._least_price)
         used_mw = used_mw[used]
-        prices = levelled(self._owner[used], used_mw, prices[used])
+        prices = convexified(self._owner[used], used_mw, prices[used])
         curve = self._placed(stacked(used_mw, prices))
         # Where units share a stretch of the curve, it gets the mean of their prices.
         money = stacked(used_mw * np.nan_to_num(self._market.unit_price[self._owner[used]]), prices)
@@ -162,7 +162,7 @@ def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[M
             level = np.array([market.load_payment_per_h.sum() / fixed_mw])
             paid = np.vstack([stairs(np.array([0.0, fixed_mw]), level), paid])
         areas.append(
-            ("rent", "Kept by the grid", market.grid_surplus_per_h, between(paid, sold.price))
+            ("rent", "Merchandising surplus", market.grid_surplus_per_h, between(paid, sold.price))
         )
     marks, against = [], []
     for kind, name, per_h, (plus, minus) in areas:
@@ -197,7 +197,7 @@ def _notes(market: Market, crosses: bool) -> list[str]:
     prices = market.piece_prices[market.in_service[fleet.owner]]
     cause = "Prices differ from bus to bus, so the dispatch may be off the merit order."
     if market.congestion_rent_per_h > 0:
-        cause = "Full lines split the price. The curves cross where it would be without them."
+        cause = "Congestion splits the price. The curves cross where it would be without it."
     elif market.loss_mw > _LEAST_MW:
         cause = "Losses give each place its own price, so the dispatch may end off the crossing."
     notes = {
@@ -235,14 +235,6 @@ def _now(market: Market) -> list[Mark]:
     ]
 
 
-def _each_named_once(marks: list[Mark]) -> list[Mark]:
-    drawn: list[Mark] = []
-    for mark in marks:
-        repeated = mark.kind != "name" and any(other.label == mark.label for other in drawn)
-        drawn += [mark._replace(label="") if repeated else mark] * bool(len(mark.points))
-    return drawn
-
-
 def market_chart(market: Market) -> Chart:
     supply, demand = _Side(market, 1, 0.0), _Side(market, -1, _fixed_mw(market))
     now = _now(market)
@@ -271,4 +263,6 @@ def market_chart(market: Market) -> Chart:
         *_surpluses(market, sold, bought),
         *(name for side in (supply, demand) for name in side.names(_NAMED_SHARE * mw_range[1])),
     ]
-    return Chart(_each_named_once(marks), mw_range, (low, high), _notes(market, bool(met)))
+    x, y = Axis("Power", "MW", mw_range), Axis("Price", f"{market.money}/MWh", (low, high))
+    drawn = [mark for mark in marks if len(mark.points)]
+    return Chart("Supply and demand", x, y, drawn, _notes(market, bool(met)))

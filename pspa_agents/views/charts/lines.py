@@ -17,7 +17,7 @@ def falls(prices: np.ndarray) -> np.ndarray:
     return (prices[:, 1] < prices[:, 0]) & ~is_flat(prices)
 
 
-def levelled(owner: np.ndarray, widths_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
+def convexified(owner: np.ndarray, widths_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """A unit cannot skip its dear MW, so a λ that falls is evened out, with the same area."""
     falling, prices = falls(prices), prices.copy()
     for unit in np.unique(owner[falling]):

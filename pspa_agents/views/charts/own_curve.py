@@ -3,7 +3,7 @@
 import numpy as np
 
 from pspa_agents.market.economics.plant import EDGE_MW
-from pspa_agents.views.charts.chart import Chart, Mark, amount, price_range
+from pspa_agents.views.charts.chart import Axis, Chart, Mark, amount, price_range
 from pspa_agents.views.charts.lines import area, between
 from pspa_agents.views.charts.state import BOUNDLESS_MW, Market
 
@@ -38,8 +38,10 @@ def unit_chart(market: Market, index: int) -> Chart:
     prices = price_range(np.append(curve[:, 1], np.nan_to_num(price)))
     kind, name = ("demand", "Value of one more MW") if buys else ("supply", "Cost of one more MW")
     marks = [Mark(kind, name, curve)] if len(curve) else []
+    x = Axis("Consumption" if buys else "Output", "MW", mw_range)
+    chart = Chart(market.fleet.title(index), x, Axis("Price", f"{market.money}/MWh", prices), marks)
     if not market.in_service[index]:
-        return Chart(marks, mw_range, prices, ["It is out of service."])
+        return chart._replace(notes=["It is out of service."])
     marks += [
         Mark("price", f"Its price: {amount(price)}", np.column_stack([mw_range, [price] * 2])),
         Mark("now", f"{'Takes' if buys else 'Makes'} {amount(mw)} MW", np.array([[mw, price]])),
@@ -47,7 +49,7 @@ def unit_chart(market: Market, index: int) -> Chart:
     word = "Surplus" if buys else "Profit after all its costs"
     gain = f"{word}: {amount(market.gain_per_h[index])} {market.money}/h."
     if not len(curve):
-        return Chart(marks, mw_range, prices, [gain, "Its output is fixed."])
+        return chart._replace(notes=[gain, "Its output is fixed."])
     used = _part(curve, *np.clip(sorted([least_mw, mw]), *curve[[0, -1], 0]))
     plus, minus = between(used * [1, 0] + [0, price], used)[:: sign if mw >= 0 else -1]
     beyond = " above its minimum" * bool(least_mw)
@@ -57,4 +59,4 @@ def unit_chart(market: Market, index: int) -> Chart:
     ):
         if area(outline) > 1e-4 * abs(market.revenue_per_h[index]):
             marks.append(Mark(look, words + beyond, outline))
-    return Chart(marks, mw_range, prices, [gain])
+    return chart._replace(notes=[gain])

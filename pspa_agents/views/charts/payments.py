@@ -15,7 +15,7 @@ PARTS = {
     "emission": "Emission charge",
     "producer": "Profit",
     "deficit": "Deficit",
-    "rent": "Kept by the grid",
+    "rent": "Merchandising surplus",
 }
 _MOST_LOADS, _MOST_BUYERS, _MOST_SELLERS = 5, 4, 7
 _NOTICED = 1e-6  # of all payments
@@ -46,7 +46,7 @@ def _groups(members: np.ndarray, sizes: np.ndarray, most: int) -> list[np.ndarra
     return [*np.sort(members[order[: most - 1]])[:, None], members[order[most - 1 :]]]
 
 
-class _Books:
+class _Accounts:
     def __init__(self, market: Market) -> None:
         self._market = market
         self._size = np.abs(market.revenue_per_h).max(initial=0.0)
@@ -104,9 +104,9 @@ class _Books:
         return bars
 
     def grid(self) -> list[Bar]:
-        """Until prices have settled, they also differ for no cause but that."""
+        """Until prices have converged, they also differ for no cause but that."""
         market = self._market
-        rest = "Loss surplus" if abs(market.loss_mw) > 1e-6 else "Unsettled prices"
+        rest = "Loss surplus" if abs(market.loss_mw) > 1e-6 else "Prices not converged"
         kept = {
             "Congestion rent": market.congestion_rent_per_h,
             rest: market.grid_surplus_per_h - market.congestion_rent_per_h,
@@ -119,7 +119,7 @@ class _Books:
 
 
 def payments(market: Market) -> Payments:
-    books = _Books(market)
-    payers = books.loads() + books.buyers()
+    accounts = _Accounts(market)
+    payers = accounts.loads() + accounts.buyers()
     total = f"{amount(sum(bar.per_h for bar in payers))} {market.money}/h"
-    return Payments(payers, books.sellers() + books.grid(), total)
+    return Payments(payers, accounts.sellers() + accounts.grid(), total)

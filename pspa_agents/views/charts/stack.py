@@ -18,9 +18,8 @@ _COLOURS = {
     ),
     "on a budget": ("#0072B2", "#56B4E9", "#B5D7EE"),
     "with a profile": ("#009E73", "#B5CC3C", "#9BD8C2"),
-    "stores": ("#B8489A", "#6B3FA0", "#E3B1D3"),
+    "storage units": ("#B8489A", "#6B3FA0", "#E3B1D3"),
 }
-SPILL_COLOUR = _COLOURS["with a profile"][0]
 _MOST_BANDS = 120  # beyond this, the units of one colour make one band
 
 
@@ -37,12 +36,14 @@ class Stack:
     def __init__(self, result: DayResult) -> None:
         day = result.scenario
         self.titles = [unit.name or f"Unit {unit.id}" for unit in day.units]
-        self.titles += [store.name or f"Store {store.id}" for store in day.storage]
+        self.titles += [store.name or f"Storage {store.id}" for store in day.storage]
         cases = [period.scenario for period in result.periods]
         self._p_max_mw = np.array([[unit.p_max_mw for unit in case.units] for case in cases]).T
         self._fixed_load_mw = np.array([period.load_mw for period in result.periods], dtype=float)
         running = result.periods[0].units.in_service.to_numpy()
-        self._spills = [k for k, unit in enumerate(day.units) if unit.p_max_profile and running[k]]
+        self._curtailable = [
+            k for k, unit in enumerate(day.units) if unit.p_max_profile and running[k]
+        ]
         self.bands: list[Band] = []
         for kind, members in _by_kind(day).items():
             self.bands += self._bands(kind, [k for k in members if running[k]])
@@ -52,9 +53,11 @@ class Stack:
         p_mw = np.hstack([step.tables[name]["p_mw"] for name in ("units", "storage")]).T
         return np.array([p_mw[band.members].sum(axis=0) for band in self.bands])
 
-    def spilled_mw(self, step: Step) -> np.ndarray:
+    def curtailed_mw(self, step: Step) -> np.ndarray:
         """What the units with a profile could make, and do not."""
-        unused_mw = self._p_max_mw[self._spills] - step.tables["units"]["p_mw"].T[self._spills]
+        unused_mw = (
+            self._p_max_mw[self._curtailable] - step.tables["units"]["p_mw"].T[self._curtailable]
+        )
         return unused_mw.clip(min=0.0).sum(axis=0)
 
     def load_mw(self, step: Step) -> np.ndarray:

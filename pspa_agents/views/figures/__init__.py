@@ -1,4 +1,4 @@
-"""Matplotlib figures for papers and slides. docs/figures.md shows them."""
+"""Matplotlib figures for papers and slides."""
 
 from pspa_agents.views.figures.animation import write_gif
 from pspa_agents.views.figures.day import plot_day, plot_generation, plot_price_map

@@ -18,7 +18,22 @@ _LAST_FRAME_MS = 2500
 
 
 def write_gif(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """A frame for each step that stood, then the outcome. A long run is thinned."""
+    """Write the one-line diagram as an animated GIF, with up to 60 of the accepted steps.
+
+    Parameters
+    ----------
+    result
+        What `MarketModel.run` returned.
+    path
+        The file to write. Its name ends in `.gif`.
+    overwrite
+        Whether an existing file may be replaced.
+
+    Raises
+    ------
+    InputError
+        If the run kept no trace, the name does not end in `.gif`, or the file exists.
+    """
     if Path(path).suffix.lower() != ".gif":
         raise InputError(Fault("should end in .gif", str(path)))
     with atomic_path(path, overwrite=overwrite) as scratch:

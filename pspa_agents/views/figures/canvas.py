@@ -22,10 +22,6 @@ from matplotlib.ticker import MaxNLocator
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path, printable
 
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000", "#D55E00")
-ALARM = "#D55E00"
-GREY = "#8A9199"
 PRICE_COLOURS = "viridis_r"  # light is cheap, as in the player
 _FORMATS = (".png", ".pdf", ".svg")
 _NARROW_IN = 5.0  # below this, a figure is laid out for a journal's column

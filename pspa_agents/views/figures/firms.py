@@ -1,38 +1,55 @@
-"""A repeated market, day by day."""
+"""A repeated market, round by round."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from pspa_agents.errors import InputError
 from pspa_agents.firms.result import RepeatResult
-from pspa_agents.views.charts.firms import Chart, charted_firms, charts
+from pspa_agents.views.charts.firms import firm_charts
 from pspa_agents.views.figures import canvas
-from pspa_agents.views.figures.canvas import COLOURS, GREY, text
-
-_INK = "#1B2433"
+from pspa_agents.views.figures.canvas import text
+from pspa_agents.views.figures.marks import axis_label, draw_chart
 
 
 def plot_firms(result: RepeatResult, *, width_in: float | None = None) -> Figure:
-    """Price, markups, sales, profits, concentration and lost welfare."""
+    """Draw a repeated market's price, markups, sales, profits, HHI and lost welfare by round.
+
+    Parameters
+    ----------
+    result
+        What `RepeatModel.run` returned.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If no round was played.
+    """
     if not result.n_days:
-        raise InputError(f"there is no day to draw. {result.message}")
+        raise InputError(f"there is no round to draw. {result.message}")
     figure = canvas.new_figure(width_in, (11.0, 6.2), 2.4)
     column = canvas.for_column(width_in)
     axes = figure.subplots(*((6, 1) if column else (2, 3)), sharex=True)
     size_pt = 8.0 if figure.get_figwidth() < 9 else 10.0
-    for ax, chart in zip(axes.flat, charts(result), strict=True):
-        _draw(ax, chart, size_pt)
-    for ax in axes.flat[-1 if column else -3 :]:
-        ax.set_xlabel("Day")
-    labels = [text(result.labels[k], 24) for k in charted_firms(result)]
-    keys = [Line2D([], [], c=colour) for colour in COLOURS[: len(labels)]]
+    keys = {}
+    for ax, chart in zip(axes.flat, firm_charts(result), strict=True):
+        keys |= {(key.get_label(), key.get_color()): key for key in draw_chart(ax, chart, size_pt)}
+        ax.set_title(axis_label(chart.y), size=size_pt, loc="left")
+        ax.set(ylabel="", xlabel=chart.x.label * ax.get_subplotspec().is_last_row())
+        _uncover(ax)
     figure.legend(
-        [*keys, Line2D([], [], c=GREY, ls="--")],
-        [*labels, "truthful market"],
+        keys.values(),
+        [label for label, _ in keys],
         loc="outside lower center",
-        ncols=2 if column else min(len(labels) + 1, 6),
+        ncols=2 if column else min(len(keys), 6),
         frameon=False,
         fontsize=size_pt,
     )
@@ -41,26 +58,10 @@ def plot_firms(result: RepeatResult, *, width_in: float | None = None) -> Figure
     return figure
 
 
-def _bolder(chart: Chart, k: int) -> bool:
-    """Whether a later curve lies on this one, and would hide it."""
-    return any(np.allclose(chart.curves[k], c, atol=1e-3) for c in chart.curves[k + 1 :])
-
-
-def _draw(ax: Axes, chart: Chart, size_pt: float) -> None:
-    for k, curve in enumerate(chart.curves):
-        ax.plot(
-            np.arange(1, len(curve) + 1),
-            curve,
-            c=COLOURS[k] if chart.by_firm else _INK,
-            lw=(1.5 if len(curve) <= 200 else 0.7) * (1 + 2 * _bolder(chart, k)),
-            marker="." if len(curve) <= 30 else "",
-        )
-    if chart.truthful is not None:
-        ax.axhline(chart.truthful, c=GREY, ls="--")
-    # From zero, so that rounding never looks like a move.
-    low, high = ax.get_ylim()
-    high = max(high, 0.01)
-    ax.set_ylim(min(low, -0.03 * high), 1.03 * high)
-    canvas.tidy(ax, size_pt)
-    ax.xaxis.set_major_locator(canvas.whole_ticks())
-    ax.set_title(text(chart.title), size=size_pt, loc="left")
+def _uncover(ax: Axes) -> None:
+    """A curve on which a later one lies is made bolder, or it would be hidden."""
+    for k, line in enumerate(ax.lines):
+        line.set_clip_on(False)
+        here, later = line.get_xydata(), [other.get_xydata() for other in ax.lines[k + 1 :]]
+        if any(np.shape(o) == np.shape(here) and np.allclose(o, here, atol=1e-3) for o in later):
+            line.set_linewidth(3 * line.get_linewidth())

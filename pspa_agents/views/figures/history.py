@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from pspa_agents.errors import InputError
 from pspa_agents.market.record.result import Result
+from pspa_agents.views.charts.chart import ALARM, COLOURS, GREY
 from pspa_agents.views.figures import canvas, snapshot
-from pspa_agents.views.figures.canvas import ALARM, COLOURS, GREY, text
+from pspa_agents.views.figures.canvas import text
 
 # A smaller gap is rounding, and has no place on a logarithmic axis.
 _LEAST_GAP = 1e-10
@@ -24,9 +25,28 @@ def plot_convergence(
     optimum: float | None = None,
     width_in: float | None = None,
 ) -> Figure:
-    """The objective and α at each step, of one run or of several by name.
+    """Draw the objective and the step size α at each step.
 
-    Given the `optimum`, it shows the relative gap to it on a logarithmic axis.
+    Parameters
+    ----------
+    results
+        One run, or several by the names that the legend gives them.
+    optimum
+        The objective at the optimum. If it is given, the figure shows the relative gap to it
+        on a logarithmic axis.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If `results` is empty.
     """
     runs = {"accepted": results} if isinstance(results, Result) else dict(results)
     if not runs:
@@ -75,7 +95,7 @@ def plot_convergence(
     bottom.yaxis.set_major_formatter(lambda x, _: f"1/{1 / x:.0f}" if x < 1 else f"{x:g}")
     bottom.yaxis.get_major_locator().set_params(numticks=4)  # type: ignore[call-arg]
     least = min(result.history.alpha.min() for result in runs.values())
-    bottom.set(xlabel="Step", ylabel="α", ylim=(min(least, 0.5) / 1.5, 1.5))
+    bottom.set(xlabel="Step", ylabel="Step size α", ylim=(min(least, 0.5) / 1.5, 1.5))
     bottom.xaxis.set_major_locator(canvas.whole_ticks())
     canvas.tidy(top)
     canvas.tidy(bottom)
@@ -89,7 +109,30 @@ def plot_prices(
     ax: Axes | None = None,
     width_in: float | None = None,
 ) -> Figure:
-    """A map of the price at each bus and step; or of its change `since` a step."""
+    """Draw a map of the price at each bus and step.
+
+    Parameters
+    ----------
+    result
+        What `MarketModel.run` returned.
+    since
+        The number of a step. If it is given, the map shows the change of price since then.
+    ax
+        The axes to draw on. By default the figure is a new one.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If the run kept no trace, or `since` is not one of its steps.
+    """
     steps, ids = snapshot.recorded_steps(result), [bus.id for bus in result.scenario.buses]
     prices = np.full((len(ids), steps[-1] + 1), np.nan)
     prices[:, steps] = result.trace.buses.price.to_numpy().reshape(len(steps), -1).T

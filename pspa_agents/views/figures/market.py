@@ -13,35 +13,15 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.record.result import Result
-from pspa_agents.views.charts.chart import Chart, Mark
+from pspa_agents.views.charts.chart import Chart
 from pspa_agents.views.charts.crossing import market_chart
 from pspa_agents.views.charts.own_curve import unit_chart
 from pspa_agents.views.charts.payments import PARTS, Bar, payments
 from pspa_agents.views.charts.state import Market, MarketReader, market_at_end
 from pspa_agents.views.explain.facts import with_standing
 from pspa_agents.views.figures import canvas, snapshot
-from pspa_agents.views.figures.canvas import ALARM, GREY, text
-
-_FILLS: dict[str, dict[str, Any]] = {
-    "producer": {"fc": "#8FD3BC"},
-    "consumer": {"fc": "#A9D3F0"},
-    "rent": {"fc": "#F5D58C"},
-    "negative": {"fc": "none", "ec": ALARM, "hatch": "/////"},
-    "deficit": {"fc": "#B3261E"},
-    "payment": {"fc": "#4A90C8"},
-    "fuel": {"fc": "#B7C0CE"},
-    "emission": {"fc": "#CC79A7"},
-}
-_STROKES: dict[str, dict[str, Any]] = {
-    "supply": {"c": "#00795A", "lw": 2},
-    "demand": {"c": "#0072B2", "lw": 2},
-    "least": {"c": GREY, "lw": 2},
-    "dispatched": {"c": ALARM, "lw": 1.4, "ls": (0, (3, 2))},
-    "price": {"c": "black", "lw": 0.8},
-    "spread": {"c": "black", "lw": 1, "marker": "_"},
-    "crossing": {"ls": "", "marker": "o", "ms": 10, "mfc": "white", "mec": "black"},
-    "now": {"ls": "", "marker": "o", "ms": 5.5, "c": "black"},
-}
+from pspa_agents.views.figures.canvas import text
+from pspa_agents.views.figures.marks import draw_chart, fill_style
 
 
 def plot_market(
@@ -51,10 +31,33 @@ def plot_market(
     ax: Axes | None = None,
     width_in: float | None = None,
 ) -> Figure:
-    """The merit order and the demand curve, with the dispatch and the surpluses."""
+    """Draw the merit order and the demand curve, with the dispatch and the surpluses.
+
+    Parameters
+    ----------
+    result
+        What `MarketModel.run` returned.
+    step
+        The number of the step to draw. By default it is the end of the run.
+    ax
+        The axes to draw on. By default the figure is a new one.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If the run has no load flow, or the step does not exist or was not recorded.
+    """
     market, caption = _market_of(result, step)
     figure, ax = canvas.figure_and_axes(ax, width_in, size=(7.5, 5.6), column_shape=1.15)
-    _draw(ax, market_chart(market), market, "Power (MW)", caption)
+    _draw(ax, market_chart(market), caption)
     return figure
 
 
@@ -66,15 +69,40 @@ def plot_unit(
     ax: Axes | None = None,
     width_in: float | None = None,
 ) -> Figure:
-    """A unit's own curve, with its price and where it stands. Demand 1 is "buyer 1"."""
+    """Draw one unit's marginal cost curve, with its price and its output.
+
+    Parameters
+    ----------
+    result
+        What `MarketModel.run` returned.
+    unit
+        The unit's id. The buyer with the id 1 is "buyer 1".
+    step
+        The number of the step to draw. By default it is the end of the run.
+    ax
+        The axes to draw on. By default the figure is a new one.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If there is no such unit, the run has no load flow, or the step was not recorded.
+    """
     market, caption = _market_of(result, step)
     ids = [str(one.id) for one in market.fleet.units]
     if str(unit) not in ids:
         raise InputError(Fault(f"there is no unit {unit}", hint=f"there are {name_some(ids)}"))
     index = ids.index(str(unit))
     figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.95)
-    across = "Consumption (MW)" if market.fleet.buys[index] else "Output (MW)"
-    _draw(ax, unit_chart(market, index), market, across, f"{market.fleet.title(index)}. {caption}")
+    chart = unit_chart(market, index)
+    _draw(ax, chart, f"{chart.title}. {caption}")
     return figure
 
 
@@ -85,7 +113,30 @@ def plot_payments(
     ax: Axes | None = None,
     width_in: float | None = None,
 ) -> Figure:
-    """What loads and buyers pay, and how it divides into costs, profits and the grid's rent."""
+    """Draw what loads and buyers pay per hour, and how it divides into costs, profits and rents.
+
+    Parameters
+    ----------
+    result
+        What `MarketModel.run` returned.
+    step
+        The number of the step to draw. By default it is the end of the run.
+    ax
+        The axes to draw on. By default the figure is a new one.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If the run has no load flow, or the step does not exist or was not recorded.
+    """
     market, caption = _market_of(result, step)
     payers, payees, total = payments(market)
     rows: list[str | Bar] = [f"Who pays: {total}", *payers, "Who is paid", *payees]
@@ -99,15 +150,8 @@ def plot_payments(
             continue
         names[y] = text(row.name, 16 if canvas.narrow(ax) else 26)
         for kind, start, end in row.parts:
-            ax.barh(
-                y,
-                end - start,
-                0.22 if kind == "deficit" else 0.7,
-                start,
-                lw=0,
-                gid=kind,
-                **_FILLS[kind],
-            )
+            height = 0.22 if kind == "deficit" else 0.7
+            ax.barh(y, end - start, height, start, gid=kind, **fill_style(kind))
             kinds.add(kind)
         ax.text(1.02, y, row.text, transform=ax.get_yaxis_transform(), va="center", size=size_pt)
     canvas.tidy(ax)
@@ -118,7 +162,7 @@ def plot_payments(
     ax.locator_params("x", nbins=2 if canvas.narrow(ax) else 5)
     if np.ptp(ax.get_xlim()) > 1000:
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    keys = [Patch(lw=0, label=name, **_FILLS[k]) for k, name in PARTS.items() if k in kinds]
+    keys = [Patch(label=name, **fill_style(k)) for k, name in PARTS.items() if k in kinds]
     _legend(ax, keys, 0.7)
     canvas.set_title(ax, caption)
     return figure
@@ -136,21 +180,8 @@ def _market_of(result: Result, step: int | None) -> tuple[Market, str]:
     return reader.market(*steps[-1]), caption
 
 
-def _draw(ax: Axes, chart: Chart, market: Market, across: str, caption: str) -> None:
-    ax.set(xlim=chart.mw_range, ylim=chart.price_range)
-    keys = []
-    for mark in chart.marks:
-        told: dict[str, Any] = {"label": text(mark.label), "gid": mark.kind}
-        if mark.kind == "name":
-            _write_name(ax, mark)
-            continue
-        if mark.kind in _FILLS:
-            (drawn,) = ax.fill(*mark.points.T, lw=0, **told, **_FILLS[mark.kind])
-        else:
-            (drawn,) = ax.plot(*mark.points.T, **told, **_STROKES[mark.kind])  # type: ignore
-        keys += [drawn] * bool(mark.label)
-    ax.set(xlabel=across, ylabel=f"Price ({text(market.money)}/MWh)")
-    canvas.tidy(ax)
+def _draw(ax: Axes, chart: Chart, caption: str) -> None:
+    keys = draw_chart(ax, chart)
     legend = _legend(ax, keys)
     size_pt = legend.get_texts()[0].get_fontsize() if keys else canvas.type_pt(ax)
     letters = int(canvas.room_in(ax)[0] * 110 / size_pt)
@@ -159,17 +190,6 @@ def _draw(ax: Axes, chart: Chart, market: Market, across: str, caption: str) -> 
     place: dict[str, Any] = {"xycoords": legend, "ha": "center", "va": "top"}
     ax.annotate(notes, (0.5, 0), size=size_pt, c="#555555", gid="notes", **place)
     canvas.set_title(ax, caption)
-
-
-def _write_name(ax: Axes, mark: Mark) -> None:
-    """Under its block, if it fits there."""
-    (start, price), (end, _) = mark.points
-    most_mw, size_pt = ax.get_xlim()[1], 0.8 * canvas.type_pt(ax)
-    end = min(end, most_mw)
-    room_pt = (end - start) / most_mw * 62 * canvas.room_in(ax)[0]
-    if room_pt > 0.6 * size_pt * len(mark.label):
-        place: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "top"}
-        ax.annotate(text(mark.label), (end, price), (-2, -3), size=size_pt, **place)
 
 
 def _legend(ax: Axes, keys: list[Any], share: float = 0.97) -> Any:

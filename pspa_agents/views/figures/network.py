@@ -16,10 +16,11 @@ from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.record.flows import LEAST_FLOW_MW, line_ends, unit_buses
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.views.charts.chart import ALARM, GREY
 from pspa_agents.views.charts.layout import bus_positions
 from pspa_agents.views.charts.state import only_buys
 from pspa_agents.views.figures import canvas, snapshot
-from pspa_agents.views.figures.canvas import ALARM, GREY, text
+from pspa_agents.views.figures.canvas import text
 from pspa_agents.views.figures.labels import Labels
 from pspa_agents.views.figures.snapshot import Snapshot
 
@@ -27,7 +28,7 @@ _MOST_SMALL_BUSES = 14
 _MOST_LABELLED_BUSES = 30
 _MOST_LABELLED_LINES = 15
 _MOST_ARROWS = 300
-_FULL = "#E69F00"
+_CONGESTED = "#E69F00"
 _ARROW = np.array([1, -0.8 + 0.7j, -0.4, -0.8 - 0.7j, 1])
 _BOW = 0.035  # as a share of the diagram's longer side
 
@@ -104,8 +105,10 @@ class _Drawing:
 
         self.size_mw = np.abs(np.nan_to_num(state.flow_mw))
         self.over_mw = self.size_mw - diagram.rating_mw
-        full = state.tolled | (self.over_mw > -LINE_TOLERANCE_MW)
-        self.colours = np.select([self.over_mw > LINE_TOLERANCE_MW, full], [ALARM, _FULL], GREY)
+        full = state.congested | (self.over_mw > -LINE_TOLERANCE_MW)
+        self.colours = np.select(
+            [self.over_mw > LINE_TOLERANCE_MW, full], [ALARM, _CONGESTED], GREY
+        )
 
     def draw(self) -> None:
         """Labels are added in the order of their claim to a spot."""
@@ -233,7 +236,7 @@ class _Drawing:
             marks["bus with a buyer"] = marks["bus with a unit"] | {"marker": "h"}
         for label, colour in (
             ("flow sent", GREY),
-            ("full or tolled", _FULL),
+            ("congested", _CONGESTED),
             ("overloaded", ALARM),
         ):
             if colour in self.colours:
@@ -260,7 +263,30 @@ def plot_network(
     ax: Axes | None = None,
     width_in: float | None = None,
 ) -> Figure:
-    """The grid as the run ended, or at one step."""
+    """Draw the one-line diagram, with buses coloured by price and lines as wide as their flow.
+
+    Parameters
+    ----------
+    result
+        What `MarketModel.run` returned.
+    step
+        The number of the step to draw. By default it is the end of the run.
+    ax
+        The axes to draw on. By default the figure is a new one.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If the run has no load flow, or the step does not exist or was not recorded.
+    """
     state = snapshot.at_end(result) if step is None else snapshot.at_step(result, step)
     diagram = Diagram(result.scenario)
     shape = {"size": diagram.size, "column_shape": diagram.column_shape}

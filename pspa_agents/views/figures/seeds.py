@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pspa_agents.views.charts.chart import COLOURS, GREY
 from pspa_agents.views.figures import canvas
-from pspa_agents.views.figures.canvas import COLOURS, GREY, text
+from pspa_agents.views.figures.canvas import text
 
 
 def plot_seeds(

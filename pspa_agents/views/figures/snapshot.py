@@ -19,7 +19,7 @@ class Snapshot:
     output_mw: np.ndarray  # of each unit and buyer; NaN if it is out of service
     flow_mw: np.ndarray  # entering each line; negative if it enters at the to end
     line_on: np.ndarray
-    tolled: np.ndarray  # of each line
+    congested: np.ndarray  # of each line
 
 
 def heading(result: Result) -> str:
@@ -39,7 +39,7 @@ def recorded_steps(result: Result) -> list[int]:
 def price_unit(result: Result, steps: list[int]) -> str:
     """Prices are money only while cost is all that counts."""
     is_money = (result.history.w.iloc[steps] == 1).all()
-    return f"{result.scenario.currency if is_money else 'objective'}/MWh"
+    return f"{'' if is_money else 'weighted '}{result.scenario.currency}/MWh"
 
 
 def _flow_mw(p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> np.ndarray:
@@ -53,7 +53,7 @@ def _state(result: Result) -> str:
         return f"stopped {result.gap:.1%} above the optimum"
     if result.prices_off:
         return f"stopped with prices {result.price_gap:.0%} off the optimum's"
-    return "settled"
+    return "converged"
 
 
 def at_end(result: Result) -> Snapshot:
@@ -87,7 +87,7 @@ def at_step(result: Result, step: int) -> Snapshot:
     # A trial with no load flow has the lines in service that the step before it had.
     known = next(s for s in result.trace.steps[step::-1] if "lines" in s.tables).summary["step"]
     tolls = result.trace.steps[step].tables.get("tolls")
-    tolled = tolls["line"][tolls["toll"] > 0] if tolls else np.zeros(0, dtype=int)
+    congested = tolls["line"][tolls["toll"] > 0] if tolls else np.zeros(0, dtype=int)
     lines = lines.reindex(range(len(case.lines)), columns=["p_from_mw", "p_to_mw"])
     return Snapshot(
         f"{heading(result)}, step {step}: {remark}",
@@ -96,5 +96,5 @@ def at_step(result: Result, step: int) -> Snapshot:
         units.p_mw.fillna(units.planned_mw).where(units.in_service).to_numpy(),
         _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
         result.trace.table("lines", known).in_service.to_numpy(),
-        np.isin(np.arange(len(case.lines)), tolled),
+        np.isin(np.arange(len(case.lines)), congested),
     )

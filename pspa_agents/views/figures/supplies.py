@@ -10,8 +10,9 @@ from matplotlib.patches import Patch
 from pspa_agents.errors import InputError
 from pspa_agents.market.record.result import Result
 from pspa_agents.studies.supplies import trace_supplies
+from pspa_agents.views.charts.chart import COLOURS, GREY
 from pspa_agents.views.figures import canvas, snapshot
-from pspa_agents.views.figures.canvas import COLOURS, GREY, text
+from pspa_agents.views.figures.canvas import text
 
 _MOST_BUSES = 20
 # A smaller share of the longest bar is counted among the other sources.
@@ -21,7 +22,28 @@ _LEAST_DRAWN = 0.004
 def plot_supplies(
     result: Result, step: int | None = None, *, width_in: float | None = None
 ) -> Figure:
-    """Each bus's consumption by the unit that made it, and the emission behind it."""
+    """Draw each bus's consumption in MW by the unit that made it, and the emission behind it.
+
+    Parameters
+    ----------
+    result
+        What `MarketModel.run` returned.
+    step
+        The number of the step to draw. By default it is the end of the run.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If the step has no load flow or was not recorded, or if no bus consumes anything.
+    """
     supplies = trace_supplies(result, step)
     consumers = supplies.buses[supplies.buses.consumption_mw > 0]
     if consumers.empty:

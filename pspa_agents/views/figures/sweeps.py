@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 
 from pspa_agents.errors import InputError
 from pspa_agents.studies.front import CONDITIONS, totals_of
+from pspa_agents.views.charts.chart import ALARM, COLOURS
+from pspa_agents.views.charts.front import cost_axis_words, front_chart
 from pspa_agents.views.figures import canvas
-from pspa_agents.views.figures.canvas import ALARM, COLOURS, text
-from pspa_agents.views.figures.dents import plot_traced
+from pspa_agents.views.figures.canvas import text
 from pspa_agents.views.figures.labels import Labels
+from pspa_agents.views.figures.marks import draw_chart
 from pspa_agents.views.figures.seeds import plot_seeds
 
 _NAMES = {"hour": "hour", "load_scale": "load scale", "outage": "line out", "beta": "β"}
@@ -62,9 +64,7 @@ def _varied_terms(table: pd.DataFrame) -> list[str]:
 
 
 def _cost_label(table: pd.DataFrame, net: bool = False) -> str:
-    cost = "Cost less value" if net and "welfare_per_h" in table else "Cost"
-    currency = table.attrs.get("currency")
-    return f"{cost} ({text(currency)}/h)" if currency else f"{cost} per hour"
+    return text("{} ({})".format(*cost_axis_words(table, net)))
 
 
 def _check_solved(table: pd.DataFrame) -> None:
@@ -75,11 +75,32 @@ def _check_solved(table: pd.DataFrame) -> None:
 def plot_front(
     table: pd.DataFrame, *, ax: Axes | None = None, width_in: float | None = None
 ) -> Figure:
-    """Cost against emission, from `sweep`'s table. Cases with no solution are left out."""
+    """Draw the Pareto front of cost and emission. Cases with no solution are left out.
+
+    Parameters
+    ----------
+    table
+        What `sweep` returned.
+    ax
+        The axes to draw on. By default the figure is a new one.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If no case has a solution.
+    """
     _check_solved(table)
     figure, ax = canvas.figure_and_axes(ax, width_in, column_shape=0.85)
     if "supported" in table:
-        plot_traced(table, ax)
+        draw_chart(ax, front_chart(table))
     else:
         _plot_weighted(table, ax)
     ax.set(xlabel=_cost_label(table, net=True), ylabel="Emission (t/h)")
@@ -164,7 +185,26 @@ def _front_and_weights(table: pd.DataFrame, width_in: float | None) -> Figure:
 
 
 def plot_sweep(table: pd.DataFrame, *, width_in: float | None = None) -> Figure:
-    """The front where weights vary; otherwise the cost by hour, load scale or outage."""
+    """Draw a study: its front where weights vary, or else its cost by what it varies.
+
+    Parameters
+    ----------
+    table
+        What `sweep` returned.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If no case has a solution.
+    """
     _check_solved(table)
     if "seed" in table or "mean_price" in table:
         axes = table.filter([*CONDITIONS, "w", "beta", "emission_tax", "emission_cap_t_per_h"])

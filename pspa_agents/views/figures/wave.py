@@ -15,8 +15,9 @@ from matplotlib.ticker import SymmetricalLogLocator
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.record.result import Result
 from pspa_agents.studies.wave import Aftermath, aftermaths, wave_table
+from pspa_agents.views.charts.chart import COLOURS, GREY
 from pspa_agents.views.figures import canvas, snapshot
-from pspa_agents.views.figures.canvas import COLOURS, GREY, text
+from pspa_agents.views.figures.canvas import text
 
 _MOST_SHOCKS = 8
 _DISTANCE = "Lines from the shock"
@@ -25,13 +26,34 @@ _DISTANCE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256
 _MOMENTS = {
     "first_moved": ("first moved", "o"),
     "halfway": ("halfway", "^"),
-    "settled": ("settled", "s"),
-    "first_haggled": ("moved by haggling", "x"),
+    "settled": ("converged", "s"),
+    "first_haggled": ("moved by consensus iteration", "x"),
 }
 
 
 def plot_wave(result: Result, step: int | None = None, *, width_in: float | None = None) -> Figure:
-    """Two panels for each shock of a run, or for the one at `step`."""
+    """Draw how prices move after a shock, and how long that takes against distance in lines.
+
+    Parameters
+    ----------
+    result
+        What `MarketModel.run` returned.
+    step
+        The step of one shock. By default each shock of the run is drawn, up to eight.
+    width_in
+        The width of a new figure in inches, from 2.5 to 40. Below 5, the figure is laid out
+        for the column of a journal.
+
+    Returns
+    -------
+    Figure
+        It is outside pyplot: save it with `savefig`, or let a notebook show it.
+
+    Raises
+    ------
+    InputError
+        If the run has no such shock, or kept no trace of it.
+    """
     waves = aftermaths(result, step)
     if len(waves) > _MOST_SHOCKS:
         cause = f"{len(waves)} shocks are too many for one figure"
@@ -46,7 +68,7 @@ def plot_wave(result: Result, step: int | None = None, *, width_in: float | None
         _draw_timing(right, table)
         canvas.set_title(left, f"Step {wave.shock}: {wave.event}")
         canvas.set_title(
-            right, snapshot.heading(result) + ": NOT SETTLED" * (not wave.ended_at_rest)
+            right, snapshot.heading(result) + ": NOT CONVERGED" * (not wave.ended_at_rest)
         )
     return figure
 

@@ -24,6 +24,7 @@ from pspa_agents.views.explain.facts import (
 )
 from pspa_agents.views.explain.wording import wording_of
 from pspa_agents.views.player.market import MarketWriter
+from pspa_agents.views.player.page import replay_page
 from pspa_agents.views.report.summary import percent, shortfall
 
 _TOTAL_DIGITS = 10
@@ -51,6 +52,7 @@ class RunWriter:
         grid["units"] |= {"title": titles, "consumes": rounded(fleet.buys)}
         return {
             **scenario.model_dump(include={"name", "description", "credit", "currency"}),
+            "kind": "hour",
             "rule": self._trace.rule,
             "line_limits": scenario.settings.line_limits,
             "flow": scenario.settings.flow,
@@ -93,6 +95,11 @@ def outcome_data(result: Result | DayResult) -> dict[str, Any]:
         "gap": None if result.gap is None else percent(result.gap),
         "price_gap": None if result.price_gap is None else percent(result.price_gap),
     }
+
+
+def hour_page(result: Result, most_numbers: int, at_end: bool) -> str:
+    title = f"{result.scenario.name or 'Replay'}, rule {result.rule}"
+    return replay_page(title, {"run": run_data(result, most_numbers), "at_end": at_end})
 
 
 def run_data(result: Result, most_numbers: int) -> dict[str, Any]:

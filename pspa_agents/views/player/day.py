@@ -1,7 +1,6 @@
 """A day as the player reads it: the day view, and each period as a run of its own."""
 
 from collections.abc import Collection, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,14 @@ from pspa_agents.market.initialisation.setup import emits, make_objective
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
 from pspa_agents.scenario.periods import period_name
-from pspa_agents.views.charts.stack import SPILL_COLOUR, Stack
+from pspa_agents.views.charts.day import DayCharts
 from pspa_agents.views.explain.facts import rounded
 from pspa_agents.views.explain.storage import store_reasons
 from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data, steps_data
-from pspa_agents.views.player.page import MOST_NUMBERS, STYLES, page
+from pspa_agents.views.player.page import MOST_NUMBERS, chart_data, replay_page
 
-_STATIC = Path(__file__).with_name("static")
-DAY_STYLE = _STATIC / "day.css"
 _MOST_BUSES = 300  # rows of the map of prices
+_CURVES = 18  # numbers for each period, in the curves of load and prices
 _DIGITS, _TOTAL_DIGITS = 5, 10
 _NOISE = 1e-6
 # What a store's reason counts for, and the least that a step of one period does, in numbers.
@@ -39,9 +37,9 @@ def day_page(result: DayResult, most_numbers: int = MOST_NUMBERS, at_end: bool =
         "steps": [writer.step(result, n, n in shown) for n in range(len(steps))],
         "outcome": outcome_data(result),
     }
-    data = {"day": day, "hours": _hours(result, shown, left), "at_end": at_end}
+    data = {"run": day, "hours": _hours(result, shown, left), "at_end": at_end}
     title = f"{result.scenario.name or 'A day'}, rule {result.rule}"
-    return page(title, _STATIC / "day_page.js", [*STYLES, DAY_STYLE], data)
+    return replay_page(title, data)
 
 
 class DayWriter:
@@ -49,38 +47,31 @@ class DayWriter:
 
     def __init__(self, result: DayResult) -> None:
         self._day = day = result.scenario
-        self._stack = Stack(result) if result.periods else None
-        n_buses = len(day.buses)
-        self._buses = np.linspace(0, n_buses - 1, min(n_buses, _MOST_BUSES)).round().astype(int)
-        rows = len(self._buses) + len(self._stack.bands if self._stack else ())
+        self._charts = charts = DayCharts(result, _MOST_BUSES) if result.periods else None
+        rows = len(charts.buses) + 3 * len(charts.stack.bands) + _CURVES if charts else 1
         self.numbers_per_step = day.n_periods * (rows + _REASON * len(day.storage))
 
     def head(self) -> dict[str, Any]:
-        day, stack, settings = self._day, self._stack, self._day.settings
+        day, charts, settings = self._day, self._charts, self._day.settings
         head = {
             **day.model_dump(include={"name", "description", "credit", "currency", "period_h"}),
             **settings.model_dump(include={"rule", "w", "flow", "line_limits"}),
+            "kind": "day",
             "n_periods": day.n_periods,
             "noun": period_name(day.period_h, 0).split()[0],
             "money": make_objective(settings).weights().unit(day.currency),
             "emits": emits(day),
             "has_buyers": bool(day.demands),
         }
-        if stack is None:
+        if charts is None:
             return head
+        stack = charts.stack
         titles = {unit.id: title for unit, title in zip(day.units, stack.titles, strict=False)}
         return head | {
-            "n_buses": len(day.buses),
-            "buses": [
-                {"at": at, "id": str(day.buses[at].id), "name": day.buses[at].name}
-                for at in self._buses.tolist()
-            ],
-            "bands": [band._asdict() for band in stack.bands],
-            "spill_colour": SPILL_COLOUR,
+            "mapped_buses": charts.buses.tolist(),
             "stores": [
-                {"unit": unit, "title": stack.titles[unit], "colour": stack.colour_of(unit)}
-                | {"energy_mwh": store.energy_mwh}
-                for unit, store in enumerate(day.storage, start=len(day.units))
+                {"unit": unit, "title": stack.titles[unit]}
+                for unit in range(len(day.units), len(stack.titles))
             ],
             "budgets": [titles.get(id, "Emission cap, t") for id in ids_of(day, "budgets")],
         }
@@ -90,24 +81,18 @@ class DayWriter:
         step = result.trace.steps[number]
         data = {key: rounded([value], _TOTAL_DIGITS)[0] for key, value in step.summary.items()}
         data["captions"] = [_caption(result, step)]
-        if not (shown and self._stack):
+        if not (shown and self._charts):
             return data
-        tables, prices = step.tables, step.tables["buses"]["price"]
+        tables = step.tables
         figures = {
-            "output_mw": self._stack.output_mw(step),
-            "spilled_mw": self._stack.spilled_mw(step),
-            "load_mw": self._stack.load_mw(step),
-            "prices": prices[:, self._buses].T,
-            "lowest": np.fmin.reduce(prices, axis=1),
-            "highest": np.fmax.reduce(prices, axis=1),
-            "level_mwh": tables["storage"]["level_mwh"].T,
             "used": tables["budgets"]["used"].sum(axis=0),
             "limits": result.budgets.limit.to_numpy(),
             "budget_prices": tables["budgets"]["price"][0],
         }
         picture = {key: rounded(values, _DIGITS, _NOISE) for key, values in figures.items()}
         reasons = [store_reasons(result, row, number) for row in range(len(self._day.storage))]
-        return data | {"picture": picture | {"reasons": reasons}}
+        charts = {name: chart_data(chart) for name, chart in self._charts.at(step).items()}
+        return data | {"picture": picture | charts | {"reasons": reasons}}
 
 
 def _caption(result: DayResult, step: Step) -> str:
@@ -121,7 +106,9 @@ def _caption(result: DayResult, step: Step) -> str:
         verdict = f"{hour['verdict'].capitalize()}: {hour['reason']}."
         return f"One auction clears all {noun}s, and their load flows check it. {verdict}"
     if number == 1:
-        return f"Each {noun} trades alone, heedless of ramps and budgets. Then the agents plan."
+        return (
+            f"Each {noun} trades alone, without regard to ramps and budgets. Then the agents plan."
+        )
     return (
         f"The {noun}s trade around the plans, and the agents plan again. Plans and trades differ "
         f"by up to {step.summary['mismatch_mw']:.2f} MW."

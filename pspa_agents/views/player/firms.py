@@ -2,18 +2,15 @@
 
 from dataclasses import replace
 from math import ceil, isfinite
-from pathlib import Path
 from typing import Any
 
 from pspa_agents.firms.result import RepeatResult
 from pspa_agents.market.record.result import Gaps
-from pspa_agents.views.charts.firms import charted_firms, charts
+from pspa_agents.views.charts.firms import charted_firms, firm_charts
 from pspa_agents.views.player.data import run_data
-from pspa_agents.views.player.page import STYLES, page
+from pspa_agents.views.player.page import chart_data, replay_page
 from pspa_agents.views.report.repeat import terms
 
-_STATIC = Path(__file__).with_name("static")
-FIRMS_STYLE = _STATIC / "firms.css"
 _MOST_DAYS = 2000  # of a longer run, every few days are drawn
 _AS_BID = (
     "a quantity is offered for nothing and the rest at the cap, and the replay takes those bids "
@@ -31,7 +28,7 @@ def firms_page(result: RepeatResult, most_numbers: int) -> str:
         firms["warnings"].append(_UNCAPPED)
     data = {"run": run_data(seen, most_numbers), "at_end": True, "firms": firms}
     title = f"{result.scenario.name or 'Firms'}, day {result.n_days}"
-    return page(title, _STATIC / "firms_page.js", [*STYLES, FIRMS_STYLE], data)
+    return replay_page(title, data)
 
 
 def firms_data(result: RepeatResult) -> dict[str, Any]:
@@ -47,15 +44,7 @@ def firms_data(result: RepeatResult) -> dict[str, Any]:
         "warnings": list(result.warnings),
         "currency": result.scenario.currency,
         "days": days,
-        "charts": [
-            {
-                "title": chart.title,
-                "by_firm": chart.by_firm,
-                "truthful": _plain(chart.truthful),
-                "curves": [[_plain(curve[day - 1]) for day in days] for curve in chart.curves],
-            }
-            for chart in (charts(result) if days else ())
-        ],
+        "charts": [*map(chart_data, firm_charts(result, every))] if days else [],
         "firms": [
             {"label": result.labels[k], "strategy": rows.strategy.iat[k]}
             | {key: _plain(rows[key].iat[k]) for key in figures}

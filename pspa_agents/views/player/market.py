@@ -10,6 +10,7 @@ from pspa_agents.views.charts.own_curve import own_curve
 from pspa_agents.views.charts.payments import Bar, payments
 from pspa_agents.views.charts.state import Market
 from pspa_agents.views.explain.facts import rounded
+from pspa_agents.views.player.page import chart_data
 
 _DIGITS = 5
 _GRAINS = 300  # across a chart
@@ -38,13 +39,11 @@ class MarketWriter:
 
     def data(self, market: Market) -> dict[str, Any]:
         chart, books = market_chart(market), payments(market)
-        grain = np.ptp([chart.mw_range, chart.price_range], axis=1) / _GRAINS
+        grain = np.ptp([chart.x.range, chart.y.range], axis=1) / _GRAINS
+        marks = [mark._replace(points=thinned(mark.points, grain)) for mark in chart.marks]
         data = {
             "money": market.money,
-            "marks": [(m.kind, m.label, _points(thinned(m.points, grain))) for m in chart.marks],
-            "mw_range": chart.mw_range,
-            "price_range": chart.price_range,
-            "notes": chart.notes,
+            "chart": chart_data(chart._replace(marks=marks)),
             "payers": _bars(books.payers),
             "payees": _bars(books.payees),
             "total": books.total,

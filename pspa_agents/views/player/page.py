@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pspa_agents.market.record.result import Result
-from pspa_agents.views.player.data import run_data
+from pspa_agents.views.charts.chart import COLOURS, LOOKS, Chart, Mark
+from pspa_agents.views.explain.facts import rounded
 
-_STATIC = Path(__file__).with_name("static")
-_SHEETS = ("page", "pane", "diagram", "side", "course", "transport", "narrow", "sideways")
-STYLES = [_STATIC / f"{name}.css" for name in _SHEETS]
+STATIC = Path(__file__).with_name("static")
+_SHEETS = ("page", "pane", "diagram", "side", "chart", "course", "day", "firms", "transport")
+STYLES = [STATIC / f"{name}.css" for name in (*_SHEETS, "narrow", "sideways")]
 MOST_NUMBERS = 4_000_000  # of the trace in one file, which is then up to 18 MB
+_CHART_DIGITS = 6
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
 _PAGE = """\
@@ -34,6 +35,7 @@ style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src {connect}">
 <body>
 <noscript>The player needs JavaScript.</noscript>
 <script id="data" type="application/octet-stream">{data}</script>
+<script id="looks" type="application/json">{looks}</script>
 <script type="module">
 {script}</script>
 </body>
@@ -41,10 +43,20 @@ style-src 'unsafe-inline'; script-src 'unsafe-inline'; connect-src {connect}">
 """
 
 
-def replay_page(result: Result, most_numbers: int = MOST_NUMBERS, at_end: bool = False) -> str:
-    data = {"run": run_data(result, most_numbers), "at_end": at_end}
-    title = f"{result.scenario.name or 'Replay'}, rule {result.rule}"
-    return page(title, _STATIC / "replay.js", STYLES, data)
+def chart_data(chart: Chart) -> dict[str, Any]:
+    """A chart as plain data, which `ChartFrame.show` in chart.js draws."""
+
+    def plain(mark: Mark) -> dict[str, Any]:
+        stated = mark._asdict() | {"points": rounded(mark.points, _CHART_DIGITS)}
+        return {key: value for key, value in stated.items() if value not in ("", None)}
+
+    axes = {"x": chart.x._asdict(), "y": chart.y._asdict()}
+    return chart._asdict() | axes | {"marks": [*map(plain, chart.marks)]}
+
+
+def replay_page(title: str, data: dict[str, Any]) -> str:
+    """The page of an hour, a day or a repeated market."""
+    return page(title, STATIC / "replay.js", STYLES, data)
 
 
 def page(
@@ -52,9 +64,11 @@ def page(
 ) -> str:
     """Data travels packed and in base64, where no name can be taken for markup."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    looks = {kind: look._asdict() for kind, look in LOOKS.items()}
     return _PAGE.format(
         title=html.escape(title.encode(errors="replace").decode()),
         connect=connect,
+        looks=json.dumps({"looks": looks, "colours": COLOURS}),
         style="".join(path.read_text(encoding="utf-8") for path in styles),
         data=base64.b64encode(gzip.compress(text.encode(), 5, mtime=0)).decode(),
         script=_joined(entry, set()),

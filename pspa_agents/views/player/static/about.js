@@ -2,63 +2,75 @@
 
 import { el } from "./dom.js";
 
-const PICTURE = [
-  [
-    "Bus",
-    "Its colour and large figure are its price. Its load is at the top right. Click it to light up its suppliers.",
-  ],
-  [
-    "Gauge",
-    "One unit, from its lower limit to its upper; a buyer’s is blue. A red stop marks a limit. Click it to see the unit’s curve.",
-  ],
-  [
-    "Arrow",
-    "Power from seller to buyer. Its width is MW; the legend says what its label is. A tolled or overloaded line shows its flow and its rating.",
-  ],
-  [
-    "Colours",
-    "They are fixed for the whole run. Click the scale to fit them to each step. After a shock they can show the change since.",
-  ],
-];
-const KEYS = [
-  ["Space", "Play or pause"],
-  ["← →", "Back or on by one phase"],
-  ["↑ ↓", "Back or on by one step"],
-  ["Home, End", "The first or the last step"],
-  ["+ − 0", "Zoom in, out, or to the whole grid"],
-  ["C", "Colour by price, or by its change since the shock"],
-  ["Esc", "Select nothing"],
-];
+export const HOUR_GUIDE = {
+  "The picture": {
+    Bus: "Its colour and its large figure are its locational marginal price (LMP). Its load is at the top right. Click it to see which units supply it.",
+    Gauge:
+      "It shows one unit’s output between its limits. A buyer’s gauge is blue, and a storage unit’s is purple. A red stop marks a limit. Click it to see the unit’s curve.",
+    Arrow:
+      "It shows the power on a line, and is as wide as its MW. The legend says what its label is. A congested or overloaded line shows its flow and its rating.",
+    Colours:
+      "They are fixed for the whole run. Click the scale to fit them to each step. After a shock they can show the change since then.",
+  },
+  Keys: {
+    Space: "Play or pause",
+    "← →": "Back or on by one phase",
+    "↑ ↓": "Back or on by one step",
+    "Home, End": "The first or the last step",
+    "+ − 0": "Zoom in, out, or to the whole grid",
+    C: "Colour by price, or by its change since the shock",
+    Esc: "Shrink an enlarged chart, or select nothing",
+  },
+};
 
-const glossary = (entries) =>
-  el("dl", {}, ...entries.flatMap(([term, text]) => [el("dt", {}, term), el("dd", {}, text)]));
+export const DAY_GUIDE = {
+  "The picture": {
+    Generation:
+      "A storage unit is on top of the stack while it discharges, and below zero while it charges. Hatching is wind or sun that is curtailed.",
+    Prices: "Prices below zero are blue. They are hatched where no figure fits.",
+    Steps:
+      "Until the day has converged, the stack is what was traded, and a state of charge is the storage unit’s own plan.",
+  },
+  Keys: {
+    Space: "Play or pause",
+    "← →": "Back or on by one step",
+    Enter: "Open a period’s grid",
+    "[ ]": "The period before or after",
+    Esc: "Back to the whole day",
+  },
+};
+
+const notesPart = (title, nodes) =>
+  nodes.length ? [el("section", {}, el("h3", {}, title), ...nodes)] : [];
+const paragraphs = (...texts) => texts.filter(Boolean).map((text) => el("p", {}, text));
+
+function glossary(entries) {
+  const rows = entries.flatMap(([term, text]) => [el("dt", {}, term), el("dd", {}, text)]);
+  return rows.length ? [el("dl", {}, ...rows)] : [];
+}
 
 export class About {
   node = el("div", { class: "about" });
 
-  show({ run }) {
-    this.node.replaceChildren(...aboutNodes(run));
+  constructor(guide) {
+    this.guide = guide;
   }
-}
 
-function aboutNodes(run) {
-  const part = (title, ...nodes) => el("section", {}, el("h3", {}, title), ...nodes);
-  const paragraphs = (texts) => texts.filter(Boolean).map((text) => el("p", {}, text));
-  const { warnings, message, gap, price_gap: priceGap } = run.outcome;
-  return [
-    warnings.length > 0 && part("Warnings", ...paragraphs(warnings)),
-    part(
-      "The outcome",
-      ...paragraphs([
-        message,
-        gap && `The gap is ${gap}: the objective ends that far above the optimum.`,
-        priceGap && `The median bus’s price is ${priceGap} from its price at the optimum.`,
-      ]),
-    ),
-    part("The picture", glossary(PICTURE)),
-    run.symbols.length > 0 && part("Symbols", glossary(run.symbols)),
-    part("Keys", glossary(KEYS)),
-    (run.description || run.credit) &&
-      part("The scenario", ...paragraphs([run.description, run.credit])),
-  ].filter(Boolean);
+  show({ run }) {
+    const { warnings, message, gap, price_gap: priceGap } = run.outcome;
+    const outcome = paragraphs(
+      message,
+      gap && `The gap is ${gap}: the objective ends that far above the optimum.`,
+      priceGap && `The median price is ${priceGap} from the price at the optimum.`,
+    );
+    this.node.replaceChildren(
+      ...notesPart("Warnings", paragraphs(...warnings)),
+      ...notesPart("The outcome", outcome),
+      ...notesPart("Symbols", glossary(run.symbols ?? [])),
+      ...Object.entries(this.guide).flatMap(([title, terms]) =>
+        notesPart(title, glossary(Object.entries(terms))),
+      ),
+      ...notesPart("The scenario", paragraphs(run.description, run.credit)),
+    );
+  }
 }

@@ -28,17 +28,6 @@ const NO_PRICE = { fill: "#dfe3e9", ink: "#7a8596" };
 const NOT_YET = { fill: "#fff", ink: "#7a8596" };
 const SHADES = 48; // few enough for a large grid to be drawn as one path of each
 
-// Okabe and Ito's colours, for the curves of units.
-export const SERIES_COLOURS = [
-  "#0072b2",
-  "#e69f00",
-  "#009e73",
-  "#cc79a7",
-  "#56b4e9",
-  "#d55e00",
-  "#333333",
-];
-
 function shadesOf(ramp) {
   return Array.from({ length: SHADES + 1 }, (_, shade) => {
     const along = (shade / SHADES) * (ramp.length - 1);
@@ -97,11 +86,16 @@ export class PriceScale {
   }
 
   /** The words at the two ends of the scale. */
-  ends({ percentiles }) {
+  endsFor(lowest, highest) {
+    const slack = 1e-3 * this.size;
     return [
-      (percentiles?.[0] < this.low ? "≤" : "") + this.text(this.low, 6),
-      (percentiles?.[100] > this.high ? "≥" : "") + this.text(this.high, 6),
+      (lowest < this.low - slack ? "≤" : "") + this.text(this.low, 6),
+      (highest > this.high + slack ? "≥" : "") + this.text(this.high, 6),
     ];
+  }
+
+  ends({ percentiles }) {
+    return this.endsFor(percentiles?.[0], percentiles?.[100]);
   }
 
   gradient() {

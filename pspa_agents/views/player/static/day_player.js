@@ -5,9 +5,9 @@ import { el, iconButton } from "./dom.js";
 import { clamp } from "./numbers.js";
 import { Player } from "./player.js";
 import { Run } from "./run.js";
-import { Timeline } from "./timeline.js";
+import { obeyKey } from "./shell.js";
+import { framesOf, Timeline } from "./timeline.js";
 
-const framesOf = (steps) => steps.map((step) => [step.step]);
 const HOUR_HINT = "Each step shows this period’s last turn of trading in that step of the day.";
 
 export class DayPlayer {
@@ -16,9 +16,9 @@ export class DayPlayer {
   #asked = 0; // counts choices, so that a reply that was overtaken can tell
 
   /** `hourOf(period, since)` gives {head, steps, p_max_mw} with the steps from `since`; null if the page holds none, or false if asking failed. */
-  constructor(day, hourOf) {
-    Object.assign(this, { day, hourOf });
-    this.timeline = new Timeline([day], framesOf(day.shown));
+  constructor(timeline, hourOf) {
+    const [day] = timeline.runs;
+    Object.assign(this, { day, timeline, hourOf });
     this.whole = new DayView(this.timeline, (choice) => this.open(choice));
     this.chooser = el(
       "select",
@@ -44,13 +44,6 @@ export class DayPlayer {
 
   render() {
     (this.hour ?? this.whole).render();
-  }
-
-  /** The lab's new steps. */
-  add(steps, outcome, canExtend) {
-    this.day.add(steps, outcome);
-    this.timeline.add(framesOf(this.day.shown.slice(this.timeline.length)));
-    this.timeline.canExtend = canExtend;
   }
 
   /** Shows a period's grid, with a `bus` or a `store` selected, or what was selected before. */
@@ -157,20 +150,14 @@ export class DayPlayer {
   }
 
   onKey(event) {
-    const { target, key } = event;
-    const pressing = [" ", "Enter"].includes(key) && target.matches("button, summary");
-    const typing = target.matches("select, input:not([aria-label=Step])");
-    if (typing || pressing || event.ctrlKey || event.metaKey || !this.day.bands) return;
-    const own = {
+    if (!this.day.opened) return;
+    const obeyed = obeyKey(event, {
+      ...(!this.hour && this.whole.transport.actions(event)),
       "[": () => this.#turn(-1),
       "]": () => this.#turn(1),
       Enter: !this.hour && (() => this.open({ period: this.whole.period ?? 0 })),
       Escape: !this.hour?.selected && (() => this.close()),
-    };
-    const action =
-      own[key] || (!this.hour && !event.altKey && this.whole.transport.actionFor(event));
-    if (!action) return this.hour?.onKey(event);
-    event.preventDefault();
-    action();
+    });
+    if (!obeyed) this.hour?.onKey(event);
   }
 }

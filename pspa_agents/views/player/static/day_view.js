@@ -1,116 +1,81 @@
-// The whole day on the screen: totals, charts, side panel and transport around one clock.
+// The whole day on the screen: its totals, charts and caption, and its side panels.
 
-import { Clock } from "./clock.js";
-import { LevelChart, PriceMap, StackChart } from "./day_charts.js";
-import { DayNotes, DayTrends, StoreReasons } from "./day_side.js";
+import { About, DAY_GUIDE } from "./about.js";
+import { ChartFrame, spanning } from "./chart.js";
+import { DayTrends, StoreReasons } from "./day_side.js";
 import { el } from "./dom.js";
+import { Headline } from "./headline.js";
 import { clamp, figure } from "./numbers.js";
-import { Transport } from "./transport.js";
+import { Shell } from "./shell.js";
 
-function dayStatus({ state, gap }, last, atEnd) {
-  if (state === "failed") return [state, "No solution"];
-  if (state === "running") return [state, "Not settled yet"];
-  if (!atEnd) return ["", `Ends at step ${last.step}`];
-  if (state === "short") return [state, gap ? "Stopped short" : "Unproven"];
-  return [state, "✓ Settled"];
-}
+const DAY_MARGIN = 58;
 
-export class DayView {
+export class DayView extends Shell {
   store = 0; // the one that the side panel is about
   period = null;
-  #panels = new Map();
 
   /** `onOpen` is called with a period to show, and perhaps a `bus` or a `store` in it. */
   constructor(timeline, onOpen) {
+    super(timeline);
     const [day] = timeline.runs;
-    Object.assign(this, { day, timeline, onOpen });
-    this.clock = new Clock(timeline, () => this.render());
-    this.clock.pace = "steps";
-    this.transport = new Transport(this.clock);
-    this.transport.pace.firstChild.remove(); // a day has no phases
-    const handlers = {
+    Object.assign(this, { day, onOpen });
+    const options = {
+      margin: DAY_MARGIN,
       onPoint: (found, event) => this.#point(found, event),
-      onPick: (found) => this.pick(found),
-      onOpen,
+      onPick: (found) => found && this.pick(this.#choiceOf(found)),
     };
-    const kinds = day.bands ? [StackChart, PriceMap, day.stores.length > 0 && LevelChart] : [];
-    this.charts = kinds.filter(Boolean).map((Kind) => new Kind(day, handlers));
-    this.top = el("div", { class: "totals" });
-    this.banner = el("div", { class: "banner", role: "alert", hidden: true });
+    const names = day.opened ? ["generation", "price_map", day.stores.length && "storage"] : [];
+    this.frames = new Map(
+      names.filter(Boolean).map((name) => [name, new ChartFrame(name, options)]),
+    );
+    this.headline = new Headline(day, () => this.openTab("Notes"));
     this.tip = el("div", { class: "tip", hidden: true });
-    this.sheet = el(
-      "div",
-      { class: "day-sheet" },
-      ...this.charts.map(({ node }) => node),
-      this.tip,
-    );
+    const style = `--rows:${day.mapped_buses?.length}`;
+    const charts = [...this.frames.values()].map(({ node }) => node);
+    this.sheet = el("div", { class: "day-sheet", style }, ...charts, this.tip);
     this.caption = el("div", { class: "caption" });
-    this.tabs = el("div", { class: "tabs", role: "tablist" });
-    this.side = el("aside", { class: "side" }, this.tabs);
-    const pane = el("section", { class: "pane" }, this.top, this.banner, this.sheet, this.caption);
-    this.node = el(
-      "div",
-      { class: "player whole-day" },
-      el("div", { class: "panes" }, pane),
-      this.side,
-      this.transport.node,
-    );
-    if (day.bands)
-      this.#addPanel("Charts", new DayTrends(day, (x) => this.clock.seek(timeline.frameNear(x))));
-    if (day.stores?.length) this.#addPanel("Why", new StoreReasons(day, handlers));
-    this.#addPanel("Notes", new DayNotes(day));
-    this.openTab(day.bands ? "Charts" : "Notes");
-    const resizing = new ResizeObserver(() => this.render());
-    for (const { area } of this.charts) resizing.observe(area);
+    const { top, banner } = this.headline;
+    this.stage.append(el("section", { class: "pane" }, top, banner, this.sheet, this.caption));
+    if (day.opened) this.addPanel("Charts", new DayTrends(day, this.seekNear));
+    if (day.stores?.length)
+      this.addPanel("Why", new StoreReasons(day, { onPick: (at) => this.pick(at), onOpen }));
+    this.addPanel("Notes", new About(DAY_GUIDE));
+    this.openTab(day.opened ? "Charts" : "Notes");
   }
 
   get step() {
     return this.timeline.stepOf(0, this.clock.frame);
   }
 
-  #addPanel(name, panel) {
-    this.#panels.set(name, panel);
-    this.tabs.append(el("button", { role: "tab", onclick: () => this.openTab(name) }, name));
-    this.side.append(panel.node);
+  #choiceOf({ at, mark, row }) {
+    return { period: at - 1, store: mark?.store, bus: this.day.mapped_buses[row] };
   }
 
-  openTab(name) {
-    this.tab = name;
-    if (name === "Why") this.period ??= this.#firstCharging();
-    for (const tab of this.tabs.children) {
-      tab.setAttribute("aria-selected", `${tab.textContent === name}`);
-      this.#panels.get(tab.textContent).node.hidden = tab.textContent !== name;
-    }
-    this.render();
-  }
-
-  #firstCharging() {
-    const reasons = this.step.picture.reasons[this.store];
-    return Math.max(
-      reasons.findIndex(([action]) => action === "charges"),
-      0,
-    );
-  }
-
-  /** A store is explained here. Anything else opens its period. */
-  pick(found) {
-    if (!found) return;
+  /** A storage unit is explained here. Anything else opens its period. */
+  pick(choice) {
     this.tip.hidden = true;
-    if (found.store == null) return this.onOpen(found);
-    [this.store, this.period] = [found.store, found.period];
-    document.body.classList.remove("wide");
-    this.openTab("Why");
-    // On a phone the panel is below the fold.
-    const below = this.side.getBoundingClientRect().top - 0.4 * innerHeight;
-    if (below > 0) scrollBy({ top: below, behavior: "smooth" });
+    if (choice.store == null) return this.onOpen(choice);
+    [this.store, this.period] = [choice.store, choice.period];
+    this.reveal("Why");
+  }
+
+  #mark(period) {
+    const points = [[period + 1, -Infinity, Infinity]];
+    const marks =
+      period == null ? [] : [{ kind: "band", colour: "#1769d1", opacity: 0.25, points }];
+    for (const frame of this.frames.values()) frame.overlay(marks);
   }
 
   #point(found, event) {
     const { tip, sheet } = this;
-    tip.hidden = !found || event.pointerType === "touch";
-    for (const chart of this.charts) chart.mark(tip.hidden ? this.period : found.period);
+    tip.hidden = !found?.mark || event.pointerType === "touch";
+    this.#mark(tip.hidden ? this.period : found.at - 1);
     if (tip.hidden) return;
-    tip.textContent = `${this.day.nameOf(found.period)}: ${found.text}`;
+    const { at, mark, row, value } = found;
+    const { names, unit } = [...this.frames.values()].find(({ chart }) =>
+      chart.marks.includes(mark),
+    ).chart.y;
+    tip.textContent = `${this.day.nameOf(at - 1)}: ${mark.tip ?? names[row]} ${figure(value, 4)} ${unit}`;
     const { left, top, width } = sheet.getBoundingClientRect();
     const x = clamp(event.clientX - left - tip.offsetWidth / 2, 0, width - tip.offsetWidth);
     tip.style.cssText = `left:${x}px;top:${event.clientY - top - 1.5 * tip.offsetHeight}px`;
@@ -118,74 +83,55 @@ export class DayView {
 
   render() {
     if (!this.node.offsetParent || !this.timeline.length) return;
-    const { step, store, period } = this;
-    const atEnd = step === this.day.shown.at(-1);
-    this.#showTotals(step, atEnd);
+    const { day, step, store } = this;
+    const atEnd = step === day.shown.at(-1);
+    if (this.tab === "Why") {
+      const charging = step.picture.reasons[store].findIndex(([action]) => action === "charges");
+      this.period ??= Math.max(charging, 0);
+    }
+    const totals = [
+      ["cost", "Cost", step.cost, 6, day.currency],
+      day.has_buyers && ["welfare", "Welfare", step.value - step.cost, 6, day.currency],
+      day.emits && ["emission_t", "Emission", step.emission_t, 4, "t"],
+      ["loss_mwh", "Losses", step.loss_mwh, 4, "MWh"],
+    ];
+    this.headline.show(step, { totals, atEnd });
     this.#showCaption(step, atEnd);
     this.transport.show(0);
-    for (const chart of this.charts) {
-      chart.draw(step, this.tab === "Why" ? store : null);
-      chart.mark(period);
-    }
-    this.#panels.get(this.tab).show(step, { store, period });
+    for (const [name, frame] of this.frames) frame.show(this.#steadied(name, step));
+    this.#mark(this.period);
+    this.panels.get(this.tab).show({ run: day, step, store, period: this.period });
   }
 
-  #showTotals(step, atEnd) {
-    const { rule, w, currency, emits, has_buyers: hasBuyers, outcome, shown } = this.day;
-    const { state, message, warnings, gap } = outcome;
-    const entry = (name, label, value, digits, unit) =>
-      el(
-        "div",
-        { class: "total" },
-        el("small", {}, label),
-        el("b", { "data-total": name }, figure(value, digits)),
-        el("span", {}, unit),
-      );
-    const note = (look, text) =>
-      el("button", { class: `badge ${look}`, onclick: () => this.openTab("Notes") }, text);
-    const [look, status] = dayStatus(outcome, shown.at(-1), atEnd);
-    const totals = [
-      el(
-        "div",
-        { class: "total step" },
-        el("small", {}, `Rule ${rule}, w = ${w}`),
-        el("b", {}, `Step ${step.step}`),
-      ),
-      entry("cost", "Cost", step.cost, 6, currency),
-      hasBuyers && entry("welfare", "Welfare", step.value - step.cost, 6, currency),
-      emits && entry("emission_t", "Emission", step.emission_t, 4, "t"),
-      entry("loss_mwh", "Loss", step.loss_mwh, 4, "MWh"),
-      el(
-        "div",
-        { class: "badges" },
-        warnings.length > 0 &&
-          note("warnings", `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`),
-        gap &&
-          note(`gap ${state === "short" ? state : ""}`, `${atEnd ? "Gap" : "Final gap"} ${gap}`),
-        el("span", { class: `badge status ${look}`, title: message }, status),
-      ),
-    ];
-    this.top.replaceChildren(...totals.filter(Boolean));
-    this.banner.hidden = state !== "failed";
-    // Written only when it changes, or a screen reader would repeat it at every step.
-    if (this.banner.lastChild?.textContent !== message)
-      this.banner.replaceChildren(el("b", {}, "This day found no solution. "), message);
+  /** With the scales of the whole run, so that a change of look is a change of state. */
+  #steadied(name, step) {
+    const { prices: scale, shown } = this.day;
+    const chart = step.picture[name];
+    if (name === "price_map")
+      return { ...chart, scale, scaleEnds: scale.endsFor(step.lowest_price, step.highest_price) };
+    const axes = shown.map(({ picture }) => picture[name].y);
+    return { ...chart, y: spanning(chart.y, axes) };
   }
 
   #showCaption(step, atEnd) {
-    const { outcome, noun, stores, bands } = this.day;
+    const { outcome, noun, stores, opened } = this.day;
     const ends = atEnd && outcome.state !== "running";
     const [look, title, text] = ends
       ? {
-          solved: ["accepted", "Settled", outcome.message],
+          solved: ["accepted", "Converged", outcome.message],
           short: ["short", "Short", `The day ends here, ${outcome.shortfall}.`],
           failed: ["rejected", "Failed", "Trading ends here. What is shown is no solution."],
         }[outcome.state]
       : [step.step ? "" : "start", step.step ? "Trade" : "Start", step.captions[0]];
-    const hint = `${step.step ? "" : "Press play. "}Click any ${noun} for its grid and equations${stores?.length ? ", or a store to see why it charged" : ""}.`;
+    const hint = [
+      !step.step && "Press play.",
+      `Click any ${noun} to see its grid and its equations.`,
+      stores?.length && "Click a storage unit to see why it charged.",
+    ];
+    const aside = opened && el("p", { class: "aside" }, hint.filter(Boolean).join(" "));
     this.caption.replaceChildren(
       el("span", { class: `chip ${look}` }, title),
-      el("div", {}, el("p", { class: "text" }, text), bands && el("p", { class: "aside" }, hint)),
+      el("div", {}, el("p", { class: "text" }, text), aside),
     );
   }
 }

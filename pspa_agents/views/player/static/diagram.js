@@ -114,7 +114,11 @@ export class Diagram {
     const detailed = courses.length <= MOST_WITH_HEADS;
     for (const course of courses) {
       const line = scene.lines[course.at];
-      const tone = line.overloaded ? "overloaded" : line.tolled ? "tolled" : (line.tone ?? "plain");
+      const tone = line.overloaded
+        ? "overloaded"
+        : line.congested
+          ? "congested"
+          : (line.tone ?? "plain");
       const width = clamp(
         (widest * Math.abs(line.drawnMw)) / (mostFlowMw || 1),
         isCard ? 1.3 : 0.7,

@@ -17,6 +17,8 @@ export const el = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   furnish(document.createElementNS(SVG_NAMESPACE, tag), attributes, children);
 
+export const tableRow = (tag, ...cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
+
 export const ICONS = {
   first: "M5 5h2v14H5zM19 5v14L8 12z",
   last: "M17 5h2v14h-2zM5 5v14l11-7z",

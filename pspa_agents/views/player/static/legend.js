@@ -1,6 +1,7 @@
 // The colour scale and the keys under a diagram.
 
 import { el, svg } from "./dom.js";
+import { rampOf } from "./marks.js";
 import { megawatts } from "./numbers.js";
 
 const swatch = (...shapes) =>
@@ -28,12 +29,10 @@ export class Legend {
   }
 
   show(step, { scene, paint, prices, mostFlowMw, perStep, supplies }) {
-    const ramp = el("i");
-    ramp.style.background = paint.gradient();
-    const [low, high] = paint.ends(step);
+    const ramp = rampOf(paint, paint.ends(step));
     this.scale.hidden = !step.percentiles;
     this.scale.setAttribute("aria-pressed", perStep);
-    this.scale.replaceChildren(el("b", {}, `${paint.name}, ${scene.priceUnit}`), low, ramp, high);
+    this.scale.replaceChildren(el("b", {}, `${paint.name}, ${scene.priceUnit}`), ...ramp);
     this.ripple.hidden = !step.opening.prices_before;
     this.ripple.setAttribute("aria-pressed", paint !== prices);
 
@@ -49,7 +48,8 @@ export class Legend {
       legendKey(pinned, "at a limit"),
       scene.lines.some((line) => line.overloaded) &&
         legendKey(legendArrow("overloaded"), "overloaded"),
-      scene.lines.some((line) => line.tolled) && legendKey(legendArrow("tolled"), "toll"),
+      scene.lines.some((line) => line.congested) &&
+        legendKey(legendArrow("congested"), "congested"),
       scene.losesMessages && legendKey(swatch(shape("lost", "M10 2l8 8m0-8l-8 8")), "lost message"),
       supplies && legendKey(swatch(shape("share", "M6 1h16v10H6z")), "supplier"),
     ];

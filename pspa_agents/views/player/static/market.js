@@ -1,33 +1,32 @@
 // The panels of the course: supply against demand, and who pays whom.
 
+import { ChartFrame, enlargeButton, spanning } from "./chart.js";
 import { el } from "./dom.js";
+import { LOOKS, markKey } from "./marks.js";
 import { extent } from "./numbers.js";
-import { markKey, PriceChart } from "./price_chart.js";
 import { decidedAt } from "./run.js";
 
 const NO_MARKET = "This step has no dispatch to show.";
 const MOST_IN_TRAIL = 30;
 
-const pointsOf = (step, wanted) => step.market?.marks.find(([kind]) => kind === wanted)?.[2] ?? [];
+const pointsOf = (step, wanted) =>
+  step.market?.chart.marks.find(({ kind }) => kind === wanted)?.points ?? [];
 
-/** One frame for the run, so that it is the curves that move at a shock. */
-function rangesOf(run, { market }) {
+/** The same axes for the whole run, so that it is the curves that move at a shock. */
+function axesOf(run, { market: { chart, money } }) {
   const ends = run.shown
     .filter((step, k) => run.shown[k + 1]?.opening !== step.opening)
-    .filter((step) => step.market?.money === market.money && pointsOf(step, "crossing").length)
-    .map((step) => step.market);
-  const framed = ends.length ? ends : [market];
-  return {
-    mw_range: extent([market, ...framed].flatMap((one) => one.mw_range)),
-    price_range: extent(framed.flatMap((one) => one.price_range)),
-  };
+    .filter((step) => step.market?.money === money && pointsOf(step, "crossing").length)
+    .map((step) => step.market.chart);
+  const [xs, ys] = ["x", "y"].map((axis) => ends.map((end) => end[axis]));
+  return { x: spanning(chart.x, [chart.x, ...xs]), y: ys.length ? spanning(chart.y, ys) : chart.y };
 }
 
 export class MarketPanel {
   roomy = true;
 
   constructor() {
-    this.chart = new PriceChart("market");
+    this.chart = new ChartFrame("market", { keysBelow: true });
     this.empty = el("p", { class: "empty" }, NO_MARKET);
     this.node = el("div", { class: "course" }, this.chart.node, this.empty);
   }
@@ -42,17 +41,17 @@ export class MarketPanel {
       .slice(-MOST_IN_TRAIL)
       .flatMap((past) => pointsOf(past, "now"));
     this.chart.show({
-      ...market,
-      ...rangesOf(run, step),
-      title: `Supply and demand after step ${step.step}`,
-      marks: [["trail", "", trail], ...market.marks],
+      ...market.chart,
+      ...axesOf(run, step),
+      title: `${market.chart.title} after step ${step.step}`,
+      marks: [{ kind: "trail", points: trail }, ...market.chart.marks],
     });
   }
 }
 
 export class PaymentsPanel {
   roomy = true;
-  node = el("div", { class: "course payments" });
+  node = el("figure", { class: "course payments" });
 
   show({ run, step: present, phase }) {
     const { market, step } = decidedAt(present, phase);
@@ -62,19 +61,20 @@ export class PaymentsPanel {
     const percent = (amount) => `${(100 * amount) / (high - low)}%`;
     const piece = ([kind, ...ends]) => {
       const [from, to] = extent(ends);
-      const style = `left:${percent(from - low)};width:${percent(to - from)}`;
-      return el("i", { class: `mark ${kind}`, style, title: run.parts[kind] });
+      const style = `left:${percent(from - low)};width:${percent(to - from)};background:${LOOKS[kind].colour}`;
+      return el("i", { class: kind, style, title: run.parts[kind] });
     };
     const row = ([name, text, pieces]) => [
       el("span", { class: "who", title: name }, name),
       el("span", { class: "bar" }, ...pieces.map(piece)),
       el("span", { class: "sum" }, text),
     ];
+    const title = el("h3", {}, `Who pays, after step ${step}: ${market.total}`);
     this.node.replaceChildren(
+      el("figcaption", {}, title, enlargeButton(this.node)),
       el(
         "div",
         { class: "books" },
-        el("h3", {}, `Who pays, after step ${step}: ${market.total}`),
         ...market.payers.flatMap(row),
         el("h3", {}, "Who is paid"),
         ...market.payees.flatMap(row),
@@ -84,7 +84,7 @@ export class PaymentsPanel {
         { class: "marks-keys" },
         ...Object.entries(run.parts)
           .filter(([kind]) => parts.some((part) => part[0] === kind))
-          .map(([kind, label]) => markKey(kind, label, true)),
+          .map(([kind, label]) => markKey({ kind, label })),
       ),
     );
   }

@@ -1,35 +1,36 @@
-// The page of a replay.
+// The page of a replay: an hour, a day or a repeated market.
 
 import { el, pageData } from "./dom.js";
-import { listenForKeys, Player, pageTools } from "./player.js";
-import { Run } from "./run.js";
-import { Timeline } from "./timeline.js";
+import { FirmsPanel } from "./firms.js";
+import { playerOf, runOf } from "./players.js";
+import { listenForKeys, masthead } from "./shell.js";
 
-const replay = await pageData();
-const replayed = new Run(replay.run);
-const player = new Player(
-  new Timeline(
-    [replayed],
-    replayed.shown.map((step) => [step.step]),
-  ),
+const { run: replayData, hours, firms, at_end: opensAtEnd } = await pageData();
+const replayed = runOf(replayData);
+const player = playerOf(
+  [replayed],
+  (period) => hours.runs[period] && { head: hours.head, ...hours.runs[period] },
 );
-const traded = replayed.steps.filter((step) => step.verdict !== "rest").length;
+const [pictured, traded] = [replayed.shown, replayed.steps.filter((s) => s.verdict !== "rest")];
+const badges = [
+  { dc: "DC flow", copper: "Copper plate" }[replayed.flow],
+  replayed.line_limits && "Line limits on",
+  pictured.length < traded.length && `Shows ${pictured.length} of ${traded.length} steps`,
+];
 
 document.body.append(
-  el(
-    "header",
-    { class: "masthead" },
+  masthead(
     el("h1", {}, replayed.name || "Replay"),
     el("p", {}, replayed.description),
-    replayed.flow !== "ac" &&
-      el("span", { class: "badge" }, replayed.flow === "dc" ? "DC flow" : "Copper plate"),
-    replayed.line_limits && el("span", { class: "badge" }, "Line limits on"),
-    replayed.shown.length < traded &&
-      el("span", { class: "badge" }, `Shows ${replayed.shown.length} of ${traded} steps`),
-    pageTools(),
+    ...badges.map((text) => text && el("span", { class: "badge" }, text)),
   ),
   player.node,
 );
 listenForKeys(() => player);
-player.clock.seek(replay.at_end ? Infinity : 0);
+player.clock.seek(opensAtEnd ? Infinity : 0);
 window.player = player; // for the browser's console
+if (firms) {
+  player.addPanel("Firms", new FirmsPanel());
+  player.openTab("Firms");
+  player.panels.get("Firms").fill(firms);
+}

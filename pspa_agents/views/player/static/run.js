@@ -7,10 +7,10 @@ const MOST_CARDS = 150;
 
 export class Run {
   constructor({ steps, outcome, ...head }) {
-    Object.assign(this, head);
+    Object.assign(this, { title: head.rule }, head);
     this.steps = [];
     this.shown = []; // the steps that have a picture
-    this.strained = new Set(); // the lines that are tolled or overloaded at some step
+    this.strained = new Set(); // the lines that are congested or overloaded at some step
     this.mostFlowMw = 0;
     this.mostOutputMw = 0;
     this.unitsAt = this.grid.buses.id.map(() => []);

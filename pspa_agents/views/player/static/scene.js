@@ -47,27 +47,27 @@ export function sceneAt(run, step, phase, progress, compared) {
   if (!facts.buses) return scene;
   const trading = run.scenes.map((name) => SCENES[name]);
   [...trading, runLoadFlow, judge][phase](scene, progress, step, run);
-  for (const line of facts.tolls?.line ?? []) scene.lines[line].tolled = true;
+  for (const line of facts.tolls?.line ?? []) scene.lines[line].congested = true;
   if (run.flow === "copper")
     scene.lines = scene.lines.map(({ off, shocked }) => ({ off, shocked, drawnMw: 0, mw: null }));
   else labelFlows(scene, step, phase, run, compared);
   return scene;
 }
 
-/** A tolled or overloaded line always tells its flow and its rating. */
+/** A congested or overloaded line always tells its flow and its rating. */
 function labelFlows(scene, step, phase, run, everywhere) {
   const { lines } = step.facts;
   const tried = phase === FLOW_PHASE || (phase > FLOW_PHASE && step.verdict !== "rejected");
   const flowsMw = tried ? lines.flow_mw : lines.flow_before_mw;
   if (everywhere) scene.labels = "MW sent";
   scene.lines.forEach((line, j) => {
-    if (line.tolled || line.overloaded) line.ratingMw = run.grid.lines.rating_mw[j];
+    if (line.congested || line.overloaded) line.ratingMw = run.grid.lines.rating_mw[j];
     if (everywhere || line.ratingMw)
       Object.assign(line, { mw: flowsMw?.[j], offer: null, trend: 0 });
   });
 }
 
-/** How many beats a phase has: waves of buses, or rounds of haggling. */
+/** How many beats a phase has: waves of buses, or rounds of consensus iteration. */
 export function beatsOf(run, step, phase) {
   const { buses, terms } = step.facts;
   const name = run.scenes[phase];
@@ -81,7 +81,7 @@ export function totalsAt(run, step, phase) {
   return (name) => source[phase === FLOW_PHASE && `trial_${name}` in step ? `trial_${name}` : name];
 }
 
-export const isMended = (step) => Boolean(step.facts.terms?.mended?.[0]);
+export const isModified = (step) => Boolean(step.facts.terms?.mended?.[0]);
 
 const waveCount = (buses) => buses.wave.reduce((most, wave) => Math.max(most, wave), 0) + 1;
 const eased = (share) => share * share * (3 - 2 * share);
@@ -132,7 +132,7 @@ function placeOrders(scene, progress, step, run) {
   scene.labels = "order";
   eachTrade(scene, step, run, (line, k, sign) => {
     glide(line, sign * boughtMw[k], sign * orderMw[k], progress);
-    // A mended trade may be nil or run backward, and its label is that of the arrow.
+    // A modified trade may be nil or run backward, and its label is that of the arrow.
     line.trend = Math.sign(Math.abs(orderMw[k]) - Math.abs(boughtMw[k]));
     line.tone = ["less", "plain", "more"][line.trend + 1];
   });
@@ -183,7 +183,7 @@ function findPrices(scene, progress, step, run) {
   showStandingFlows(scene, terms.rounds ? "plain" : "faint");
   const count = terms.rounds?.[0] ?? 1;
   const done = Math.floor(progress * count);
-  if (terms.rounds) haggle(scene, progress, step, run);
+  if (terms.rounds) exchangeMessages(scene, progress, step, run);
   scene.buses.forEach((bus, i) => {
     if (rounds && done > 0 && bus.price != null)
       bus.price = rounds.price[(done - 1) * scene.buses.length + i];
@@ -192,7 +192,7 @@ function findPrices(scene, progress, step, run) {
 }
 
 /** Messages go both ways on each line. At rest, those that the last round lost stay in view. */
-function haggle(scene, progress, step, run) {
+function exchangeMessages(scene, progress, step, run) {
   const { lost, terms } = step.facts;
   const count = terms.rounds[0];
   const round = Math.min(Math.floor(progress * count) + 1, count);
@@ -261,8 +261,8 @@ function judge(scene, progress, step, run) {
   scene.labels = "offer";
   for (const line of scene.lines) line.mw = null;
   eachTrade(scene, step, run, (line, k, sign) => {
-    // A flow that has just turned round has had no offer yet. A mended one holds for both ways.
-    if (isMended(step) || sign * flowsMw[trades.line[k]] > 0)
+    // A flow that has just turned round has had no offer yet. A modified one holds for both ways.
+    if (isModified(step) || sign * flowsMw[trades.line[k]] > 0)
       line.offer = trades.offer[k] ?? "firm";
   });
 }

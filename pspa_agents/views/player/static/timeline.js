@@ -2,6 +2,8 @@
 
 import { beatsOf } from "./scene.js";
 
+export const framesOf = (steps) => steps.map((step) => [step.step]);
+
 export class Timeline {
   /** Each frame lists a step number for each run. The lab sets `extend`, which fetches more. */
   constructor(runs, frames) {
@@ -31,7 +33,7 @@ export class Timeline {
     return this.runs[k].steps[this.frames[frame][k]];
   }
 
-  /** Whether run `k` trades in this frame. One that has settled waits for the other. */
+  /** Whether run `k` trades in this frame. One that has converged waits for the other. */
   trades(k, frame) {
     return (
       this.stepOf(k, frame).captions.length > 1 &&

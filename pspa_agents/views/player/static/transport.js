@@ -27,6 +27,12 @@ export class Transport {
       { "aria-label": "Pace", onchange: () => (clock.pace = this.pace.value) },
       ...Object.entries(PACE_NAMES).map(([value, name]) => el("option", { value }, name)),
     );
+    // Only the steps of an hour have phases.
+    const phased = clock.timeline.runs[0].kind === "hour";
+    if (!phased) {
+      this.pace.firstChild.remove();
+      clock.pace = "steps";
+    }
     this.node = el(
       "footer",
       { class: "transport" },
@@ -35,13 +41,13 @@ export class Transport {
         { class: "buttons" },
         iconButton("first", "First step", () => clock.seek(0)),
         iconButton("stepBack", "Previous step", () => clock.back(true)),
-        iconButton("back", "Previous phase", () => clock.back(false)),
+        phased && iconButton("back", "Previous phase", () => clock.back(false)),
         this.play,
-        iconButton("on", "Next phase", () => clock.forward(false)),
+        phased && iconButton("on", "Next phase", () => clock.forward(false)),
         iconButton("stepOn", "Next step", () => clock.forward(true)),
         iconButton("last", "Last step", () => clock.finish()),
       ),
-      el("div", { class: "phases" }, ...this.phases),
+      phased && el("div", { class: "phases" }, ...this.phases),
       el(
         "div",
         { class: "scrub" },
@@ -65,8 +71,8 @@ export class Transport {
     clock.seek(clock.frame, phase, true);
   }
 
-  /** What a key does, if anything. */
-  actionFor({ key, shiftKey }) {
+  /** What each key does. */
+  actions({ shiftKey }) {
     const { clock } = this;
     return {
       " ": () => this.toggle(),
@@ -78,7 +84,7 @@ export class Transport {
       ArrowUp: () => clock.back(true),
       Home: () => clock.seek(0),
       End: () => clock.finish(),
-    }[key];
+    };
   }
 
   show(k) {

@@ -1,9 +1,9 @@
 // The panel that explains the selected bus, unit or line.
 
+import { ChartFrame } from "./chart.js";
 import { el } from "./dom.js";
 import { explain } from "./explain.js";
 import { unitChart } from "./own_curve.js";
-import { PriceChart } from "./price_chart.js";
 import { decidedAt, LAST_PHASE } from "./run.js";
 import { suppliesNodes, suppliesOf } from "./supplies.js";
 
@@ -61,7 +61,7 @@ export class Why {
     );
     this.title = el("h2");
     this.actions = el("div", { class: "actions" }); // the lab puts its shocks here
-    this.curve = new PriceChart("own");
+    this.curve = new ChartFrame("own", { keysBelow: true });
     this.supplied = el("div", { class: "supplied" });
     this.body = el("div", { class: "reasons" });
     this.node = el(
