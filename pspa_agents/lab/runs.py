@@ -98,7 +98,7 @@ class LiveDay(LiveRun):
     def __init__(self, case: Scenario, agent: type[BusAgent]) -> None:
         max_steps = min(case.settings.max_steps, limits.MOST_STEPS)
         self.model = DayModel(case, agent, record="full", max_steps=max_steps)
-        self.convex = all(hour.convex for hour in self.model.hours)
+        self.convex = all(hour.convex for hour in self.model.markets)
         self._writer = DayWriter(self.result)
         self._traced = 0  # numbers in the periods' traces
 
@@ -107,7 +107,7 @@ class LiveDay(LiveRun):
 
     def step(self) -> None:
         """Past the lab's limit on traces the day goes on, and its periods keep only totals."""
-        hours = self.model.hours
+        hours = self.model.markets
         for hour in hours:
             limits.bound_rounds(hour)
         self.model.step()
@@ -116,7 +116,7 @@ class LiveDay(LiveRun):
         if self._traced >= limits.MOST_NUMBERS:
             self._traced = 0
             for hour in hours:
-                hour.keep_summaries_only()
+                hour.recorder.keep_summaries_only()
             self.model.warnings.append(
                 f"the lab keeps no equations of the periods after step {self.shown}"
             )

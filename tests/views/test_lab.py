@@ -170,7 +170,7 @@ def test_downloaded_tables_keep_names_as_text(tab):
     assert list(buses.price) == pytest.approx(list(MarketModel(named_grid()).run().buses.price))
 
 
-def test_a_long_chain_haggles_no_more_than_the_lab_s_limit(monkeypatch):
+def test_a_long_chain_iterates_no_more_than_the_lab_s_limit(monkeypatch):
     monkeypatch.setattr(limits, "MOST_CONSENSUS_ROUNDS", 25)
     chain = Scenario(
         buses=[Bus(id=n, load_mw=1) for n in range(15)],

@@ -29,7 +29,7 @@ def command(
     from pspa_agents.lab.choice import under_rule
     from pspa_agents.lab.guard import is_loopback
     from pspa_agents.lab.server import LabServer
-    from pspa_agents.lab.session import check_fits
+    from pspa_agents.lab.limits import check_fits
     from pspa_agents.market.initialisation.setup import prepare
 
     source = Source(case, rule=rule)

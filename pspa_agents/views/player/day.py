@@ -23,7 +23,7 @@ _DIGITS, _TOTAL_DIGITS = 5, 10
 _NOISE = 1e-6
 # What a store's reason counts for, and the least that a step of one period does, in numbers.
 _REASON, _LEAST_STEP = 40, 6000
-_OWN_CURVES = "The curves leave out the premiums of ramps, budgets and stores."
+_OWN_CURVES = "The curves leave out the premiums of ramps, budgets and storage."
 _OWN_GAIN = "This period’s true gain since an earlier step"
 
 
@@ -157,7 +157,7 @@ def hour_data(result: DayResult, period: int, numbers: Sequence[int], most: int)
     steps = steps_data(hour, writer, shown)
     for step in steps:
         if "market" in step:
-            step["market"]["notes"].append(_OWN_CURVES)
+            step["market"]["chart"]["notes"].append(_OWN_CURVES)
         if "captions" in step and (verdict := step["captions"][-1]).formula:
             step["captions"][-1] = verdict._replace(tag=_OWN_GAIN)
     return {"steps": steps, "p_max_mw": writer.facts.fixed()["units"]["p_max_mw"]}

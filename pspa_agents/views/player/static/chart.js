@@ -2,7 +2,7 @@
 // {title, x, y, marks, notes}. An axis is {label, unit, range, whole, names}, and a mark is
 // {kind, label, points, colour, tip}.
 
-import { el, iconButton, Layer, svg, textWidth } from "./dom.js";
+import { el, iconButton, Layer, svg } from "./dom.js";
 import { drawMark, hatchings, markKeys, valueAt } from "./marks.js";
 import { clamp, extent, mix, shortened, ticks } from "./numbers.js";
 import { pixel } from "./shapes.js";
@@ -161,12 +161,11 @@ export class ChartFrame {
       axes.add("text", { class: "end", x: this.left - 5, y: Math.min(y + 3.5, foot + 1) }, text);
     }
     const name = x.unit || x.label.split(" ")[0].toLowerCase();
-    const nameFrom = this.right + 10 - 11 * textWidth(name);
-    axes.add("text", { class: "end unit", x: this.right + 10, y: foot + 14 }, name);
+    axes.add("text", { class: "end unit", x: this.left - 8, y: foot + 14 }, name);
     const fitting = (this.right - this.left) / (x.whole ? 45 : 75);
     const count = x.whole ? Math.min(fitting, x.range[1] - x.range[0]) : fitting;
     for (const { value, text } of ticks(...x.range, count))
-      if (this.x(value) + (LETTER * text.length) / 2 < nameFrom - 2)
+      if (this.x(value) - (LETTER * text.length) / 2 > this.left - 6)
         axes.add("text", { x: this.x(value), y: foot + 14 }, text);
     axes.add("path", { class: "axis", d: across(foot) });
     axes.finish();

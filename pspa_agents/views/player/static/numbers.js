@@ -40,7 +40,7 @@ export function ticks(low, high, count) {
   const found = [];
   for (
     let k = Math.ceil(low / gap - 1e-9);
-    k * gap <= high + gap * 1e-9 && found.length < 20;
+    k * gap <= high + gap * 1e-9 && found.length < 50;
     k++
   ) {
     found.push({ value: k * gap, text: fixed(k * gap, decimalsFor(gap * 1.001, 1)) });
