@@ -160,4 +160,4 @@ def test_the_command_traces_and_draws_a_front(tmp_path):
     words = "sweep dent --rule pool --front conic --points 5 --starts 1 --json --plot"
     done = CliRunner().invoke(app, [*words.split(), str(tmp_path / "dent.svg")])
     assert [row["supported"] for row in json.loads(done.stdout)].count(False) >= 2
-    assert "out of their reach" in (tmp_path / "dent.svg").read_text()
+    assert "non-convex part" in (tmp_path / "dent.svg").read_text()

@@ -44,7 +44,7 @@ def lab_of(day, rule):
 
 
 def test_the_stack_meets_the_load_and_the_losses_at_every_step(traded):
-    day = data_in(day_page(traded, 50_000))["run"]
+    day = data_in(day_page(traded, 100_000))["run"]
     for step in day["steps"]:
         marks = step["picture"]["generation"]["marks"]
         bars = [bar for mark in marks if mark["kind"] == "output" for bar in mark["points"]]

@@ -28,8 +28,8 @@ def command(
     """Open the live lab: build a grid, step its market, shock it and compare rules."""
     from pspa_agents.lab.choice import under_rule
     from pspa_agents.lab.guard import is_loopback
-    from pspa_agents.lab.server import LabServer
     from pspa_agents.lab.limits import check_fits
+    from pspa_agents.lab.server import LabServer
     from pspa_agents.market.initialisation.setup import prepare
 
     source = Source(case, rule=rule)

@@ -26,7 +26,7 @@ _DISTANCE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256
 _MOMENTS = {
     "first_moved": ("first moved", "o"),
     "halfway": ("halfway", "^"),
-    "settled": ("converged", "s"),
+    "settled": ("settled", "s"),
     "first_haggled": ("moved by consensus iteration", "x"),
 }
 
