@@ -14,10 +14,12 @@ class Fault:
     file: str = ""
     place: str = ""
     hint: str = ""
+    example: str = ""  # whole lines to paste into a file
 
     def __str__(self) -> str:
         text = ": ".join(part for part in (self.file, self.place, self.cause) if part)
-        return f"{text} ({self.hint})" if self.hint else text
+        text = f"{text} ({self.hint})" if self.hint else text
+        return f"{text}\n{self.example}" if self.example else text
 
 
 class InputError(ValueError):

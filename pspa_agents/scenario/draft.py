@@ -1,13 +1,13 @@
 """What a reader found, and where. Every format becomes a Scenario by way of a Draft."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
-from pspa_agents.errors import Fault, suggest
+from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.grid.elements import Bus, Demand, Finite, Line, Losses, Record, Store, Unit
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.checks import find_flaws
@@ -18,6 +18,7 @@ from pspa_agents.scenario.limits import MAX_FAULTS, check_rows
 from pspa_agents.scenario.scenario import Profiles, Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.scenario.versions import FORMAT_1
+from pspa_agents.scenario.window import WHOLE, Window
 from pspa_agents.scenario.wording import SINGULAR, raise_any, show
 
 TABLES: dict[str, type[Record]] = {
@@ -80,6 +81,21 @@ class Row:
     def where(self, key: str) -> tuple[str, str]:
         return (self.elsewhere or {}).get(key, (self.file, self.place))
 
+    def update(self, change: "Row") -> None:
+        """Take on the other row's keys, each with its own place."""
+        self.values.update(change.values)
+        places = {key: change.where(key) for key in ("", *change.values)}
+        self.elsewhere = {**(self.elsewhere or {}), **places}
+        self.reported += change.reported
+
+
+class Series(NamedTuple):
+    """The profiles from one place, as a tuple for each name, and what their time stamps say."""
+
+    row: Row
+    period_h: float | None = None
+    start_s: float | None = None
+
 
 @dataclass
 class Draft:
@@ -89,7 +105,12 @@ class Draft:
     tables: dict[str, list[Row]] = field(default_factory=lambda: {name: [] for name in TABLES})
     losses: Row | None = None
     lesson: Row | None = None
-    profiles: Row | None = None  # a tuple for each name
+    # Profiles are read last, when all their names and the window are known. Later ones win.
+    series: list[Row | Callable[["Draft", Window], Series]] = field(default_factory=list)
+    profiles: Row | None = None  # what the series come to
+    has_network: bool = False  # whether it builds on another scenario
+    misfits: set[tuple[str, str]] = field(default_factory=set)  # files and tabs with bad columns
+    example: str = ""  # a mapping of their columns
     stated: set[tuple[str, str]] = field(default_factory=set)  # table and key, if in our own words
     faults: list[Fault] = field(default_factory=list)
     cost_faults: list[Fault] = field(default_factory=list)
@@ -109,13 +130,30 @@ class _Plate(Record):
     load_profile: str | None = None
 
 
-def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scenario:
+def with_example(error: InputError, mapping: str) -> InputError:
+    """The error, with a mapping of columns after its last fault."""
+    *others, last = error.faults
+    lead = "To read the tables as they are, paste this into a TOML scenario in their folder:"
+    return InputError(*others, replace(last, example=mapping and f"{lead}\n{mapping}".rstrip()))
+
+
+def build(
+    draft: Draft, *, flow: str | None = None, costs: bool = True, window: Window = WHOLE
+) -> Scenario:
     """The checked scenario, or an InputError with all the faults.
 
     `flow` replaces the file's setting. With `costs` off, a fault in them only draws a note.
     """
+    try:
+        return _build(draft, flow, costs, window)
+    except InputError as error:
+        raise with_example(error, draft.example) from None
+
+
+def _build(draft: Draft, flow: str | None, costs: bool, window: Window) -> Scenario:
     for table, rows in draft.tables.items():
         check_rows(table, len(rows), draft.source)
+    _gather_profiles(draft, window)
     _lay_plate(draft)
     _drop_repeated_points(draft)
     settings = _record(Settings, draft.settings, draft, "settings")
@@ -140,6 +178,41 @@ def build(draft: Draft, *, flow: str | None = None, costs: bool = True) -> Scena
     profiles = Profiles({name: tuple(map(float, v)) for name, v in scenario.profiles.items()})
     found = {"notes": tuple(draft.notes), "inferred": _inferred(scenario, draft)}
     return scenario.model_copy(update={"profiles": profiles, **found})
+
+
+def _gather_profiles(draft: Draft, window: Window) -> None:
+    """A window cuts the files. It cuts lists in the scenario itself only if there are no files."""
+    has_files = any(map(callable, draft.series))
+    found: dict[str, Series] = {}
+    for source in draft.series:
+        series = source(draft, window) if callable(source) else Series(source)
+        found |= dict.fromkeys(series.row.values, series)
+        draft.profiles = draft.profiles or Row({}, series.row.file, series.row.place)
+        draft.profiles.update(series.row)
+    if not (has_files or window.is_whole):
+        values = draft.profiles.values if draft.profiles else {}
+        part = window.of_lists(max(map(len, values.values()), default=0), draft.source)
+        values.update({name: factors[part] for name, factors in values.items()})
+    timed = {name: series for name, series in found.items() if series.period_h}
+    if not timed:
+        return
+    (first_name, first), *_ = timed.items()
+    for name, series in {
+        series.row.file: (name, series) for name, series in timed.items()
+    }.values():
+        both = f"the profiles {show(name)} and {show(first_name)}"
+        if series.period_h != first.period_h:
+            cause = f"{both} have periods of {series.period_h:.4g} h and {first.period_h:.4g} h"
+            draft.add_fault(Fault(cause, *series.row.where(""), "give them the same periods"))
+        elif None not in (series.start_s, first.start_s) and series.start_s != first.start_s:
+            draft.notes.append(f"{both} begin at different times, and are matched row by row")
+    apart = f"profiles: the rows are {first.period_h:.4g} h apart"
+    if (stated := draft.header.values.get("period_h")) is None:
+        draft.header.update(Row({"period_h": first.period_h}, first.row.file, first.row.place))
+        draft.notes += [f"{apart}, so that is period_h"] * (first.period_h != 1)
+    elif isinstance(stated, int | float) and abs(stated / (first.period_h or 1) - 1) > 0.01:
+        hint = "leave period_h out if that is not meant"
+        draft.notes.append(f"{apart}, but each counts as period_h = {stated:g}; {hint}")
 
 
 def _lay_plate(draft: Draft) -> None:

@@ -1,5 +1,6 @@
 """One way in for every format."""
 
+import datetime
 import os
 import re
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from pspa_agents.scenario.formats.toml import OpenNetwork, read_toml
 from pspa_agents.scenario.limits import check_nesting, check_size
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.text import decode, read_bytes
+from pspa_agents.scenario.window import read_window
 
 # A wheel holds the repository's scenarios/ folder inside the package.
 _IN_WHEEL = Path(__file__).with_name("bundled")
@@ -29,15 +31,41 @@ def bundled_names() -> list[str]:
 
 
 def load_scenario(
-    case: str | os.PathLike[str] | Mapping[str, Any], *, flow: str | None = None, costs: bool = True
+    case: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    flow: str | None = None,
+    costs: bool = True,
+    start: str | datetime.date | int | None = None,
+    periods: int | None = None,
 ) -> Scenario:
-    """Read and check a bundled scenario, a file, a folder of CSV files, a pandapower network or
-    a PYPOWER-style dict. Raises an InputError that lists every fault.
+    """Read a scenario in any format, and check it.
 
-    `flow` replaces the file's flow model. With `costs=False`, which is enough for a load flow,
-    costs that have a fault are left out with a note.
+    Parameters
+    ----------
+    case
+        The name of a bundled scenario, the path of a file or of a folder of CSV files, a
+        pandapower or PyPSA network, or a PYPOWER-style dict.
+    flow
+        The grid model, in place of the scenario's own: "ac", "dc" or "copper".
+    costs
+        If false, costs that have a fault are left out with a note. A load flow needs none.
+    start
+        Where the day begins in its time series: a date such as "2025-06-02", a date and a time,
+        or the number of a period, counted from 1. It replaces the scenario's `from`.
+    periods
+        The number of periods to take. By default a date takes one day.
+
+    Returns
+    -------
+    Scenario
+        Its `notes` say what the reader assumed or left out.
+
+    Raises
+    ------
+    InputError
+        With every fault that was found, each with its file and its place.
     """
-    return build(_read(case), flow=flow, costs=costs)
+    return build(_read(case), flow=flow, costs=costs, window=read_window(start, periods))
 
 
 def _read(case: str | os.PathLike[str] | Mapping[str, Any]) -> Draft:
@@ -70,7 +98,7 @@ def load_upload(filename: str, data: bytes) -> Scenario:
 
 
 def _read_bundled(name: str) -> Draft:
-    text = (_BUNDLED / f"{name}.toml").read_text(encoding="utf-8")
+    text = read_bytes(_BUNDLED / f"{name}.toml").decode()
     draft = read_toml(text, name, lambda network, _: _read_bundled(network))
     draft.notes.clear()  # what one of ours adds to another is no news to its user
     return draft
@@ -136,7 +164,7 @@ def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draf
     elif suffix == ".m":
         draft = read_m(text, file, partial(_case_beside, Path(file)) if open_network else None)
     else:
-        beside = partial(_profiles_beside, Path(file)) if open_network else None
+        beside = partial(_file_beside, Path(file)) if open_network else None
         draft = read_toml(text, file, open_network, beside)
     draft.notes += notes
     return draft
@@ -150,14 +178,12 @@ def _case_beside(path: Path, name: str) -> tuple[str, str] | None:
     return (decode(read_bytes(other), str(other))[0], str(other)) if other.is_file() else None
 
 
-def _profiles_beside(path: Path, name: str, place: str, draft: Draft) -> None:
-    from pspa_agents.scenario.formats.sheets.csv_folder import read_profile_file
-
+def _file_beside(path: Path, name: str, place: str) -> tuple[bytes, str]:
     target = path.parent / name.replace("\\", "/")
     if not os.path.isfile(target):
-        hint = "name a CSV file; a relative path starts at this file's folder"
-        raise InputError(Fault(f"the profiles {target} do not exist", str(path), place, hint))
-    read_profile_file(read_bytes(target), str(target), draft)
+        hint = "name a CSV file or a workbook; a relative path starts at this file's folder"
+        raise InputError(Fault(f"the file {target} does not exist", str(path), place, hint))
+    return read_bytes(target), str(target)
 
 
 def _named(draft: Draft, name: str) -> Draft:

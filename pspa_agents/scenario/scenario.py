@@ -57,9 +57,6 @@ class Scenario(Record):
     # Set by the reader, and not written back.
     source: str = key("Source", "The file that was read, for messages.", "")
     notes: tuple[str, ...] = key("Notes", "What the reader assumed, moved or ignored.", ())
-    files: tuple[str, ...] = key(
-        "Files", "The full path of every file that the reader opened.", (), exclude=True
-    )
     # A table, a key and its column, where a reader worked it out from another program's format.
     inferred: tuple[tuple[str, str, tuple[Any, ...]], ...] = Field((), exclude=True)
 

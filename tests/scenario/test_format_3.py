@@ -51,7 +51,7 @@ def test_a_new_key_needs_version_3_and_survives_every_format(change, tmp_path):
     assert (lowest_version(DAY), lowest_version(day)) == (2, 3)
     for name in ("day.toml", "day.xlsx", "folder"):
         assert save_scenario(day, tmp_path / name) == []
-        assert load_scenario(tmp_path / name).changed(source=None, notes=None, files=None) == day
+        assert load_scenario(tmp_path / name).changed(source=None, notes=None) == day
 
 
 @pytest.mark.parametrize("kind", [Scenario, Settings, Losses, Lesson, *TABLES.values()])

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import tomli_w
@@ -19,16 +20,10 @@ from pspa_agents.scenario.versions import lowest_version, stated_settings
 from pspa_agents.scenario.wording import SINGULAR, TABLE_OF, TWINS, show
 
 _HEADER = (*HEADER_KEYS, "load_mw", "load_profile")
-_TOP_KEYS = (
-    "format_version",
-    "network",
-    *_HEADER,
-    "settings",
-    *TABLES,
-    "losses",
-    "profiles",
-    "lesson",
-)
+_TOP_KEYS = ("format_version", "network", *_HEADER, "settings", *TABLES, "losses", "profiles")
+_TOP_KEYS += ("lesson", "tables")
+# The tables that may stand in other files, in the order in which they are read.
+_LINKED = (*TABLES, "loads", "profiles")
 _INLINE = ("buses", "lines")
 _SYNTAX_HINTS = {
     # In Japanese and Chinese code pages, a letter's second byte can read as a backslash.
@@ -45,8 +40,8 @@ _SYNTAX_HINTS = {
 
 # Takes the value of `network` and its place.
 OpenNetwork = Callable[[str, str], Draft]
-# Takes the value of `profiles` and its place, and reads that file into the draft.
-OpenProfiles = Callable[[str, str, Draft], None]
+# Takes a path as the scenario gives it, and its place. Gives the contents and the full path.
+OpenFile = Callable[[str, str], tuple[bytes, str]]
 
 
 def scenario_from_toml(text: str, source: str) -> Scenario:
@@ -59,62 +54,138 @@ def read_toml(
     text: str,
     file: str,
     open_network: OpenNetwork | None = None,
-    open_profiles: OpenProfiles | None = None,
+    open_file: OpenFile | None = None,
 ) -> Draft:
     sections = outline(text, file)
     top = _row(_parse(text, file), file, sections[""], 0)
     check_version(top.values.get("format_version", FORMAT_VERSION), *top.where("format_version"))
     draft = _network(top, open_network) if "network" in top.values else Draft(file)
     draft.source = file
+    if "tables" in top.values:
+        _read_tables(top, sections, open_file, draft)
     for key, value in top.values.items():
         if key in TABLES:
-            rows = _rows(draft, top, key, sections[key])
-            draft.stated |= {(key, name) for row in rows for name in row.values}
-            if key != "events" and draft.tables[key]:
-                _amend(draft, key, rows)
-            else:
-                draft.tables[key] += _numbered(rows) if key in NUMBERED else rows
+            _merge(draft, key, _rows(draft, top, key, sections[key]))
         elif key in ("settings", "losses", "lesson") and not isinstance(value, dict):
             draft.add_fault(Fault(f"{key} must be a table", *top.where(key), f"write [{key}]"))
         elif key == "settings":
-            _update(draft.settings, _row(value, file, sections[key], 0))
+            draft.settings.update(_row(value, file, sections[key], 0))
         elif key in ("losses", "lesson"):
             setattr(draft, key, _row(value, file, sections[key], 0))
         elif key in _HEADER:
-            _update(draft.header, Row({key: value}, *top.where(key)))
+            draft.header.update(Row({key: value}, *top.where(key)))
         elif key not in _TOP_KEYS:
             draft.add_fault(Fault(f"unknown key {show(key)}", *top.where(key), _top_hint(key)))
     if "profiles" in top.values:
-        _read_profiles(top, sections["profiles"], open_profiles, draft)
+        _read_profiles(top, sections["profiles"], open_file, draft)
     return draft
 
 
 def _read_profiles(
-    top: Row, sections: list[Section], open_profiles: OpenProfiles | None, draft: Draft
+    top: Row, sections: list[Section], open_file: OpenFile | None, draft: Draft
 ) -> None:
     """They are added to the network's own, and replace those of the same name."""
     value, (file, place) = top.values["profiles"], top.where("profiles")
-    inherited = draft.profiles
-    if isinstance(value, dict):
-        draft.profiles = row = _row(value, file, sections, 0)
-        row.place = row.place or place
-        for name in [name for name, values in row.values.items() if not isinstance(values, tuple)]:
-            hint = "write a list of numbers; any other key goes above the first [heading]"
-            cause = f"the profile {show(name)} is not a list"
-            raise InputError(*draft.faults, Fault(cause, *row.where(name), hint))
-    elif not isinstance(value, str) or not value:
+    if isinstance(value, str) and value:
+        _read_linked("profiles", Row({"file": value}, file, place), open_file, draft)
+        return
+    entries = value if isinstance(value, tuple) else (value,)
+    if not entries or not all(isinstance(entry, dict) for entry in entries):
         cause = "profiles must be a table, or the name of a CSV file in quotes"
         raise InputError(*draft.faults, Fault(cause, file, place, "write [profiles]"))
-    elif open_profiles is None:
-        hint = "make one complete file with `pspa convert`"
+    for index, entry in enumerate(entries):
+        row = _row(entry, file, sections, index)
+        row.place = row.place or place
+        if isinstance(entry.get("file"), str):
+            _read_linked("profiles", row, open_file, draft)
+            continue
+        for name in [name for name, values in row.values.items() if not isinstance(values, tuple)]:
+            hint = "write a list of numbers; any other key goes above the first [heading]"
+            if name in ("from", "periods", "sheet", "columns"):
+                hint = 'to read a file, add file = "…"'
+            cause = f"the profile {show(name)} is not a list"
+            raise InputError(*draft.faults, Fault(cause, *row.where(name), hint))
+        draft.series.append(row)
+
+
+def _read_tables(
+    top: Row, sections: dict[str, list[Section]], open_file: OpenFile | None, draft: Draft
+) -> None:
+    """The tables that stand in other files. Loads come after the buses that they go to."""
+    tables, (file, place) = top.values["tables"], top.where("tables")
+    if not isinstance(tables, dict):
+        raise InputError(Fault("tables must be a table", file, place, "write [tables.units]"))
+    for table in map(str, tables.keys() - set(_LINKED)):
+        hint = suggest(TABLE_OF.get(table, table).replace("generators", "units"), _LINKED)
+        raise InputError(Fault(f"unknown table {show(table)}", file, place, hint))
+    for table in filter(tables.__contains__, _LINKED):
+        entries = tables[table] if isinstance(tables[table], list) else [tables[table]]
+        for index, entry in enumerate(entries):
+            if not isinstance(entry, dict):
+                entry = {"file": entry}
+            row = _row(entry, file, sections[f"tables.{table}"], index)
+            row.place = row.place or place
+            if table == "loads":
+                _add_inline_or_implied_buses(top, sections, draft)
+            _read_linked(table, row, open_file, draft)
+    _add_inline_or_implied_buses(top, sections, draft)
+
+
+def _add_inline_or_implied_buses(
+    top: Row, sections: dict[str, list[Section]], draft: Draft
+) -> None:
+    """Where no file lists the buses, they are the ends of the lines and those stated here."""
+    if draft.tables["buses"]:
+        return
+    lines = [
+        *draft.tables["lines"],
+        *(_rows(draft, top, "lines", sections["lines"]) if "lines" in top.values else ()),
+    ]
+    ends = [row.values.get(end) for row in lines for end in ("from_bus", "to_bus")]
+    if ids := {end for end in ends if type(end) in (int, str)}:
+        ordered = sorted(ids, key=lambda id: (isinstance(id, str), id))
+        draft.tables["buses"] = [Row({"id": id}, *top.where("tables")) for id in ordered]
+        if "buses" not in top.values:
+            draft.notes.append(
+                f"no table lists the buses, so they are the {len(ids)} ends of the lines"
+            )
+    elif "buses" in top.values:
+        _merge(draft, "buses", _rows(draft, top, "buses", sections["buses"]))
+
+
+def _read_linked(table: str, row: Row, open_file: OpenFile | None, draft: Draft) -> None:
+    # Spreadsheets are slow to import, and most scenarios need none.
+    from pspa_agents.scenario.formats.sheets import linked, mapping
+
+    reference = mapping.read_reference(table, row)
+    if open_file is None:
+        cause = f"cannot take its {table} from another file here"
         raise InputError(
-            Fault("cannot take its profiles from another file here", file, place, hint)
+            Fault(cause, *reference.where, "make one complete file with `pspa convert`")
         )
+    contents = open_file(reference.file, reference.where[1])
+    if table == "profiles":
+        draft.series.append(partial(linked.read_linked_profiles, reference, contents))
+        return
+    rows, has_ids = linked.read_linked_rows(reference, contents, draft)
+    fill = {key: _frozen(value) for key, value in reference.fill.items()}
+    for number, added in enumerate(rows, start=len(draft.tables.get(table, ())) + 1):
+        added.update(
+            Row({k: v for k, v in fill.items() if k not in added.values}, *row.where("fill"))
+        )
+        added.elsewhere = {key: at for key, at in (added.elsewhere or {}).items() if key}
+        if not has_ids and table in NUMBERED:
+            added.values["id"] = number
+    if rows:
+        _merge(draft, table, rows)
+
+
+def _merge(draft: Draft, table: str, rows: list[Row]) -> None:
+    draft.stated |= {(table, name) for row in rows for name in row.values}
+    if table != "events" and draft.tables[table]:
+        _amend(draft, table, rows)
     else:
-        open_profiles(value, place, draft)
-    if inherited and draft.profiles:
-        _update(inherited, draft.profiles)
-        draft.profiles = inherited
+        draft.tables[table] += _numbered(rows) if table in NUMBERED else rows
 
 
 def _top_hint(key: str) -> str:
@@ -154,6 +225,7 @@ def _network(top: Row, open_network: OpenNetwork | None) -> Draft:
         cause = f"base_mva differs from the network's {base_mva}, on which its impedances rest"
         draft.add_fault(Fault(cause, *top.where("base_mva"), "leave it out"))
     draft.header.values.pop("name", None)
+    draft.has_network = True
     draft.lesson = None  # It was written for the network as it stood.
     return draft
 
@@ -199,25 +271,19 @@ def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
     added = []
     for change in changes:
         if "id" not in change.values:
-            hint = f"say which {SINGULAR[table]} of the network this is, or give a new id"
+            hint = f"say which {SINGULAR[table]} this is, or give a new id"
             draft.add_fault(fault_at(change, table, "id", "id is missing", hint))
         # Taken out once changed, so that a second change is reported as a duplicate.
         elif row := rows.pop(str(change.values["id"]), None):
             for key in change.values.keys() & TWINS.keys():
                 row.values.pop(TWINS[key], None)
             del change.values["id"]
-            _update(row, change)
+            row.update(change)
         else:
             draft.tables[table].append(change)
             added.append(change.values["id"])
-    if added:
+    if added and draft.has_network:
         draft.notes.append(f"{SINGULAR[table]} {name_some(added)}: added to the network")
-
-
-def _update(row: Row, change: Row) -> None:
-    row.values.update(change.values)
-    places = {key: change.where(key) for key in ("", *change.values)}
-    row.elsewhere = {**(row.elsewhere or {}), **places}
 
 
 def scenario_to_toml(scenario: Scenario) -> str:

@@ -26,7 +26,7 @@ _STRINGS = (
 )
 _STRING_OR_COMMENT = re.compile("|".join((*_STRINGS, r"#[^\n]*+")), re.DOTALL)
 _DOTTED_KEY = re.compile(r"\.(?:[\w \t-]*+\.)++")
-_HEADING = re.compile(r"[ \t]*+(\[\[?)[ \t]*+([\w-]*+)")
+_HEADING = re.compile(r"[ \t]*+(\[\[?)[ \t]*+([\w-]*+)([\w.-]*+)")
 _KEY = re.compile(r"[ \t]*+([\w-]++)[ \t]*+=")
 _BRACKET_OR_END = re.compile(r"[\[\]{}\n]")
 # A curve that is only a little too long is left to the checks, which say more.
@@ -52,7 +52,7 @@ def outline(text: str, file: str) -> dict[str, list[Section]]:
         place = f"line {number}"
         if not commas and (heading := _HEADING.match(line)):
             table = heading[2] or "?"
-            sections[table].append(section := Section(number))
+            sections[table + heading[3]].append(section := Section(number))
             sections[""][0].key_lines.setdefault(table, number)
         elif not commas and (assignment := _KEY.match(line)):
             table = table if section.line else assignment[1]

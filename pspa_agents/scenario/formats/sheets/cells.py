@@ -37,6 +37,10 @@ class BadCell(Exception):
         self.hint = hint
 
 
+class Share(float):
+    """A workbook's cell in a percentage format, which holds 0.85 where it shows 85%."""
+
+
 @dataclass(frozen=True)
 class Numbers:
     """Reads numbers, knowing which decimal marks ("." or ",") their table uses."""

@@ -5,19 +5,18 @@ import io
 import math
 import os
 import re
-from collections.abc import Callable, Collection
-from contextlib import ExitStack
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path, PurePosixPath
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.files import atomic_path, guard_text
+from pspa_agents.files import atomic_folder, check_target, guard_text
 from pspa_agents.scenario.draft import Draft
 from pspa_agents.scenario.formats.sheets import columns, headings
 from pspa_agents.scenario.formats.sheets.archive import open_archive, unpack
-from pspa_agents.scenario.formats.sheets.book import choose_sheets, read_sheets
-from pspa_agents.scenario.formats.sheets.profiles import read_profiles
+from pspa_agents.scenario.formats.sheets.mapping import count_mapped
 from pspa_agents.scenario.formats.sheets.settings import is_total_load
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
+from pspa_agents.scenario.formats.sheets.workbook import read_sheets, read_workbook
 from pspa_agents.scenario.limits import (
     MAX_COLUMNS,
     MAX_TITLE_ROWS,
@@ -29,12 +28,12 @@ from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.text import decode, read_bytes
 
 _DELIMITERS = ",;\t|"
+# Above its heading, renewables.ninja writes lines of free text and of JSON, each after a #.
+_REMARKS = re.compile(r'(?:"?# (?:\{|(?i:renewables|units:))[^\n]*\n)+')
 
 
 def read_folder(folder: Path) -> Draft:
-    draft = Draft(str(folder))
-    sheets = _sheets(_csv_names(folder), lambda name: read_bytes(folder / name), draft)
-    return read_sheets(sheets, draft)
+    return _read_files(_csv_names(folder), lambda name: read_bytes(folder / name), str(folder))
 
 
 def read_csv(data: bytes, file: str) -> Draft:
@@ -50,16 +49,15 @@ def read_csv(data: bytes, file: str) -> Draft:
     return read_sheets([units], Draft(file, notes=notes))
 
 
-def read_profile_file(data: bytes, file: str, draft: Draft) -> None:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(Fault("is a workbook or an archive", file, hint="save the sheet as CSV"))
+def read_sheet(
+    table: str, data: bytes, file: str, draft: Draft, mapping: Mapping[str, str] | None = None
+) -> Sheet:
     text, notes = decode(data, file)
-    draft.notes += notes
-    read_profiles(_parse("profiles", text, file), draft)
+    draft.notes += [note for note in notes if note not in draft.notes]
+    return _parse(table, text, file, mapping)
 
 
 def read_zip(data: bytes, file: str) -> Draft:
-    draft = Draft(file)
     with open_archive(data, file, "zip the folder of CSV files again") as archive:
         paths = [path for path in archive.namelist() if _is_csv(PurePosixPath(path).name)]
         members = {PurePosixPath(path).name: path for path in paths}
@@ -70,8 +68,7 @@ def read_zip(data: bytes, file: str) -> Draft:
             check_size(archive.getinfo(members[name]).file_size, f"{file}/{name}")
             return unpack(archive, members[name])
 
-        sheets = _sheets(members, read, draft)
-    return read_sheets(sheets, draft)
+        return _read_files(members, read, file)
 
 
 def _is_csv(name: str) -> bool:
@@ -86,14 +83,13 @@ def _csv_names(folder: Path) -> list[str]:
         raise InputError(Fault(f"cannot be read: {error.strerror}", str(folder))) from None
 
 
-def _sheets(names: Collection[str], read: Callable[[str], bytes], draft: Draft) -> list[Sheet]:
-    sheets = []
-    for table, name in choose_sheets(names, draft).items():
-        file = str(Path(draft.source, name))
-        text, notes = decode(read(name), file)
-        draft.notes += notes
-        sheets.append(_parse(table, text, file))
-    return sheets
+def _read_files(names: Collection[str], read: Callable[[str], bytes], source: str) -> Draft:
+    draft = Draft(source)
+
+    def sheet(table: str, name: str) -> Sheet:
+        return read_sheet(table, read(name), str(Path(source, name)), draft)
+
+    return read_workbook(names, sheet, draft)
 
 
 def stated_delimiter(text: str) -> tuple[str, str]:
@@ -110,9 +106,11 @@ def check_counts(text: str, delimiter: str, file: str) -> None:
             check_columns(n_cells, file, f"row {text.count(chr(10), 0, line.start()) + 1}")
 
 
-def _parse(table: str, text: str, file: str) -> Sheet:
+def _parse(table: str, text: str, file: str, mapping: Mapping[str, str] | None = None) -> Sheet:
     stated, text = stated_delimiter(text)
-    delimiter = stated or _delimiter(table, text)
+    if table == "profiles" and (remarks := _REMARKS.match(text)):
+        text = "\n" * remarks[0].count("\n") + text[remarks.end() :]
+    delimiter = stated or _delimiter(table, text, mapping)
     check_counts(text, delimiter, file)
     sheet = Sheet(table, file, delimiter=delimiter)
     # Blanks after a closing quote are harmless, but the strict reader refuses them.
@@ -127,20 +125,24 @@ def _parse(table: str, text: str, file: str) -> Sheet:
     return sheet
 
 
-def _delimiter(table: str, text: str) -> str:
+def _delimiter(table: str, text: str, mapping: Mapping[str, str] | None) -> str:
     """The one that splits some line into the most column names."""
     head = text[:100_000]
     lines = [line for line in head.split("\n") if line.strip(_DELIMITERS + " ")][:MAX_TITLE_ROWS]
 
-    if table == "profiles":  # whose headings are the user's own
+    if table == "profiles" and not mapping:  # whose headings are the user's own
         # A comma in the figures alone is a decimal mark.
-        worded = [line for line in lines if re.search(r"[^\W\d_eE]", line)]
+        worded = [line for line in lines if re.search(r"[^\W\d_eE]", line)] or lines[:1]
         counts = {d: sum(d in line for line in lines) for d in ";\t|,"}
         common = (d for d, count in counts.items() if count >= 0.6 * max(counts.values()) > 0)
         return next((d for d in common if any(d in line for line in worded)), ";")
 
     def merit(delimiter: str) -> tuple[int, int]:
-        counts = (headings.count_known(table, line.split(delimiter)) for line in lines)
+        rows = ([cell.strip('" ') for cell in line.split(delimiter)] for line in lines)
+        counts = (
+            count_mapped(row, mapping) if mapping else headings.count_known(table, row)
+            for row in rows
+        )
         return max(counts, default=0), sum(delimiter in line for line in lines)
 
     return max(_DELIMITERS, key=merit)
@@ -153,13 +155,15 @@ def write_folder(scenario: Scenario, folder: Path, *, overwrite: bool) -> None:
     present = _csv_names(folder) if os.path.isdir(folder) else []
     names = {headings.OWN_SHEET_NAMES.get(headings.plain(name[:-4])): name for name in present}
     sheets = {*columns.needed_sheets(scenario), *(headings.sheet_named(n[:-4]) for n in present)}
-    # No file moves into place before all are written.
-    with ExitStack() as stack:
-        for sheet in filter(sheets.__contains__, columns.SHEETS):
-            path = folder / names.get(sheet, f"{sheet}.csv")
-            scratch = stack.enter_context(atomic_path(path, overwrite=overwrite))
+    files = {s: names.get(s, f"{s}.csv") for s in columns.SHEETS if s in sheets}
+    for name in files.values():
+        check_target(folder / name, overwrite=overwrite)
+    with atomic_folder(folder) as scratch:
+        for sheet, name in files.items():
             # Without the byte-order mark, Excel garbles accents.
-            with scratch.open("w", encoding="utf-8-sig", errors="replace", newline="") as stream:
+            with (scratch / name).open(
+                "w", encoding="utf-8-sig", errors="replace", newline=""
+            ) as stream:
                 rows = columns.sheet_rows(scenario, sheet)
                 csv.writer(stream).writerows(map(_spelt, row) for row in rows)
 

@@ -3,6 +3,7 @@
 import difflib
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
@@ -93,7 +94,7 @@ _COLUMNS = {
         **_STATUS,
     },
     "demands": {
-        "id": f"buyer{_NUMBER}?|{_NUMBER}",
+        "id": f"buyer{_NUMBER}?|(load|demand)?{_NUMBER}",
         "bus": _BUS,
         "p_max_mw": "(pd?max|quantity)(mw)?|max(imum)?mw",
         "value_1": f"(value|price|bid){_PER_MWH}",
@@ -119,6 +120,7 @@ _COLUMNS = {
     "loads": {
         "name": f"(load)?({_NUMBER}|name)",
         "bus": _BUS,
+        "load_profile": "loadprofile",
         "load_mw": _LOAD["load_mw"] + "|(p|power)(mw)?|mw",
         "load_mvar": _LOAD["load_mvar"] + "|q(mvar)?|mvar",
     },
@@ -141,8 +143,8 @@ def plain(text: object) -> str:
 
 
 def squeezed(text: object) -> str:
-    """ "P max (MW)" as pmaxmw. A percent sign is a unit too, and stays."""
-    return plain(text).replace("_", "") + "%" * ("%" in str(text))
+    """ "P max (MW)" as pmaxmw. A percent sign is a unit too, and stays. "Load #" is no load."""
+    return plain(re.sub(r"(?<=.)#$", " no", str(text))).replace("_", "") + "%" * ("%" in str(text))
 
 
 def matches(pattern: str, text: object) -> bool:
@@ -170,6 +172,10 @@ def _column_named(sheet: str, heading: str) -> str | None:
         return found and ("b00_mw" if found[1] else "b0" if found[2] else f"b_{found[3]}")
     patterns = _COLUMNS.get(sheet, {}).items()
     return next((key for key, pattern in patterns if word and re.fullmatch(pattern, word)), None)
+
+
+def own_columns(table: str) -> Collection[str]:
+    return _OWN.get(table) or _COLUMNS[table].keys()
 
 
 def count_known(sheet: str, cells: list[Any]) -> int:

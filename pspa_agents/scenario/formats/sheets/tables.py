@@ -22,17 +22,24 @@ _BUS_KINDS = {
 }
 
 
-def read_table(sheet: Sheet, draft: Draft, *, placed: bool) -> list[Row]:
-    """Without `placed` there are no buses, and so no need of a column for them."""
+def read_table(
+    sheet: Sheet, draft: Draft, *, placed: bool = True, complete: bool = True
+) -> list[Row]:
+    """Without `placed` there are no buses, and so no need of a column for them.
+
+    A table that is not `complete` may get further keys from elsewhere.
+    """
     names = read_heading(sheet, draft)
     named = sheet.name == "buses" and "id" not in names and "name" in names
     if named:
         names[names.index("name")] = "id"
     optional = ["id"] * (sheet.name in NUMBERED) + ["bus"] * (not placed)
     required = [key for key, info in TABLES[sheet.name].model_fields.items() if info.is_required()]
-    absent = report_absent(
-        sheet, [key for key in required if key not in (*names, *optional)], draft
-    )
+    absent = tuple(key for key in required if key not in (*names, *optional))
+    if complete or (sheet.file, sheet.tab) in draft.misfits:
+        report_absent(sheet, absent, draft)
+    else:
+        absent = ()
     rows = read_rows(sheet, names, draft)
     for row in rows:
         row.reported += absent
@@ -40,18 +47,27 @@ def read_table(sheet: Sheet, draft: Draft, *, placed: bool) -> list[Row]:
     return rows
 
 
-def add_loads(sheet: Sheet, draft: Draft) -> None:
+def add_loads(sheet: Sheet, draft: Draft, fill: Mapping[str, Any] | None = None) -> None:
     """Loads that have a sheet of their own go to their buses."""
     names, numbers = read_heading(sheet, draft), sheet.numbers
-    parsers: dict[str, Parser] = {"name": str, "bus": numbers.id}
+    parsers: dict[str, Parser] = {"name": str, "bus": numbers.id, "load_profile": str}
     parsers |= dict.fromkeys(("load_mw", "load_mvar"), numbers)
     buses = {row.values.get("id"): row.values for row in draft.tables["buses"]}
     rows = list(read_cells(sheet, names, parsers, draft))
     _refuse_totals("loads", rows, draft)
+    if report_absent(sheet, [key for key in ("bus", "load_mw") if key not in names], draft):
+        return
+    followed: dict[Any, Any] = {}
     for row in rows:
+        row.values = {**(fill or {}), **row.values}
         if (at := row.values.get("bus")) is not None and at in buses:
             for key in ("load_mw", "load_mvar"):
                 buses[at][key] = buses[at].get(key, 0.0) + row.values.get(key, 0.0)
+            if (profile := row.values.get("load_profile")) != followed.setdefault(at, profile):
+                cause = f"the loads of bus {at} follow different profiles"
+                draft.add_fault(Fault(cause, row.file, row.place, "a bus has one load_profile"))
+            elif profile is not None:
+                buses[at]["load_profile"] = profile
         elif "bus" not in row.reported:
             cause = "bus is missing" if at is None else f"bus {show(at)} does not exist"
             draft.add_fault(Fault(cause, row.file, row.place, "give the id of a bus"))
@@ -59,6 +75,7 @@ def add_loads(sheet: Sheet, draft: Draft) -> None:
 
 def report_absent(sheet: Sheet, keys: Sequence[str], draft: Draft) -> tuple[str, ...]:
     for key in keys:
+        draft.misfits.add((sheet.file, sheet.tab))
         draft.add_fault(
             Fault(f"the column {key} is missing", sheet.file, sheet.heading_place, "add it")
         )
@@ -70,6 +87,7 @@ def read_heading(sheet: Sheet, draft: Draft, taken: Collection[int] = ()) -> lis
     if sheet.heading_at < 0:
         hint = "name the columns: " + ", ".join(headings.usual_columns(sheet.name))
         fault = Fault("there is no heading", sheet.file, sheet.heading_place, hint)
+        draft.misfits.add((sheet.file, sheet.tab))
         raise InputError(*draft.faults, fault)
     if sheet.heading_at:
         number = sheet.rows[sheet.heading_at][0]
@@ -102,6 +120,7 @@ def read_heading(sheet: Sheet, draft: Draft, taken: Collection[int] = ()) -> lis
         ):
             renamed.append(f"{show(cell)} as {name}")
         if cause:
+            draft.misfits.add((sheet.file, sheet.tab))
             draft.add_fault(Fault(cause, sheet.file, sheet.heading_place, hint))
         names.append(name)
     # A heading without a unit leaves room for doubt, so say what was assumed.

@@ -4,6 +4,8 @@ import io
 import math
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from itertools import repeat
 from pathlib import Path
 from typing import Any
@@ -19,9 +21,9 @@ from pspa_agents.files import guard_text, unguard_text
 from pspa_agents.scenario.draft import Draft
 from pspa_agents.scenario.formats.sheets import columns
 from pspa_agents.scenario.formats.sheets.archive import open_archive, unpack
-from pspa_agents.scenario.formats.sheets.book import choose_sheets, read_sheets
-from pspa_agents.scenario.formats.sheets.cells import BadCell
+from pspa_agents.scenario.formats.sheets.cells import BadCell, Share
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
+from pspa_agents.scenario.formats.sheets.workbook import ReadSheet, read_workbook
 from pspa_agents.scenario.formats.sheets.xlsx_parts import check_part
 from pspa_agents.scenario.limits import MAX_CELLS, MAX_ROWS, MAX_TITLE_ROWS, check_rows
 from pspa_agents.scenario.scenario import Scenario
@@ -39,27 +41,33 @@ _IN_MERGED = BadCell("is part of a merged cell", "unmerge it, and fill in each r
 
 
 def read_xlsx(data: bytes, file: str) -> Draft:
-    draft = Draft(file)
+    with open_workbook(data, file) as (tabs, read):
+        return read_workbook(tabs, read, Draft(file))
+
+
+@contextmanager
+def open_workbook(data: bytes, file: str) -> Iterator[tuple[list[str], ReadSheet]]:
+    """Yields the names of its tabs, and a way to read each."""
     with open_archive(data, file, _HINT) as archive:
         uncalculated = False
         for part in archive.namelist():
             check_part(xml := unpack(archive, part), file, part)
             uncalculated |= _UNCALCULATED.search(xml) is not None
         values = _open(data, data_only=True)
-        sheets, sources = [], None
-        for name, tab in choose_sheets(values.sheetnames, draft).items():
+        sources = cache(partial(_open, data, data_only=False))
+
+        def read(name: str, tab: str) -> Sheet:
             # A read-only sheet tells neither of its formulas nor of its merged cells.
             xml = unpack(archive, values[tab]._worksheet_path)
             if name in MAX_ROWS:
                 _check_length(xml, name, file)
-            formulas = None
-            if _FORMULA.search(xml):
-                sources = sources or _open(data, data_only=False)
-                formulas = sources[tab]
-            sheets.append(sheet := Sheet(name, file, tab))
-            sheet.fill(_rows(values[tab], formulas, uncalculated))
+            formulas = sources()[tab] if _FORMULA.search(xml) else None
+            sheet = Sheet(name, file, tab)
+            sheet.fill(_rows(values[tab], formulas, uncalculated, shares=name == "profiles"))
             _mark_merged(sheet, _MERGED.findall(xml))
-    return read_sheets(sheets, draft)
+            return sheet
+
+        yield values.sheetnames, read
 
 
 def _check_length(xml: bytes, table: str, file: str) -> None:
@@ -72,20 +80,28 @@ def _open(data: bytes, *, data_only: bool) -> Any:
     return load_workbook(io.BytesIO(data), read_only=True, data_only=data_only, keep_links=False)
 
 
-def _rows(values: Any, formulas: Any, uncalculated: bool) -> Iterator[list[Any]]:
+def _rows(values: Any, formulas: Any, uncalculated: bool, *, shares: bool) -> Iterator[list[Any]]:
     # Some programs state a wrong size, and openpyxl would cut the sheet to it.
     values.reset_dimensions()
     if formulas is None:
-        yield from values.iter_rows(values_only=True)
+        rows = values.iter_rows(values_only=not shares)
+        yield from ([_value(cell) for cell in row] for row in rows) if shares else rows
         return
     formulas.reset_dimensions()
     for row, sources in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
         yield [
             _NO_VALUE
             if source.data_type == "f" and _lacks_value(cell, uncalculated)
-            else cell.value
+            else _value(cell)
             for cell, source in zip(row, sources, strict=True)
         ]
+
+
+def _value(cell: Any) -> Any:
+    """A % in quotes or after a backslash is only shown, and does not scale the number."""
+    if type(cell.value) in (int, float) and "%" in (form := cell.number_format or ""):
+        return Share(cell.value) if "%" in re.sub(r'"[^"]*"|\\.', "", form) else cell.value
+    return cell.value
 
 
 def _lacks_value(cell: Any, uncalculated: bool) -> bool:

@@ -1,12 +1,16 @@
 """From the sheets of a workbook or a folder to a draft."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.scenario.draft import TABLES, Draft
+from pspa_agents.scenario.draft import TABLES, Draft, with_example
 from pspa_agents.scenario.formats.sheets import columns, headings, matpower_tables
+from pspa_agents.scenario.formats.sheets.guesses import guess_table, kind_of_demand, mapping_text
 from pspa_agents.scenario.formats.sheets.losses import read_losses
 from pspa_agents.scenario.formats.sheets.profiles import names_profiles, read_profiles
 from pspa_agents.scenario.formats.sheets.settings import read_settings, split_total_load
@@ -15,6 +19,37 @@ from pspa_agents.scenario.formats.sheets.tables import add_loads, read_table
 from pspa_agents.scenario.wording import show
 
 _SHEETS_HINT = "a grid needs sheets, or CSV files, named buses, units and lines"
+
+
+# Takes which of our sheets to read, and the name of the tab or the file.
+ReadSheet = Callable[[str, str], Sheet]
+
+
+def read_workbook(names: Collection[str], read: ReadSheet, draft: Draft) -> Draft:
+    """Where the tables are refused for their names or columns, the draft gets a mapping."""
+    try:
+        chosen = choose_sheets(names, draft)
+        read_sheets([read(table, name) for table, name in chosen.items()], draft)
+    except InputError as error:
+        if draft.misfits or _SHEETS_HINT in error.faults[-1].hint:
+            raise with_example(error, _mapping(names, read)) from None
+        raise
+    if draft.misfits:
+        draft.example = _mapping(names, read)
+    return draft
+
+
+def _mapping(names: Collection[str], read: ReadSheet) -> str:
+    blocks = []
+    for name in names:
+        if table := guess_table(name):
+            with suppress(InputError):
+                sheet = read(table, name)
+                if table in ("demands", "loads"):
+                    table = kind_of_demand(sheet)
+                    sheet = read(table, name)
+                blocks.append(mapping_text(table, sheet, Path(sheet.file).name))
+    return "".join(blocks)
 
 
 def choose_sheets(names: Collection[str], draft: Draft) -> dict[str, str]:
@@ -91,7 +126,7 @@ def _read_further(sheet: Sheet, buses: Sheet | None, version: int, draft: Draft)
     if sheet.name == "losses" and (version > 1 or {"b_1", "b0"} & names):
         read_losses(sheet, draft)
     elif sheet.name == "profiles" and (version > 1 or names_profiles(draft)):
-        read_profiles(sheet, draft)
+        draft.series.append(partial(read_profiles, sheet))
     elif fixed and unloaded and not bids:
         add_loads(loads, draft)
     elif sheet.name in TABLES and (version > 1 or ours or buses is None):

@@ -1,0 +1,159 @@
+"""Tables from other people's files, whose columns the scenario maps to our keys."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from pspa_agents.errors import Fault, InputError, suggest
+from pspa_agents.scenario.draft import TABLES, Row
+from pspa_agents.scenario.formats.sheets import headings
+from pspa_agents.scenario.formats.sheets.cells import BadCell, parse
+from pspa_agents.scenario.formats.sheets.sheet import Sheet
+from pspa_agents.scenario.limits import MAX_TITLE_ROWS
+from pspa_agents.scenario.window import WHOLE, Window, read_window
+from pspa_agents.scenario.wording import raise_any, show
+
+_TYPES = {"file": str, "sheet": str, "columns": dict, "scale": dict}
+# A heading in one of these units, over a key that is not.
+_OTHER_UNIT = re.compile(r"(?i)%|Ω|(?<![a-z])(?:[kg](?:wh?|va?r?)|ohms?|per ?cent|mw/min)\b")
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What a scenario says about one table in another file."""
+
+    table: str
+    where: tuple[str, str]  # the scenario's file, and the place in it
+    file: str
+    sheet: str = ""
+    columns: Mapping[str, str] = field(default_factory=dict)  # a heading for each of our keys
+    scale: Mapping[str, float] = field(default_factory=dict)
+    fill: Mapping[str, Any] = field(default_factory=dict)
+    window: Window = WHOLE
+
+
+def read_reference(table: str, row: Row) -> Reference:
+    """Raises an InputError with all that is wrong with its keys."""
+    values, faults = row.values, []
+    types = _TYPES | (
+        {"from": object, "periods": object} if table == "profiles" else {"fill": dict}
+    )
+    for key, value in values.items():
+        if key not in types:
+            faults.append(Fault(f"unknown key {show(key)}", *row.where(key), suggest(key, types)))
+        elif not isinstance(value, types[key]):
+            wanted = "text in quotes" if types[key] is str else "a table, as { key = value }"
+            faults.append(Fault(f"{key} must be {wanted}", *row.where(key)))
+    if not values.get("file"):
+        faults.append(Fault(f"the {table} need a file", row.file, row.place, 'add file = "…"'))
+    raise_any(faults)
+    columns, scale = values.get("columns", {}), values.get("scale", {})
+    for key, heading in columns.items():
+        if table != "profiles" and key not in headings.own_columns(table):
+            hint = suggest(key, headings.usual_columns(table))
+            if key in ("cost", "value", "emission", "use"):
+                hint = f"map each term: {key}_0 + {key}_1·P + {key}_2·P²"
+            faults.append(Fault(f"{table} have no column {show(key)}", *row.where("columns"), hint))
+        elif type(heading) not in (str, int):
+            cause = f"columns.{key} must be a heading, in quotes"
+            faults.append(Fault(cause, *row.where("columns")))
+    for key in values.get("fill", {}):
+        if key not in (
+            known := TABLES[table].model_fields if table in TABLES else headings.own_columns(table)
+        ):
+            faults.append(
+                Fault(f"unknown key {show(key)}", *row.where("fill"), suggest(key, known))
+            )
+        elif table == "loads" and key != "load_profile":
+            faults.append(Fault(f"the {key} of loads must come from a column", *row.where("fill")))
+    for key, factor in scale.items():
+        if key not in columns:
+            faults.append(Fault(f"scale.{key} is not among the columns", *row.where("scale")))
+        elif type(factor) not in (int, float) or not abs(factor) < 1e100:
+            faults.append(Fault(f"scale.{key} must be a number", *row.where("scale")))
+    raise_any(faults)
+    return Reference(
+        table,
+        row.where("file"),
+        values["file"],
+        values.get("sheet", ""),
+        {key: str(heading) for key, heading in columns.items()},
+        scale,
+        values.get("fill", {}),
+        read_window(values.get("from"), values.get("periods"), *row.where("from")),
+    )
+
+
+def _matches(cells: list[Any], heading: str) -> list[int]:
+    """The exact spelling goes before one that differs in case, spaces or brackets."""
+    for spelling in (str.strip, headings.squeezed):
+        wanted = spelling(heading)
+        texts = (spelling("" if cell is None else str(cell)) for cell in cells)
+        if found := [k for k, text in enumerate(texts) if text == wanted and (text or not heading)]:
+            return found
+    return []
+
+
+def count_mapped(cells: list[Any], columns: Mapping[str, str]) -> int:
+    return sum(bool(_matches(cells[:1000], heading)) for heading in set(columns.values()))
+
+
+def locate(sheet: Sheet, reference: Reference) -> tuple[int, dict[str, int]]:
+    """Which of the sheet's rows is its heading, and the column of each mapped key."""
+    top = [cells for _, cells in sheet.rows[:MAX_TITLE_ROWS]] or [[]]
+    at = max(range(len(top)), key=lambda k: (count_mapped(top[k], reference.columns), len(top[k])))
+    positions, faults = {}, []
+    for key, heading in reference.columns.items():
+        if len(found := _matches(top[at], heading)) == 1:
+            positions[key] = found[0]
+            continue
+        count = f"{len(found)} columns" if found else "no column"
+        present = [show(cell) for cell in top[at][:40] if cell is not None]
+        hint = "rename one" if found else f"its headings are {', '.join(present) or 'missing'}"
+        cause = f"{Path(sheet.file).name} has {count} {show(heading)}, for {key}"
+        faults.append(Fault(cause, *reference.where, hint))
+    raise_any(faults)
+    return at, positions
+
+
+def mapped(sheet: Sheet, reference: Reference, notes: list[str]) -> Sheet:
+    """The mapped columns alone, under our own headings, and in our units."""
+    at, positions = locate(sheet, reference)
+    number, heading = sheet.rows[at]
+    ours = replace(sheet, rows=[(number, list(positions))])
+    for number, cells in sheet.rows[at + 1 :]:
+        if len(cells) > len(heading) and sheet.delimiter:
+            cause = f"has {len(cells)} cells, but the heading has {len(heading)}"
+            raise InputError(Fault(cause, sheet.file, sheet.place(number), "quote any commas"))
+        row = [cells[k] if k < len(cells) else None for k in positions.values()]
+        if row.count(None) < len(row):
+            ours.rows.append((number, row))
+    numbers = ours.numbers  # before any text becomes a number
+    for k, key in enumerate(positions):
+        for _, row in ours.body:
+            if key in reference.scale and row[k] is not None:
+                try:
+                    row[k] = reference.scale[key] * parse(numbers, _without_percent(row[k]))
+                except BadCell as bad:
+                    row[k] = bad
+            if key in ("rating_mw", "tap_ratio") and _stands_for_none(row[k]):
+                row[k] = None
+        title = reference.columns[key]
+        if key not in (*reference.scale, "base_kv") and _OTHER_UNIT.search(title):
+            notes.append(
+                f"{sheet.name}: {show(title)} is read as {key} as it stands; "
+                f"if its unit differs, add scale = {{ {key} = … }}"
+            )
+    return ours
+
+
+def _without_percent(cell: Any) -> Any:
+    return cell.removesuffix("%").strip() if isinstance(cell, str) else cell
+
+
+def _stands_for_none(cell: Any) -> bool:
+    """Other programs write 0 for no rating and for no transformer."""
+    return cell in (0, math.inf) or bool(re.fullmatch(r"(?i)0([.,]0*)?|inf", str(cell)))
