@@ -24,7 +24,7 @@ from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Tables, Trace
 from pspa_agents.market.rule import find_rule, overrides
 from pspa_agents.market.scheduler import Scheduler
-from pspa_agents.market.search import optimum, saddle, starts, ties
+from pspa_agents.market.search import duality, optimum, saddle, starts, ties
 from pspa_agents.market.tolerances import UNIT_TOLERANCE_MW
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.changes import apply_event
@@ -83,6 +83,7 @@ class Market:
         # Explanations cannot derive the price of a block, just as they cannot that of an own `ask`.
         asks = ["ask"] * any(offer.blocks for offer in self.offers.values())
         self.recorder = Recorder(self, record, tuple(sorted({*overrides(self.bus_class), *asks})))
+        self._duality_gap: float | None = None  # of a stop that claims the optimum
         self._n_agents = 0
         self._steps_left: int = case.settings.max_steps
         self._seed = case.settings.seed if rng is None else rng
@@ -257,11 +258,16 @@ class Market:
 
     def result(self) -> Result:
         """The market as it stands now, at true costs."""
-        is_optimum = self.bus_class is find_rule(OPTIMAL_RULE).bus and self.solved
-        is_optimum = is_optimum and not markups_of(self.case) and not self.offers
-        gaps = Gaps(0.0, 0.0) if is_optimum else find_gaps
+        gap = self._duality_gap if self.stop else None
         # A non-convex case reports no gap, because `pool` may itself stop at a local optimum.
-        return outcome.build_result(self, gaps if self.convex else Gaps())
+        gaps = Gaps() if not self.convex else find_gaps if gap is None else Gaps(gap, 0.0)
+        return outcome.build_result(self, gaps)
+
+    @property
+    def claims_optimum(self) -> bool:
+        """Whether it is the plain pool, on offers at cost in a convex case."""
+        is_plain = self.bus_class is find_rule(OPTIMAL_RULE).bus and self.convex
+        return is_plain and not markups_of(self.case) and all(p.offer.is_cost for p in self.plants)
 
     def objective_of(self, dispatch: Dispatch | None) -> float | None:
         """The objective of a dispatch per hour, at true costs."""
@@ -284,8 +290,14 @@ class Market:
         if not stop and self._steps_left <= 0:
             message = f"The market had not settled after {self.settings.max_steps} steps."
             stop = Stop("max_steps", False, f"{message} The setting max_steps allows more.")
+        self._duality_gap = None
         if stop and self.coordinator.steering.breaks_cap(dispatch):
             return optimum.why_cap_is_broken(run_steady, self.case, stop, dispatch)
+        # On the edge of a reactive limit, prices are one-sided and prove nothing.
+        is_claim = stop and stop.reason != "reactive_edge" and self.claims_optimum
+        if stop and is_claim and outcome.ending(self, stop).converged:
+            self._duality_gap = duality.measure(self.coordinator).share
+            return duality.checked(stop, self._duality_gap)
         return stop
 
     def _initialise(
@@ -295,7 +307,8 @@ class Market:
         self._set_objective()
         case, is_shock = self.case, bool(self.trace.steps)
         self.convex = not nonconvex_units(case)
-        self._descent, self._steps_left = None, case.settings.max_steps
+        self._descent = self._duality_gap = None
+        self._steps_left = case.settings.max_steps
         network = start.flow.network if isinstance(start, Dispatch) else network_of(case)
         buses = list(self.buses.values())
         if is_shock or "own" in self.trace.overrides:  # which a bus without units hears too

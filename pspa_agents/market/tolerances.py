@@ -17,3 +17,6 @@ LEAST_DELIVERY = 1e-3
 # The most that a line's shadow price may be, as a multiple of the dearest offer. A higher cap
 # tells a barely feasible grid from an infeasible one more surely, but costs accuracy.
 SHADOW_PRICE_CAP = 1e3
+# `pool` calls its answer the optimum only up to this duality gap, as a share of the market's costs.
+# A smaller value would fail markets whose prices are right to `ROUNDED_PRICE_TOLERANCE`.
+DUALITY_GAP_TOLERANCE = 1e-3

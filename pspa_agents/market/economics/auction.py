@@ -3,10 +3,9 @@
     min over x   max over y   price·x + ½·x·(slope + H)·x + y·(rows·x − room)
 
 x is what each bid is awarded, and y the price of each row. Both lie in boxes: a cap on y makes
-its row elastic, so an auction has an outcome even if its limits cannot all be met. Guessing which
-bounds hold usually solves it in a few tries, or without losses in one, after a walk of the prices.
-Failing that, Mehrotra's interior-point method does.
-A general QP solver would need H as a matrix, which a large grid cannot afford.
+its row elastic, so an auction has an outcome even if its limits cannot all be met. A primal–dual
+active-set method usually solves it in a few tries. Failing that, Mehrotra's interior-point method
+does. A general QP solver would need H as a matrix, which a large grid cannot afford.
 """
 
 from collections.abc import Callable
@@ -17,14 +16,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from pspa_agents.grid.flow import Curvature
-from pspa_agents.market.economics.walk import walk_prices
 
-_MOST_ITERATIONS = 60
-_TOLERANCE = 1e-12
-_MOST_GUESSES = 20
-_MOST_SETBACKS = 2
-# As shares of a typical price or output.
-_EXACT, _NEAR = 1e-9, 1e-6
+_MOST_ITERATIONS, _TOLERANCE = 60, 1e-12  # of the interior-point method
+# The active-set method is exact and quick, but may cycle. More tries delay the sure method.
+_MOST_GUESSES, _MOST_SETBACKS = 20, 2
+_EXACT = 1e-9  # as a share of a typical price or output
 _HELD = 1e40  # a barrier that nothing moves
 
 
@@ -52,14 +48,6 @@ class Auction:
         return np.concatenate(
             [self.price + self.slope * x + bus_term[self.bus], self.room - self.rows @ change]
         )
-
-    def walk(self, y: np.ndarray, near_mw: float) -> np.ndarray | None:
-        """A point from which the first guess should hold, if the bids answer to `y` alone."""
-        is_steered = len(y) > len(self.rows)
-        if is_steered or type(self.curvature) is not Curvature:
-            return None
-        rows, bounds = self.rows[:, self.bus], (self.low, self.high)
-        return walk_prices(self.price, self.slope, rows, self.room, bounds, y, near_mw)
 
     def newton(self, barrier: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """A solver for (the gradient's Jacobian + diag(barrier))·step = right."""
@@ -91,16 +79,13 @@ def clear(
     with np.errstate(all="ignore"), suppress(RuntimeError):  # from a singular matrix
         if last_prices is not None:
             zero = _EXACT * size_mw * price_scale / scale
-            if (start := auction.walk(last_prices, _NEAR * size_mw)) is not None:
-                point = _guess_bounds(auction, start, zero)
-            if point is None:
-                point = _guess_bounds(auction, np.concatenate([np.zeros(n), last_prices]), zero)
+            point = _active_set(auction, np.concatenate([np.zeros(n), last_prices]), zero)
         if point is None:
             point = _interior_point(auction, scale, size_mw * price_scale)
     return None if point is None else (point[:n], point[n:])
 
 
-def _guess_bounds(auction: Auction, start: np.ndarray, zero: np.ndarray) -> np.ndarray | None:
+def _active_set(auction: Auction, start: np.ndarray, zero: np.ndarray) -> np.ndarray | None:
     """The primal–dual active-set method. It is exact if it ends, but it can go in circles."""
     low, high = auction.low, auction.high
     point = start.clip(low, high)

@@ -101,11 +101,11 @@ def _fault(model: RecordView) -> Stop | None:
     return _broken_unit_limit(model, model.dispatch)
 
 
-def ending(model: RecordView) -> Stop:
+def ending(model: RecordView, stop: Stop | None = None) -> Stop:
     """Why the market stands where it does. Only a feasible end counts as converged."""
     if fault := _fault(model):
         return fault
-    stop = model.stop or Stop("running", False, "The market is still trading.")
+    stop = stop or model.stop or Stop("running", False, "The market is still trading.")
     if not (model.settings.line_limits and (overloads := _overloads(model))):
         return stop
     if stop.converged:

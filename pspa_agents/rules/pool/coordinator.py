@@ -2,26 +2,29 @@
 
 import numpy as np
 
-from pspa_agents.grid.curves import Quadratic
-from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, CoordinatorView, Verdict
+from pspa_agents.market.coordinator import CoordinatorView, Verdict
 from pspa_agents.market.economics.auction import clear
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.multipliers.lines import shadow_price_table
 from pspa_agents.market.record.trace import Table, Tables
-from pspa_agents.market.rule import overrides
+from pspa_agents.market.screening import overload_mw
 from pspa_agents.market.search.steering import Grip
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.rules.optimal import OptimalCoordinator, bid_table, off_zero
-from pspa_agents.rules.pool.book import Book
 from pspa_agents.rules.pool.bus import PoolBus
-from pspa_agents.rules.pool.steered import shift, steered
+from pspa_agents.rules.pool.multipliers import move_multipliers, with_multipliers
+from pspa_agents.rules.pool.order_book import OrderBook
 
-_REACH = 10  # the largest award, in turnovers
+_REACH = 10  # the largest award, in turnovers. It bounds the bid of a unit with no capacity stated.
 # Where prices are this many times below a typical λ, the usual ρ would outweigh their tolerance.
 _THIN_BELOW = 30
 
 
 class PoolCoordinator(OptimalCoordinator):
+    """Solves the optimal power flow by sequential quadratic programming, from the bids alone."""
+
     buses: list[PoolBus]  # type: ignore[assignment]
     producers: list[PoolBus]  # type: ignore[assignment]
     keeps_line_limits = True
@@ -36,15 +39,16 @@ class PoolCoordinator(OptimalCoordinator):
 
     def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
-        self._tolls = np.zeros(2 * len(model.case.lines))  # for each line end
+        self._shadow_prices = np.zeros(2 * len(model.case.lines))  # for each line end
 
     def open_prices(self) -> None:
-        """Open at the price that clears the bids, under the tolls that stood before any shock."""
+        """Open at the price that clears the bids, with the shadow prices from before any shock."""
         self.measure_market()
         network = self.standing.flow.network
         self._bidders = [bus for bus in self.producers if bus.flexible_units]
-        self._bids_are_true = self._are_bids_true()
-        self._tolls = (self._tolls.reshape(2, -1) * network.topology.line_on).ravel()
+        self._shadow_prices = (
+            self._shadow_prices.reshape(2, -1) * network.topology.line_on
+        ).ravel()
         self._thinning = 1.0  # of ρ
         energy = self._clearing_prices(self._hand_in())
         level = max(*map(abs, energy), self._least_level)
@@ -61,8 +65,8 @@ class PoolCoordinator(OptimalCoordinator):
         """For each island, the price at its slack bus at which its output stays as it is."""
         flow = self.standing.flow
         network, delivery = flow.network, off_zero(flow.unit_delivery).tolist()
-        if np.count_nonzero(self._tolls):
-            credit = flow.unit_prices(np.zeros(network.n_islands), self._tolls).tolist()
+        if np.count_nonzero(self._shadow_prices):
+            credit = flow.unit_prices(np.zeros(network.n_islands), self._shadow_prices).tolist()
             bids = [bid._replace(price=bid.price - credit[bid.unit.index]) for bid in bids]
         by_island: list[list[Bid]] = [[] for _ in range(network.n_islands)]
         island = network.unit_island.tolist()
@@ -70,15 +74,6 @@ class PoolCoordinator(OptimalCoordinator):
             unit = bid.unit.index
             by_island[island[unit]].append(bid.delivered(delivery[unit]))
         return [SupplyCurve(own).clearing_price(0.0) if own else 0.0 for own in by_island]
-
-    def _are_bids_true(self) -> bool:
-        """Whether each unit's price is a straight line in its output, as its bid is."""
-        if self.steering.multipliers or self.has_markups or overrides(type(self.buses[0])):
-            return False
-        plants = self.model.plants
-        return self.model.convex and all(
-            type(p.cost) is type(p.emission) is Quadratic for p in plants
-        )
 
     def _hand_in(self) -> list[Bid]:
         damping = self._damping()
@@ -97,39 +92,45 @@ class PoolCoordinator(OptimalCoordinator):
         multipliers, slopes = self.steering.multipliers, self._slopes_of_bids()
         while True:
             plain = book.auction(self.ceiling, _REACH * self.turnover_mw)
-            auction = steered(plain, multipliers, slopes, self.standing.totals)
+            auction = with_multipliers(plain, multipliers, slopes, self.standing.totals)
             unmoved = np.zeros(len(multipliers))
-            last_prices = np.concatenate([self._energy, self._tolls[book.watched], unmoved])
+            last_prices = np.concatenate([self._energy, self._shadow_prices[book.watched], unmoved])
             outcome = clear(auction, self.size_mw, self.price_scale, last_prices)
             if outcome is None:
                 return
             changes_mw, row_prices = outcome
             if not book.watch_more(book.by_unit(changes_mw)):
                 break
-        n_islands, n_rows, tolls = len(self._energy), len(plain.room), np.zeros(len(self._tolls))
-        tolls[book.watched] = row_prices[n_islands:n_rows]
-        self.award(book, changes_mw, row_prices[:n_islands], tolls)
+        n_islands, n_rows, shadow_prices = (
+            len(self._energy),
+            len(plain.room),
+            np.zeros(len(self._shadow_prices)),
+        )
+        shadow_prices[book.watched] = row_prices[n_islands:n_rows]
+        self.award(book, changes_mw, row_prices[:n_islands], shadow_prices)
         if multipliers:
             self._reweigh(row_prices[n_rows:], slopes)
 
-    def collect_bids(self) -> Book:
+    def collect_bids(self) -> OrderBook:
         self._bids = self._hand_in()
         self._changes_mw, self._premiums = np.zeros(len(self._bids)), {}
         self._move_mw = 0.0  # the largest award
         self.price_error = np.inf
         line_limits = self.model.settings.line_limits
-        return Book(self._bids, self.standing.flow, self._energy, self._tolls, line_limits)
+        return OrderBook(
+            self._bids, self.standing.flow, self._energy, self._shadow_prices, line_limits
+        )
 
     def award(
         self,
-        book: Book,
+        book: OrderBook,
         changes_mw: np.ndarray,
         energy: np.ndarray,
-        tolls: np.ndarray,
+        shadow_prices: np.ndarray,
         premium: np.ndarray | None = None,
     ) -> None:
         """Tell the buses the outcome. Over a day, each unit's links add a `premium` to its bids."""
-        self._changes_mw, self._energy, self._tolls = changes_mw, energy, tolls
+        self._changes_mw, self._energy, self._shadow_prices = changes_mw, energy, shadow_prices
         self._move_mw = float(np.abs(changes_mw).max(initial=0.0))
         self._premiums = {} if premium is None else {"premium": premium[book.units]}
         awards, end = changes_mw.tolist(), 0
@@ -140,18 +141,19 @@ class PoolCoordinator(OptimalCoordinator):
         fall = book.curvature.price_fall_everywhere(distinct_mw)
         self._announce_prices(fall)
 
-        # How far the standing prices were from these, and the standing flows from their limits.
+        # How far the last prices were from these, and the accepted flows from their limits.
         falls = np.append(fall, book.curvature.times(distinct_mw))
         moved = np.abs(book.slope * changes_mw).max(initial=0.0) + np.abs(falls).max()
-        off_mw = np.abs(book.room_mw((tolls > 0) & (tolls < 0.999 * self.ceiling)))
-        scale = tolls.max(initial=self.price_scale)
+        binding = (shadow_prices > 0) & (shadow_prices < 0.999 * self.ceiling)
+        off_mw = np.abs(overload_mw(book.flow)[binding])
+        scale = shadow_prices.max(initial=self.price_scale)
         self.price_error = moved / scale if off_mw.max(initial=0.0) <= LINE_TOLERANCE_MW else np.inf
 
     def _slopes_of_bids(self) -> np.ndarray:
         """What one more of the weight on cost, and of that on emission, adds to each bid."""
         slopes, weights = np.zeros((2, len(self._bids))), self.weights
-        for total, lever in {one.total: one.lever for one in self.steering.multipliers}.items():
-            nudge = self.price_scale / lever
+        for total, spread in {one.total: one.spread for one in self.steering.multipliers}.items():
+            nudge = self.price_scale / spread
             self.announce(Weights(*(weights + nudge * np.eye(2)[total]).tolist()))
             anew = [bid for bus in self._bidders for bid in bus.make_bids(self._damping())]
             slopes[total] = [
@@ -163,7 +165,7 @@ class PoolCoordinator(OptimalCoordinator):
     def _reweigh(self, shifts: np.ndarray, slopes: np.ndarray) -> None:
         """Announce the weights that the auction found, and restate the bids at them."""
         before = self.weights
-        shift(self.steering.multipliers, shifts)
+        move_multipliers(self.steering.multipliers, shifts)
         self.announce(self.steering.weights)
         rises = np.subtract(self.weights, before) @ slopes
         self.price_error = max(self.price_error, np.abs(shifts).max() / self.price_scale)
@@ -177,23 +179,13 @@ class PoolCoordinator(OptimalCoordinator):
         energy = self._energy[flow.network.island]
         loss = energy * (self.delivery() - 1) - fall
         congestion = np.zeros(len(energy))
-        if np.count_nonzero(self._tolls):
-            congestion = flow.bus_prices(0 * self._energy, self._tolls)
+        if np.count_nonzero(self._shadow_prices):
+            congestion = flow.bus_prices(0 * self._energy, self._shadow_prices)
         self._parts = {"energy_price": energy, "loss_price": loss, "congestion_price": congestion}
         for bus, own_energy, own_loss, own_congestion in zip(
             self.buses, energy.tolist(), loss.tolist(), congestion.tolist(), strict=True
         ):
             bus.hear_price(own_energy, own_loss, own_congestion)
-        self._prices = super().bus_prices()
-        self._level: float | None = None
-
-    def bus_prices(self) -> np.ndarray:
-        """Only an announcement changes them."""
-        return self._prices
-
-    def price_level(self) -> float:
-        self._level = self._level or super().price_level()
-        return self._level
 
     def weigh(self, trial: Dispatch) -> Verdict:
         if self.price_error == np.inf and not self._changes_mw.any():
@@ -208,7 +200,7 @@ class PoolCoordinator(OptimalCoordinator):
         return verdict
 
     def _with_overloads(self, verdict: Verdict, trial: Dispatch) -> Verdict:
-        """An overload counts against a dispatch at more than its toll."""
+        """An overload counts against a dispatch at more than its shadow price."""
         needed = (2 * self.line_tolls()).clip(0.01 * self.price_scale, self.ceiling)
         self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
         relief = self._penalties @ (self.standing.flow.overload_mw - trial.flow.overload_mw)
@@ -245,8 +237,6 @@ class PoolCoordinator(OptimalCoordinator):
     def _misjudged(self) -> float:
         """A bid is straight, and flat where λ falls, so a long move may seem to change no price."""
         damping = self._damping()
-        if self._bids_are_true:
-            return damping * self._move_mw / self.price_scale
         anew = [bid for bus in self._bidders for bid in bus.make_bids(damping)]
         strays = (
             abs(new.price - old.price - old.slope * change_mw)
@@ -255,7 +245,7 @@ class PoolCoordinator(OptimalCoordinator):
         return max(strays, default=0.0) / self.price_scale
 
     def line_tolls(self) -> np.ndarray:
-        return np.add(*self._tolls.reshape(2, -1))
+        return np.add(*self._shadow_prices.reshape(2, -1))
 
     def price_parts(self) -> dict[str, np.ndarray]:
         return self._parts
@@ -264,10 +254,8 @@ class PoolCoordinator(OptimalCoordinator):
         return {"damping": self._damping()}
 
     def tables(self) -> Tables:
-        tolls = self.line_tolls()
-        (tolled,) = tolls.nonzero()
         return {
             "buses": {"delivery": self.delivery()} | self._parts,
             "bids": bid_table(self._bids, self._changes_mw) | self._premiums,
-            "tolls": {"line": tolled, "toll": tolls[tolled]},
+            "tolls": shadow_price_table(self.line_tolls()),
         }

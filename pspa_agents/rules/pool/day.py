@@ -51,7 +51,7 @@ class PoolDay(DayCoordinator):
         for t, (pool, book) in enumerate(zip(self.pools, books, strict=True)):
             prices = (
                 outcome.energy[t, : book.flow.network.n_islands],
-                outcome.tolls[t],
+                outcome.shadow_prices[t],
                 outcome.premium[t],
             )
             pool.award(book, outcome.changes_mw[t], *prices)

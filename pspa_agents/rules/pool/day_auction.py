@@ -13,8 +13,8 @@ from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayView, dispatches
 from pspa_agents.day.programme import Programme, Solution, add_ramp, add_store
 from pspa_agents.rules.optimal import TOLL_CAP
-from pspa_agents.rules.pool.book import Book
 from pspa_agents.rules.pool.day_bids import TOUCH_MW, DayBids
+from pspa_agents.rules.pool.order_book import OrderBook
 
 # The programme counts a typical price as this much. Far from it, PIQP's own damping is felt.
 _TYPICAL = 300.0
@@ -43,7 +43,7 @@ class Outcome:
     changes_mw: list[np.ndarray]  # of each bid
     p_mw: np.ndarray
     energy: np.ndarray  # of each island
-    tolls: np.ndarray  # of each line end
+    shadow_prices: np.ndarray  # of each line end
     premium: np.ndarray
     held: np.ndarray  # which ramps have a price, into each period
     stores: np.ndarray  # charge_mw, discharge_mw, level_mwh and stored_price
@@ -53,7 +53,7 @@ class Outcome:
 
 
 def clear_day(
-    day: DayView, books: Sequence[Book], bend: np.ndarray, held: np.ndarray, price_scale: float
+    day: DayView, books: Sequence[OrderBook], bend: np.ndarray, held: np.ndarray, price_scale: float
 ) -> Outcome | None:
     """None if rounding defeats it.
 
@@ -142,8 +142,8 @@ class _Auction:
         links, bids = self.day.links, self.bids
         changes_mw, p_mw = bids.awards(found.x)
         price = np.where(abs(found.row_price) > _NO_PRICE, found.row_price * bids.price_unit, 0.0)
-        tolls = np.zeros(self.ends.shape)
-        tolls[self.ends] = price[self.ratings.rows]
+        shadow_prices = np.zeros(self.ends.shape)
+        shadow_prices[self.ends] = price[self.ratings.rows]
 
         premium, ramp_price = np.zeros(p_mw.shape), np.zeros((len(p_mw), len(links.ramps)))
         for k, (periods, ramp_rows) in enumerate(self.ramps):
@@ -163,7 +163,7 @@ class _Auction:
             changes_mw,
             p_mw,
             energy=0.0 - price[self.balances.rows],
-            tolls=tolls,
+            shadow_prices=shadow_prices,
             premium=premium,
             held=ramp_price != 0,
             stores=stores,

@@ -6,7 +6,7 @@ import numpy as np
 
 from pspa_agents.day.coordinator import DayView, outputs_mw
 from pspa_agents.day.programme import Programme
-from pspa_agents.rules.pool.book import Book
+from pspa_agents.rules.pool.order_book import OrderBook
 
 TOUCH_MW = 1e-6  # an interior point never quite reaches the bound that holds it
 
@@ -15,7 +15,7 @@ class DayBids:
     """`bend` is a further slope for each unit. Prices enter a programme in `price_unit`s."""
 
     def __init__(
-        self, day: DayView, books: Sequence[Book], bend: np.ndarray, price_unit: float
+        self, day: DayView, books: Sequence[OrderBook], bend: np.ndarray, price_unit: float
     ) -> None:
         self.books, self.price_unit, self._bend = books, price_unit, bend
         self.now_mw = outputs_mw(day)
@@ -77,7 +77,7 @@ class DayBids:
         return max(np.abs(book.price + book.slope * mw).max(initial=0.0) for book, mw in pairs)
 
 
-def _loss_curvature(book: Book) -> tuple[np.ndarray, np.ndarray]:
+def _loss_curvature(book: OrderBook) -> tuple[np.ndarray, np.ndarray]:
     """The units that bid, and H among them.
 
     One at a limit will most likely stay there. To leave out its effect on the others keeps the

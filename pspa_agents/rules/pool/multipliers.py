@@ -1,7 +1,7 @@
-"""An auction that foresees how its awards move the totals, and so the steered weights.
+"""An auction that foresees how its awards move the totals, and so the multipliers on them.
 
 Bids are made at the weights of the last step. Each multiplier adds a price z to the auction: the
-shift of its value, times its lever. The awards x change its total by `slopes`·x, and z is the
+shift of its value, times its spread. The awards x change its total by `slopes`·x, and z is the
 shift that this total calls for.
 """
 
@@ -16,11 +16,11 @@ from pspa_agents.market.multipliers.total import Multiplier, Totals
 
 
 @dataclass(frozen=True)
-class SteeredAuction(Auction):
+class MultiplierAuction(Auction):
     """Its prices are those of `plain`, and then z."""
 
     plain: Auction
-    slopes: np.ndarray  # a row for each multiplier, a column for each bid, in levers
+    slopes: np.ndarray  # a row for each multiplier, a column for each bid, in spreads
     give_mw: np.ndarray  # 1 / (σ·lever²)
 
     def gradient(self, point: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ class SteeredAuction(Auction):
         return solve
 
 
-def steered(
+def with_multipliers(
     plain: Auction, multipliers: Sequence[Multiplier], slopes: np.ndarray, standing: Totals
 ) -> Auction:
     """`slopes` has two rows: what a unit weight on cost, and on emission, adds to each bid."""
@@ -60,7 +60,7 @@ def steered(
         "low": np.append(plain.low, [(m.low - m.value) * m.spread for m in multipliers]),
         "high": np.append(plain.high, [(m.high - m.value) * m.spread for m in multipliers]),
     }
-    return SteeredAuction(
+    return MultiplierAuction(
         **(vars(plain) | longer),
         plain=plain,
         slopes=np.array([slopes[m.total] / m.spread for m in multipliers]),
@@ -68,7 +68,7 @@ def steered(
     )
 
 
-def shift(multipliers: Sequence[Multiplier], z: np.ndarray) -> None:
+def move_multipliers(multipliers: Sequence[Multiplier], z: np.ndarray) -> None:
     """Move each multiplier by its price in the outcome. One at a bound lands exactly on it."""
     for one, price in zip(multipliers, z.tolist(), strict=True):
         at_low = price <= (one.low - one.value) * one.spread
