@@ -13,6 +13,7 @@ from pspa_agents.grid.elements import Id
 from pspa_agents.grid.network import Network
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
+from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.economics.offer import UnitOffer
 from pspa_agents.market.initialisation import owners, setup, shocks
 from pspa_agents.market.initialisation.convexity import nonconvex_units
@@ -348,7 +349,7 @@ class Market:
             self.load_flow.load_flows += end.load_flows
             if not end.solved:
                 self.warnings.append(f"the reference point is from an unsolved run: {end.message}")
-        self.objective = setup.make_objective(self.settings)
+        self.objective: Objective = setup.make_objective(self.settings)
 
     def _first_outputs_mw(self, network: Network, given: Any) -> np.ndarray:
         if given is not None:

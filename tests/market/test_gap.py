@@ -1,11 +1,13 @@
 """A result's gap to the optimum, against grids solved by hand and against `compare`."""
 
 import pickle
+from dataclasses import replace
 
 import pytest
 from pytest import approx
 
 from pspa_agents import MarginalBus, MarketModel, PoolBus, compare, load_scenario
+from pspa_agents.market.record.trace import Trace
 from pspa_agents.market.search import optimum
 from tests.grids import edited
 
@@ -26,13 +28,14 @@ def test_a_markup_is_measured_at_true_costs(base):
     result = MarketModel(LOSSLESS, marked_up(base, lambda unit: 4 * (unit.id == 1))).run()
     # 50 MW each, for 1450 $/h and 19 $/MWh.
     assert (result.gap, result.price_gap) == approx((40 / 1410, 2 / 17), rel=1e-3)
-    assert result.fell_short and result.prices_off
+    assert not (result.fell_short or result.prices_off)  # it is what the agent costs
 
 
 def test_the_right_cost_does_not_hide_wrong_prices():
     result = MarketModel(LOSSLESS, marked_up(PoolBus, lambda unit: 17)).run()
     assert (result.gap, result.price_gap) == approx((0, 1), abs=1e-4)
-    assert result.prices_off and not result.fell_short
+    by_the_rule = replace(result, trace=Trace(result.scenario))  # as if no own agent were the cause
+    assert by_the_rule.prices_off and not by_the_rule.fell_short
 
 
 def test_the_gap_is_that_of_the_problem_as_shocks_left_it():

@@ -24,6 +24,10 @@ def lost_opportunity_per_h(
     def profit_per_h(mw: float) -> float:
         return price * mw - weights.of(plant.cost.at(mw), plant.emission.at(mw))
 
+    if convex:  # Most units stand at a limit that their price holds them to.
+        margin = price - weights.of(*plant.slopes(p_mw))
+        if p_mw == (plant.p_max_mw if margin > 0 else plant.p_min_mw):
+            return 0.0
     choices_mw = [p_mw]
     for low_mw, high_mw in plant.blocks if plant.flexible else ():
         low_mw, high_mw = max(low_mw, p_mw - reach_mw), min(high_mw, p_mw + reach_mw)

@@ -16,14 +16,24 @@ from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.trace import Trace, transposed
 from pspa_agents.market.record.voltages import voltage_warnings
+from pspa_agents.market.rule import overrides
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
 
 _MARKUPS = "The gap is against truthful bids."
+OWN_AGENT = "The gap is what your own agent costs the market, and is no fault of the rule."
+RATINGS_IGNORED = "Line limits are off, and the grid could not carry this dispatch."
 _WEAK_LINES = (
     "The load flow found no solution, from the starting dispatch or from any better balanced one."
     " The lines may be too weak for the load at these voltage set-points."
 )
+
+
+def gap_cause(model: RecordView) -> str:
+    """Why the market is not meant to end at the optimum, or nothing if it is."""
+    if overrides(type(next(iter(model.buses.values())))):
+        return OWN_AGENT
+    return _MARKUPS if markups_of(model.case) or model.trace.overrides else ""
 
 
 def _where(case: Scenario, network: Network, island: int) -> str:
@@ -126,12 +136,14 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
     )
     if stop.converged and not model.convex:
         stop = stop._replace(message=f"{stop.message} {may_be_local(model.trace)}")
-    elif stop.converged and markups_of(case):
-        stop = stop._replace(message=f"{stop.message} {_MARKUPS}")
+    elif stop.converged and (cause := gap_cause(model)):
+        stop = stop._replace(message=f"{stop.message} {cause}")
     warnings = model.warnings + ([] if model.convex else convexity_warnings(case))
     if overloads and not case.settings.line_limits:
         remedy = f"rule {rules_with_line_limits()} with line limits on avoids this"
         warnings.append(f"overloaded: {overloads}; {remedy}")
+        if stop.converged:
+            stop = stop._replace(message=f"{stop.message} {RATINGS_IGNORED}")
     units, demands, buses, lines = (
         _frames(model, dispatch) if dispatch else [frames.no_rows() for _ in range(4)]
     )

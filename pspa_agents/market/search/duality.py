@@ -15,7 +15,8 @@ from pspa_agents.market.screening import overload_mw
 from pspa_agents.market.tolerances import DUALITY_GAP_TOLERANCE
 
 _LEAST_SIZE = 0.1  # where power is free, in typical prices times the turnover
-_ROUNDING = 1e-9  # a smaller gap is reported as 0
+# A gap below this share, or below this amount per hour, is rounding and is reported as 0.
+_ROUNDING, _NOTHING_PER_H = 1e-9, 1e-6
 
 
 class DualityGap(NamedTuple):
@@ -33,7 +34,7 @@ class DualityGap(NamedTuple):
 
 
 def as_share(gap: float, size: float) -> float:
-    return gap / size if not gap <= _ROUNDING * size else 0.0
+    return 0.0 if gap <= max(_ROUNDING * size, _NOTHING_PER_H) else gap / size
 
 
 def checked(stop: Stop, gap: float) -> Stop:
