@@ -1,1 +1,1 @@
-"""Owners of units, their strategies, and the market that they meet in day after day."""
+"""Firms, their strategies, and the repeated market in which they bid round after round."""

@@ -1,168 +1,227 @@
 """Clears the firms' offers, and pays for them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import nan
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pspa_agents.firms.daily import DailyMarket
 from pspa_agents.firms.offer import Fleet, Offer
+from pspa_agents.firms.rounds import Round
+from pspa_agents.market.economics.offer import AT_COST, UnitOffer
+from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.initialisation.setup import RuleChoice
-from pspa_agents.market.record.outcome import ending
+from pspa_agents.market.market import Market
+from pspa_agents.market.record.result import Result
 from pspa_agents.registry import OPTIMAL_RULE
-from pspa_agents.scenario.markups import truthful
+from pspa_agents.scenario.markups import markups_of, truthful
 from pspa_agents.scenario.scenario import Scenario
 
 Offers = tuple[Offer, ...]  # one for each firm
 
-# The default cap, over the dearest of the truthful prices, the units' λ and the buyers' values.
+# The default cap, over the highest of the truthful prices, marginal costs and buyers' values.
 _CAP_FACTOR = 3
-_MOST_REMEMBERED = 2_000_000  # days × (buses + units)
-_SOME_MW = 1e-6
+# Rounds × their numbers. More saves clearings of offers that come again, and takes memory.
+_MOST_REMEMBERED = 1_000_000
 
 
-class Earnings(NamedTuple):
-    """A firm's day. `margin` is how far the price is above λ, at its best placed unit."""
+class Forward(NamedTuple):
+    """A contract for differences on a share of the capacity of each unit that a firm owns."""
 
-    sold_mw: float
-    revenue_per_h: float
-    cost_per_h: float
-    margin: float
-
-    @property
-    def profit_per_h(self) -> float:
-        return self.revenue_per_h - self.cost_per_h
-
-    @property
-    def price(self) -> float:
-        """What it was paid for a MWh, on average."""
-        return self.revenue_per_h / self.sold_mw if self.sold_mw > _SOME_MW else nan
+    share: float = 0.0
+    price: float | None = None  # by default, the unit's price in the truthful market
 
 
-@dataclass(frozen=True, eq=False)
-class Day:
-    """A cleared market at true costs. The arrays run over the units, and then the buyers."""
+class Trade(NamedTuple):
+    """The markets of a round's periods, once they have traded."""
 
-    bus_price: np.ndarray  # by bus, and cut to the cap
-    bus_load_mw: np.ndarray  # with what the buyers take
-    p_mw: np.ndarray
-    price: np.ndarray
-    incremental: np.ndarray
-    revenue_per_h: np.ndarray
-    cost_per_h: np.ndarray  # fuel, and the charge on emission
-    welfare_per_h: float  # value less cost; a fixed load adds nothing to it
-    at_cap: bool
-
-    def earnings(self, units: list[int]) -> Earnings:
-        return Earnings(
-            sold_mw=float(self.p_mw[units].sum()),
-            revenue_per_h=float(self.revenue_per_h[units].sum()),
-            cost_per_h=float(self.cost_per_h[units].sum()),
-            margin=float((self.price[units] - self.incremental[units]).max(initial=0.0)),
-        )
+    markets: list[Market]
+    offers: list[dict[int, UnitOffer]]
+    solved: bool
+    whole: Market  # which gives the result
 
 
 class Exchange:
-    """Each day starts from the truthful market's dispatch, so equal offers give equal days."""
+    """The market of one scenario, for any offers. A shock leads to a new exchange.
 
-    def __init__(self, case: Scenario, rule: RuleChoice, owned: Sequence[Sequence[int]]) -> None:
-        self.case, self._rule = case, rule
-        self.truthful_market = market = DailyMarket(truthful(case), rule)
-        market.clear()
-        self._plants = market.plants
-        self.price_cap = case.settings.price_cap or _CAP_FACTOR * _dearest(market)
-        self.truthful = self._settle(market, ())
-        by_index = {plant.index: plant for plant in self._plants}
-        weights = market.coordinator.weights if market.dispatch else market.objective.weights()
-        self.fleets = [
-            Fleet([by_index[i] for i in units if i in by_index], weights, self.price_cap)
-            for units in owned
+    Every round starts from the truthful market's dispatch and from the same `seed`. So equal
+    offers give equal rounds, and are cleared only once. `owned` has the positions of each
+    firm's units.
+    """
+
+    def __init__(
+        self,
+        case: Scenario,
+        rule: RuleChoice,
+        owned: Sequence[Sequence[int]],
+        seed: int = 0,
+        price_cap: float | None = None,
+        forward: Forward | None = None,
+    ) -> None:
+        self.case, self.rule, self.seed = case, rule, seed
+        self._at_cost = truthful(case)
+        self._truthful = self._run([{}] * max(case.n_periods, 1), rule, "auto", None)
+        markets = self._truthful.markets
+        self.price_cap = price_cap or case.settings.price_cap or _CAP_FACTOR * _dearest(markets)
+        # For each firm, a fleet in each period.
+        self.fleets = [[self._fleet(market, units) for market in markets] for units in owned]
+        self.owned = [
+            list(dict.fromkeys(plant.index for fleet in fleets for plant in fleet.plants))
+            for fleets in self.fleets
         ]
-        self._days: dict[tuple[RuleChoice, Offers], Day | None] = {}
+        self._unowned = {
+            index: UnitOffer(markup)
+            for index, markup in markups_of(case).items()
+            if not any(index in units for units in owned)
+        }
+        self._rounds: dict[tuple[RuleChoice, Offers], Round | None] = {}
+        self.forward_mw = self.forward_price = np.zeros(1)
+        self.truthful = self._settle(self._truthful)
+        if forward and self.truthful:
+            self._sign(forward, self.truthful)
 
-    def clear(self, offers: Offers) -> Day | None:
+    def clear(self, offers: Offers) -> Round | None:
         """None if the market finds no solution."""
-        return self._remembered(offers, self._rule)
+        return self._remembered(offers, self.rule)
 
-    def foresee(self, offers: Offers) -> Day | None:
-        """The day as a firm would work it out: at the optimum of the bids, whatever the rule."""
+    def foresee(self, offers: Offers) -> Round | None:
+        """The round as a firm would work it out: at the optimum of the offers, under any rule."""
         return self._remembered(offers, OPTIMAL_RULE)
 
-    def _remembered(self, offers: Offers, rule: RuleChoice) -> Day | None:
-        if (rule, offers) not in self._days:
-            if len(self._days) * (len(self.case.buses) + len(self.case.units)) > _MOST_REMEMBERED:
-                self._days.clear()
-            self._days[rule, offers] = self._settle(self.trade(offers, rule, "summary"), offers)
-        return self._days[rule, offers]
+    def result(self, offers: Offers | None, rule: RuleChoice | None = None) -> Result:
+        """A round with its trace, before the cap cuts prices. With no offers, all offer costs."""
+        trade = self._trade(offers, rule or self.rule, "auto") if offers else self._truthful
+        return trade.whole.result()
 
-    def trade(
+    def figures(self, cleared: Round) -> dict[str, float]:
+        """Those of the table `rounds`."""
+        assert self.truthful is not None
+        return cleared.figures(self.truthful, self.owned, len(self.case.units))
+
+    def _fleet(self, market: Market, units: Sequence[int]) -> Fleet:
+        weights = market.coordinator.weights if market.dispatch else market.objective.weights()
+        plants = {plant.index: plant for plant in market.plants}
+        return Fleet([plants[i] for i in units if i in plants], weights, self.price_cap)
+
+    def _sign(self, forward: Forward, spot: Round) -> None:
+        self.forward_mw = np.zeros(spot.p_mw.shape)
+        for fleets in self.fleets:
+            for period, fleet in enumerate(fleets):
+                for plant in fleet.plants:
+                    self.forward_mw[period, plant.index] = forward.share * plant.p_max_mw
+        fixed = forward.price
+        self.forward_price = spot.price if fixed is None else np.full(spot.price.shape, fixed)
+        self.truthful = self._settle(self._truthful)
+
+    def _remembered(self, offers: Offers, rule: RuleChoice) -> Round | None:
+        if (rule, offers) not in self._rounds:
+            size = len(self._truthful.markets) * (len(self.case.buses) + len(self.case.units))
+            if len(self._rounds) * size > _MOST_REMEMBERED:
+                self._rounds.clear()
+            self._rounds[rule, offers] = self._settle(self._trade(offers, rule, "summary"))
+        return self._rounds[rule, offers]
+
+    def _trade(self, offers: Offers, rule: RuleChoice, record: Literal["auto", "summary"]) -> Trade:
+        by_period = [dict(self._unowned) for _ in self._truthful.markets]
+        for fleets, offer in zip(self.fleets, offers, strict=True):
+            for period, fleet in enumerate(fleets):
+                by_period[period] |= fleet.unit_offers(offer, period)
+        if not any(by_period) and rule == self.rule:
+            return self._truthful
+        return self._run(by_period, rule, record, self._truthful)
+
+    def _run(
         self,
-        offers: Offers,
-        rule: RuleChoice | None = None,
-        record: Literal["auto", "summary"] = "auto",
-    ) -> DailyMarket:
-        units = dict(enumerate(self.case.units))
-        for fleet, offer in zip(self.fleets, offers, strict=True):
-            units |= fleet.bids(offer, self.case.units)
-        bids = self.case.model_copy(update={"units": tuple(units.values())})
-        if bids.units == self.truthful_market.case.units and rule in (None, self._rule):
-            return self.truthful_market
-        market = DailyMarket(bids, rule or self._rule, self.truthful_market.dispatch, record)
-        market.clear()
-        return market
+        offers: list[dict[int, UnitOffer]],
+        rule: RuleChoice,
+        record: Literal["auto", "summary"],
+        start: Trade | None,
+    ) -> Trade:
+        market = Market(self._at_cost, rule, offers=offers[0], record=record, rng=self.seed)
+        market.open(start.markets[0].dispatch if start else None)
+        return Trade([market], offers, market.clear(share_ties=True), market)
 
-    def _settle(self, market: DailyMarket, offers: Offers) -> Day | None:
-        if market.dispatch is None or not ending(market).converged:
+    def _settle(self, trade: Trade) -> Round | None:
+        if not trade.solved:
             return None
-        p_mw, flow, cap = market.dispatch.p_mw, market.dispatch.flow, self.price_cap
-        weights, network = market.coordinator.weights, flow.network
-        cleared = np.where(network.live, [bus.price for bus in market.buses.values()], nan)
-        bus_price, unit_bus = np.minimum(cleared, cap), network.topology.unit_bus
-        delivery = flow.unit_delivery if self.case.losses else 1.0  # only that part is paid for
-
-        fuel, emission, incremental, idle = np.zeros((4, len(p_mw)))
-        for plant in self._plants:
-            i, mw = plant.index, float(p_mw[plant.index])
-            fuel[i], emission[i] = plant.cost.at(mw), plant.emission.at(mw)
-            incremental[i] = plant.incremental(mw, weights)
-            idle[i] = weights.of(plant.cost.at(0.0), plant.emission.at(0.0))
-        cost_per_h = weights.cost * fuel + weights.emission * emission
-
-        running_per_h = cost_per_h - idle
-        asked_per_h = np.nan_to_num(cleared[unit_bus]) * delivery * p_mw
-        if self.case.settings.payment == "as-bid":
-            for i, markup in self._named_markups(market, offers).items():
-                asked_per_h[i] = running_per_h[i] + markup * max(running_per_h[i], 0.0)
-        # The cap never forces a unit to sell below its costs.
-        revenue_per_h = np.minimum(asked_per_h, np.maximum(cap * p_mw, running_per_h))
-
-        taken_mw = np.bincount(unit_bus, np.maximum(-p_mw, 0.0), len(bus_price))
-        return Day(
-            bus_price=bus_price,
-            bus_load_mw=network.load_mw + taken_mw,
-            p_mw=p_mw,
-            price=np.nan_to_num(bus_price[unit_bus]) * delivery,
-            incremental=incremental,
-            revenue_per_h=revenue_per_h,
-            cost_per_h=cost_per_h,
-            welfare_per_h=-market.objective.value(float(fuel.sum()), float(emission.sum())),
-            at_cap=bool(np.nanmax(cleared) >= 0.99 * cap),
+        periods = map(self._read, trade.markets, self._truthful.markets, trade.offers)
+        seen = _Period(*map(np.array, zip(*periods, strict=True)))
+        paid = pay(
+            seen.unit_price,
+            seen.p_mw,
+            seen.cost_per_h,
+            as_bid_per_h=seen.as_bid_per_h,
+            price_cap=self.price_cap,
+            no_load_per_h=seen.no_load_per_h,
+            forward_mw=self.forward_mw,
+            forward_price=self.forward_price,
+        )
+        return Round(
+            bus_price=np.minimum(seen.bus_price, self.price_cap),
+            bus_load_mw=seen.bus_load_mw,
+            unserved_mw=0 * seen.bus_load_mw,
+            p_mw=seen.p_mw,
+            price=paid.price,
+            incremental=seen.incremental,
+            revenue_per_h=paid.revenue_per_h,
+            forward_per_h=paid.forward_per_h,
+            cost_per_h=seen.cost_per_h,
+            welfare_per_h=float(seen.welfare_per_h.mean()),
+            emission_t_per_h=float(seen.emission_t_per_h.mean()),
+            at_cap=bool(np.nanmax(seen.bus_price) >= 0.99 * self.price_cap),
         )
 
-    def _named_markups(self, market: DailyMarket, offers: Offers) -> dict[int, float]:
-        """Of the sellers that name a price. A quantity names none, and takes its bus's."""
-        markups = {i: unit.markup for i, unit in enumerate(market.case.units) if unit.p_min_mw >= 0}
-        for k, offer in enumerate(offers):
-            for index in self.fleets[k].indices if offer.quantity_mw is not None else ():
-                del markups[index]
-        return markups
+    def _read(self, market: Market, at_cost: Market, offers: dict[int, UnitOffer]) -> "_Period":
+        assert market.dispatch is not None
+        p_mw, flow, weights = market.dispatch.p_mw, market.dispatch.flow, market.coordinator.weights
+        cost_per_h, no_load_per_h, incremental = np.zeros((3, len(p_mw)))
+        as_bid_per_h = np.full(len(p_mw), np.nan)
+        for plant in at_cost.plants:
+            i, mw = plant.index, float(p_mw[plant.index])
+            cost_per_h[i] = weights.of(plant.cost.at(mw), plant.emission.at(mw))
+            no_load_per_h[i] = weights.of(plant.cost.at(0.0), plant.emission.at(0.0))
+            incremental[i] = weights.of(*plant.slopes(mw))
+            if self.case.settings.payment == "as-bid" and plant.p_min_mw >= 0 and not plant.buys:
+                offer, running_per_h = offers.get(i, AT_COST), cost_per_h[i] - no_load_per_h[i]
+                if not offer.blocks:
+                    as_bid_per_h[i] = running_per_h + (offer.markup or 0) * max(running_per_h, 0)
+                elif offer.includes_emission:  # A quantity names no price, and takes its bus's.
+                    as_bid_per_h[i] = offer.curve(plant.p_max_mw).at(mw)
+        bus_price, unit_bus = market.prices, flow.network.topology.unit_bus
+        taken_mw = np.bincount(unit_bus, np.maximum(-p_mw, 0.0), len(bus_price))
+        return _Period(
+            bus_price,
+            flow.network.load_mw + taken_mw,
+            p_mw,
+            bus_price[unit_bus] * (flow.unit_delivery if self.case.losses else 1.0),
+            incremental,
+            cost_per_h,
+            no_load_per_h,
+            as_bid_per_h,
+            np.array(-market.objective.value(*market.dispatch.totals)),
+            np.array(market.dispatch.emission_t_per_h),
+        )
 
 
-def _dearest(market: DailyMarket) -> float:
-    if market.dispatch is None:
-        return 1.0
-    weights = market.coordinator.weights
-    asks = [plant.incremental(max(plant.p_mw, 0.0), weights) for plant in market.plants]
-    return max(*asks, *(bus.price for bus in market.buses.values()), 0.0) or 1.0
+class _Period(NamedTuple):
+    """What payments are worked out from."""
+
+    bus_price: np.ndarray
+    bus_load_mw: np.ndarray
+    p_mw: np.ndarray
+    unit_price: np.ndarray
+    incremental: np.ndarray
+    cost_per_h: np.ndarray
+    no_load_per_h: np.ndarray
+    as_bid_per_h: np.ndarray
+    welfare_per_h: np.ndarray
+    emission_t_per_h: np.ndarray
+
+
+def _dearest(markets: list[Market]) -> float:
+    asks = [0.0]
+    for market in markets:
+        if market.dispatch:
+            weights = market.coordinator.weights
+            asks += [weights.of(*plant.slopes(max(plant.p_mw, 0.0))) for plant in market.plants]
+            asks.append(float(np.nanmax(market.prices)))
+    return max(asks) or 1.0

@@ -1,25 +1,54 @@
-"""The Mesa model of a repeated market. A step is a day: firms bid, are paid, and learn."""
+"""The Mesa model of a repeated market. A step is a round: firms bid, are paid, and learn."""
 
+from numbers import Integral
 from operator import attrgetter
 from os import PathLike
 from typing import Any
 
 import mesa
+import pandas as pd
 
-from pspa_agents.firms import figures, roster
+from pspa_agents.firms import roster
 from pspa_agents.firms.agent import FirmAgent
-from pspa_agents.firms.exchange import Day, Exchange, Offers
-from pspa_agents.firms.result import RepeatResult
+from pspa_agents.firms.exchange import Exchange, Offers
+from pspa_agents.firms.result import Played, RepeatResult
+from pspa_agents.firms.rounds import FIGURES
 from pspa_agents.market.initialisation.setup import RuleChoice
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
 
 class RepeatModel(mesa.Model):
-    """Firms that meet in the same hourly market day after day.
+    """Firms that bid in the same market round after round.
 
-    `strategies` replaces the scenario's: a name or a subclass of `Strategy` for all firms, or a
-    dict of those by firm. `rule` and the settings are those of `MarketModel`.
+    A round is one hour, or a whole day if the scenario has profiles. The scenario's events that
+    name a `round` hold from that round on.
+
+    Parameters
+    ----------
+    scenario
+        A scenario, the path of its file, or a bundled scenario's name.
+    rule
+        As for `MarketModel`. The default is `pool`, unless the scenario names another rule.
+    strategies
+        Replaces the scenario's: a name or a subclass of `Strategy` for all firms, or a dict of
+        those by the firm's id. In a scenario without firms, each unit is then a firm.
+    rng
+        A seed or a generator for all that is random. By default, the setting `seed`.
+    **kwargs
+        Settings, as for `MarketModel`. Firms count money, so `w` must be 1.
+
+    Attributes
+    ----------
+    firms
+        The firm agents, by id.
+    step_number
+        The number of the last round.
+
+    Raises
+    ------
+    InputError
+        If the scenario, a setting or a strategy is not valid.
     """
 
     scenario = None  # as in MarketModel
@@ -34,10 +63,12 @@ class RepeatModel(mesa.Model):
         **kwargs: Any,
     ) -> None:
         case, rule, self.warnings = roster.prepare(scenario, rule, **kwargs)
-        super().__init__(rng=case.settings.seed if rng is None else rng)
+        seed = case.settings.seed if rng is None else rng
+        super().__init__(rng=seed)
+        seed = int(seed if isinstance(seed, Integral) else self.rng.integers(2**31))
         self.scenario, self.case = None, case
         self._entries = roster.entries(case, strategies)
-        self.exchange = Exchange(case, rule, [entry.units for entry in self._entries])
+        self.exchange = Exchange(case, rule, [entry.units for entry in self._entries], seed)
         self.step_number = 0
         self.running = self.exchange.truthful is not None
         self.firms = {
@@ -46,61 +77,96 @@ class RepeatModel(mesa.Model):
         }
         self.last_offers: Offers = self._offers()
         self._repliers = [firm for firm in self.firms.values() if firm.strategy.replies]
-        self._played: list[tuple[Offers, Day]] = []
-        self._figures: dict[str, float] = {}
-        self.datacollector = mesa.DataCollector(
-            {name: [self._latest, [name]] for name in figures.NAMES},
-            {"firm": attrgetter("id"), "profit_per_h": attrgetter("profit_per_h")},
-        )
+        self._played: list[Played] = []
+        truthful = self.exchange.truthful
+        self._figures = self.exchange.figures(truthful) if truthful else dict.fromkeys(FIGURES)
+        reporters = {name: [self._latest, [name]] for name in (*FIGURES, "round")}
+        self.datacollector = _Collector(reporters)
+        self.datacollector.collect(self)
 
     def __repr__(self) -> str:
-        return f"<RepeatModel {self.case.name!r}: {len(self.firms)} firms, day {self.step_number}>"
+        firms = f"{len(self.firms)} firms"
+        return f"<RepeatModel {self.case.name!r}: {firms}, round {self.step_number}>"
 
     @property
     def settings(self) -> Settings:
+        """The settings in force."""
         return self.case.settings
 
     def step(self) -> None:
-        """One day. The model stops only if its market finds no solution."""
+        """Play one round. The model stops only if its market finds no solution."""
         if not self.running:
             return
         self.step_number += 1
         self.agents.select(self._may_bid).do("bid")
         self.last_offers = self._offers()
-        day = self.exchange.clear(self.last_offers)
-        if day is None:
-            self.running = False
-            return
-        self.agents.do("be_paid", day)
-        self._played.append((self.last_offers, day))
-        self._figures = figures.of_market(day, self.exchange)
-        self.datacollector.collect(self)
+        cleared = self.exchange.clear(self.last_offers)
+        self.running = cleared is not None
+        if cleared:
+            self.agents.do("be_paid", cleared)
+            self._played.append(Played(self.exchange, self.last_offers, cleared))
+            self._figures = self.exchange.figures(cleared)
+            self.datacollector.collect(self)
 
-    def run(self, days: int = 100) -> RepeatResult:
-        """Play this many more days."""
-        for _ in range(roster.checked_days(days)):
+    def run(self, days: int = 100, *, rounds: int | None = None) -> RepeatResult:
+        """Play more rounds, and return all the rounds so far.
+
+        Parameters
+        ----------
+        days
+            The former name of `rounds`. So `run(20)` plays 20 rounds too.
+        rounds
+            How many rounds to play.
+
+        Raises
+        ------
+        InputError
+            If the number is not a whole number from 1 to a million.
+        """
+        name, count = ("days", days) if rounds is None else ("rounds", rounds)
+        for _ in range(roster.checked_rounds(count, name)):
             self.step()
         return self.result()
 
     def result(self) -> RepeatResult:
-        """The days so far."""
+        """Return the rounds so far."""
         failed = self.last_offers if self.step_number > len(self._played) else None
-        return RepeatResult(
-            self.exchange, self._entries, list(self._played), failed, self.warnings, self._round()
-        )
+        turn = max(len(self._repliers), 1)
+        played = list(self._played)
+        return RepeatResult(self.exchange, self._entries, played, failed, self.warnings, turn)
 
     def _may_bid(self, firm: FirmAgent) -> bool:
-        """Best replies made all at once overshoot, and with three firms or more never rest."""
+        """Best replies that are made all at once overshoot, and among three firms never settle."""
         if not firm.strategy.replies:
             return True
         return firm is self._repliers[(self.step_number - 1) % len(self._repliers)]
 
-    def _round(self) -> int:
-        """The days that it takes for every firm to have had its turn."""
-        return max(len(self._repliers), 1)
-
     def _offers(self) -> Offers:
         return tuple(firm.offer for firm in self.firms.values())
 
-    def _latest(self, name: str) -> float:
-        return self._figures[name]
+    def _latest(self, name: str) -> float | None:
+        return self.step_number if name == "round" else self._figures[name]
+
+
+class _Collector(mesa.DataCollector):
+    """Gives `mesa.batch_run` one row for each round, at the step of the same number.
+
+    That function makes a row for each agent that it finds, so the firms have a collector apart.
+    Mesa 3.3 takes a row's position for its step, so step 0 has a row: the truthful market.
+    """
+
+    def __init__(self, reporters: dict[str, Any]) -> None:
+        super().__init__(reporters)
+        own = {"firm": attrgetter("id"), "profit_per_h": attrgetter("profit_per_h")}
+        self._firms = mesa.DataCollector(agent_reporters=own)
+
+    def collect(self, model: RepeatModel) -> None:
+        super().collect(model)
+        if model.step_number:
+            self._firms.collect(model)
+
+    def get_model_vars_dataframe(self) -> pd.DataFrame:
+        return super().get_model_vars_dataframe()[1:].reset_index(drop=True)
+
+    def get_agent_vars_dataframe(self) -> pd.DataFrame:
+        return self._firms.get_agent_vars_dataframe()

@@ -1,6 +1,7 @@
 """From what a caller passes to a checked scenario, its firms and their strategies."""
 
 from collections.abc import Mapping
+from numbers import Integral
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ StrategyChoice = str | type[Strategy]
 # One for all firms, or by the firm's id.
 Strategies = StrategyChoice | Mapping[Id, StrategyChoice] | None
 
-MOST_DAYS = 1_000_000
+MOST_ROUNDS = 1_000_000
 
 
 class Entry(NamedTuple):
@@ -47,7 +48,7 @@ def usual_rule(case: Scenario) -> str:
 def prepare(
     scenario: Scenario | str | PathLike[str], rule: setup.RuleChoice | None, **changes: Any
 ) -> tuple[Scenario, setup.RuleChoice, list[str]]:
-    """The scenario of every day, its rule, and warnings."""
+    """The scenario of every round, its rule, and warnings."""
     stated = setup.opened(scenario, changes.get("flow"))
     rule = rule or usual_rule(stated)
     case, _ = setup.prepare(stated, rule, **changes)
@@ -59,11 +60,11 @@ def prepare(
     return case.model_copy(update={"events": ()}), rule, notes
 
 
-def checked_days(days: object) -> int:
-    whole = hasattr(days, "__index__") and not isinstance(days, bool)
-    if not whole or not 1 <= (count := days.__index__()) <= MOST_DAYS:  # type: ignore[attr-defined]
-        raise InputError(f"days = {days!r} must be a whole number from 1 to {MOST_DAYS:,}")
-    return count
+def checked_rounds(rounds: object, name: str = "rounds") -> int:
+    """`name` is what the caller called it."""
+    if isinstance(rounds, bool) or not isinstance(rounds, Integral) or not 0 < int(rounds) <= MOST_ROUNDS:
+        raise InputError(f"{name} = {rounds!r} must be a whole number from 1 to {MOST_ROUNDS:,}")
+    return int(rounds)
 
 
 def firms_of(case: Scenario) -> tuple[Firm, ...]:

@@ -1,15 +1,16 @@
 """The search for a best reply.
 
-Profit is a saw: it climbs until a rival's bid is passed, and falls there. So a search that only
-walks uphill would stop on the first tooth. This one is a branch and bound.
+Profit rises with a firm's offer until it passes a rival's, and drops there. So it has many local
+maxima, and the search is a branch and bound.
 """
 
 from collections.abc import Callable
 from itertools import pairwise
 from math import isfinite
 
-from pspa_agents.firms.exchange import Earnings
+from pspa_agents.firms.rounds import Earnings
 
+# More parts, and more tries, miss fewer narrow maxima. Each try clears the market once.
 _FIRST_PARTS = 4
 _MOST_TRIES = 150
 _NOISE = 1e-8  # of a firm's turnover

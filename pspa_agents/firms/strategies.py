@@ -45,18 +45,29 @@ class BestQuantity(Strategy):
 
 
 class RothErev(Strategy):
-    """Draws a markup in proportion to its propensity, and knows only its own profit.
+    """Reinforcement learning after Roth and Erev. The firm knows only its own profit.
 
-    Profit above what the firm has come to expect reinforces the day's markup, and profit below
-    it weakens it. Either surprise adds a little to the others. The first propensities come from
-    trying each markup once.
+    It tries each markup once, and then draws one in proportion to its propensity. Profit above
+    what the firm has come to expect raises the propensity of the round's markup, and profit
+    below it lowers it. Either surprise adds a little to the other markups.
+
+    Attributes
+    ----------
+    markups
+        The markups that it chooses among, as far as the price cap allows.
+    recency
+        The share of each propensity that is forgotten in a round. More adapts faster, and
+        settles less.
+    experimentation
+        The share of a surprise that goes to the other markups. More searches for longer.
     """
 
     markups: tuple[float, ...] = (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 2.0, 4.0, inf)
-    recency = 0.05  # the share of each propensity that a day forgets
-    experimentation = 0.02  # the share of a surprise that goes to the other markups
+    recency = 0.05
+    experimentation = 0.02
 
     def opening(self, firm: FirmAgent) -> Offer:
+        """Start with no propensities, and put the markups in a random order."""
         self.propensities = dict.fromkeys((min(m, firm.most_markup) for m in self.markups), 0.0)
         self._untried = firm.random.sample(list(self.propensities), len(self.propensities))
         self._first_profits: dict[float, float] = {}
@@ -64,6 +75,7 @@ class RothErev(Strategy):
         return Offer()
 
     def offer(self, firm: FirmAgent) -> Offer:
+        """Offer a markup that is still untried, or else draw one."""
         if self._untried:
             return Offer(markup=self._untried.pop())
         weights = list(self.propensities.values())
@@ -71,6 +83,7 @@ class RothErev(Strategy):
         return Offer(markup=drawn[0])
 
     def learn(self, firm: FirmAgent) -> None:
+        """Update the propensities and the expected profit."""
         markup, profit = firm.offer.markup, firm.profit_per_h
         if len(self._first_profits) == len(self.propensities):
             self._reinforce(markup, profit, self.recency)

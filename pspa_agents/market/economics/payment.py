@@ -12,7 +12,8 @@ class Payment(NamedTuple):
 
     price: np.ndarray  # per MWh, after the cap; 0 at a bus that is not energised
     revenue_per_h: np.ndarray  # negative for one that takes power
-    profit_per_h: np.ndarray  # revenue less cost; of a buyer, its surplus
+    forward_per_h: np.ndarray  # what a forward contract adds
+    profit_per_h: np.ndarray  # both less cost; of a buyer, its surplus
 
 
 def pay(
@@ -50,5 +51,5 @@ def pay(
     if price_cap < inf:
         most_per_h = np.maximum(price_cap * p_mw, cost_per_h - np.asarray(no_load_per_h))
         revenue_per_h, price = np.minimum(revenue_per_h, most_per_h), np.minimum(price, price_cap)
-    revenue_per_h = revenue_per_h + (forward_price - price) * np.asarray(forward_mw)
-    return Payment(price, revenue_per_h, revenue_per_h - cost_per_h)
+    forward_per_h = (forward_price - price) * np.asarray(forward_mw)
+    return Payment(price, revenue_per_h, forward_per_h, revenue_per_h + forward_per_h - cost_per_h)
