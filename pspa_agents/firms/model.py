@@ -14,6 +14,7 @@ from pspa_agents.firms.exchange import Exchange, Offers
 from pspa_agents.firms.result import Played, RepeatResult
 from pspa_agents.firms.rounds import FIGURES
 from pspa_agents.market.initialisation.setup import RuleChoice
+from pspa_agents.scenario.changes import round_case
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
@@ -66,9 +67,9 @@ class RepeatModel(mesa.Model):
         seed = case.settings.seed if rng is None else rng
         super().__init__(rng=seed)
         seed = int(seed if isinstance(seed, Integral) else self.rng.integers(2**31))
-        self.scenario, self.case = None, case
+        self.scenario, self._stated, self.case = None, case, round_case(case, 1)
         self._entries = roster.entries(case, strategies)
-        self.exchange = Exchange(case, rule, [entry.units for entry in self._entries], seed)
+        self.exchange = Exchange(self.case, rule, self._owned(), seed)
         self.step_number = 0
         self.running = self.exchange.truthful is not None
         self.firms = {
@@ -98,9 +99,11 @@ class RepeatModel(mesa.Model):
         if not self.running:
             return
         self.step_number += 1
+        if self.step_number > 1 and any(e.round == self.step_number for e in self._stated.events):
+            self._take_shocks()
         self.agents.select(self._may_bid).do("bid")
         self.last_offers = self._offers()
-        cleared = self.exchange.clear(self.last_offers)
+        cleared = self.exchange.truthful and self.exchange.clear(self.last_offers)
         self.running = cleared is not None
         if cleared:
             self.agents.do("be_paid", cleared)
@@ -134,6 +137,14 @@ class RepeatModel(mesa.Model):
         turn = max(len(self._repliers), 1)
         played = list(self._played)
         return RepeatResult(self.exchange, self._entries, played, failed, self.warnings, turn)
+
+    def _take_shocks(self) -> None:
+        """The price cap stays, also where it is the default."""
+        self.case, last = round_case(self._stated, self.step_number), self.exchange
+        self.exchange = Exchange(self.case, last.rule, self._owned(), last.seed, last.price_cap)
+
+    def _owned(self) -> list[list[int]]:
+        return [entry.units for entry in self._entries]
 
     def _may_bid(self, firm: FirmAgent) -> bool:
         """Best replies that are made all at once overshoot, and among three firms never settle."""

@@ -190,9 +190,8 @@ class RepeatResult:
     @cached_property
     def replay(self) -> Result:
         """The last round as the market cleared it, before the cap cuts its prices."""
-        if self._exchange.truthful is None:
-            return self._exchange.result(None)
-        return self._exchange.result(self._failed or (self._played[-1].offers if self._played else None))
+        offers = self._failed or (self._played[-1].offers if self._played else None)
+        return self._exchange.result(offers if self._exchange.truthful else None)
 
     @cached_property
     def last_round(self) -> Result:

@@ -11,6 +11,7 @@ from pspa_agents.firms.strategies import STRATEGIES
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.initialisation import setup
 from pspa_agents.registry import OPTIMAL_RULE
+from pspa_agents.scenario.changes import ignored_events, round_case
 from pspa_agents.scenario.firms import Firm
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.wording import show, suggest
@@ -48,16 +49,27 @@ def usual_rule(case: Scenario) -> str:
 def prepare(
     scenario: Scenario | str | PathLike[str], rule: setup.RuleChoice | None, **changes: Any
 ) -> tuple[Scenario, setup.RuleChoice, list[str]]:
-    """The scenario of every round, its rule, and warnings."""
+    """The scenario with the run's settings, its rule, and warnings."""
     stated = setup.opened(scenario, changes.get("flow"))
     rule = rule or usual_rule(stated)
-    case, _ = setup.prepare(stated, rule, **changes)
-    if case.settings.w != 1:
-        cause = f"firms count money, so w must be 1, not {case.settings.w:g}"
-        raise InputError(Fault(cause, case.source, hint="an emission_price weighs emission"))
+    case, _ = setup.prepare(stated, rule, day=bool(stated.n_periods), **changes)
+    for number in sorted({1, *(event.round or 1 for event in case.events)}):
+        check_round(round_case(case, number))  # so that a bad event is found now, not in mid-run
     notes = setup.ignored_settings(stated.settings, changes, [rule])
-    notes += ["a repeated market ignores the scenario's events"] * bool(case.events)
-    return case.model_copy(update={"events": ()}), rule, notes
+    return case, rule, notes + ignored_events(case, repeated=True)
+
+
+def check_round(case: Scenario) -> None:
+    """Refuse a scenario in which firms cannot bid."""
+    setup.check_curves(case)
+    for w in (case.settings.w, *(event.w for event in case.events if event.w is not None)):
+        if w != 1:
+            cause = f"firms count money, so w must be 1, not {w:g}"
+            raise InputError(Fault(cause, case.source, hint="an emission_price weighs emission"))
+
+
+def checked_days(days: object) -> int:
+    return checked_rounds(days, "days")
 
 
 def checked_rounds(rounds: object, name: str = "rounds") -> int:
