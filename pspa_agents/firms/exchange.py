@@ -5,8 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pspa_agents.day.model import DayModel
+from pspa_agents.day.result import DayResult
 from pspa_agents.firms.offer import Fleet, Offer
 from pspa_agents.firms.rounds import Round
+from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.offer import AT_COST, UnitOffer
 from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.initialisation.setup import RuleChoice
@@ -37,7 +40,8 @@ class Trade(NamedTuple):
     markets: list[Market]
     offers: list[dict[int, UnitOffer]]
     solved: bool
-    whole: Market  # which gives the result
+    weights: list[Weights]  # of cost and emission, in each period
+    whole: Market | DayModel  # which gives the result
 
 
 class Exchange:
@@ -60,10 +64,9 @@ class Exchange:
         self.case, self.rule, self.seed = case, rule, seed
         self._at_cost = truthful(case)
         self._truthful = self._run([{}] * max(case.n_periods, 1), rule, "auto", None)
-        markets = self._truthful.markets
-        self.price_cap = price_cap or case.settings.price_cap or _CAP_FACTOR * _dearest(markets)
+        self.price_cap = price_cap or case.settings.price_cap or _CAP_FACTOR * _dearest(self._truthful)
         # For each firm, a fleet in each period.
-        self.fleets = [[self._fleet(market, units) for market in markets] for units in owned]
+        self.fleets = [self._fleets(units) for units in owned]
         self.owned = [
             list(dict.fromkeys(plant.index for fleet in fleets for plant in fleet.plants))
             for fleets in self.fleets
@@ -87,7 +90,7 @@ class Exchange:
         """The round as a firm would work it out: at the optimum of the offers, under any rule."""
         return self._remembered(offers, OPTIMAL_RULE)
 
-    def result(self, offers: Offers | None, rule: RuleChoice | None = None) -> Result:
+    def result(self, offers: Offers | None, rule: RuleChoice | None = None) -> Result | DayResult:
         """A round with its trace, before the cap cuts prices. With no offers, all offer costs."""
         trade = self._trade(offers, rule or self.rule, "auto") if offers else self._truthful
         return trade.whole.result()
@@ -97,10 +100,12 @@ class Exchange:
         assert self.truthful is not None
         return cleared.figures(self.truthful, self.owned, len(self.case.units))
 
-    def _fleet(self, market: Market, units: Sequence[int]) -> Fleet:
-        weights = market.coordinator.weights if market.dispatch else market.objective.weights()
-        plants = {plant.index: plant for plant in market.plants}
-        return Fleet([plants[i] for i in units if i in plants], weights, self.price_cap)
+    def _fleets(self, units: Sequence[int]) -> list[Fleet]:
+        fleets = []
+        for market, weights in zip(self._truthful.markets, self._truthful.weights, strict=True):
+            plants = {plant.index: plant for plant in market.plants}
+            fleets.append(Fleet([plants[i] for i in units if i in plants], weights, self.price_cap))
+        return fleets
 
     def _sign(self, forward: Forward, spot: Round) -> None:
         self.forward_mw = np.zeros(spot.p_mw.shape)
@@ -136,14 +141,22 @@ class Exchange:
         record: Literal["auto", "summary"],
         start: Trade | None,
     ) -> Trade:
+        if self.case.n_periods:
+            day = DayModel(self._at_cost, rule, offers=offers, record=record, rng=self.seed)
+            result = day.run()
+            weights = [Weights(1.0, period.emission_weight) for period in result.periods]
+            weights = weights or [market.objective.weights() for market in day.markets]
+            return Trade(day.markets, offers, result.solved, weights, day)
         market = Market(self._at_cost, rule, offers=offers[0], record=record, rng=self.seed)
         market.open(start.markets[0].dispatch if start else None)
-        return Trade([market], offers, market.clear(share_ties=True), market)
+        solved = market.clear(share_ties=True)
+        weights = [market.coordinator.weights if solved else market.objective.weights()]
+        return Trade([market], offers, solved, weights, market)
 
     def _settle(self, trade: Trade) -> Round | None:
         if not trade.solved:
             return None
-        periods = map(self._read, trade.markets, self._truthful.markets, trade.offers)
+        periods = map(self._read, trade.markets, self._truthful.markets, trade.offers, trade.weights)
         seen = _Period(*map(np.array, zip(*periods, strict=True)))
         paid = pay(
             seen.unit_price,
@@ -159,6 +172,7 @@ class Exchange:
             bus_price=np.minimum(seen.bus_price, self.price_cap),
             bus_load_mw=seen.bus_load_mw,
             unserved_mw=0 * seen.bus_load_mw,
+            flow_mw=seen.flow_mw,
             p_mw=seen.p_mw,
             price=paid.price,
             incremental=seen.incremental,
@@ -170,9 +184,9 @@ class Exchange:
             at_cap=bool(np.nanmax(seen.bus_price) >= 0.99 * self.price_cap),
         )
 
-    def _read(self, market: Market, at_cost: Market, offers: dict[int, UnitOffer]) -> "_Period":
+    def _read(self, market: Market, at_cost: Market, offers: dict[int, UnitOffer], weights: Weights) -> "_Period":
         assert market.dispatch is not None
-        p_mw, flow, weights = market.dispatch.p_mw, market.dispatch.flow, market.coordinator.weights
+        p_mw, flow = market.dispatch.p_mw, market.dispatch.flow
         cost_per_h, no_load_per_h, incremental = np.zeros((3, len(p_mw)))
         as_bid_per_h = np.full(len(p_mw), np.nan)
         for plant in at_cost.plants:
@@ -191,6 +205,7 @@ class Exchange:
         return _Period(
             bus_price,
             flow.network.load_mw + taken_mw,
+            flow.end_mw[0],
             p_mw,
             bus_price[unit_bus] * (flow.unit_delivery if self.case.losses else 1.0),
             incremental,
@@ -207,6 +222,7 @@ class _Period(NamedTuple):
 
     bus_price: np.ndarray
     bus_load_mw: np.ndarray
+    flow_mw: np.ndarray
     p_mw: np.ndarray
     unit_price: np.ndarray
     incremental: np.ndarray
@@ -217,11 +233,9 @@ class _Period(NamedTuple):
     emission_t_per_h: np.ndarray
 
 
-def _dearest(markets: list[Market]) -> float:
+def _dearest(trade: Trade) -> float:
     asks = [0.0]
-    for market in markets:
-        if market.dispatch:
-            weights = market.coordinator.weights
-            asks += [weights.of(*plant.slopes(max(plant.p_mw, 0.0))) for plant in market.plants]
-            asks.append(float(np.nanmax(market.prices)))
+    for market, weights in zip(trade.markets, trade.weights, strict=True) if trade.solved else ():
+        asks += [weights.of(*plant.slopes(max(plant.p_mw, 0.0))) for plant in market.plants]
+        asks.append(float(np.nanmax(market.prices)))
     return max(asks) or 1.0

@@ -74,7 +74,8 @@ class Fleet:
     def unit_offers(self, offer: Offer, period: int = 0) -> dict[int, UnitOffer]:
         """By the unit's position. A unit that offers its cost is left out."""
         if isinstance(offer, BlockOffer):
-            return {i: UnitOffer(blocks=own, includes_emission=True) for i, own in offer.blocks}
+            bids, running = dict(offer.blocks), (plant.index for plant in self.plants)
+            return {i: UnitOffer(blocks=bids[i], includes_emission=True) for i in running if i in bids}
         if offer.quantity_mw is None:
             asked = in_period(offer.markup, period)
             pairs = zip(self.plants, self._most_markups, strict=True)

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pspa_agents.compat import released_names
+from pspa_agents.day.result import DayResult
 from pspa_agents.errors import InputError
 from pspa_agents.firms.exchange import Exchange, Offers
 from pspa_agents.firms.offer import in_period
 from pspa_agents.firms.roster import Entry
 from pspa_agents.firms.rounds import FIGURES, Round
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.step import Step
 from pspa_agents.registry import NOTEBOOK_VIEW
 
 _FIRM_COLUMNS = ["day", "firm", "strategy", "markup", "quantity_mw", "sold_mw", "price", "lerner"]
@@ -188,17 +190,17 @@ class RepeatResult:
         return tuple(dict.fromkeys(found))
 
     @cached_property
-    def replay(self) -> Result:
+    def replay(self) -> Result | DayResult:
         """The last round as the market cleared it, before the cap cuts its prices."""
         offers = self._failed or (self._played[-1].offers if self._played else None)
         return self._exchange.result(offers if self._exchange.truthful else None)
 
     @cached_property
-    def last_round(self) -> Result:
+    def last_round(self) -> Result | DayResult:
         """The last round, as `of_round` gives it; or the round that found no solution."""
         return _capped(self.replay, self.price_cap)
 
-    def of_round(self, number: int) -> Result:
+    def of_round(self, number: int) -> Result | DayResult:
         """Trade a round's offers again, and return its dispatch, flows, prices and trace.
 
         Parameters
@@ -246,7 +248,21 @@ def _of_firm(k: int, played: Played) -> tuple[float, ...]:
     )
 
 
-def _capped(result: Result, price_cap: float) -> Result:
+def _capped(result: Result | DayResult, price_cap: float) -> Result | DayResult:
+    if isinstance(result, Result):
+        return _capped_period(result, price_cap)
+    periods = tuple(_capped_period(period, price_cap) for period in result.periods)
+    # A day reads its table of prices, and those of its storage units, from its last step.
+    *earlier, last = result.trace.steps
+    tables = {
+        name: table | {"price": np.minimum(table["price"], price_cap)} if name in ("buses", "storage") else table
+        for name, table in last.tables.items()
+    }
+    trace = replace(result.trace, steps=[*earlier, Step(last.summary, tables)])
+    return replace(result, periods=periods, trace=trace)
+
+
+def _capped_period(result: Result, price_cap: float) -> Result:
     """What the cap cuts comes off the energy price, so that the parts still add up."""
     buses = result.buses
     cut = (buses.price - price_cap).clip(lower=0)

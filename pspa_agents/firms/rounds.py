@@ -1,11 +1,13 @@
 """The outcome of one round, and its figures: prices, profit, market power and lost welfare."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from math import nan
+from dataclasses import dataclass, fields
+from math import isnan, nan
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+
+from pspa_agents.scenario.scenario import Scenario
 
 FIGURES = (
     "price",
@@ -19,7 +21,6 @@ FIGURES = (
     "lost_welfare_per_h",
 )
 _NOTHING = 1e-6  # in MW, or in money per hour
-_BY_BUS = ("bus_price", "bus_load_mw", "unserved_mw")
 
 
 class Earnings(NamedTuple):
@@ -50,6 +51,7 @@ class Round:
     bus_price: np.ndarray  # cut to the cap; NaN if the bus is not energised
     bus_load_mw: np.ndarray  # with what the buyers take
     unserved_mw: np.ndarray
+    flow_mw: np.ndarray  # a column for each line: what enters it at its from end
     # A column for each unit, then each storage unit of a day, and then each buyer.
     p_mw: np.ndarray
     price: np.ndarray
@@ -98,25 +100,28 @@ class Round:
 
     def plain(self) -> dict[str, Any]:
         """As JSON can hold it, with None for NaN."""
-        return {
-            name: np.where(np.isnan(v), None, v).tolist() if isinstance(v, np.ndarray) else v  # type: ignore[call-overload]
-            for name, v in vars(self).items()
-        }
+        data = {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        prices = [[None if isnan(x) else x for x in row] for row in data["bus_price"]]
+        return data | {"bus_price": prices}
 
     @classmethod
-    def from_plain(cls, data: dict[str, Any], like: Self) -> Self:
-        """The inverse of `plain`. Raises ValueError unless it has the shape of `like`."""
-        fields: dict[str, Any] = {}
-        for name, model in vars(like).items():
+    def from_plain(cls, data: dict[str, Any], case: Scenario) -> Self:
+        """The inverse of `plain`. Raises ValueError unless it fits the scenario."""
+        n_traders = len(case.participants) + (len(case.storage) if case.n_periods else 0)
+        columns = dict.fromkeys(("bus_price", "bus_load_mw", "unserved_mw"), len(case.buses))
+        columns["flow_mw"] = len(case.lines)
+        found: dict[str, Any] = {}
+        for field in fields(cls):
+            name, shape = field.name, (max(case.n_periods, 1), columns.get(field.name, n_traders))
             try:
                 value = np.array(data[name], dtype=float)
-            except (KeyError, TypeError):
+            except (KeyError, TypeError, OverflowError):
                 raise ValueError(f"a round lacks its {name}") from None
-            is_known = np.isfinite(value) | (name in _BY_BUS and np.isnan(value))
-            if value.shape != np.shape(model) or not is_known.all():
+            is_known = np.isfinite(value).any() if name == "bus_price" else np.isfinite(value).all()
+            if not is_known or value.shape != (shape if field.type is np.ndarray else ()):
                 raise ValueError(f"the {name} of a round does not fit the scenario")
-            fields[name] = value if value.ndim else type(model)(value)
-        return cls(**fields)
+            found[name] = value if value.ndim else value.item()
+        return cls(**found | {"at_cap": bool(found["at_cap"])})
 
 
 def _hhi(sold_mw: np.ndarray, owned: Sequence[list[int]]) -> float:
