@@ -11,6 +11,7 @@ import pandas as pd
 
 from pspa_agents.compat import released_names
 from pspa_agents.day.result import DayResult
+from pspa_agents.day.trace import DayTrace
 from pspa_agents.errors import InputError
 from pspa_agents.firms.exchange import Exchange, Offers
 from pspa_agents.firms.offer import in_period
@@ -258,7 +259,7 @@ def _capped(result: Result | DayResult, price_cap: float) -> Result | DayResult:
         name: table | {"price": np.minimum(table["price"], price_cap)} if name in ("buses", "storage") else table
         for name, table in last.tables.items()
     }
-    trace = replace(result.trace, steps=[*earlier, Step(last.summary, tables)])
+    trace = DayTrace(result.scenario, [*earlier, Step(last.summary, tables)], result.trace.overrides)
     return replace(result, periods=periods, trace=trace)
 
 
