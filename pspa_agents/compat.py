@@ -7,6 +7,14 @@ from typing import Any, TypeVar
 
 # For each class that is marked with `released_names`: the released name, and the present one.
 RENAMED: dict[str, dict[str, str]] = {
+    "FirmAgent": {"day": "round"},
+    "RepeatResult": {
+        "cycle_days": "cycle_rounds",
+        "last_day": "last_round",
+        "late_days": "late_rounds",
+        "n_days": "n_rounds",
+        "rest_day": "rest_round",
+    },
     "DayModel": {"hours": "markets"},
     "Planner": {"stiffness": "penalty"},
     "LoadFlowService": {"settle": "solve"},

@@ -64,7 +64,9 @@ class Exchange:
         self.case, self.rule, self.seed = case, rule, seed
         self._at_cost = truthful(case)
         self._truthful = self._run([{}] * max(case.n_periods, 1), rule, "auto", None)
-        self.price_cap = price_cap or case.settings.price_cap or _CAP_FACTOR * _dearest(self._truthful)
+        self.price_cap = (
+            price_cap or case.settings.price_cap or _CAP_FACTOR * _dearest(self._truthful)
+        )
         # For each firm, a fleet in each period.
         self.fleets = [self._fleets(units) for units in owned]
         self.owned = [
@@ -100,6 +102,14 @@ class Exchange:
         assert self.truthful is not None
         return cleared.figures(self.truthful, self.owned, len(self.case.units))
 
+    def unit_offers(self, offers: Offers) -> list[dict[int, UnitOffer]]:
+        """For each period, the offers of the units that do not offer their costs."""
+        by_period = [dict(self._unowned) for _ in self._truthful.markets]
+        for fleets, offer in zip(self.fleets, offers, strict=True):
+            for period, fleet in enumerate(fleets):
+                by_period[period] |= fleet.unit_offers(offer, period)
+        return by_period
+
     def _fleets(self, units: Sequence[int]) -> list[Fleet]:
         fleets = []
         for market, weights in zip(self._truthful.markets, self._truthful.weights, strict=True):
@@ -126,10 +136,7 @@ class Exchange:
         return self._rounds[rule, offers]
 
     def _trade(self, offers: Offers, rule: RuleChoice, record: Literal["auto", "summary"]) -> Trade:
-        by_period = [dict(self._unowned) for _ in self._truthful.markets]
-        for fleets, offer in zip(self.fleets, offers, strict=True):
-            for period, fleet in enumerate(fleets):
-                by_period[period] |= fleet.unit_offers(offer, period)
+        by_period = self.unit_offers(offers)
         if not any(by_period) and rule == self.rule:
             return self._truthful
         return self._run(by_period, rule, record, self._truthful)
@@ -156,7 +163,9 @@ class Exchange:
     def _settle(self, trade: Trade) -> Round | None:
         if not trade.solved:
             return None
-        periods = map(self._read, trade.markets, self._truthful.markets, trade.offers, trade.weights)
+        periods = map(
+            self._read, trade.markets, self._truthful.markets, trade.offers, trade.weights
+        )
         seen = _Period(*map(np.array, zip(*periods, strict=True)))
         paid = pay(
             seen.unit_price,
@@ -171,7 +180,7 @@ class Exchange:
         return Round(
             bus_price=np.minimum(seen.bus_price, self.price_cap),
             bus_load_mw=seen.bus_load_mw,
-            unserved_mw=0 * seen.bus_load_mw,
+            unserved_mw=seen.unserved_mw,
             flow_mw=seen.flow_mw,
             p_mw=seen.p_mw,
             price=paid.price,
@@ -184,12 +193,16 @@ class Exchange:
             at_cap=bool(np.nanmax(seen.bus_price) >= 0.99 * self.price_cap),
         )
 
-    def _read(self, market: Market, at_cost: Market, offers: dict[int, UnitOffer], weights: Weights) -> "_Period":
+    def _read(
+        self, market: Market, at_cost: Market, offers: dict[int, UnitOffer], weights: Weights
+    ) -> "_Period":
         assert market.dispatch is not None
-        p_mw, flow = market.dispatch.p_mw, market.dispatch.flow
+        flow, n_traders = market.dispatch.flow, len(market.case.units) + len(market.case.demands)
+        # After the units and the buyers come the buses' lost loads, if the scenario has them.
+        p_mw, lost_mw = np.split(market.dispatch.p_mw, [n_traders])
         cost_per_h, no_load_per_h, incremental = np.zeros((3, len(p_mw)))
         as_bid_per_h = np.full(len(p_mw), np.nan)
-        for plant in at_cost.plants:
+        for plant in (plant for plant in at_cost.plants if not plant.sheds):
             i, mw = plant.index, float(p_mw[plant.index])
             cost_per_h[i] = weights.of(plant.cost.at(mw), plant.emission.at(mw))
             no_load_per_h[i] = weights.of(plant.cost.at(0.0), plant.emission.at(0.0))
@@ -200,14 +213,15 @@ class Exchange:
                     as_bid_per_h[i] = running_per_h + (offer.markup or 0) * max(running_per_h, 0)
                 elif offer.includes_emission:  # A quantity names no price, and takes its bus's.
                     as_bid_per_h[i] = offer.curve(plant.p_max_mw).at(mw)
-        bus_price, unit_bus = market.prices, flow.network.topology.unit_bus
+        bus_price, unit_bus = market.prices, flow.network.topology.unit_bus[:n_traders]
         taken_mw = np.bincount(unit_bus, np.maximum(-p_mw, 0.0), len(bus_price))
         return _Period(
             bus_price,
             flow.network.load_mw + taken_mw,
+            lost_mw if len(lost_mw) else np.zeros(len(bus_price)),
             flow.end_mw[0],
             p_mw,
-            bus_price[unit_bus] * (flow.unit_delivery if self.case.losses else 1.0),
+            bus_price[unit_bus] * (flow.unit_delivery[:n_traders] if self.case.losses else 1.0),
             incremental,
             cost_per_h,
             no_load_per_h,
@@ -222,6 +236,7 @@ class _Period(NamedTuple):
 
     bus_price: np.ndarray
     bus_load_mw: np.ndarray
+    unserved_mw: np.ndarray
     flow_mw: np.ndarray
     p_mw: np.ndarray
     unit_price: np.ndarray
@@ -236,6 +251,10 @@ class _Period(NamedTuple):
 def _dearest(trade: Trade) -> float:
     asks = [0.0]
     for market, weights in zip(trade.markets, trade.weights, strict=True) if trade.solved else ():
-        asks += [weights.of(*plant.slopes(max(plant.p_mw, 0.0))) for plant in market.plants]
+        asks += [
+            weights.of(*plant.slopes(max(plant.p_mw, 0.0)))
+            for plant in market.plants
+            if not plant.sheds
+        ]
         asks.append(float(np.nanmax(market.prices)))
     return max(asks) or 1.0

@@ -75,7 +75,9 @@ class Fleet:
         """By the unit's position. A unit that offers its cost is left out."""
         if isinstance(offer, BlockOffer):
             bids, running = dict(offer.blocks), (plant.index for plant in self.plants)
-            return {i: UnitOffer(blocks=bids[i], includes_emission=True) for i in running if i in bids}
+            return {
+                i: UnitOffer(blocks=bids[i], includes_emission=True) for i in running if i in bids
+            }
         if offer.quantity_mw is None:
             asked = in_period(offer.markup, period)
             pairs = zip(self.plants, self._most_markups, strict=True)
@@ -88,12 +90,12 @@ class Fleet:
 
     def _markup_at_cap(self, plant: Plant) -> float:
         """No unit may ask more than the cap for its first MW, unless that is its cost."""
-        first = self._marginal_cost(plant, plant.p_min_mw)
+        first = self.marginal_cost(plant, plant.p_min_mw)
         if first <= 0:
             return _MOST_MARKUP
         return min(max(self._price_cap / first - 1, 0.0), _MOST_MARKUP)
 
-    def _marginal_cost(self, plant: Plant, p_mw: float) -> float:
+    def marginal_cost(self, plant: Plant, p_mw: float) -> float:
         return self._weights.of(*plant.slopes(p_mw))
 
     def _split(self, quantity_mw: float) -> list[float]:
@@ -102,8 +104,8 @@ class Fleet:
         for plant in self.plants if len(self.plants) > 1 else ():
             for low_mw, high_mw in plant.blocks if plant.flexible else ():
                 if (width_mw := min(high_mw - low_mw, quantity_mw)) > EDGE_MW:
-                    first = self._marginal_cost(plant, low_mw)
-                    last = self._marginal_cost(plant, low_mw + width_mw - EDGE_MW)
+                    first = self.marginal_cost(plant, low_mw)
+                    last = self.marginal_cost(plant, low_mw + width_mw - EDGE_MW)
                     rise = max(last - first, _LEAST_RISE * self._price_cap)
                     bids.append(Bid(plant, first, rise / width_mw, 0.0, width_mw))
         if not bids:

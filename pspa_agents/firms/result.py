@@ -256,10 +256,14 @@ def _capped(result: Result | DayResult, price_cap: float) -> Result | DayResult:
     # A day reads its table of prices, and those of its storage units, from its last step.
     *earlier, last = result.trace.steps
     tables = {
-        name: table | {"price": np.minimum(table["price"], price_cap)} if name in ("buses", "storage") else table
+        name: table | {"price": np.minimum(table["price"], price_cap)}
+        if name in ("buses", "storage")
+        else table
         for name, table in last.tables.items()
     }
-    trace = DayTrace(result.scenario, [*earlier, Step(last.summary, tables)], result.trace.overrides)
+    trace = DayTrace(
+        result.scenario, [*earlier, Step(last.summary, tables)], result.trace.overrides
+    )
     return replace(result, periods=periods, trace=trace)
 
 

@@ -74,7 +74,11 @@ def checked_days(days: object) -> int:
 
 def checked_rounds(rounds: object, name: str = "rounds") -> int:
     """`name` is what the caller called it."""
-    if isinstance(rounds, bool) or not isinstance(rounds, Integral) or not 0 < int(rounds) <= MOST_ROUNDS:
+    if (
+        isinstance(rounds, bool)
+        or not isinstance(rounds, Integral)
+        or not 0 < int(rounds) <= MOST_ROUNDS
+    ):
         raise InputError(f"{name} = {rounds!r} must be a whole number from 1 to {MOST_ROUNDS:,}")
     return int(rounds)
 

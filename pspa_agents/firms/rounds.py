@@ -107,7 +107,7 @@ class Round:
     @classmethod
     def from_plain(cls, data: dict[str, Any], case: Scenario) -> Self:
         """The inverse of `plain`. Raises ValueError unless it fits the scenario."""
-        n_traders = len(case.participants) + (len(case.storage) if case.n_periods else 0)
+        n_traders = len(case.units) + len(case.storage) * bool(case.n_periods) + len(case.demands)
         columns = dict.fromkeys(("bus_price", "bus_load_mw", "unserved_mw"), len(case.buses))
         columns["flow_mw"] = len(case.lines)
         found: dict[str, Any] = {}

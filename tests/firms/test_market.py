@@ -119,7 +119,7 @@ def test_a_day_that_does_not_settle_ends_the_run():
     case = plate([(0, 10, 0.1, 1e-3), (0, 10, 0.1, 1e-3)], "truthful", load_mw=100, max_steps=1)
     result = RepeatModel(case, strategies={1: Late}).run(5)
     assert (result.solved, result.n_days, result.last_day.solved) == (False, 2, False)
-    assert result.message.startswith("Day 3 has no solution")
+    assert result.message.startswith("Round 3 has no solution")
 
 
 def test_mesa_collects_each_day():
