@@ -13,6 +13,7 @@ from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.offer import AT_COST, UnitOffer
 from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.initialisation.setup import RuleChoice
+from pspa_agents.market.load_flow_service import cut_off_load_mw
 from pspa_agents.market.market import Market
 from pspa_agents.market.record.result import Result
 from pspa_agents.registry import OPTIMAL_RULE
@@ -218,7 +219,7 @@ class Exchange:
         return _Period(
             bus_price,
             flow.network.load_mw + taken_mw,
-            lost_mw if len(lost_mw) else np.zeros(len(bus_price)),
+            cut_off_load_mw(market.case, flow.network) + (lost_mw if len(lost_mw) else 0.0),
             flow.end_mw[0],
             p_mw,
             bus_price[unit_bus] * (flow.unit_delivery[:n_traders] if self.case.losses else 1.0),

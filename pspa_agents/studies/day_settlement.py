@@ -15,6 +15,7 @@ from pspa_agents.studies.settlement import Settlement
 
 _LABELS = ("name", "bus", "from_bus", "to_bus")
 _ENERGIES = {"p_mw": "energy_mwh", "load_mw": "energy_mwh", "flow_mw": "energy_mwh"}
+_ENERGIES["unserved_mw"] = "unserved_mwh"
 _TOTALS = (
     "load_payment",
     "loss_surplus",

@@ -17,7 +17,8 @@ class Settlement:
 
     Loads pay what the units earn, plus the two surpluses that stay with the system operator.
     Welfare is the sum of all four surpluses and the emission receipts. A fixed load states no
-    value, so it adds none, and what it pays is taken from the consumer surplus.
+    value, so it adds none, and what it pays is taken from the consumer surplus. Load that is
+    not served pays nothing, and counts against consumer surplus and welfare at `lost_load_price`.
 
     Attributes
     ----------
@@ -78,6 +79,8 @@ def settle(result: Result) -> Settlement:
     shunts_per_h = (result.buses.price * result.buses.shunt_mw).sum()
     surplus_per_h = lines.surplus_per_h.sum() - shunts_per_h + _loss_formula_surplus_per_h(result)
     rent_per_h = lines.congestion_rent_per_h.sum()
+    lost_per_h = (result.unserved_mw or 0.0) * (result.scenario.settings.lost_load_price or 0.0)
+    kept_per_h = demands.value_per_h.sum() - payment_per_h - result.cost_weight * lost_per_h
     weights = Weights(result.cost_weight, result.emission_weight)
     return Settlement(
         amount_unit=f"{weights.unit(result.scenario.currency)}/h",
@@ -93,7 +96,7 @@ def settle(result: Result) -> Settlement:
         lines=lines,
         value_per_h=float(demands.value_per_h.sum()),
         welfare_per_h=result.cost_weight * (result.welfare_per_h or 0.0),
-        consumer_surplus_per_h=float(demands.value_per_h.sum() - payment_per_h),
+        consumer_surplus_per_h=float(kept_per_h),
         producer_surplus_per_h=float(units.profit_per_h.sum()),
         emission_receipts_per_h=float(units.emission_charge_per_h.sum()),
         demands=demands,
@@ -122,6 +125,7 @@ def _loss_formula_surplus_per_h(result: Result) -> float:
     lost_mw = result.loss_mw - buses.shunt_mw.sum()
     # The consensus iteration leaves the buses' prices slightly apart.
     taken_mw = buses.load_mw + buses.shunt_mw + buses.get("demand_mw", 0.0)
+    taken_mw -= buses.get("unserved_mw", 0.0)
     spread_per_h = ((buses.price - price) * taken_mw).sum()
     spread_per_h -= ((_price_at(result, units.bus) - price) * delivered_mw).sum()
     return price * (marginal_mw - lost_mw) + spread_per_h
@@ -132,8 +136,11 @@ def _price_at(result: Result, buses: pd.Series) -> np.ndarray:
 
 
 def _loads(result: Result) -> pd.DataFrame:
-    loads = result.buses.loc[result.buses.load_mw != 0, ["name", "load_mw", "price"]]
-    return loads.assign(payment_per_h=pay(loads.price, loads.load_mw).revenue_per_h)
+    """Load that is not served does not pay."""
+    on = result.buses[result.buses.load_mw != 0]
+    unserved = {"unserved_mw": on.unserved_mw} if "unserved_mw" in on else {}
+    paid = pay(on.price, on.load_mw - on.get("unserved_mw", 0.0))
+    return on[["name", "load_mw", "price"]].assign(payment_per_h=paid.revenue_per_h, **unserved)
 
 
 def _demands(result: Result) -> pd.DataFrame:
