@@ -227,9 +227,18 @@ class RepeatResult:
         return _capped(exchange.result(offers if number else None), self.price_cap)
 
 
-def parts_of(result: RepeatResult) -> tuple[Exchange, list[Entry], list[Played], Offers | None, list[str], int]:
+def parts_of(
+    result: RepeatResult,
+) -> tuple[Exchange, list[Entry], list[Played], Offers | None, list[str], int]:
     """The arguments that it was made from, for saving it."""
-    return result._exchange, result._entries, result._played, result._failed, result._notes, result._turn
+    return (
+        result._exchange,
+        result._entries,
+        result._played,
+        result._failed,
+        result._notes,
+        result._turn,
+    )
 
 
 def _of_firm(k: int, played: Played) -> tuple[float, ...]:

@@ -80,7 +80,11 @@ def describe(result: RepeatResult, store: Stow) -> dict[str, Any]:
             for each in exchanges
         ],
         "outcomes": [
-            {"market": exchanges.index(exchange), "offers": _plain(offers), "cleared": cleared.plain()}
+            {
+                "market": exchanges.index(exchange),
+                "offers": _plain(offers),
+                "cleared": cleared.plain(),
+            }
             for exchange, offers, cleared in outcomes
         ],
         "rounds": [outcomes[played] for played in rounds],
@@ -130,7 +134,9 @@ def _plain(offers: Offers) -> list[list[Any]]:
     def plain(numbers: Any) -> Any:
         return list(map(float, numbers)) if isinstance(numbers, tuple) else float(numbers)
 
-    return [[plain(o.markup), None if o.quantity_mw is None else plain(o.quantity_mw)] for o in offers]
+    return [
+        [plain(o.markup), None if o.quantity_mw is None else plain(o.quantity_mw)] for o in offers
+    ]
 
 
 def _offers(saved: _Offers, exchange: Exchange) -> Offers:

@@ -1,6 +1,6 @@
 """Small markets whose answers are known in closed form."""
 
-from pspa_agents import Bus, Demand, Firm, Scenario, Settings, Unit
+from pspa_agents import Bus, Demand, Firm, Offer, Scenario, Settings, Strategy, Unit
 
 
 def plate(costs, strategy, *, load_mw=0.0, p_max_mw=200.0, markup=0.0, **settings):
@@ -19,5 +19,9 @@ def plate(costs, strategy, *, load_mw=0.0, p_max_mw=200.0, markup=0.0, **setting
     )
 
 
+def always(**offer):
+    return type("Fixed", (Strategy,), {"offer": lambda self, firm: Offer(**offer)})
+
+
 def last(result):
-    return result.firms[result.firms.day == result.n_days].set_index("firm")
+    return result.firms[result.firms["round"] == result.n_rounds].set_index("firm")

@@ -11,12 +11,8 @@ from pspa_agents import (
     load_scenario,
     settle,
 )
-from tests.firms.markets import last, plate
+from tests.firms.markets import always, last, plate
 from tests.grids import classroom_grid
-
-
-def always(**offer):
-    return type("Fixed", (Strategy,), {"offer": lambda self, firm: Offer(**offer)})
 
 
 def lossy_plate():

@@ -59,7 +59,10 @@ def test_a_shock_that_firms_cannot_take_is_refused_before_the_first_round():
 
 
 def ramping_day():
-    units = [{"p_max_mw": 200, "cost": (0, 10), "ramp_mw_per_h": 40}, {"p_max_mw": 200, "cost": (0, 30)}]
+    units = [
+        {"p_max_mw": 200, "cost": (0, 10), "ramp_mw_per_h": 40},
+        {"p_max_mw": 200, "cost": (0, 30)},
+    ]
     return days.plate([50, 150], units)
 
 
@@ -107,7 +110,10 @@ class Guess(Strategy):
 
 @pytest.mark.parametrize(
     "terms",
-    [{"strategies": Guess}, {"strategies": "truthful", "rule": "marginal", "message_loss": 0.5, "rounds": 2}],
+    [
+        {"strategies": Guess},
+        {"strategies": "truthful", "rule": "marginal", "message_loss": 0.5, "rounds": 2},
+    ],
 )
 def test_rng_governs_the_firms_and_the_market(terms):
     def prices(**seed):
