@@ -137,7 +137,7 @@ class Outputs:
 
     def _plot_result(self, result: Any) -> None:
         """A day or a repeated market is drawn as far as it got. An hour must have a solution."""
-        if getattr(result, "n_days", 0):
+        if getattr(result, "n_rounds", 0):
             self.write_plot("plot_firms", result)
         elif getattr(result, "periods", ()):
             self.write_plot("plot_day", result)
@@ -149,7 +149,7 @@ class Outputs:
         if self.save:
             from pspa_agents.saved import save_run
 
-            save_run(result, self.save)  # type: ignore[arg-type]
+            save_run(result, self.save)
             typer.echo(f"Run saved to {self.save}", err=True)
         if self.html:
             from pspa_agents.views.player import write_html

@@ -211,12 +211,12 @@ class Source:
     def repeat(self) -> "RepeatResult":
         from pspa_agents.firms.model import RepeatModel
         from pspa_agents.firms.result import RepeatResult
-        from pspa_agents.firms.roster import checked_days
+        from pspa_agents.firms.roster import checked_rounds
 
         if isinstance(self.saved, RepeatResult):
             self.refuse_changes()
             return self.saved
-        n_rounds = checked_days(_USUAL_ROUNDS if self.n_rounds is None else self.n_rounds)
+        n_rounds = checked_rounds(_USUAL_ROUNDS if self.n_rounds is None else self.n_rounds)
         model = RepeatModel(
             self.shocked(repeated=True), strategies=self.strategies, **self.settings
         )
@@ -227,7 +227,7 @@ class Source:
         """The saved hour or day, which of a repeated market is its last round."""
         if self.saved:
             self.refuse_changes()
-        return getattr(self.saved, "last_day", self.saved)
+        return getattr(self.saved, "last_round", self.saved)
 
     def refuse_changes(self, what: str = "a saved run") -> None:
         others = {"its shocks": self.shock, "its agents": self.agent, "its rounds": self.n_rounds}

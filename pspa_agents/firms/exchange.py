@@ -80,7 +80,8 @@ class Exchange:
             if not any(index in units for units in owned)
         }
         self._rounds: dict[tuple[RuleChoice, Offers], Round | None] = {}
-        self.forward_mw = self.forward_price = np.zeros(1)
+        self.forward_mw: np.ndarray = np.zeros(1)
+        self.forward_price: np.ndarray = np.zeros(1)
         self.truthful = self._settle(self._truthful)
         if forward and self.truthful:
             self._sign(forward, self.truthful)
@@ -251,7 +252,9 @@ class _Period(NamedTuple):
 
 def _dearest(trade: Trade) -> float:
     asks = [0.0]
-    for market, weights in zip(trade.markets, trade.weights, strict=True) if trade.solved else ():
+    for market, weights in zip(trade.markets, trade.weights, strict=True):
+        if market.dispatch is None:
+            continue
         asks += [
             weights.of(*plant.slopes(max(plant.p_mw, 0.0)))
             for plant in market.plants

@@ -14,12 +14,13 @@ from pspa_agents.firms.exchange import Exchange, Offers
 from pspa_agents.firms.result import Played, RepeatResult
 from pspa_agents.firms.rounds import FIGURES
 from pspa_agents.market.initialisation.setup import RuleChoice
+from pspa_agents.market.shell import ScenarioModel
 from pspa_agents.scenario.changes import round_case
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 
 
-class RepeatModel(mesa.Model):
+class RepeatModel(ScenarioModel):
     """Firms that bid in the same market round after round.
 
     A round is one hour, or a whole day if the scenario has profiles. The scenario's events that
@@ -52,8 +53,6 @@ class RepeatModel(mesa.Model):
         If the scenario, a setting or a strategy is not valid.
     """
 
-    scenario = None  # as in MarketModel
-
     def __init__(
         self,
         scenario: Scenario | str | PathLike[str],
@@ -65,9 +64,9 @@ class RepeatModel(mesa.Model):
     ) -> None:
         case, rule, self.warnings = roster.prepare(scenario, rule, **kwargs)
         seed = case.settings.seed if rng is None else rng
-        super().__init__(rng=seed)
+        super().__init__(case, seed)
         seed = int(seed if isinstance(seed, Integral) else self.rng.integers(2**31))
-        self.scenario, self._stated, self.case = None, case, round_case(case, 1)
+        self._stated, self.case = case, round_case(case, 1)
         self._entries = roster.entries(case, strategies)
         self.exchange = Exchange(self.case, rule, self._owned(), seed)
         self.step_number = 0

@@ -68,10 +68,6 @@ def check_round(case: Scenario) -> None:
             raise InputError(Fault(cause, case.source, hint="an emission_price weighs emission"))
 
 
-def checked_days(days: object) -> int:
-    return checked_rounds(days, "days")
-
-
 def checked_rounds(rounds: object, name: str = "rounds") -> int:
     """`name` is what the caller called it."""
     if (

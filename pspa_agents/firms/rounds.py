@@ -121,7 +121,8 @@ class Round:
             if not is_known or value.shape != (shape if field.type is np.ndarray else ()):
                 raise ValueError(f"the {name} of a round does not fit the scenario")
             found[name] = value if value.ndim else value.item()
-        return cls(**found | {"at_cap": bool(found["at_cap"])})
+        found["at_cap"] = bool(found["at_cap"])
+        return cls(**found)
 
 
 def _hhi(sold_mw: np.ndarray, owned: Sequence[list[int]]) -> float:

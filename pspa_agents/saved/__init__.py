@@ -12,22 +12,26 @@ from pydantic import ValidationError
 from pspa_agents.day.result import DayResult
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path, note_input
+from pspa_agents.firms.result import RepeatResult
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.record.result import Result
 from pspa_agents.saved import day as saved_day
 from pspa_agents.saved import hour as saved_hour
+from pspa_agents.saved import repeat as saved_repeat
 from pspa_agents.saved.index import Array, Index, from_format_1
 from pspa_agents.scenario.versions import lowest_version
 
 SUFFIX = ".pspa"
-_HOUR, _DAY = "pspa-run", "pspa-day"
-_VERSIONS = {_HOUR: 3, _DAY: 2}  # the newest of each format
+AnyResult = Result | DayResult | RepeatResult
+_AnyIndex = Index | saved_day.DayIndex | saved_repeat.RepeatIndex
+_HOUR, _DAY, _REPEAT = "pspa-run", "pspa-day", "pspa-repeat"
+_VERSIONS = {_HOUR: 3, _DAY: 2, _REPEAT: 1}  # the newest of each format
 _FOR_OLDER_SCENARIOS = {_HOUR: 2, _DAY: 1}  # which the second release can read
 _INDEX, _ARRAYS = "run.json", "arrays.bin"
 _MOST_BYTES = {_INDEX: 100_000_000, _ARRAYS: 1_000_000_000}
 
 
-def save_run(result: Result | DayResult, path: str | os.PathLike[str]) -> None:
+def save_run(result: AnyResult, path: str | os.PathLike[str]) -> None:
     """Write a result with its whole trace, for `load_run` and the commands to read.
 
     Parameters
@@ -46,7 +50,7 @@ def save_run(result: Result | DayResult, path: str | os.PathLike[str]) -> None:
         write_run(result, stream, os.fspath(path))
 
 
-def write_run(result: Result | DayResult, stream: IO[bytes], file: str) -> None:
+def write_run(result: AnyResult, stream: IO[bytes], file: str) -> None:
     arrays: list[np.ndarray] = []
 
     def store(values: np.ndarray) -> Any:
@@ -55,11 +59,16 @@ def write_run(result: Result | DayResult, stream: IO[bytes], file: str) -> None:
         arrays.append(values.astype(values.dtype.newbyteorder("<"), copy=False))
         return {"dtype": arrays[-1].dtype.str, "length": len(values)}
 
-    if isinstance(result, DayResult):
+    if isinstance(result, RepeatResult):
+        kind, index = _REPEAT, saved_repeat.describe(result, store)
+    elif isinstance(result, DayResult):
         kind, index = _DAY, saved_day.describe(result, store)
     else:
         kind, index = _HOUR, saved_hour.describe(result, store)
-    is_older = max(map(lowest_version, (result.scenario, result.trace.scenario))) < 3
+    is_older = (
+        not isinstance(result, RepeatResult)
+        and max(map(lowest_version, (result.scenario, result.trace.scenario))) < 3
+    )
     version = (_FOR_OLDER_SCENARIOS if is_older else _VERSIONS)[kind]
     index = {"format": kind, "version": version} | index
     text = json.dumps(index, separators=(",", ":"), allow_nan=False).encode()
@@ -90,7 +99,7 @@ def is_saved_run(path: str) -> bool:
         return False
 
 
-def load_run(path: str | os.PathLike[str]) -> Result | DayResult:
+def load_run(path: str | os.PathLike[str]) -> AnyResult:
     """Read what `save_run` wrote, in this release or an earlier one. No code in the file is run.
 
     Parameters
@@ -135,9 +144,9 @@ def _unpack(archive: zipfile.ZipFile, member: str, file: str) -> bytes:
         return stream.read(info.file_size + 1)
 
 
-def _read_index(text: bytes, file: str) -> Index | saved_day.DayIndex:
+def _read_index(text: bytes, file: str) -> _AnyIndex:
     data = json.loads(text)
-    if not isinstance(data, dict) or data.get("format") not in (_HOUR, _DAY):
+    if not isinstance(data, dict) or data.get("format") not in tuple(_VERSIONS):
         raise ValueError(f"{_INDEX} is of another kind")
     version, newest = data.get("version"), _VERSIONS[data["format"]]
     if isinstance(version, int) and version > newest:
@@ -146,6 +155,8 @@ def _read_index(text: bytes, file: str) -> Index | saved_day.DayIndex:
     if version not in range(1, newest + 1):
         raise ValueError(f"{_INDEX} has no valid version")
     try:
+        if data["format"] == _REPEAT:
+            return saved_repeat.RepeatIndex.model_validate(data)
         if data["format"] == _DAY:
             return saved_day.DayIndex.model_validate(data)
         return from_format_1(data) if version == 1 else Index.model_validate(data)
@@ -155,7 +166,7 @@ def _read_index(text: bytes, file: str) -> Index | saved_day.DayIndex:
         raise InputError(Fault(f"is damaged: {problem['msg']}", file, place)) from None
 
 
-def _rebuild(index: Index | saved_day.DayIndex, data: bytes, file: str) -> Result | DayResult:
+def _rebuild(index: _AnyIndex, data: bytes, file: str) -> AnyResult:
     offset = 0
 
     def fetch(entry: Array | list[Id]) -> np.ndarray:
@@ -167,11 +178,13 @@ def _rebuild(index: Index | saved_day.DayIndex, data: bytes, file: str) -> Resul
             raise ValueError(f"{_ARRAYS} is too short")
         return np.frombuffer(data, entry.dtype, entry.length, start)
 
-    result = (
-        saved_hour.rebuild(index, fetch, file)
-        if isinstance(index, Index)
-        else saved_day.rebuild(index, fetch, file)
-    )
+    result: AnyResult
+    if isinstance(index, Index):
+        result = saved_hour.rebuild(index, fetch, file)
+    elif isinstance(index, saved_day.DayIndex):
+        result = saved_day.rebuild(index, fetch, file)
+    else:
+        result = saved_repeat.rebuild(index, fetch, file)
     if offset != len(data):
         raise ValueError(f"{_INDEX} lists too little")
     return result

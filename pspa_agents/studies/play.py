@@ -19,4 +19,6 @@ def plan_play(scenario: Scenario, days: int | None, strategies: roster.Strategie
             raise InputError("strategies are for a repeated market, so give its days too")
         return None
     entries = roster.entries(scenario, strategies)
-    return Play(roster.checked_days(days), tuple((entry.id, entry.strategy) for entry in entries))
+    return Play(
+        roster.checked_rounds(days, "days"), tuple((entry.id, entry.strategy) for entry in entries)
+    )

@@ -145,7 +145,7 @@ class RepeatReport:
 
     def __init__(self, result: RepeatResult, settled: bool = False) -> None:
         self.result, self.scenario = result, result.scenario
-        self.last: Report = _KINDS[type(result.last_day)](result.last_day, settled)
+        self.last: Report = _KINDS[type(result.last_round)](result.last_round, settled)
 
     @cached_property
     def totals(self) -> dict[str, Any]:
@@ -168,7 +168,7 @@ class RepeatReport:
             late = result.late
             figures = {"mean_price": late.price, "truthful_price": result.truthful.price}
             figures |= {k: late[k] for k in ("paid_price", "lerner", "hhi", "lost_welfare_per_h")}
-            figures["rest_day"] = result.rest_day or float("nan")
+            figures["rest_day"] = result.rest_round or float("nan")
             if len(firms := result.late_firms) <= _MOST_FIRM_COLUMNS:
                 figures |= {f"profit_{id}_per_h": v for id, v in firms.profit_per_h.items()}
                 figures |= {f"markup_{id}": v for id, v in firms.markup.items()}

@@ -50,7 +50,7 @@ def test_a_users_strategy_for_one_firm_goes_before_that_for_all(tmp_path, monkey
     ("words", "message"),
     [
         (["pjm-5"], "has no firms"),
-        (["load-pocket", "--days", 0], "days = 0"),
+        (["load-pocket", "--days", 0], "rounds = 0"),
         (["load-pocket", "--payment", "cash"], "'bus-price' or 'as-bid'"),
         (["load-pocket", "--strategy", "none.py:Mine"], "--strategy takes FILE.py:CLASS"),
     ],

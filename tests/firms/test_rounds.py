@@ -68,8 +68,15 @@ def ramping_day():
 
 @pytest.mark.parametrize("rule", ["pool", "marginal"])
 def test_truthful_firms_in_a_day_earn_its_settlement(rule):
-    books = settle(day := DayModel("small-day", rule).run())
-    result = RepeatModel("small-day", rule, strategies="truthful").run(1)
+    units = [
+        {"p_max_mw": 500, "cost": (0, 10, 0.05), "emission": (0, 1)},
+        {"p_max_mw": 200, "cost": (0, 30, 0.05), "emission": (0, 0.1)},
+    ]
+    storage = [{"power_mw": 50, "energy_mwh": 40, "charge_efficiency": 0.8}]
+    case = days.plate([100, 300], units, storage=storage).changed(emission_cap_t_per_h=170)
+    books = settle(day := DayModel(case, rule).run())
+    assert books.emission_receipts > 100 and books.storage_profit > 10
+    result = RepeatModel(case, rule, strategies="truthful").run(1)
     hours = day.scenario.n_periods * day.scenario.period_h
     assert list(hours * last(result).profit_per_h) == approx(list(books.units.profit), abs=1e-4)
     assert list(result.prices.price) == approx(list(day.prices.to_numpy().ravel()))

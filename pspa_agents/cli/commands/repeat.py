@@ -11,7 +11,7 @@ EXAMPLES = [
 @takes(
     "case hour shock n_rounds strategy rule payment price_cap",
     MARKET_SETTINGS,
-    "as_json folder html plot width overwrite",
+    "as_json folder html save plot width overwrite",
 )
 def command(source: Source, outputs: Outputs) -> None:
     """Let firms bid in the same market, round after round.

@@ -16,7 +16,7 @@ def charted_firms(result: RepeatResult) -> list[int]:
 
 def firm_charts(result: RepeatResult, every: int = 1) -> list[Chart]:
     """Of the last round, and `every` so many before it."""
-    money, shown, count = result.scenario.currency, charted_firms(result), result.n_days
+    money, shown, count = result.scenario.currency, charted_firms(result), result.n_rounds
     rounds = np.arange(count, 0, -every)[::-1]
     time = Axis("Round", "", (0.5, count + 0.5), whole=True)
     kind = "dot" if count == 1 else "curve" if len(rounds) <= _MOST_BOLD_ROUNDS else "thin"
@@ -54,4 +54,4 @@ def firm_charts(result: RepeatResult, every: int = 1) -> list[Chart]:
 
 def _by_firm(result: RepeatResult, column: str) -> np.ndarray:
     values = result.firms[column].to_numpy(float)
-    return values.reshape(result.n_days, len(result.labels)).T
+    return values.reshape(result.n_rounds, len(result.labels)).T

@@ -33,7 +33,7 @@ def plot_firms(result: RepeatResult, *, width_in: float | None = None) -> Figure
     InputError
         If no round was played.
     """
-    if not result.n_days:
+    if not result.n_rounds:
         raise InputError(f"there is no round to draw. {result.message}")
     figure = canvas.new_figure(width_in, (11.0, 6.2), 2.4)
     column = canvas.for_column(width_in)

@@ -66,7 +66,7 @@ def _periods_json(report: DayReport) -> dict[str, Any]:
 
 def _rounds_json(report: RepeatReport) -> dict[str, Any]:
     result, tables = report.result, report.tables
-    firms = tables["firms"][(tables["firms"].day == result.n_days) & result.solved]
+    firms = tables["firms"][(tables["firms"].day == result.n_rounds) & result.solved]
     return {
         "firms": json_rows(firms.drop(columns="day").rename(columns={"firm": "id"})),
         "truthful": json_rows(tables["truthful"])[0],

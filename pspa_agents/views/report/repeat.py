@@ -15,8 +15,8 @@ def terms(result: RepeatResult) -> str:
 
 
 def print_repeat_tables(result: RepeatResult) -> None:
-    money, last = result.scenario.currency, result.n_days
-    first = last - result.late_days + 1
+    money, last = result.scenario.currency, result.n_rounds
+    first = last - result.late_rounds + 1
     late = f"Round {last}" if first == last else f"Mean of rounds {first}–{last}"
     names = {
         "price": f"Mean price ({money}/MWh)",
