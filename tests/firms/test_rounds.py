@@ -72,7 +72,7 @@ def test_truthful_firms_in_a_day_earn_its_settlement(rule):
         {"p_max_mw": 500, "cost": (0, 10, 0.05), "emission": (0, 1)},
         {"p_max_mw": 200, "cost": (0, 30, 0.05), "emission": (0, 0.1)},
     ]
-    storage = [{"power_mw": 50, "energy_mwh": 40, "charge_efficiency": 0.8}]
+    storage = [{"power_mw": 50, "energy_mwh": 10, "charge_efficiency": 0.95}]
     case = days.plate([100, 300], units, storage=storage).changed(emission_cap_t_per_h=170)
     books = settle(day := DayModel(case, rule).run())
     assert books.emission_receipts > 100 and books.storage_profit > 10
