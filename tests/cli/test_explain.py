@@ -12,7 +12,8 @@ def pspa(*arguments):
 
 
 def test_it_takes_the_options_of_run():
-    done = pspa("explain", "three-bus", "--step", 2, "--bus", 3, "--rule", "marginal", "--w", 0.5)
+    settings = ("--rule", "marginal", "--w", 0.5)
+    done = pspa("explain", "three-bus", "--step", 2, "--bus", 3, "--working", *settings)
     assert done.exit_code == 0
     assert done.stdout == explain(finished("three-bus", "marginal", w=0.5), 2, bus=3) + "\n"
 
@@ -21,7 +22,9 @@ def test_a_saved_run_of_any_name_is_explained_as_it_was_run(tmp_path):
     saved = tmp_path / "run.zip"
     pspa("run", "two-bus", "--w", 0.5, "--save", saved)
     done = pspa("explain", saved, "--line", 1)
-    assert done.stdout == explain(finished("two-bus", "paper", w=0.5), 1, line=1) + "\n"
+    assert (
+        done.stdout == explain(finished("two-bus", "paper", w=0.5), 1, line=1, working=False) + "\n"
+    )
     refused = pspa("explain", saved, "--w", 1)
     assert refused.exit_code == 2 and "is a saved run" in refused.stderr
 

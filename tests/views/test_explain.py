@@ -19,14 +19,14 @@ from tests.grids import random_grid
 from tests.views.runs import MARKUP, RULES, eventful, finished, lone_plate, named_grid
 
 NUMBER = r"\d+(?:\.\d+)?(?:e[-+]\d+)?"
-WORKED = re.compile(rf"^    (.*?):  (.*) = (-?{NUMBER})(?: \S+)?$", re.MULTILINE)
+WORKED = re.compile(rf"^    (.*?):  (?:(.*) = )?(-?{NUMBER})(?: [^\d=]+)?$", re.MULTILINE)
 
 
 def worked(text):
     """Each (label, expression, value) of a text, in Python's notation."""
     found = WORKED.findall(text.replace("−", "-").replace("×", "*"))
     assert len(found) == text.count("\n    ")
-    return found
+    return [(label, expression or value, value) for label, expression, value in found]
 
 
 def adds_up(expression, value):
@@ -218,19 +218,24 @@ def test_a_flow_that_moves_against_its_order_is_pointed_out():
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_no_story_of_line_losses_is_told_under_dc_or_on_a_plate(rule):
+def test_no_line_losses_are_told_under_dc_or_on_a_plate(rule):
     def said(case, **settings):
         result = MarketModel(case, rule, max_steps=3, **settings).run()
         return check([explain(result, 1), *all_texts(result, (0, 1, -1))])
 
     dc = said("three-bus", flow="dc")
-    assert "lines lose nothing" in dc and "true flows" not in dc and "is lost. At" not in dc
+    assert (
+        "no loss on any line" in dc
+        and "losses:" not in dc
+        and "true flows" not in dc
+        and "is lost. At" not in dc
+    )
     plate = said("three-bus", flow="copper")
-    assert "lines play no part" in plate and "nothing is lost" in plate
+    assert "no part for lines" in plate and "nothing is lost" in plate
     assert not re.search("Eq. 1[4-7]|rating|true flows|sells to", plate)
     lossy = said(lone_plate())
     # 1 − 2·b·P, with the first unit at 100 MW or below.
-    assert 0.96 <= float(re.search(r"delivers ([\d.]+) MW", lossy)[1]) < 1
+    assert 0.96 <= float(re.search(r"delivery factor: \S+ / ([\d.]+)", lossy)[1]) < 1
     assert "owner asks" not in lossy
 
 

@@ -210,7 +210,9 @@ def test_the_player_and_the_terminal_say_the_same(page, show, rule):
                     player.timeline.runs[0].grid[table].id.map((id, at) => {
                         player.select({table, at});
                         const {title, body} = player.why;
-                        return [table, id, title.textContent, body.textContent];
+                        const said = [...body.querySelectorAll("section")];
+                        const text = said.map((section) => section.textContent).join("");
+                        return [table, id, title.textContent, text];
                     }))"""
             )
             assert len(said) == len(result.buses) + len(result.lines)
@@ -345,6 +347,8 @@ def test_names_stay_text(page, show):
     press(page, "ArrowRight")
     click_on(page, page.locator("[data-bus='1']"))
     assert page.inner_text(".why h2") == f"Bus {{price}} ({MARKUP})"
+    assert f"From bus {MARKUP}" not in page.inner_text(".reasons")
+    page.get_by_text("The working of this step").click()
     assert f"From bus {MARKUP}" in page.inner_text(".reasons")
     page.get_by_role("tab", name="Notes").click()
     assert page.locator("img, u").count() == 0

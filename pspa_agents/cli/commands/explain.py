@@ -9,6 +9,7 @@ from pspa_agents.errors import InputError
 
 EXAMPLES = [
     "pspa explain pjm-5 --rule pool --line-limits --step last --bus 2",
+    "pspa explain ten-bus --step 1 --bus 3 --working",
     "pspa explain small-day --hour 3 --step last --bus 1",
 ]
 
@@ -18,10 +19,13 @@ def command(
     step: Annotated[str, option("The step, where 0 is the start.", "N|last")] = "1",
     bus: Annotated[str | None, option("The bus to explain.", "ID")] = None,
     line: Annotated[str | None, option("The line to explain.", "ID")] = None,
+    working: Annotated[
+        bool, typer.Option("--working", help="Also show the rule's equations, with their numbers.")
+    ] = False,
     *,
     source: Source,
 ) -> None:
-    """Show why a bus or a line did what it did in one step.
+    """Say why a bus has its price, or a line its flow, in one step.
 
     With --hour, the whole day is traded, and that period of it is explained.
     """
@@ -30,6 +34,6 @@ def command(
     if step != "last" and not step.removeprefix("-").isdecimal():
         raise InputError(f"--step {step!r} should be a whole number, or the word last")
     result = source.traded_hour()
-    typer.echo(explain(result, result.steps if step == "last" else int(step), bus, line))
+    typer.echo(explain(result, "last" if step == "last" else int(step), bus, line, working=working))
     warn(result.warnings)
     require_solution(result)

@@ -10,6 +10,7 @@ from decimal import Decimal
 
 SHOWN_DIGITS = 5
 KEPT_DIGITS = 7  # in the facts, for the sums that need more than are usually shown
+_NEGLIGIBLE = 2e-6  # of the largest term in a sum
 
 _TOKEN = re.compile(r"\d+(?:\.\d+)?(?:e[−+]\d+)?|max|min|\S")
 # A value, and the size of the terms behind it, to which its rounding error is proportional.
@@ -70,13 +71,46 @@ def _calculate(expression: str) -> _Sized:
         return math.nan, math.nan
 
 
+def _split(expression: str, signs: str) -> list[tuple[str, str]]:
+    """The parts between those signs, outside brackets, each with the sign before it."""
+    parts: list[tuple[str, list[str]]] = [(signs[0], [])]
+    depth = 0
+    for word in expression.split(" "):
+        if not depth and word in signs:
+            parts.append((word, []))
+        else:
+            parts[-1][1].append(word)
+            depth += word.count("(") - word.count(")")
+    return [(sign, " ".join(words)) for sign, words in parts]
+
+
+def tidied(expression: str) -> str:
+    """Without factors of 1, and without terms that are zero or too small to show."""
+    terms = [(sign, term, abs(_calculate(term)[0])) for sign, term in _split(expression, "+−")]
+    least = _NEGLIGIBLE * max(size for *_, size in terms)
+    kept = [f"{sign} {_tidied_product(term)}" for sign, term, size in terms if not size <= least]
+    return re.sub(r"^− ", "−", " ".join(kept).removeprefix("+ ")) or "0"
+
+
+def _tidied_product(term: str) -> str:
+    kept = []
+    for sign, factor in _split(term, "×/"):
+        if factor.startswith("(") and " " in factor:
+            inner = tidied(factor[1:-1])
+            is_bare = " " not in inner and not inner.startswith("−")
+            factor = inner if is_bare else f"({inner})"
+        kept += [f"{sign} {factor}"] * (factor != "1")
+    text = " ".join(kept)
+    return text[2:] if text.startswith("×") else f"1 {text}".strip()
+
+
 def worked(write: Callable[[int], str], value: float) -> tuple[str, str] | None:
     """An expression and its result as text, or None if it does not come to `value` at all.
 
     `write` gives the expression with so many digits in each number. They get more where the
     result needs them, and the result gets fewer where even that is not enough.
     """
-    expressions = [write(digits) for digits in range(SHOWN_DIGITS, KEPT_DIGITS + 1)]
+    expressions = [tidied(write(digits)) for digits in range(SHOWN_DIGITS, KEPT_DIGITS + 1)]
     found = [_calculate(expression) for expression in expressions]
     closest, size = found[-1]
     if not abs(closest - value) <= 1e-5 * size + 3e-8:

@@ -121,5 +121,6 @@ def _work_out(row: Row, label: str, expression: str, column: str, unit: str) -> 
     """An equation that does not come to the trace's number is never shown as if it did."""
     value = row.find(column)
     if value is not None and (found := worked(lambda n: row.fill(expression, True, n), value)):
-        return ("work", row.fill(label), *found, row.fill(unit))
+        # A single number needs no working.
+        return ("work", row.fill(label), found[0] * (" " in found[0]), found[1], row.fill(unit))
     return ("say", row.fill(f"{label}: {{{column}}} {unit}".rstrip() + f". {UNFOUNDED}"))

@@ -20,49 +20,38 @@ ITS_PRICE = say("Its price is {price} {price_unit}.")
 
 _A_TONNE = "{currency}/t"
 _LAMBDA = "λ = cost weight × dF/dP + emission weight × dE/dP"
-_GAMMA = "The setting γ = {gamma} puts tonnes on the scale of money."
 _CAP = when(
     "capped",
-    say(
-        "Emission stood at {emitted} t/h, and the cap is {cap} t/h. The cap’s price rises while "
-        "the market would emit more than that, and falls toward 0 while it would emit less."
-    ),
+    say("Emission stood at {emitted} t/h, against a cap of {cap} t/h."),
     when("tax", work("Tax + the cap’s price", "{tax} + {cap_price}", "emission_price", _A_TONNE)),
 )
-_TONNES = (_CAP, say("A tonne costs {emission_price} " + _A_TONNE + ", and weighs as cost does."))
+_TONNES = (_CAP, say("A tonne costs {emission_price} {currency}."))
 _PRICED_WEIGHTS = (
     law("Eq. 12", _LAMBDA),
     *_TONNES,
-    when(
+    unless(
         "w=1",
-        say("The cost weight is 1, and the emission weight is that price. So λ is in money."),
-        otherwise=[
-            say("The cost weight is the setting w = {w}. " + _GAMMA),
-            work(
-                "Emission weight, (1 − w) × γ + w × price",
-                "(1 − {w}) × {gamma} + {w} × {emission_price}",
-                "emission_weight",
-            ),
-        ],
+        work(
+            "Emission weight, (1 − w) × γ + w × price",
+            "(1 − {w}) × {gamma} + {w} × {emission_price}",
+            "emission_weight",
+        ),
     ),
 )
 _CONIC_EMISSION = "(1 − {w}) × {gamma} + {emission_side} × {beta} × {gamma_on_beta}"
 _WEIGHTS = (
-    law("Eq. 12", _LAMBDA),
     when(
         "emission_counts",
-        say("The cost weight is the setting w = {w}, and emission gets the rest. " + _GAMMA),
+        law("Eq. 12", _LAMBDA),
         work("Emission weight, (1 − w) × γ", "(1 − {w}) × {gamma}", "emission_weight"),
-        otherwise=[say("The cost weight is the setting w = {w}. Emission does not count here.")],
+        otherwise=[
+            when("w=1", law("Eq. 12", "λ = dF/dP"), otherwise=[law("Eq. 12", "λ = w × dF/dP")])
+        ],
     ),
 )
 _CONIC_WEIGHTS = (
     law("Eq. 13", _LAMBDA),
-    say(
-        "The weights come from the settings w and β. β is added where a total is above its "
-        "reference point and taken off where it is below; at the point, a part of it counts. "
-        + _GAMMA
-    ),
+    say("β is added where a total is above its reference point, and taken off where it is below."),
     work("Cost weight, w ± β", "{w} + {cost_side} × {beta}", "cost_weight"),
     when(
         "tonnes_cost",
@@ -74,18 +63,18 @@ _CONIC_WEIGHTS = (
 
 
 def _slope(curve: str, symbol: str, unit: str) -> Node:
-    label = f"{symbol} of unit {{id}}"
+    label = f"{symbol} of unit {{id}} at {{p_before_mw}} MW"
     terms = f"{{{curve}_linear}} + 2 × {{{curve}_square}} × {{p_before_mw}}"
     return when(
         f"{curve}_is_quadratic",
-        work(label + ", b + 2 × c × P", terms, f"{curve}_slope", unit),
+        work(label, terms, f"{curve}_slope", unit),
         otherwise=[say(f"{label} is {{{curve}_slope}} {unit}, read off its curve.")],
     )
 
 
 _KEEPS_FACTOR = say(
-    "Its MVAr follow its MW and change the losses, so a MW of it is not worth just the "
-    "price of its bus. The market allows for that."
+    "Its reactive power follows its active power and changes the losses. So its own price differs "
+    "a little from the price of its bus."
 )
 _VALVES = when(
     "has_valves",
@@ -97,18 +86,11 @@ _VALVES = when(
 
 _APART = when(
     "loss_formula",
-    say(
-        "By the loss formula, one more MW from it delivers {factor} MW. So it is the λ of a "
-        "delivered MW that must meet the price."
-    ),
-    work("λ / what is delivered", "{incremental} / {factor}", "delivered_ask", PRICE),
+    work("λ / delivery factor", "{incremental} / {factor}", "delivered_ask", PRICE),
     otherwise=[_KEEPS_FACTOR],
 )
 _WORTH = (
-    say(
-        "Buyer {id} takes {taken_before_mw} MW, which counts as an output P of {p_before_mw} MW. "
-        "Its λ is what its next MW is worth, and it takes more while that is above the price."
-    ),
+    say("Buyer {id} takes {taken_before_mw} MW. Its λ is what its next MW is worth."),
     when(
         "cost_is_quadratic",
         work(
@@ -130,27 +112,20 @@ WHOSE_MOVE = when(
     say("Buyer {id}, whose ΔP is negative where it takes more:"),
     otherwise=[say("Unit {id}:")],
 )
-_AT = "λ of unit {id} at {p_before_mw} MW"
+_AT = "λ of unit {id}"
 _PREMIUM = (
-    say(
-        "A MW now changes what it can do in other periods, through its ramp, a budget or what it "
-        "has stored. So its plan for the day adds a premium to λ."
+    work(
+        "λ + the premium from other periods",
+        "{true_incremental} + {premium}",
+        "with_premium",
+        PRICE,
     ),
-    work("λ + premium", "{true_incremental} + {premium}", "with_premium", PRICE),
 )
 UNIT_PRICES = (
     when(
         "conic",
         *_CONIC_WEIGHTS,
         otherwise=[when("tonnes_cost", *_PRICED_WEIGHTS, otherwise=_WEIGHTS)],
-    ),
-    when(
-        "free_sellers",
-        say(
-            "dF/dP and dE/dP are the slopes of the unit’s cost and emission curves in the scenario "
-            "(Eqs. 1 and 2), at its present output P. A curve a + b × P + c × P² has the slope "
-            "b + 2 × c × P."
-        ),
     ),
     each(
         "free_sellers",
@@ -165,7 +140,12 @@ UNIT_PRICES = (
                 "true_incremental",
                 PRICE,
             ),
-            otherwise=[work(_AT, "{cost_weight} × {cost_slope}", "true_incremental", PRICE)],
+            otherwise=[
+                unless(
+                    "cost_weight=1",
+                    work(_AT, "{cost_weight} × {cost_slope}", "true_incremental", PRICE),
+                )
+            ],
         ),
         when("premium", *_PREMIUM),
         when("marks_up", say("Its owner asks {incremental} instead.")),

@@ -54,9 +54,9 @@ def _interlude(step: Step) -> Caption:
     if summary["verdict"] == "rest":
         return Caption("Nothing is traded: the market waits for the next event.")
     if summary["verdict"] == "hilltop":
-        return Caption(f"Hilltop: {summary['reason']}. Trading goes on from there.")
+        return Caption(f"Saddle point: {summary['reason']}. Trading goes on from there.")
     opening = "Start." if summary["verdict"] == "start" else f"Shock: {summary['event']}."
-    sequel = "A load flow gives the opening dispatch, and each bus names its price."
+    sequel = "A load flow gives the first dispatch, and each bus names its price."
     return Caption(f"{opening} {summary['reason'] or sequel}")
 
 
@@ -81,7 +81,7 @@ def _verdict(
     step: Step, standing: Step | None, explanation: Explanation, overrides: tuple[str, ...]
 ) -> Caption:
     summary = step.summary
-    text = f"Accepted: {summary['reason']}. The new dispatch stands."
+    text = f"Accepted: {summary['reason']}. The market goes on from the new dispatch."
     if summary["verdict"] == "rejected":
         sequel = "" if "coordinator_class" in overrides else ", with a smaller α"
         text = f"Rejected: {summary['reason']}. The last dispatch is restored{sequel}."

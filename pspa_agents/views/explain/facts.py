@@ -27,6 +27,7 @@ Lists = dict[str, dict[str, list[Any]]]
 _CURVES = ("cost", "emission")
 _NOISE_MW = 1e-8  # about what a load flow leaves unbalanced
 _NOTICED_MW = 0.01
+_UNSEEN_MW = 1e-4
 
 
 def rounded(values: Any, digits: int = KEPT_DIGITS, noise: float = NOISE) -> list[Any]:
@@ -220,6 +221,8 @@ class GridFacts:
             }
             units |= {name: -units[output] for name, output in taken.items()}
         units["takes_up"] = np.abs(units["p_mw"] - units["planned_mw"]) > _NOTICED_MW
+        moves_mw = np.abs([units["planned_mw"], units["p_mw"]] - units["p_before_mw"])
+        units["stays"], units["size_mw"] = moves_mw.max(axis=0) < _UNSEEN_MW, np.abs(units["p_mw"])
         # Whether a MW from the unit is worth something else than its bus's price.
         units["apart"] = self._draws_mvar | bool(self._formula)
         if self._formula:

@@ -1,4 +1,4 @@
-"""What is said about a bus and about a line under every rule, around the rule's own explanation."""
+"""What is said about a bus and about a line under every rule, beside the rule's own words."""
 
 from typing import Any
 
@@ -45,7 +45,11 @@ _OUTPUTS = when(
         unless("in_service", say("{noun} {id} is out of service.")),
         when(
             "in_service",
-            when("buys", *_TAKEN, otherwise=_MADE),
+            when(
+                "stays",
+                say("{noun} {id} stays at {size_mw} MW."),
+                otherwise=[when("buys", *_TAKEN, otherwise=_MADE)],
+            ),
             when("takes_up", say("It makes up for what the plans together leave unbalanced.")),
         ),
     ),
@@ -56,12 +60,8 @@ _LINE_FLOW = (
     when(
         "flow_solved",
         when(
-            "lossless",
-            say("What enters the line at one end leaves it at the other."),
-            otherwise=[say("What enters the line at its two ends, and does not leave, is lost.")],
-        ),
-        work(
-            "At bus {from_bus.id} + at bus {to_bus.id}", "{p_from_mw} + {p_to_mw}", "loss_mw", "MW"
+            "loss_mw",
+            work("Loss: what enters at its two ends", "{p_from_mw} + {p_to_mw}", "loss_mw", "MW"),
         ),
         when(
             "overload_mw",
@@ -73,11 +73,6 @@ _LINE_FLOW = (
 )
 
 
-_PREFACES = {
-    "ac": [],
-    "dc": [say("Under DC flow lines lose nothing, so each term for their losses is 0.")],
-    "copper": [say("On a copper plate lines play no part: any unit can serve any load.")],
-}
 _DEAD = say("The bus is out of service, or cut off from every unit. It has no price.")
 _OUT = say("The line is out of service.")
 _TITLES = {
@@ -96,10 +91,8 @@ _LINKS: Links = {
 def wording_of(settings: Settings) -> dict[str, Any]:
     """All that it takes to put the facts of a step into words, as plain data."""
     explanation = find_explanation(settings)
-    bus = [*_PREFACES[settings.flow], *explanation.bus, when("traded", _OUTPUTS)]
-    line = [*_PREFACES[settings.flow]]
-    if settings.flow != "copper":
-        line += [*explanation.line, *_LINE_FLOW, *explanation.line_flow]
+    bus = [*explanation.bus, when("traded", _OUTPUTS)]
+    line = [*explanation.line, *_LINE_FLOW, *explanation.line_flow] * (settings.flow != "copper")
     return {
         "scripts": {
             "buses": [when("energised", *bus, otherwise=[_DEAD])],

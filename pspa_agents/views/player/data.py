@@ -13,6 +13,7 @@ from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.charts.layout import bus_positions
 from pspa_agents.views.charts.payments import PARTS
 from pspa_agents.views.charts.state import MarketReader, market_at_end, outputs_at_end
+from pspa_agents.views.explain.answer import Answers
 from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import (
     GridFacts,
@@ -22,19 +23,24 @@ from pspa_agents.views.explain.facts import (
     rounded,
     with_standing,
 )
+from pspa_agents.views.explain.price_parts import PriceReader
 from pspa_agents.views.explain.wording import wording_of
 from pspa_agents.views.player.market import MarketWriter
 from pspa_agents.views.player.page import replay_page
 from pspa_agents.views.report.summary import percent, shortfall
 
 _TOTAL_DIGITS = 10
+# For so many buses and lines, over all steps, Why has its short answer. Beyond that, only the
+# steps at which the market rests have it.
+_MOST_ANSWERS = 5_000
 
 
 class RunWriter:
     """Gives a run in pieces, so that the lab can send its steps as they come."""
 
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: Trace, most_answers: int = _MOST_ANSWERS) -> None:
         self._trace = trace
+        self._price_reader, self._answers_left = PriceReader(trace), most_answers
         self.facts = GridFacts(trace)
         self.markets = MarketWriter()
         self._reader = MarketReader(trace)
@@ -80,7 +86,21 @@ class RunWriter:
         if shown:
             data["captions"] = captions(self._trace, step, standing)
             data["facts"] = self.facts.of_step(step, standing)
+            data["answers"] = self._answers(step, standing)
         return data
+
+    def _answers(self, step: Step, before: Step | None) -> dict[str, Any] | None:
+        case = self._trace.scenario
+        self._answers_left -= len(case.buses) + len(case.lines)
+        settled = step.tables.get("terms", {}).get("settled", [0])[0]
+        if self._answers_left < 0 and not settled and step is not self._trace.steps[-1]:
+            return None
+        if (answers := Answers.of(self._price_reader, self._trace, step, before)) is None:
+            return None
+        return {
+            "buses": [answers.bus(at) for at in range(len(case.buses))],
+            "lines": [answers.line(at) for at in range(len(case.lines))],
+        }
 
 
 def outcome_data(result: Result | DayResult) -> dict[str, Any]:

@@ -152,7 +152,7 @@ def hour_head(result: DayResult) -> dict[str, Any]:
 def hour_data(result: DayResult, period: int, numbers: Sequence[int], most: int) -> dict[str, Any]:
     """The steps of one period, with a picture for `most` of these numbers."""
     hour = result.periods[period]
-    writer = RunWriter(hour.trace)
+    writer = RunWriter(hour.trace, most_answers=0)
     shown = {n for n in _some_steps(numbers, most) if "buses" in hour.trace.steps[n].tables}
     steps = steps_data(hour, writer, shown)
     for step in steps:

@@ -2,6 +2,7 @@
 
 const SHOWN_DIGITS = 5;
 const KEPT_DIGITS = 7;
+const NEGLIGIBLE = 2e-6; // of the largest term in a sum
 const TOKEN = /\d+(?:\.\d+)?(?:e[−+]\d+)?|max|min|\S/g;
 
 const tenTo = (power) => Number(`1e${power}`);
@@ -58,10 +59,47 @@ function calculate(expression) {
   return total();
 }
 
+/** The parts between those signs, outside brackets, each with the sign before it. */
+function splitAt(expression, signs) {
+  const parts = [[signs[0], []]];
+  let depth = 0;
+  for (const word of expression.split(" ")) {
+    if (!depth && signs.includes(word)) parts.push([word, []]);
+    else {
+      parts.at(-1)[1].push(word);
+      depth += word.split("(").length - word.split(")").length;
+    }
+  }
+  return parts.map(([sign, words]) => [sign, words.join(" ")]);
+}
+
+/** Without factors of 1, and without terms that are zero or too small to show. */
+function tidied(expression) {
+  const terms = splitAt(expression, "+−").map((t) => [...t, Math.abs(calculate(t[1])[0])]);
+  const least = NEGLIGIBLE * Math.max(...terms.map((term) => term[2]));
+  const kept = terms.filter((term) => !(term[2] <= least));
+  const text = kept.map(([sign, term]) => `${sign} ${tidiedProduct(term)}`).join(" ");
+  return text.replace(/^\+ /, "").replace(/^− /, "−") || "0";
+}
+
+function tidiedProduct(term) {
+  const kept = splitAt(term, "×/").flatMap(([sign, written]) => {
+    let factor = written;
+    if (factor.startsWith("(") && factor.includes(" ")) {
+      const inner = tidied(factor.slice(1, -1));
+      factor = inner.includes(" ") || inner.startsWith("−") ? `(${inner})` : inner;
+    }
+    return factor === "1" ? [] : [`${sign} ${factor}`];
+  });
+  const text = kept.join(" ");
+  return text.startsWith("×") ? text.slice(2) : `1 ${text}`.trim();
+}
+
 /** [expression, result] as text, or null. `write` gives the expression with so many digits. */
 export function worked(write, value) {
   const expressions = [];
-  for (let digits = SHOWN_DIGITS; digits <= KEPT_DIGITS; digits++) expressions.push(write(digits));
+  for (let digits = SHOWN_DIGITS; digits <= KEPT_DIGITS; digits++)
+    expressions.push(tidied(write(digits)));
   const found = expressions.map(calculate);
   const [closest, size] = found.at(-1);
   if (!(Math.abs(closest - value) <= 1e-5 * size + 3e-8)) return null;

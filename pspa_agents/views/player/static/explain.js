@@ -60,7 +60,15 @@ function* perform(nodes, row) {
 function workOut(row, label, expression, column, unit) {
   const value = row.find(column);
   const found = value != null && worked((digits) => row.fill(expression, true, digits), value);
-  if (found) return ["work", row.fill(label), ...found, row.fill(unit)];
+  // A single number needs no working.
+  if (found)
+    return [
+      "work",
+      row.fill(label),
+      found[0].includes(" ") ? found[0] : "",
+      found[1],
+      row.fill(unit),
+    ];
   const bare = `${label}: {${column}} ${unit}`.trim();
   return ["say", row.fill(`${bare}. ${row.context.wording.unfounded}`)];
 }

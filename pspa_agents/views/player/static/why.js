@@ -9,6 +9,9 @@ import { suppliesNodes, suppliesOf } from "./supplies.js";
 
 function blockNode([kind, ...parts]) {
   if (kind === "say") return el("p", {}, parts[0]);
+  if (kind === "lead") return el("p", { class: "lead" }, parts[0]);
+  if (kind === "part")
+    return el("p", { class: "part" }, el("span", {}, parts[0]), " ", el("b", {}, parts[1]));
   if (kind === "law")
     return el(
       "p",
@@ -18,7 +21,13 @@ function blockNode([kind, ...parts]) {
       el("span", { class: "formula" }, parts[1]),
     );
   const [label, expression, value, unit] = parts;
-  const result = el("span", { class: "result" }, "= ", el("b", {}, value), ` ${unit}`);
+  const result = el(
+    "span",
+    { class: "result" },
+    expression && "= ",
+    el("b", {}, value),
+    ` ${unit}`,
+  );
   return el(
     "p",
     { class: "work" },
@@ -63,6 +72,10 @@ export class Why {
     this.actions = el("div", { class: "actions" }); // the lab puts its shocks here
     this.curve = new ChartFrame("own", { keysBelow: true });
     this.supplied = el("div", { class: "supplied" });
+    this.answer = el("section", { class: "answer" });
+    this.steps = el("div");
+    const summary = el("summary", {}, "The working of this step");
+    this.working = el("details", { class: "working" }, summary, this.steps);
     this.body = el("div", { class: "reasons" });
     this.node = el(
       "div",
@@ -70,7 +83,6 @@ export class Why {
       el("header", {}, this.title, this.chooser),
       this.actions,
       this.curve.node,
-      this.supplied,
       this.body,
     );
   }
@@ -101,7 +113,7 @@ export class Why {
         el(
           "p",
           { class: "empty" },
-          "Click a bus or a line to see its equations, with this step’s numbers in them. Click a unit to see its curve.",
+          "Click a bus to see why it has its price, or a line to see what it earns. Click a unit to see its curve.",
         ),
       );
       return;
@@ -132,8 +144,16 @@ export class Why {
         );
     }
     this.title.textContent = title;
-    this.body.replaceChildren(...nodes.filter((node) => node.hasChildNodes()));
-    const current = this.body.querySelector(".current");
+    const sections = nodes.filter((node) => node.hasChildNodes());
+    const answer = step.answers?.[selected.table][selected.at];
+    if (answer) {
+      this.answer.replaceChildren(...answer.map(blockNode));
+      this.steps.replaceChildren(...sections);
+    }
+    const parts = answer ? [this.answer, this.working] : sections;
+    // Nodes that stay in place keep the keyboard's focus while the market plays.
+    if (this.body.firstChild !== parts[0]) this.body.replaceChildren(...parts, this.supplied);
+    const current = (!answer || this.working.open) && this.body.querySelector(".current");
     if (turned) this.body.scrollTop = current ? current.offsetTop - 6 : 0;
   }
 }
