@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.compat import released_names
-from pspa_agents.day import outcome, recorder
+from pspa_agents.day import duality, outcome, recorder
 from pspa_agents.day.agents import Planner
-from pspa_agents.day.coordinator import DayCoordinator
+from pspa_agents.day.coordinator import DayCoordinator, dispatches
 from pspa_agents.day.feasibility import why_infeasible
 from pspa_agents.day.links import Links
 from pspa_agents.day.planning import KINDS, PlanningCoordinator
@@ -20,15 +20,18 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.initialisation import setup
 from pspa_agents.market.market import Market, Offers, run_steady
+from pspa_agents.market.record.outcome import OWN_AGENT, RATINGS_IGNORED, gap_cause
 from pspa_agents.market.record.recorder import AUTO_BYTES, Detail
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
+from pspa_agents.market.search.duality import checked
 from pspa_agents.market.search.optimum import UNHINDERED, price_gap
 from pspa_agents.market.shell import ScenarioModel
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.registry import OPTIMAL_RULE, one_of
 from pspa_agents.scenario.changes import ignored_events
-from pspa_agents.scenario.markups import markups_of, truthful
+from pspa_agents.scenario.markups import truthful
 from pspa_agents.scenario.network import flow_notes
 from pspa_agents.scenario.periods import period_case
 from pspa_agents.scenario.scenario import Scenario
@@ -122,8 +125,7 @@ class DayModel(ScenarioModel):
         self.coordinator: DayCoordinator | None = None
         if not self.stop:
             self.coordinator = clears_day(self) if clears_day else PlanningCoordinator(self, own)
-        is_truthful = not markups_of(case) and not any(offers)
-        self._is_optimal = bus_class is find_rule(OPTIMAL_RULE).bus and is_truthful
+        self._duality_gap: float | None = None  # of a stop that claims the optimum
         replaced = [kind.__name__ for kind in KINDS if any(issubclass(c, kind) for c in own)]
         self.trace = DayTrace(case, overrides=replaced)
         self.datacollector = self._make_collector(("step", *recorder.FIGURES))
@@ -145,7 +147,10 @@ class DayModel(ScenarioModel):
         if not self.stop and self.step_number >= self.settings.max_steps:
             message = f"The day had not settled after {self.settings.max_steps} steps."
             self.stop = Stop("max_steps", False, f"{message} The setting max_steps allows more.")
-        if self.stop and not self.stop.converged:
+        if self.stop and self.stop.converged and all(m.claims_optimum for m in self.markets):
+            self._duality_gap = duality.measure(self, self.coordinator)
+            self.stop = checked(self.stop, self._duality_gap)
+        elif self.stop and not self.stop.converged:
             self.stop = why_infeasible(self) or self.stop
         # A market's trace keeps its last round of each step. Its prices settle with the day's.
         for market in self.markets:
@@ -172,14 +177,23 @@ class DayModel(ScenarioModel):
         DayResult
         """
         stop = self.stop or outcome.RUNNING
-        gaps = Gaps(0.0, 0.0) if self._is_optimal and stop.converged else find_gaps
+        gaps = find_gaps if self._duality_gap is None else Gaps(self._duality_gap, 0.0)
         # A non-convex case reports no gap, because `pool` may itself stop at a local optimum.
         if not all(market.convex for market in self.markets):
             gaps = Gaps()
             if stop.converged:
                 stop = stop._replace(message=f"{stop.message} {_MAY_BE_LOCAL}")
+        elif stop.converged:
+            causes = [OWN_AGENT] if self.trace.overrides else map(gap_cause, self.markets)
+            stop = stop._replace(message=f"{stop.message} {max(causes)}".strip())
+        if stop.converged and not self.settings.line_limits and self._overloads_a_line():
+            stop = stop._replace(message=f"{stop.message} {RATINGS_IGNORED}")
         warnings = tuple(dict.fromkeys(self.warnings))
         return outcome.build_result(self, self.coordinator, stop, self.trace, warnings, gaps)
+
+    def _overloads_a_line(self) -> bool:
+        flows = (dispatch.flow for dispatch in dispatches(self))
+        return any((flow.overload_mw > LINE_TOLERANCE_MW).any() for flow in flows)
 
     def _record(self) -> None:
         """The last step always keeps its tables, since the result is made from them."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pspa_agents.market.coordinator import Coordinator, Stop
+from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.opportunity import lost_opportunity_per_h
 from pspa_agents.market.screening import overload_mw
 from pspa_agents.market.tolerances import DUALITY_GAP_TOLERANCE
@@ -22,6 +23,7 @@ _ROUNDING, _NOTHING_PER_H = 1e-9, 1e-6
 class DualityGap(NamedTuple):
     """The parts of the gap of one period, in objective per hour."""
 
+    prices: np.ndarray  # what a MWh from each participant earns
     lost_per_h: np.ndarray  # the lost opportunity cost of each participant
     unused_per_h: float  # each shadow price times the room that its limit has left
     mismatch_per_h: float  # at each bus, its MW times how far its price is from the grid's
@@ -63,9 +65,10 @@ def unit_prices(coordinator: Coordinator) -> tuple[np.ndarray, np.ndarray]:
     return flow.unit_prices(energy, shadow_prices) + error[topology.unit_bus], error
 
 
-def measure(coordinator: Coordinator) -> DualityGap:
-    """The gap of the accepted dispatch, at true costs."""
-    dispatch, weights, plants = coordinator.standing, coordinator.weights, coordinator.model.plants
+def measure(coordinator: Coordinator, weights: Weights | None = None) -> DualityGap:
+    """The gap of the accepted dispatch at true costs. A day adds its cap's price to `weights`."""
+    dispatch, plants = coordinator.standing, coordinator.model.plants
+    weights = weights or coordinator.weights
     network, p_mw = dispatch.flow.network, dispatch.p_mw
     prices, error = unit_prices(coordinator)
     lost_per_h, costs_per_h, reach_mw = np.zeros(len(p_mw)), 0.0, dispatch.turnover_mw
@@ -81,6 +84,7 @@ def measure(coordinator: Coordinator) -> DualityGap:
     at_bus_mw = np.maximum(np.abs(network.load_mw), reach_mw / network.n_buses)
     least_per_h = _LEAST_SIZE * (coordinator.typical_prices()[0] or 1.0) * reach_mw
     return DualityGap(
+        prices,
         lost_per_h,
         abs(unused_per_h) + _weights_gap_per_h(coordinator),
         float(np.abs(error) @ at_bus_mw),

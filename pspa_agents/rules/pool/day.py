@@ -11,37 +11,52 @@ import numpy as np
 from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayCoordinator, DayView, outputs_mw
 from pspa_agents.market.coordinator import Stop, Verdict
+from pspa_agents.market.economics.scale import outlier_limit
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.stall import StallTest
+from pspa_agents.market.tolerances import ROUNDED_PRICE_TOLERANCE
 from pspa_agents.rules.optimal import ROUNDED, SETTLED
 from pspa_agents.rules.pool.coordinator import PoolCoordinator
 from pspa_agents.rules.pool.day_auction import Outcome, clear_day
 
-# Shares of the price level. Where rounding hides all further gain, the second will do.
-_PRICE_TOLERANCE, _ROUNDED_PRICE_TOLERANCE = 1e-6, 1e-3
+# A share of the price level. It is tighter than one hour's, since links add up the errors.
+_PRICE_TOLERANCE = 1e-6
 _KEPT_MW = 2e-5  # a schedule that strays no further keeps its limits
 _MISSED_MW = 1e-5
 _PATIENCE = 20  # steps without progress
 
 
-class _Mark(NamedTuple):
-    """What an accepted schedule achieved."""
+class _FilterPoint(NamedTuple):
+    """What an accepted schedule achieved, for the filter that judges later ones."""
 
     gain_per_h: float  # since the opening, over all periods
     stray_mw: float
 
 
 class PoolDay(DayCoordinator):
+    """Leads the pools of all periods, and judges each trial for the whole day."""
+
     def __init__(self, model: DayView) -> None:
         super().__init__(model)
         self.pools = [cast(PoolCoordinator, market.coordinator) for market in model.markets]
-        self.price_scale = float(np.mean([pool.price_scale for pool in self.pools]))
-        self.price_error = self._least_error = np.inf
+        self.price_scale = self._typical_price()
+        self.price_error = np.inf
+        self._stall = StallTest()
         self._held_ramps = np.zeros((len(self.pools), len(model.links.ramps)), dtype=bool)
-        self._marks = [_Mark(0.0, np.inf)]
+        self._marks = [_FilterPoint(0.0, np.inf)]
         self._least_move_mw = self._missed_mw = np.inf
-        self._idle_steps = 0
+
+    def _typical_price(self) -> float:
+        """The mean of the periods' scales, in which a period of scarcity counts for little."""
+        scales = np.array([pool.price_scale for pool in self.pools])
+        usual = np.quantile(scales, 0.25, method="lower")
+        return float(np.minimum(scales, outlier_limit(usual, self.pools[0].weights)).mean())
 
     def trade(self) -> None:
+        if sum(pool.update_outliers() for pool in self.pools):
+            for pool in self.pools:
+                pool.measure_market()
+            self.price_scale = self._typical_price()
         books = [pool.collect_bids() for pool in self.pools]
         bend = self._bend(self.budget_price)
         outcome = clear_day(self.model, books, bend, self._held_ramps, self.price_scale)
@@ -81,15 +96,15 @@ class PoolDay(DayCoordinator):
         """A trial must beat each earlier schedule, in the objective or in keeping the limits."""
         pairs = list(zip(self.pools, trials, strict=True))
         gain_per_h = self._marks[-1].gain_per_h + sum(pool.gain_per_h(t) for pool, t in pairs)
-        mark = _Mark(gain_per_h, self._stray_mw(outcome, trials))
+        mark = _FilterPoint(gain_per_h, self._stray_mw(outcome, trials))
         moves_mw = np.abs(outcome.p_mw - outputs_mw(self.model))
         error = max(pool.error_after(trial) * pool.price_scale for pool, trial in pairs)
         error = max(error, outcome.price_error, (self._bend(outcome.budget_price) * moves_mw).max())
         self.price_error = error / np.mean([pool.fineness() for pool in self.pools])
         is_exact = self.price_error <= _PRICE_TOLERANCE
         # More steps would only be rejected, and the damping that follows would spoil the prices.
-        is_rounding = error == outcome.price_error and self.price_error >= 0.9 * self._least_error
-        is_rounding &= self.price_error <= _ROUNDED_PRICE_TOLERANCE
+        is_rounding = error == outcome.price_error and self.price_error >= 0.9 * self._stall.mark
+        is_rounding &= self.price_error <= ROUNDED_PRICE_TOLERANCE
         if (is_exact or is_rounding) and not mark.stray_mw:
             self.stop = SETTLED if is_exact else ROUNDED
             verdict = Verdict(True, "the day has cleared")
@@ -121,15 +136,13 @@ class PoolDay(DayCoordinator):
         for market, pool, trial in zip(self.model.markets, self.pools, trials, strict=True):
             market.conclude(trial, verdict)
             pool.adjust_alpha(verdict.accepted)
-        self._idle_steps += 1
-        if self.price_error < 0.9 * self._least_error:
-            self._least_error, self._idle_steps = self.price_error, 0
-        if self._idle_steps >= _PATIENCE:
+        self._stall.record(self.price_error)
+        if self._stall.has_stalled(_PATIENCE):
             self.stop = self.stop or self._stalled()
-        digits = np.log(np.clip(self._least_error, _PRICE_TOLERANCE, 1.0))
+        digits = np.log(np.clip(self._stall.mark, _PRICE_TOLERANCE, 1.0))
         self.progress = 1.0 if self.stop else abs(digits / np.log(_PRICE_TOLERANCE))
 
     def _stalled(self) -> Stop:
-        if self.price_error <= _ROUNDED_PRICE_TOLERANCE and not self._marks[-1].stray_mw:
+        if self.price_error <= ROUNDED_PRICE_TOLERANCE and not self._marks[-1].stray_mw:
             return ROUNDED
         return Stop("stalled", False, "No step gains, yet prices have not settled.")

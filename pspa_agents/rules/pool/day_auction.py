@@ -12,7 +12,8 @@ import numpy as np
 from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayView, dispatches
 from pspa_agents.day.programme import Programme, Solution, add_ramp, add_store
-from pspa_agents.rules.optimal import TOLL_CAP
+from pspa_agents.market.economics.scale import outlier_limit
+from pspa_agents.market.tolerances import SHADOW_PRICE_CAP
 from pspa_agents.rules.pool.day_bids import TOUCH_MW, DayBids
 from pspa_agents.rules.pool.order_book import OrderBook
 
@@ -28,11 +29,14 @@ _PIQP = {
     "iterative_refinement_static_regularization_eps": 1e-10,
     "infeasibility_threshold": np.inf,  # with elastic rows there is always a solution
 }
-_LIMIT_CAP = TOLL_CAP * _TYPICAL
-_ENERGY_CAP = 10 * _LIMIT_CAP  # the balance comes first
+_LIMIT_CAP = SHADOW_PRICE_CAP * _TYPICAL
+_BALANCE_FIRST = 10  # To miss the balance costs so many times as much as to miss a limit.
+# The most typical prices that the dearest bid counts. More would blur it, and less the others.
+_WIDEST_RANGE = 1e3
 _NO_PRICE = 1e-7 * _TYPICAL  # what rounding and damping leave of a price of 0
+# On a store's throughput while its energy is worth nothing. More would stop trades that pay.
 _WEAR = 1e-4 * _TYPICAL
-_PLAY_MW = 1e-4
+_PLAY_MW = 1e-4  # in each row, to find the least of a range of prices
 _FEW_RAMPS = 1000  # so many rows cost less than a second try
 
 
@@ -55,15 +59,35 @@ class Outcome:
 def clear_day(
     day: DayView, books: Sequence[OrderBook], bend: np.ndarray, held: np.ndarray, price_scale: float
 ) -> Outcome | None:
-    """None if rounding defeats it.
+    """Clear all periods together. None if rounding defeats the solver.
 
     `bend` is how fast the budgets' premium rises with each unit's output, and `held` marks the
-    ramps that had a price in the last step.
+    ramps that had a price in the last step. Bids far above `price_scale` take part only if the
+    day needs them, so that they change nothing while they are idle.
     """
-    bids = DayBids(day, books, bend, price_scale / _TYPICAL)
+    price_limit = outlier_limit(price_scale, day.markets[0].coordinator.weights)
+    bids = DayBids(day, books, bend, price_scale / _TYPICAL, price_limit)
+    outcome = _clear(day, bids, held, _LIMIT_CAP)
+    if not bids.has_outliers:
+        return outcome
+    if outcome and outcome.missed_mw <= TOUCH_MW:
+        prices = zip(books, outcome.energy, outcome.shadow_prices, strict=True)
+        unit_prices = [b.flow.unit_prices(e[: b.flow.network.n_islands], s) for b, e, s in prices]
+        if not bids.would_move_outliers(unit_prices):
+            return outcome
+    # Rounding follows the largest price, so the scale goes part of the way to it.
+    dearest = max(np.abs(book.price).max(initial=0.0) for book in books)
+    price_unit = max(price_scale, dearest / _WIDEST_RANGE) / _TYPICAL
+    bids = DayBids(day, books, bend, price_unit, np.inf)
+    return _clear(day, bids, held, max(_LIMIT_CAP, 100 * dearest / price_unit))
+
+
+def _clear(day: DayView, bids: DayBids, held: np.ndarray, cap: float) -> Outcome | None:
+    """`cap` is the price of missing a limit, in the programme's own unit."""
+    books = bids.books
     watched = held | (held.size <= _FEW_RAMPS)
     while True:
-        auction = _Auction(day, bids, watched)
+        auction = _Auction(day, bids, watched, cap)
         if (found := auction.solve()) is None:
             return None
         p_mw = found.x[auction.p]
@@ -77,7 +101,7 @@ def clear_day(
     # and an interior point picks a vast one. With a little play in the rows, it is the least.
     highest = auction.highest_price(found)
     if highest > 3 * max(bids.dearest_ask(found.x) / bids.price_unit, _TYPICAL):
-        loose = _Auction(day, bids, watched, _PLAY_MW).solve()
+        loose = _Auction(day, bids, watched, cap, _PLAY_MW).solve()
         if loose and np.abs(loose.row_price - found.row_price).max() > 0.01 * highest:
             found = loose._replace(x=found.x)
     return auction.read(found)
@@ -93,16 +117,21 @@ class _Auction:
     """A programme, and where in it everything is."""
 
     def __init__(
-        self, day: DayView, bids: DayBids, watched_ramps: np.ndarray, play_mw: float = 0.0
+        self,
+        day: DayView,
+        bids: DayBids,
+        watched_ramps: np.ndarray,
+        cap: float,
+        play_mw: float = 0.0,
     ) -> None:
-        links, standing, programme = day.links, dispatches(day), Programme()
+        links, accepted, programme = day.links, dispatches(day), Programme()
         self.day, self.bids, self.programme = day, bids, programme
         self.p = p = bids.add_to(programme)
-        self.balances = rows.add_balances(programme, p, standing, _ENERGY_CAP, play_mw)
+        self.balances = rows.add_balances(programme, p, accepted, _BALANCE_FIRST * cap, play_mw)
         self.ends = np.array([book.watched for book in bids.books])
-        self.ratings = rows.add_ratings(programme, p, standing, self.ends, _LIMIT_CAP, play_mw)
+        self.ratings = rows.add_ratings(programme, p, accepted, self.ends, cap, play_mw)
         self.budgets = [
-            rows.add_budget(programme, p, bids.now_mw, links, budget, _LIMIT_CAP, play_mw)
+            rows.add_budget(programme, p, bids.now_mw, links, budget, cap, play_mw)
             for budget in links.budgets
         ]
         self.elastic = (self.balances, self.ratings, *self.budgets)
