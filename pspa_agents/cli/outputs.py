@@ -119,6 +119,8 @@ class Outputs:
 
         report = report_of(result, self.settle)
         warn(result.warnings)
+        if self.settle and result.scenario.settings.payment == "as-bid":
+            warn(["--settle is for payment at bus prices; the table of firms has payments as bid"])
         try:
             if self.as_json:
                 print_json(report_json(report))

@@ -33,6 +33,10 @@ _CASE_HELP = (
     "The name of a bundled scenario (see `pspa scenarios`), a scenario file, a folder of CSV "
     "files, or a saved run."
 )
+_FROM_HELP = (
+    "Cut a window from long profiles. It begins at a date such as 2025-06-02, at a time such as "
+    "2025-06-02T06:00, or at the number of a period."
+)
 _SHOCK_HELP = (
     f"Change the scenario as an event does, such as {SHOCK_EXAMPLE}. A single hour settles first, "
     "and then answers the shock. In a day or a repeated market, the shock holds from its period=N "
@@ -50,6 +54,11 @@ class Source:
     """The case on the command line, and the options that say how it is traded."""
 
     case: Annotated[str, typer.Argument(metavar="CASE", help=_CASE_HELP)]
+    start: Annotated[str | None, option(_FROM_HELP, "DATE", "--from", under=TRADED)] = None
+    periods: Annotated[
+        int | None,
+        option("Take this many periods. By default, --from takes a day.", "N", under=TRADED),
+    ] = None
     hour: Annotated[
         int | None, option("Take period N of a day, counted from 1.", "N", under=TRADED)
     ] = None
@@ -116,9 +125,16 @@ class Source:
         """As the file states it. That of a saved run is as its shocks left it."""
         from pspa_agents.scenario.load import load_scenario
 
-        if self.saved:
-            return self.saved.scenario.model_copy(update={"events": (), "source": self.case})
-        return load_scenario(self.case, flow=self.settings.get("flow"), costs=self.needs_costs)
+        if not self.saved:
+            flow, costs = self.settings.get("flow"), self.needs_costs
+            return load_scenario(
+                self.case, flow=flow, costs=costs, start=self.start, periods=self.periods
+            )
+        if self.start is not None or self.periods is not None:
+            cause = "is a saved run, so its periods cannot be changed"
+            raise InputError(Fault(cause, self.case, hint="name the scenario to run it again"))
+        timed = tuple(event for event in self.saved.scenario.events if not event.at_step)
+        return self.saved.scenario.model_copy(update={"events": timed, "source": self.case})
 
     @cached_property
     def agents(self) -> list[type]:

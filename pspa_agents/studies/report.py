@@ -114,7 +114,8 @@ class DayReport(Report):
     """The totals of a whole day, and tables that have rows for each period."""
 
     total_names: ClassVar[list[str]] = (
-        f"{_ENDING} cost value emission_t loss_mwh emission_price gap price_gap w period_h"
+        f"{_ENDING} cost value emission_t loss_mwh emission_price gap price_gap w period_h "
+        "unserved_mwh"
     ).split()
     table_names: ClassVar[list[str]] = [*Report.table_names, "storage", "totals", "budgets"]
 
@@ -138,13 +139,25 @@ class DayReport(Report):
 
 
 class RepeatReport:
-    """A repeated market: the report of its last round, and the tables of all its rounds."""
+    """A repeated market: the report of its last round, and the tables of all its rounds.
 
-    total_names: ClassVar[list[str]] = ["message", "price_cap", "rest_day", "cycle_days"]
-    table_names: ClassVar[list[str]] = ["days", "firms", "prices", "truthful"]
+    The names with `day` in them are the former names of those with `round`.
+    """
+
+    total_names: ClassVar[list[str]] = [
+        "message",
+        "price_cap",
+        "rest_round",
+        "cycle_rounds",
+        "rest_day",
+        "cycle_days",
+    ]
+    table_names: ClassVar[list[str]] = ["rounds", "firms", "prices", "truthful", "days"]
 
     def __init__(self, result: RepeatResult, settled: bool = False) -> None:
         self.result, self.scenario = result, result.scenario
+        # A settlement pays the bus prices, which a market that pays as bid did not.
+        settled = settled and self.scenario.settings.payment != "as-bid"
         self.last: Report = _KINDS[type(result.last_round)](result.last_round, settled)
 
     @cached_property

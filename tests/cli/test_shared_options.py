@@ -9,6 +9,7 @@ from typer.main import get_command
 
 from pspa_agents import Settings, load_scenario, save_scenario
 from pspa_agents.cli.app import app
+from tests.cli.test_nothing_is_lost import DAY as LONG_DAY
 from tests.cli.test_run import pspa, strict_json
 from tests.day.test_command import DAY
 
@@ -57,6 +58,23 @@ def test_a_shock_in_an_hour_and_from_a_period_on():
     assert [prices(period)[0] for period in periods] == approx([20, 80, 60], rel=1e-4)
     (row,) = data(f'sweep day.toml --w 1 {no_store} --shock "fuel_price unit=1 factor=3 period=3"')
     assert row["highest_price"] == approx(90, rel=1e-4)
+
+
+def test_a_window_of_a_long_file(tmp_path):
+    rows = (f"2025-06-0{1 + k // 24} {k % 24}:00,{1 + k / 100}" for k in range(72))
+    (tmp_path / "year.csv").write_text("\n".join(["time,load", *rows]))
+    (tmp_path / "year.toml").write_text(LONG_DAY.replace("totals.csv", "year.csv"))
+    periods = data("day year.toml --from 2025-06-02T06:00 --periods 2")["periods"]
+    assert [period["load_mw"] for period in periods] == approx([130, 131])
+    assert data("run year.toml --from 2025-06-02 --hour 24")["load_mw"] == approx(147)
+
+
+def test_a_repeated_market_takes_a_shock_from_a_round_and_is_saved():
+    line = 'repeat load-pocket --strategy truthful --shock "fuel_price unit=3 factor=2 round=2"'
+    played = data(f"{line} --rounds 2 --settle --save played.pspa")
+    assert played == data(f"{line} --days 2 --settle") == data("repeat played.pspa --settle")
+    assert played["days"][0]["price"] < played["days"][1]["price"]
+    assert prices(data("run played.pspa")) == prices(played)
 
 
 def test_a_saved_run_gives_what_its_scenario_gave():

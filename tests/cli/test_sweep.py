@@ -107,8 +107,12 @@ def test_any_setting_is_varied_and_resumed(tmp_path):
     assert "differs in its varied settings" in sweep(*study, "--vary", "line_limits=true").stderr
 
 
-def test_a_range_of_whole_numbers_and_a_setting_that_the_rule_ignores():
-    done = sweep("two-bus", "--rule", "pool", "--vary", "message_delay=0:2:1", "--json")
+def test_a_range_of_whole_numbers_and_a_setting_that_the_rule_ignores(tmp_path):
+    file = tmp_path / "a.svg"
+    done = sweep(
+        "two-bus", "--rule", "pool", "--vary", "message_delay=0:2:1", "--json", "--plot", file
+    )
+    assert "message_delay" in file.read_text("utf-8")
     assert [row["message_delay"] for row in json.loads(done.stdout)] == [0, 1, 2]
     assert "warning" in done.stderr and "message_delay" in done.stderr
 

@@ -7,7 +7,7 @@ from pspa_agents.cli.status import warn
 EXAMPLES = ["pspa check ten-bus"]
 
 
-@takes("case hour flow")
+@takes("case start periods hour flow")
 def command(source: Source) -> None:
     """Sum up a scenario, or list all its faults."""
     from pspa_agents.market.initialisation.convexity import convexity_warnings

@@ -9,7 +9,7 @@ from pspa_agents.registry import OPTIMAL_RULE
 EXAMPLES = ["pspa compare ten-bus --w 0.7", "pspa compare small-day --hour 3"]
 
 
-@takes("case hour shock w beta starts", MARKET_SETTINGS, "as_json table overwrite")
+@takes("case start periods hour shock w beta starts", MARKET_SETTINGS, "as_json table overwrite")
 def command(
     source: Source,
     outputs: Outputs,

@@ -11,7 +11,7 @@ EXAMPLES = ["pspa convert ten-bus mine.toml", "pspa convert small-day evening.xl
 _TARGET_HELP = "A .toml, .xlsx, .m or .mat file, or a folder for CSV files."
 
 
-@takes("case hour shock")
+@takes("case start periods hour shock")
 def command(
     source: Source,
     target: Annotated[str, typer.Argument(metavar="TARGET", help=_TARGET_HELP)],

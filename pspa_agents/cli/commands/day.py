@@ -4,10 +4,14 @@ from pspa_agents.cli.options import RESULTS, option, takes
 from pspa_agents.cli.outputs import REPORT, Outputs
 from pspa_agents.cli.source import ALL_SETTINGS, Source
 
-EXAMPLES = ["pspa day small-day --settle --why", "pspa day small-day --rule pool --plot day.png"]
+EXAMPLES = [
+    "pspa day small-day --settle --why",
+    "pspa day small-day --rule pool --from 7 --periods 12 --plot day.png",
+    'pspa day small-day --rule pool --shock "trip_store store=1 period=18"',
+]
 
 
-@takes("case shock agent", ALL_SETTINGS, REPORT)
+@takes("case start periods shock agent", ALL_SETTINGS, REPORT)
 def command(
     source: Source,
     outputs: Outputs,

@@ -8,7 +8,7 @@ from pspa_agents.cli.status import NoSolution, warn
 EXAMPLES = ["pspa flow ten-bus", 'pspa flow pjm-5 --flow dc --shock "trip_line line=1"']
 
 
-@takes("case hour shock flow reactive_limits as_json")
+@takes("case start periods hour shock flow reactive_limits as_json")
 def command(source: Source, outputs: Outputs) -> None:
     """Solve the load flow alone, at the scenario's starting dispatch."""
     from pspa_agents.studies.flow_alone import solve_flow

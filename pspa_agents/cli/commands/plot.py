@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 EXAMPLES = [
     "pspa plot market pjm-5 market.png --rule pool --line-limits",
-    "pspa plot price-map small-day prices.pdf",
-    "pspa plot network small-day grid.svg --hour 3",
+    "pspa plot price-map small-day prices.pdf --rule pool",
+    "pspa plot network small-day grid.svg --rule pool --hour 18",
 ]
 
 # Each is drawn by the function plot_<name> of views.figures, and the animation by write_gif.
@@ -34,7 +34,7 @@ _PICTURE_HELP = (
 _FILE_HELP = "The PNG, PDF or SVG file to write. An animation is a GIF file."
 
 
-@takes("case hour shock agent n_rounds strategy", ALL_SETTINGS, "width overwrite")
+@takes("case start periods hour shock agent n_rounds strategy", ALL_SETTINGS, "width overwrite")
 def command(
     picture: Annotated[str, typer.Argument(metavar="PICTURE", help=_PICTURE_HELP)],
     source: Source,

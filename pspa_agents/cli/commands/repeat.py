@@ -1,5 +1,5 @@
 from pspa_agents.cli.options import takes
-from pspa_agents.cli.outputs import Outputs
+from pspa_agents.cli.outputs import REPORT, Outputs
 from pspa_agents.cli.source import MARKET_SETTINGS, Source
 
 EXAMPLES = [
@@ -9,14 +9,15 @@ EXAMPLES = [
 
 
 @takes(
-    "case hour shock n_rounds strategy rule payment price_cap",
+    "case start periods hour shock n_rounds strategy rule payment price_cap",
     MARKET_SETTINGS,
-    "as_json folder html save plot width overwrite",
+    REPORT,
 )
 def command(source: Source, outputs: Outputs) -> None:
     """Let firms bid in the same market, round after round.
 
-    They play 100 rounds unless --rounds says otherwise. The replay shows the last round.
+    They play 100 rounds unless --rounds says otherwise. A round is the scenario's hour or its
+    whole day. The replay and the settlement are those of the last round.
     """
     outputs.check(source)
     outputs.present(source.repeat())

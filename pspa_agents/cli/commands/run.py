@@ -9,7 +9,7 @@ EXAMPLES = [
 ]
 
 
-@takes("case hour shock", ALL_SETTINGS, REPORT)
+@takes("case start periods hour shock", ALL_SETTINGS, REPORT)
 def command(source: Source, outputs: Outputs) -> None:
     """Trade one hour until its prices settle.
 

@@ -10,10 +10,13 @@ from pspa_agents.errors import InputError
 if TYPE_CHECKING:
     from pspa_agents.studies.supplies import Supplies
 
-EXAMPLES = ["pspa supplies pjm-5 --rule pool --bus 2", "pspa supplies small-day --hour 3"]
+EXAMPLES = [
+    "pspa supplies pjm-5 --rule pool --bus 2",
+    "pspa supplies small-day --rule pool --hour 18",
+]
 
 
-@takes("case hour shock agent", ALL_SETTINGS, "as_json table", RUN_FILES)
+@takes("case start periods hour shock agent", ALL_SETTINGS, "as_json table", RUN_FILES)
 def command(
     bus: Annotated[str | None, option("List every supplier of this bus alone.", "ID")] = None,
     step: Annotated[int | None, option("Trace this step, in place of the solution.", "N")] = None,

@@ -28,7 +28,7 @@ def _axis(text: str, metavar: str = "VALUES", *names: str) -> Any:
 
 
 @takes(
-    "case hour shock agent n_rounds strategy starts",
+    "case start periods hour shock agent n_rounds strategy starts",
     GRID_SETTINGS,
     "as_json table plot width overwrite",
 )

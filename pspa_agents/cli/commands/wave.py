@@ -10,7 +10,7 @@ from pspa_agents.scenario.events import SHOCK_EXAMPLE
 EXAMPLES = ['pspa wave ten-bus --rule marginal --shock "load bus=3 load_mw=40" --plot wave.png']
 
 
-@takes("case hour shock", ALL_SETTINGS, "as_json table", RUN_FILES)
+@takes("case start periods hour shock", ALL_SETTINGS, "as_json table", RUN_FILES)
 def command(
     step: Annotated[int | None, option("Measure only the shock at this step.", "N")] = None,
     *,

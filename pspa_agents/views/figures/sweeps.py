@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pspa_agents.errors import InputError
-from pspa_agents.studies.front import CONDITIONS, totals_of
+from pspa_agents.studies.front import CONDITIONS, totals_of, varied_settings
 from pspa_agents.views.charts.chart import ALARM, COLOURS
 from pspa_agents.views.charts.front import cost_axis_words, front_chart
 from pspa_agents.views.figures import canvas
@@ -113,7 +113,7 @@ def plot_front(
 def _plot_weighted(table: pd.DataFrame, ax: Axes) -> None:
     terms = _varied_terms(table)
     way = " and ".join(_TERMS[key] for key in terms) or "weighted sum"
-    fronts = list(_series(table[table.solved], CONDITIONS))
+    fronts = list(_series(table[table.solved], [*CONDITIONS, *varied_settings(table)]))
     for k, ((name, rows), colour) in enumerate(zip(fronts, _colours(len(fronts)), strict=False)):
         weighted, conic = rows[rows.beta == 0], rows[rows.beta > 0]
         weighted = weighted.sort_values("emission_t_per_h" if terms else "w")
@@ -168,7 +168,7 @@ def _front_and_weights(table: pd.DataFrame, width_in: float | None) -> Figure:
     else:
         axes = figure.subplot_mosaic("fc;fe", width_ratios=(5, 3))
     plot_front(table, ax=axes["f"])
-    fronts = list(_series(table[table.solved], CONDITIONS))
+    fronts = list(_series(table[table.solved], [*CONDITIONS, *varied_settings(table)]))
     for ax, total, label in (
         (axes["c"], "cost_per_h", _cost_label(table)),
         (axes["e"], "emission_t_per_h", "Emission (t/h)"),
@@ -181,6 +181,35 @@ def _front_and_weights(table: pd.DataFrame, width_in: float | None) -> Figure:
         ax.set_ylabel(label)
         canvas.tidy(ax, canvas.type_pt(axes["f"]))
     axes["e"].set_xlabel("Weight of cost, w")
+    return figure
+
+
+def _along_setting(table: pd.DataFrame, settings: list[str], width_in: float | None) -> Figure:
+    """What the first varied setting does to the cost, and to the steps that the market takes."""
+    figure = canvas.new_figure(width_in, (10.5, 4.2), 1.4)
+    axes = figure.subplots(*((2, 1) if canvas.for_column(width_in) else (1, 2)))
+    along, values = settings[0], table[settings[0]]
+    is_number = values.dtype.kind in "if" and values.notna().all()
+    words = list(dict.fromkeys(map(_word, values)))
+    series = list(_series(table[table.solved], [*CONDITIONS, *settings[1:]]))
+    panels = {"cost_per_h": _cost_label(table), "steps": "Steps"}
+    for ax, (column, label) in zip(axes, panels.items(), strict=True):
+        for (name, rows), colour in zip(series, _colours(len(series)), strict=False):
+            rows = rows.sort_values(along) if is_number else rows
+            x = rows[along] if is_number else [words.index(_word(v)) for v in rows[along]]
+            marks = "o-" if is_number else "o"
+            ax.plot(x, rows[column].astype(float), marks, c=colour, label=name or None)
+        ax.set(xlabel=along, ylabel=label)
+        canvas.tidy(ax)
+        if not is_number:
+            ax.set_xticks(range(len(words)), words)
+            ax.set_xlim(-0.5, len(words) - 0.5)
+    axes[1].set_ylim(0, 1.1 * max(table.steps[table.solved].max(), 1))
+    handles, names = axes[0].get_legend_handles_labels()
+    if 0 < len(names) <= _MOST_LEGEND_ROWS:
+        style = {"ncols": 2, "frameon": False, "fontsize": canvas.type_pt(axes[0])}
+        figure.legend(handles, names, loc="outside lower center", **style)
+    figure.suptitle(text(table.attrs.get("scenario", "")))
     return figure
 
 
@@ -206,11 +235,14 @@ def plot_sweep(table: pd.DataFrame, *, width_in: float | None = None) -> Figure:
         If no case has a solution.
     """
     _check_solved(table)
+    settings, weighs = varied_settings(table), _varied(table, ["w", "beta"]) or _varied_terms(table)
     if "seed" in table or "mean_price" in table:
-        axes = table.filter([*CONDITIONS, "w", "beta", "emission_tax", "emission_cap_t_per_h"])
+        axes = table.filter([*CONDITIONS, "w", "beta", *_TERMS, *settings])
         return plot_seeds(list(_series(table[table.solved], list(axes))), table, width_in)
+    if settings and not weighs:
+        return _along_setting(table, settings, width_in)
     along = next(iter(_varied(table, ["hour", "load_scale", "outage"])), None)
-    if along is None or _varied(table, ["w", "beta"]) or _varied_terms(table):
+    if along is None or weighs:
         return _front_and_weights(table, width_in)
     figure, ax = canvas.figure_and_axes(None, width_in, column_shape=0.9)
     others = [c for c in ("rule", "outage") if c != along]

@@ -68,8 +68,9 @@ def _rounds_json(report: RepeatReport) -> dict[str, Any]:
     result, tables = report.result, report.tables
     firms = tables["firms"][(tables["firms"].day == result.n_rounds) & result.solved]
     return {
-        "firms": json_rows(firms.drop(columns="day").rename(columns={"firm": "id"})),
+        "firms": json_rows(firms.drop(columns=["day", "round"]).rename(columns={"firm": "id"})),
         "truthful": json_rows(tables["truthful"])[0],
+        "rounds": json_rows(tables["rounds"]),
         "days": json_rows(tables["days"]),
     }
 
