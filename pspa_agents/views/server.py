@@ -1,0 +1,42 @@
+"""Serves a web application, the lab or the game, on a socket."""
+
+import socket
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from pspa_agents.errors import Fault, InputError
+
+
+class Server:
+    """Listens from the moment that it is made, so `url` can be opened before `serve` is called."""
+
+    def __init__(self, app: ASGIApp, host: str = "127.0.0.1", port: int = 0) -> None:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        try:
+            self._socket = socket.create_server((host, port), family=family)
+        except (OSError, TypeError, UnicodeError) as error:
+            cause = f"cannot listen on {host}, port {port}: {getattr(error, 'strerror', error)}"
+            raise InputError(Fault(cause, hint="without --port, a free one is chosen")) from None
+        # Otherwise the body of a reply waits some 40 ms for its head to be acknowledged.
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.port: int = self._socket.getsockname()[1]
+        name = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        self.url = f"http://{f'[{name}]' if ':' in name else name}:{self.port}/"
+        config = uvicorn.Config(
+            app,
+            log_level="warning",
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            timeout_graceful_shutdown=2,
+        )
+        self._server = uvicorn.Server(config)
+
+    def serve(self) -> None:
+        """Until `stop` or Ctrl+C."""
+        with self._socket:
+            self._server.run([self._socket])
+
+    def stop(self) -> None:
+        self._server.should_exit = True
