@@ -37,7 +37,7 @@ class Answers:
         cls, reader: PriceReader, trace: Trace, step: Step, before: Step | None
     ) -> "Answers | None":
         parts = reader.parts(step, before)
-        return parts and cls(trace, step, parts)
+        return cls(trace, step, parts) if parts else None
 
     def bus(self, at: int, all_lines: bool = False) -> list[Block]:
         parts = self._parts

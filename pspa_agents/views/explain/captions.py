@@ -81,7 +81,7 @@ def _verdict(
     step: Step, standing: Step | None, explanation: Explanation, overrides: tuple[str, ...]
 ) -> Caption:
     summary = step.summary
-    text = f"Accepted: {summary['reason']}. The market goes on from the new dispatch."
+    text = f"Accepted: {summary['reason']}. The new dispatch is kept."
     if summary["verdict"] == "rejected":
         sequel = "" if "coordinator_class" in overrides else ", with a smaller α"
         text = f"Rejected: {summary['reason']}. The last dispatch is restored{sequel}."
