@@ -8,6 +8,7 @@ import numpy as np
 from pspa_agents.day.coordinator import DayCoordinator, DayView, outputs_mw
 from pspa_agents.day.links import Links
 from pspa_agents.day.programme import Programme, add_ramp, add_store
+from pspa_agents.grid.elements import FARTHEST_MW
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.search import duality
@@ -49,9 +50,11 @@ def lost_opportunities(schedule: Schedule, links: Links, alone_per_h: np.ndarray
     for budget, price in uses:
         use_bend[:, budget.units] += price * budget.per_h(p_mw[:, budget.units], 2).clip(0)
     down_mw, up_mw, margin, slope = _blocks(schedule, units, use_bend)
-    # As in one period, no move is larger than the market. A store's own rows limit it.
-    reach_mw = np.where(np.isin(units, list(stores)), np.inf, np.abs(p_mw).sum(axis=1).max())
-    down_mw, up_mw = np.clip([down_mw, up_mw], -reach_mw[:, None], reach_mw[:, None])
+    # A unit with no stated limit moves by the market's size at most.
+    rooms_mw, size_mw = np.array([down_mw, up_mw]), np.abs(p_mw).sum(axis=1).max()
+    down_mw, up_mw = np.where(
+        abs(rooms_mw) < FARTHEST_MW / 2, rooms_mw, np.sign(rooms_mw) * size_mw
+    )
     price_unit = float(np.abs(schedule.prices).mean()) / _TYPICAL or 1.0
 
     programme = Programme()

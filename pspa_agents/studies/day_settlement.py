@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import overload
 
+import numpy as np
 import pandas as pd
 
 from pspa_agents.day.result import DayResult
@@ -10,7 +11,7 @@ from pspa_agents.errors import InputError
 from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import id_array
-from pspa_agents.studies import settlement
+from pspa_agents.studies import opportunity, settlement
 from pspa_agents.studies.settlement import Settlement
 
 _LABELS = ("name", "bus", "from_bus", "to_bus")
@@ -50,6 +51,9 @@ class DaySettlement:
         The value less the load payment, and the units' profits without `storage_profit`.
     emission_receipts
         The charges on emission that the units pay.
+    lost_opportunity
+        What the units, storage units and buyers would gain in all, if each chose its own schedule
+        at the day's prices. It is zero at a competitive equilibrium.
     loads, demands, units, storage, lines
         Tables of energies in MWh and of amounts, with a row for each element.
     """
@@ -70,6 +74,7 @@ class DaySettlement:
     units: pd.DataFrame
     storage: pd.DataFrame
     lines: pd.DataFrame
+    lost_opportunity: float = 0.0
 
     def __repr__(self) -> str:
         return (
@@ -104,7 +109,7 @@ def settle(result: Result | DayResult) -> Settlement | DaySettlement:
         return settlement.settle(result)
     if not result.solved:
         raise InputError(f"a day with no solution cannot be settled. {result.message}")
-    day, hours = result.scenario, [settlement.settle(period) for period in result.periods]
+    day, hours = result.scenario, [settlement.payments(period) for period in result.periods]
     totals = {
         name: day.period_h * sum(getattr(books, f"{name}_per_h") for books in hours)
         for name in _TOTALS
@@ -115,13 +120,18 @@ def settle(result: Result | DayResult) -> Settlement | DaySettlement:
     }
     units = tables["units"][tables["units"].index.isin([unit.id for unit in day.units])]
     tables["units"] = units.set_axis(pd.Index(id_array(units.index.tolist()), name="id"))
-    storage = _storage(result)
+    tables["storage"] = storage = _storage(result)
+    lost = opportunity.of_day(result)
+    parts = np.split(lost, np.cumsum([len(day.units), len(day.storage)]))
+    for name, part in zip(("units", "storage", "demands"), parts, strict=True):
+        ids = [element.id for element in getattr(day, name)]
+        tables[name] = settlement.with_column(tables[name], "lost_opportunity", part, ids)
     return DaySettlement(
         amount_unit=hours[0].amount_unit.removesuffix("/h"),
         unit_revenue=float(units.revenue.sum()),
         storage_profit=float(storage.profit.sum()),
         producer_surplus=float(units.profit.sum()),
-        storage=storage,
+        lost_opportunity=float(lost.sum()),
         **totals,
         **tables,
     )

@@ -1,6 +1,7 @@
 """Who pays whom, and who gains, when all trade at their locational marginal prices."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from pspa_agents.errors import InputError
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.record.result import Result
+from pspa_agents.studies import opportunity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +40,9 @@ class Settlement:
         The value less the load payment, and the sum of the units' profits.
     emission_receipts_per_h
         The charges on emission that the units pay.
+    lost_opportunity_per_h
+        What the units and the buyers would gain in all, if each chose its own quantity at its
+        price. It is zero at a competitive equilibrium. Their tables hold each one's part.
     loads, demands, units, lines
         Tables with a row for each bus with a load, and each buyer, unit and line in service.
     """
@@ -59,6 +64,7 @@ class Settlement:
     producer_surplus_per_h: float
     emission_receipts_per_h: float
     demands: pd.DataFrame
+    lost_opportunity_per_h: float = 0.0
 
     def __repr__(self) -> str:
         return (
@@ -69,7 +75,27 @@ class Settlement:
 
 
 def settle(result: Result) -> Settlement:
-    """The settlement of one solved period."""
+    """The settlement of one solved hour."""
+    books = payments(result)
+    of_units, of_buyers = np.split(opportunity.of_hour(result), [len(result.units)])
+    return replace(
+        books,
+        units=with_column(books.units, "lost_opportunity_per_h", of_units, result.units.index),
+        demands=with_column(
+            books.demands, "lost_opportunity_per_h", of_buyers, result.demands.index
+        ),
+        lost_opportunity_per_h=float(of_units.sum() + of_buyers.sum()),
+    )
+
+
+def with_column(table: pd.DataFrame, name: str, values: np.ndarray, ids: Iterable) -> pd.DataFrame:
+    """Add a last column, given for all `ids`, to a table that holds some of them."""
+    by_id = dict(zip(ids, values, strict=True))
+    return table.assign(**{name: np.array([by_id[id] for id in table.index], dtype=float)})
+
+
+def payments(result: Result) -> Settlement:
+    """The settlement of one solved period, without lost opportunities, which a day links."""
     if not result.solved:
         raise InputError(f"a run with no solution cannot be settled. {result.message}")
     loads, units, lines = _loads(result), _units(result), _lines(result)

@@ -17,7 +17,7 @@ def lost_opportunity_per_h(
 ) -> float:
     """Its best profit at `price` within its own limits, less its profit at `p_mw`, at true costs.
 
-    It moves by `reach_mw` at most, which is the market's size. A unit with no stated capacity
+    It moves by `reach_mw` at most, such as the market's size. A unit with no stated capacity
     would otherwise gain without bound from the least error in its price.
     """
 

@@ -100,9 +100,3 @@ class Plant:
             rises = [curve.at(new_mw) - curve.at(old_mw) for curve in curves]
             total += weights.of(*rises[:2]) - weights.of(*rises[2:])
         return total
-
-    def __setattr__(self, name: str, value: object) -> None:
-        # TEMPORARY, until day/hour.py uses offers.
-        if name in ("cost", "emission"):
-            object.__setattr__(self, f"_offered_{name}", value)
-        object.__setattr__(self, name, value)

@@ -14,6 +14,7 @@ _AMOUNTS = {
     "producer_surplus": "Producer surplus",
     "consumer_surplus": "Consumer surplus",
     "welfare": "Welfare",
+    "lost_opportunity": "Lost opportunity",
 }
 _ACCOUNTS = {
     "loads": "Load at bus",
@@ -41,7 +42,10 @@ _MONEY = {
     "emission_charge": "Emission",
     "profit": "Profit",
     "congestion_rent": "Rent",
+    "lost_opportunity": "Lost opp.",
 }
+_EQUILIBRIUM = "Nobody would choose otherwise at these prices: a competitive equilibrium."
+_LOST_OPPORTUNITY = "Lost opportunity is what each would gain by choosing freely at these prices."
 
 
 def print_settlement(report: Report) -> None:
@@ -60,6 +64,11 @@ def print_settlement(report: Report) -> None:
     for name, label in _AMOUNTS.items():
         if name in amounts and name not in hidden:
             console.print(f"{label:<17}{amounts[name]:z14.{digits}f}")
+    if round(amounts["lost_opportunity"], digits):
+        console.print(_LOST_OPPORTUNITY)
+    else:
+        hidden.add("lost_opportunity")
+        console.print(_EQUILIBRIUM)
 
     accounts = {
         name: table.set_index("id").rename(columns=lambda key: key.removesuffix("_per_h"))
