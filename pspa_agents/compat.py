@@ -17,6 +17,13 @@ RENAMED: dict[str, dict[str, str]] = {
     },
     "DayModel": {"hours": "markets"},
     "Planner": {"stiffness": "penalty"},
+    "Coordinator": {"steer": "update_weights", "steering": "lagrangian"},
+    "MarginalBus": {
+        "close_haggling": "close_consensus",
+        "haggle": "update_price",
+        "hear_tolls": "hear_congestion",
+        "open_haggling": "open_consensus",
+    },
     "LoadFlowService": {"settle": "solve"},
 }
 

@@ -12,6 +12,8 @@ from pspa_agents.market.record.trace import Tables
 
 # The settings that describe the channel.
 CHANNEL_SETTINGS = ("message_loss", "message_delay", "activation")
+# The rounds of a step are recorded if they hold no more than this many prices.
+_MOST_RECORDED = 10_000
 
 # A bus's turn in a round: it gets the bus, and a message from each of its neighbours.
 Turn = Callable[[Any, list[Any]], None]
@@ -81,10 +83,31 @@ class MessageChannel:
         return f" The message channel {' and '.join(lost + late)}." if lost or late else ""
 
 
-def lost_table(lost_by_round: list[list[tuple[int, int]]]) -> Tables:
-    """The trace's table `lost`, if any message of a step was."""
-    rows = [(number, *pair) for number, pairs in enumerate(lost_by_round, 1) for pair in pairs]
-    if not rows:
-        return {}
-    columns = np.array(rows, dtype=np.int32).T
-    return {"lost": dict(zip(("round", "sender", "receiver"), columns, strict=True))}
+class RoundRecord:
+    """The prices after each round of one step, and the messages that were lost."""
+
+    def __init__(self, rounds: int, buses: Sequence[Any], attribute: str) -> None:
+        self.messages_lost = 0
+        self._is_kept = rounds * len(buses) <= _MOST_RECORDED
+        self._buses, self._attribute = buses, attribute
+        self._prices: list[list[float]] = []
+        self._lost: list[tuple[int, int, int]] = []
+
+    def add(self, lost: list[tuple[int, int]]) -> None:
+        """Note the round that has just been held."""
+        self.messages_lost += len(lost)
+        if self._is_kept:
+            self._prices.append([getattr(bus, self._attribute) for bus in self._buses])
+            self._lost += [(len(self._prices), *pair) for pair in lost]
+
+    def tables(self) -> Tables:
+        """The trace's `rounds` and `lost`, if they have any rows."""
+        if not self._prices:
+            return {}
+        prices = np.array(self._prices)
+        number, bus = np.indices(prices.shape, dtype=np.int32).reshape(2, -1)
+        tables = {"rounds": {"round": number + 1, "bus": bus, self._attribute: prices.ravel()}}
+        if self._lost:
+            columns = np.array(self._lost, dtype=np.int32).T
+            tables["lost"] = dict(zip(("round", "sender", "receiver"), columns, strict=True))
+        return tables

@@ -4,15 +4,16 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from pspa_agents.compat import released_names
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.agent import MarketAgent, MarketView
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.objective import Objective, Weights
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
+from pspa_agents.market.multipliers.lagrangian import AugmentedLagrangian, PenaltyParameters
 from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import Scheduler
-from pspa_agents.market.search.steering import Grip, Steering
 from pspa_agents.market.tolerances import EDGE_MW, LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW
 from pspa_agents.scenario.scenario import Scenario
 
@@ -43,6 +44,7 @@ class CoordinatorView(MarketView, Protocol):
     load_flow: LoadFlowService
 
 
+@released_names
 class Coordinator(MarketAgent):
     """What the coordinators of all rules share. `standing` is the last accepted dispatch."""
 
@@ -51,7 +53,7 @@ class Coordinator(MarketAgent):
     most_buses_compared: ClassVar[int | None] = None  # above this it would hold up `compare`
     keeps_line_limits: ClassVar[bool] = False
     spreads_losses: ClassVar[bool] = False  # over all free units, not onto the slack bus
-    grip: ClassVar[Grip] = Grip(steepness=1.0, play=0.0)
+    penalty_parameters: ClassVar[PenaltyParameters] = PenaltyParameters(initial=1.0, tolerance=0.0)
 
     def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
@@ -75,9 +77,11 @@ class Coordinator(MarketAgent):
         plants = [
             plant for plant in model.plants if plant not in self.idle_outliers
         ] or model.plants
-        self.steering = Steering(model.objective, dispatch, plants, self.grip)
-        self.steering.resume(self.emission_price)
-        self.announce(self.steering.weights)
+        self.lagrangian = AugmentedLagrangian(
+            model.objective, dispatch, plants, getattr(self, "grip", self.penalty_parameters)
+        )
+        self.lagrangian.resume(self.emission_price)
+        self.announce(self.lagrangian.weights)
         self.open_prices()
 
     def hear_offers(self) -> None:
@@ -110,15 +114,15 @@ class Coordinator(MarketAgent):
         """A unit with losses of its own hears of them, and allows for them in its bids."""
         self.model.load_flow.tell_units(dispatch.flow)
 
-    def steer(self) -> None:
+    def update_weights(self) -> None:
         """Before each step: let a cap's price and the conic signs follow the standing totals."""
-        if self.steering.multipliers:
-            self.steering.follow(self.standing)
-            self.announce(self.steering.weights)
+        if self.lagrangian.multipliers:
+            self.lagrangian.follow(self.standing)
+            self.announce(self.lagrangian.weights)
 
     def announce(self, weights: Weights) -> None:
         """Tell the buses how cost and emission weigh."""
-        self.weights, self.emission_price = weights, self.steering.emission_price
+        self.weights, self.emission_price = weights, self.lagrangian.emission_price
         for bus in self.producers:
             bus.weights = self.weights
 

@@ -158,7 +158,7 @@ class Market:
             proposal = self.recorder.proposal()
             self._latest = Round("hilltop", descent.reason, alpha, proposal, self.dispatch)
         else:
-            self.coordinator.steer()
+            self.coordinator.update_weights()
             self.coordinator.trade()
             proposal = self.recorder.proposal()
             trial = self.solve_plans()
@@ -292,7 +292,7 @@ class Market:
             message = f"The market had not settled after {self.settings.max_steps} steps."
             stop = Stop("max_steps", False, f"{message} The setting max_steps allows more.")
         self._duality_gap = None
-        if stop and self.coordinator.steering.breaks_cap(dispatch):
+        if stop and self.coordinator.lagrangian.breaks_cap(dispatch):
             return optimum.why_cap_is_broken(run_steady, self.case, stop, dispatch)
         # On the edge of a reactive limit, prices are one-sided and prove nothing.
         is_claim = stop and stop.reason != "reactive_edge" and self.claims_optimum

@@ -140,7 +140,7 @@ class MarketModel(mesa.Model):
             )
             return
 
-        self.coordinator.steer()
+        self.coordinator.update_weights()
         self.coordinator.trade()
         proposal = self._recorder.proposal()
         trial = self._load_flow_of_plan()
@@ -155,7 +155,7 @@ class MarketModel(mesa.Model):
             message = f"The market had not settled after {self.settings.max_steps} steps."
             message += " The setting max_steps allows more."
             self.stop = Stop("max_steps", False, message)
-        if self.stop and self.coordinator.steering.breaks_cap(self.dispatch):
+        if self.stop and self.coordinator.lagrangian.breaks_cap(self.dispatch):
             self.stop = optimum.why_cap_is_broken(run_steady, self.case, self.stop, self.dispatch)
         self._record(
             "accepted" if verdict.accepted else "rejected", verdict.reason, alpha, proposal, trial

@@ -1,4 +1,4 @@
-"""What the coordinators of `pool` and `marginal` share: damping, judging and stopping."""
+"""What the coordinators of `pool`, `marginal` and `local` share: damping, judging and stopping."""
 
 import numpy as np
 
@@ -18,7 +18,6 @@ _INFEASIBLE_TOLERANCE = 1e-4  # near enough to rest to see that a cap's price do
 # A load flow fixes the objective to about these shares of the turnover: mostly, and at worst.
 _NOISE, _WORST_NOISE = 1e-12, 1e-10
 _LEAST_PROGRESS = 1e-10  # a step that gains less, as a share of the turnover, makes no progress
-TOLL_CAP = SHADOW_PRICE_CAP
 # Where power is free, the price level is this share of the λ of the cheapest unit that is not.
 _LEAST_LEVEL = 0.01
 _FREE = 1e-9  # in typical prices: a λ that is only rounding
@@ -90,18 +89,18 @@ class OptimalCoordinator(Coordinator):
 
     def gain_per_h(self, trial: Dispatch) -> float:
         """The fall in the objective, at the weights and prices on which the buses traded."""
-        return self.steering.gain_per_h(self.standing, trial) - self.markups_per_h(trial)
+        return self.lagrangian.gain_per_h(self.standing, trial) - self.markups_per_h(trial)
 
     def noise_per_h(self) -> float:
         # A total must reach its target, however little the last step to it gains.
-        share = _WORST_NOISE if self.steering.multipliers else _NOISE
+        share = _WORST_NOISE if self.lagrangian.multipliers else _NOISE
         return share * self.fineness() * self.turnover_mw
 
     def weigh(self, trial: Dispatch) -> Verdict:
         """Accept a trial unless it raises the objective by more than rounding."""
         if self.gain_per_h(trial) >= -self.noise_per_h():
-            return Verdict(True, f"{self.steering.merit} fell")
-        return Verdict(False, f"{self.steering.merit} rose")
+            return Verdict(True, f"{self.lagrangian.merit} fell")
+        return Verdict(False, f"{self.lagrangian.merit} rose")
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         verdict = self.judge_limits(trial)
@@ -118,21 +117,24 @@ class OptimalCoordinator(Coordinator):
         self.adjust_alpha(verdict.accepted)
         if progress:
             self.note_progress()
+        self.stop_or_go_on()
+        return verdict
 
+    def stop_or_go_on(self) -> None:
+        """After a step: stop, or update a multiplier or the scales, or just go on."""
         if self.settled(PRICE_TOLERANCE):
             self._come_to_rest(SETTLED)
         elif self._stall.has_stalled(self.patience):
             self._come_to_rest(self.stalled())
-        elif self.price_error < _INFEASIBLE_TOLERANCE and self.steering.is_infeasible(
+        elif self.price_error < _INFEASIBLE_TOLERANCE and self.lagrangian.is_infeasible(
             self.standing
         ):
             self.stop = CAP_MISSED
-        elif self.steering.is_ready_to_update(self.price_error * self.price_scale):
+        elif self.lagrangian.is_ready_to_update(self.price_error * self.price_scale):
             self._outer_iteration()
         elif self.update_outliers():
             self.measure_market()
             self.note_progress()
-        return verdict
 
     def note_progress(self) -> None:
         self._stall.restart(self.price_error)
@@ -158,13 +160,13 @@ class OptimalCoordinator(Coordinator):
 
     def _come_to_rest(self, stop: Stop) -> None:
         """Stop, unless a cap's price or the cone's weights have still to be updated."""
-        if self.steering.is_met(self.standing):
+        if self.lagrangian.is_met(self.standing):
             self.stop = stop
         else:
             self._outer_iteration()
 
     def _outer_iteration(self) -> None:
-        self.steering.update(self.standing)
+        self.lagrangian.update(self.standing)
         self.price_error = np.inf
         self.note_progress()
         self.measure_market()

@@ -132,7 +132,7 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
         dispatch
         and not _fault(model)
         and not (overloads and case.settings.line_limits)
-        and not model.coordinator.steering.breaks_cap(dispatch)
+        and not model.coordinator.lagrangian.breaks_cap(dispatch)
     )
     if stop.converged and not model.convex:
         stop = stop._replace(message=f"{stop.message} {may_be_local(model.trace)}")

@@ -95,7 +95,7 @@ def measure(coordinator: Coordinator, weights: Weights | None = None) -> Duality
 def _weights_gap_per_h(coordinator: Coordinator) -> float:
     """The same for an emission cap and for the conic objective, whose multipliers are weights."""
     objective, totals = coordinator.model.objective, coordinator.standing.totals
-    cap, net = coordinator.steering.cap, objective.net(*totals)
+    cap, net = coordinator.lagrangian.cap, objective.net(*totals)
     cap_price, room = 0.0, 0.0
     if cap and objective.emission_cap_t_per_h is not None:
         cap_price, room = cap.value, objective.emission_cap_t_per_h - totals[1]

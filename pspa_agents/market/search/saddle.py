@@ -50,8 +50,8 @@ def find_descent(coordinator: Coordinator) -> Descent | None:
 
 def _way_back(coordinator: Coordinator) -> Descent | None:
     """Steps are judged with a cap or a kink rounded off, so they can lead out of a true valley."""
-    model, standing, best = coordinator.model, coordinator.standing, coordinator.steering.best
-    if best is None or coordinator.steering.retries >= _MOST_RETRIES:
+    model, standing, best = coordinator.model, coordinator.standing, coordinator.lagrangian.best
+    if best is None or coordinator.lagrangian.retries >= _MOST_RETRIES:
         return None
     overloaded = model.settings.line_limits and (best.flow.overload_mw > LINE_TOLERANCE_MW).any()
     if overloaded or best.violation_mw > UNIT_TOLERANCE_MW:
@@ -65,16 +65,16 @@ def _way_back(coordinator: Coordinator) -> Descent | None:
 
 def descend(coordinator: Coordinator, way: Descent) -> bool:
     """Open the market at the foot of the hill. What a cap or a cone has taught it stays."""
-    steering = coordinator.steering
+    lagrangian = coordinator.lagrangian
     dispatch = coordinator.model.load_flow.solve(way.p_mw, coordinator.standing.flow, spread=True)
     if dispatch is None:
         return False
     coordinator.open(dispatch)
     if way.back:
-        coordinator.steering.retry(steering.retries + 1)
-    elif steering.lessons or steering.retries:
-        coordinator.steering = steering
-        coordinator.announce(steering.weights)
+        coordinator.lagrangian.retry(lagrangian.retries + 1)
+    elif lagrangian.outer_iterations or lagrangian.retries:
+        coordinator.lagrangian = lagrangian
+        coordinator.announce(lagrangian.weights)
         coordinator.open_prices()
     return True
 
@@ -110,7 +110,7 @@ class _Ground:
         room_mw = (limit_mw - self.flow.end_mw).ravel()
         self.line_room_mw = np.where(room_mw > _FULL_MW, room_mw, 0.0)
         # The totals that a cap, or a kink of the cone, holds where they are.
-        multipliers = coordinator.steering.multipliers
+        multipliers = coordinator.lagrangian.multipliers
         self.held = [one.total for one in multipliers if one.low < one.value < one.high]
         totals = abs(self.standing.fuel_per_h), abs(self.standing.emission_t_per_h)
         self.least_gain_per_h = _LEAST_GAIN * (self.weights.of(*totals) or 1.0)
@@ -215,13 +215,13 @@ class _Ground:
         coordinator, standing = self.coordinator, self.standing
         if trial.violation_mw > UNIT_TOLERANCE_MW:
             return -np.inf
-        objective, steering = self.model.objective, coordinator.steering
+        objective, lagrangian = self.model.objective, coordinator.lagrangian
         gain_per_h = objective.value(*standing.totals) - objective.value(*trial.totals)
         if self.held and is_pair:
             # It leaves the held total behind, and far from there a rounded kink flatters.
-            gain_per_h = -np.inf if steering.breaks_cap(trial) else gain_per_h
-        elif self.held or steering.cap:
-            gain_per_h = steering.gain_per_h(standing, trial)
+            gain_per_h = -np.inf if lagrangian.breaks_cap(trial) else gain_per_h
+        elif self.held or lagrangian.cap:
+            gain_per_h = lagrangian.gain_per_h(standing, trial)
         # Flows are not linear, so a full line may be left a little over. It pays its toll.
         over_mw = np.maximum(trial.flow.overload_mw - standing.flow.overload_mw, 0.0)
         tolls = coordinator.line_tolls() @ (over_mw * (over_mw > LINE_TOLERANCE_MW))

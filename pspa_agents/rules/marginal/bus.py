@@ -6,7 +6,7 @@ congestion price c by the centre. The market can rest only where all π agree an
 λ is its bus's price, which is the optimum.
 """
 
-from pspa_agents.compat import RENAMED, released_names
+from pspa_agents.compat import released_names
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.agent import MarketView
 from pspa_agents.market.bus import BusAgent
@@ -14,12 +14,6 @@ from pspa_agents.market.economics.supply import Bid, SupplyCurve
 
 # All buses move at once. Were each to go the whole way, neighbours would swap prices for ever.
 STRIDE = 0.6
-RENAMED["MarginalBus"] = {
-    "hear_tolls": "hear_congestion",
-    "open_haggling": "open_consensus",
-    "haggle": "update_price",
-    "close_haggling": "close_consensus",
-}
 
 
 @released_names

@@ -7,10 +7,10 @@ from pspa_agents.market.economics.auction import clear
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
 from pspa_agents.market.multipliers.lines import shadow_price_table
 from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.screening import overload_mw
-from pspa_agents.market.search.steering import Grip
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.rules.optimal import OptimalCoordinator, bid_table, off_zero
 from pspa_agents.rules.pool.bus import PoolBus
@@ -29,12 +29,12 @@ class PoolCoordinator(OptimalCoordinator):
     producers: list[PoolBus]  # type: ignore[assignment]
     keeps_line_limits = True
     spreads_losses = True
-    grip = Grip(steepness=100.0, play=0.0)
+    penalty_parameters = PenaltyParameters(initial=100.0, tolerance=0.0)
 
     def tell_units(self, dispatch: Dispatch) -> None:
         """Units bid their own costs. The auction itself reckons with what each one delivers."""
 
-    def steer(self) -> None:
+    def update_weights(self) -> None:
         """The auction itself moves the multipliers."""
 
     def __init__(self, model: CoordinatorView) -> None:
@@ -89,7 +89,7 @@ class PoolCoordinator(OptimalCoordinator):
         if not self._bids:
             self.price_error = 0.0
             return
-        multipliers, slopes = self.steering.multipliers, self._slopes_of_bids()
+        multipliers, slopes = self.lagrangian.multipliers, self._slopes_of_bids()
         while True:
             plain = book.auction(self.ceiling, _REACH * self.turnover_mw)
             auction = with_multipliers(plain, multipliers, slopes, self.standing.totals)
@@ -152,7 +152,7 @@ class PoolCoordinator(OptimalCoordinator):
     def _slopes_of_bids(self) -> np.ndarray:
         """What one more of the weight on cost, and of that on emission, adds to each bid."""
         slopes, weights = np.zeros((2, len(self._bids))), self.weights
-        for total, spread in {one.total: one.spread for one in self.steering.multipliers}.items():
+        for total, spread in {one.total: one.spread for one in self.lagrangian.multipliers}.items():
             nudge = self.price_scale / spread
             self.announce(Weights(*(weights + nudge * np.eye(2)[total]).tolist()))
             anew = [bid for bus in self._bidders for bid in bus.make_bids(self._damping())]
@@ -165,8 +165,8 @@ class PoolCoordinator(OptimalCoordinator):
     def _reweigh(self, shifts: np.ndarray, slopes: np.ndarray) -> None:
         """Announce the weights that the auction found, and restate the bids at them."""
         before = self.weights
-        move_multipliers(self.steering.multipliers, shifts)
-        self.announce(self.steering.weights)
+        move_multipliers(self.lagrangian.multipliers, shifts)
+        self.announce(self.lagrangian.weights)
         rises = np.subtract(self.weights, before) @ slopes
         self.price_error = max(self.price_error, np.abs(shifts).max() / self.price_scale)
         self._bids = [
@@ -194,7 +194,11 @@ class PoolCoordinator(OptimalCoordinator):
         if self.model.settings.line_limits:
             verdict = self._with_overloads(verdict, trial)
         # Flat bids err by little however far they move, but a total may be past its target.
-        if self.steering.multipliers and not verdict.accepted and self._move_mw > LINE_TOLERANCE_MW:
+        if (
+            self.lagrangian.multipliers
+            and not verdict.accepted
+            and self._move_mw > LINE_TOLERANCE_MW
+        ):
             self.price_error = np.inf
         self.price_error = self.error_after(trial if verdict.accepted else None)
         return verdict
@@ -227,7 +231,7 @@ class PoolCoordinator(OptimalCoordinator):
 
     def _is_foreseen(self, trial: Dispatch) -> bool:
         """On a linear grid the auction errs only where a unit's price strays from its bid."""
-        if self.steering.multipliers or not (trial.flow.is_linear and self.model.convex):
+        if self.lagrangian.multipliers or not (trial.flow.is_linear and self.model.convex):
             return False
         p_mw = trial.p_mw.tolist()
         if any(abs(p_mw[p.index] - p.planned_mw) > LINE_TOLERANCE_MW for p in self.model.plants):

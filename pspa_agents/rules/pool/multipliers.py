@@ -21,7 +21,7 @@ class MultiplierAuction(Auction):
 
     plain: Auction
     slopes: np.ndarray  # a row for each multiplier, a column for each bid, in spreads
-    give_mw: np.ndarray  # 1 / (σ·lever²)
+    give_mw: np.ndarray  # 1 / (σ·spread²)
 
     def gradient(self, point: np.ndarray) -> np.ndarray:
         n, (rest, z) = len(self.bus), np.split(point, [len(self.plain.low)])
