@@ -14,7 +14,7 @@ EXAMPLES = [
 ]
 
 
-@takes("case hour shock agent", ALL_SETTINGS)
+@takes("case start periods hour shock agent", ALL_SETTINGS)
 def command(
     step: Annotated[str, option("The step, where 0 is the start.", "N|last")] = "1",
     bus: Annotated[str | None, option("The bus to explain.", "ID")] = None,
