@@ -10,7 +10,7 @@ from pspa_agents.errors import InputError
 EXAMPLES = [
     "pspa explain pjm-5 --rule pool --line-limits --step last --bus 2",
     "pspa explain ten-bus --step 1 --bus 3 --working",
-    "pspa explain small-day --hour 3 --step last --bus 1",
+    "pspa explain small-day --rule pool --hour 18 --step last --bus 1",
 ]
 
 
