@@ -17,7 +17,12 @@ RENAMED: dict[str, dict[str, str]] = {
     },
     "DayModel": {"hours": "markets"},
     "Planner": {"stiffness": "penalty"},
-    "Coordinator": {"steer": "update_weights", "steering": "lagrangian"},
+    "Coordinator": {
+        "line_tolls": "line_shadow_prices",
+        "standing": "accepted",
+        "steer": "update_weights",
+        "steering": "lagrangian",
+    },
     "MarginalBus": {
         "close_haggling": "close_consensus",
         "haggle": "update_price",

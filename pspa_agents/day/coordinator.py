@@ -58,7 +58,7 @@ class DayCoordinator(MarketAgent):
 
 def dispatches(day: DayView) -> list[Dispatch]:
     """The accepted dispatch of each period."""
-    return [market.coordinator.standing for market in day.markets]
+    return [market.coordinator.accepted for market in day.markets]
 
 
 def outputs_mw(day: DayView) -> np.ndarray:

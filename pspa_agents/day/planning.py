@@ -229,4 +229,4 @@ def _trade_on(market: Market, accuracy: float) -> None:
 
 
 def _state(market: Market) -> tuple[np.ndarray, np.ndarray]:
-    return market.coordinator.bus_prices(), market.coordinator.standing.p_mw
+    return market.coordinator.bus_prices(), market.coordinator.accepted.p_mw

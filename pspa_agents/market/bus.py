@@ -26,13 +26,30 @@ def _marked_up(price: float, markup: float) -> float:
 
 
 class BusAgent(MarketAgent):
-    """One bus, with its units in service and its price."""
+    """One bus, with its units in service and its locational marginal price.
+
+    Parameters
+    ----------
+    model
+        The model. An agent may read its `settings`, `step_number`, `random` and `rng`.
+    index, id
+        The bus's position in the scenario, and its id.
+
+    Attributes
+    ----------
+    price
+        Its price, in objective per MWh. At w = 1 that is money per MWh.
+    units, flexible_units
+        Its units and buyers in service, and those of them that can change their output.
+    weights
+        How cost and emission weigh, as the coordinator last announced.
+    """
 
     rule: ClassVar[str]
-    coordinator_class: ClassVar[type[MarketAgent]]  # the rule's `Coordinator`
+    coordinator_class: ClassVar[type[MarketAgent]]  # which the rule's `RULE` sets
     cell: Any = None  # its place in `model.grid`, once that has been used
-    weights = Weights(1.0, 0.0)  # as the coordinator last announced them
-    damping = 0.0  # what a unit adds per MW that it moves, while the weights are steered
+    weights = Weights(1.0, 0.0)
+    damping = 0.0  # what a unit adds per MW that it moves, under a cap or the cone
     markups: Mapping[int, float] = MappingProxyType({})  # by `index`, of its units that have one
 
     def __init__(self, model: MarketView, index: int, id: Id) -> None:
@@ -47,15 +64,54 @@ class BusAgent(MarketAgent):
         return f"<{type(self).__name__} {self.id}: price {self.price:.6g}>"
 
     def own(self, units: list[Plant]) -> None:
+        """Take over the units at this bus. It is called at the start, and after each shock.
+
+        Parameters
+        ----------
+        units
+            The units and buyers that are in service here.
+        """
         self.units = units
         self.flexible_units = [unit for unit in units if unit.flexible]
 
     def ask(self, unit: Plant, incremental: float) -> float:
-        """What `unit` asks when its true λ is `incremental`. Override this to bid otherwise."""
+        """What a unit asks for its next MW. Override this to offer other than cost.
+
+        It is called many times in a step. So it should depend only on its arguments and on what
+        stays fixed within a step, and it should rise with `incremental`.
+
+        Parameters
+        ----------
+        unit
+            One of this bus's units. It is never a buyer.
+        incremental
+            The unit's incremental cost λ for that MW, in objective per MWh.
+
+        Returns
+        -------
+        float
+            A finite price per MWh. The unit's `markup` goes on top.
+        """
         return incremental
 
     def asked(self, unit: Plant, incremental: float) -> float:
-        """What `ask` returns, once it is known to be a number, with the unit's markup on top."""
+        """What `ask` returns, with the unit's markup on top.
+
+        Parameters
+        ----------
+        unit, incremental
+            As for `ask`.
+
+        Returns
+        -------
+        float
+            A price in objective per MWh.
+
+        Raises
+        ------
+        InputError
+            If `ask` does not return a finite number.
+        """
         if unit.buys or unit.sheds:  # They bid what their MW are worth.
             return incremental
         price = self.ask(unit, incremental)
@@ -70,18 +126,55 @@ class BusAgent(MarketAgent):
         raise InputError(Fault(cause, place=f"{type(self).__name__}.ask", hint=hint))
 
     def offer_price(self, unit: Plant, p_mw: float) -> float:
-        """What `unit` asks per MWh at the output `p_mw`, with its markup and its premium."""
+        """What a unit asks in all, with its markup and with the premium that a day adds.
+
+        Parameters
+        ----------
+        unit
+            One of this bus's units.
+        p_mw
+            Its output, in MW.
+
+        Returns
+        -------
+        float
+            A price in objective per MWh.
+        """
         asked = self.asked(unit, unit.base_incremental(p_mw, self.weights))
         return asked + unit.offer.premium_at(p_mw)
 
     def unit_price(self, unit: Plant, p_mw: float) -> float:
-        """The bus price at which `unit` would put out `p_mw`."""
+        """The bus price at which a unit would give an output. It allows for the unit's own losses.
+
+        Parameters
+        ----------
+        unit
+            One of this bus's units.
+        p_mw
+            Its output, in MW.
+
+        Returns
+        -------
+        float
+            A price in objective per MWh.
+        """
         asked, move_mw = self.offer_price(unit, p_mw), p_mw - unit.p_mw
         price = unit.delivery.price(asked, move_mw) if unit.delivery else asked
         return price + self.damping * move_mw
 
     def make_bids(self, damping: float) -> list[Bid]:
-        """A bid for each block of each unit, around its plan, made steeper by `damping` (ρ)."""
+        """Make a straight supply curve for each block of each flexible unit, around its plan.
+
+        Parameters
+        ----------
+        damping
+            ρ, which is added to each slope, in objective per MWh for each MW.
+
+        Returns
+        -------
+        list of Bid
+            Each offers a change x from `down_mw` to `up_mw`, at `price` + `slope`·x.
+        """
         bids: list[Bid] = []
         for unit in self.flexible_units:
             p_mw, steeper = unit.planned_mw, 1 + self.markups.get(unit.index, 0.0)
@@ -100,12 +193,25 @@ class BusAgent(MarketAgent):
         return bids
 
     def keep_output(self) -> None:
-        """Start this step's plan from the standing output."""
+        """Start this step's plan from the accepted output."""
         for unit in self.units:
             unit.planned_mw = unit.within_limits(unit.p_mw)
 
     def markup_per_h(self, unit: Plant, new_mw: float) -> float:
-        """What `unit` asks above its true objective for the move to `new_mw`."""
+        """What a unit asks above its true cost for a move. The coordinator judges steps with it.
+
+        Parameters
+        ----------
+        unit
+            One of this bus's units.
+        new_mw
+            The output to which it moves from its accepted one, in MW.
+
+        Returns
+        -------
+        float
+            An amount in objective per hour.
+        """
         total = 0.0 if unit.offer.is_cost else unit.surcharge_per_h(new_mw, self.weights)
         for low_mw, high_mw in unit.blocks:
             start_mw, end_mw = (_clip(p, low_mw, high_mw) for p in (unit.p_mw, new_mw))

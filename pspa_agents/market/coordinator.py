@@ -19,15 +19,19 @@ from pspa_agents.scenario.scenario import Scenario
 
 
 class Stop(NamedTuple):
+    """Why trading is over: a fixed word, whether it converged, and a sentence for the user."""
+
     reason: str
     converged: bool
     message: str
 
 
-CAP_MISSED = Stop("emission_cap", False, "The market came to rest above the emission cap.")
+CAP_MISSED = Stop("emission_cap", False, "The market stopped above the emission cap.")
 
 
 class Verdict(NamedTuple):
+    """Whether a trial dispatch is accepted, and why."""
+
     accepted: bool
     reason: str
 
@@ -46,7 +50,25 @@ class CoordinatorView(MarketView, Protocol):
 
 @released_names
 class Coordinator(MarketAgent):
-    """What the coordinators of all rules share. `standing` is the last accepted dispatch."""
+    """What the coordinators of all rules share.
+
+    A rule writes `open_prices`, `trade` and `judge`, and for the trace `announced` and `tables`.
+    In each step the market calls `update_weights` and `trade`, solves the load flow of the units'
+    plans, and passes it to `judge`.
+
+    Attributes
+    ----------
+    accepted
+        The last accepted dispatch.
+    alpha
+        The step size α.
+    stop
+        Why trading is over, or None while it goes on.
+    weights
+        How cost and emission weigh, as last announced.
+    buses, producers
+        All bus agents, and those that have units.
+    """
 
     model: CoordinatorView
     own_settings: ClassVar[tuple[str, ...]] = ()  # those that not every rule reads
@@ -74,9 +96,7 @@ class Coordinator(MarketAgent):
         self._outliers = [plant for plant in model.plants if is_outlier[plant.index]]
         self.idle_outliers: set[Plant] = set()
         self.update_outliers()
-        plants = [
-            plant for plant in model.plants if plant not in self.idle_outliers
-        ] or model.plants
+        plants = [p for p in model.plants if p not in self.idle_outliers] or model.plants
         self.lagrangian = AugmentedLagrangian(
             model.objective, dispatch, plants, getattr(self, "grip", self.penalty_parameters)
         )
@@ -97,14 +117,15 @@ class Coordinator(MarketAgent):
     def resume(self) -> None:
         """Trade on, now that some units have changed their bids, as they do over a day."""
         if self.stop:
-            self.open(self.standing)
+            self.open(self.accepted)
 
     def price_doubt(self) -> float:
         """By what share the last step's prices may still be off, as far as the rule can tell."""
         return 0.0
 
     def adopt(self, dispatch: Dispatch) -> None:
-        self.standing = dispatch
+        """Accept a dispatch, and give each unit its output in it."""
+        self.accepted = dispatch
         outputs = dispatch.p_mw.tolist()
         for plant in self.model.plants:
             plant.p_mw = plant.planned_mw = outputs[plant.index]
@@ -115,9 +136,9 @@ class Coordinator(MarketAgent):
         self.model.load_flow.tell_units(dispatch.flow)
 
     def update_weights(self) -> None:
-        """Before each step: let a cap's price and the conic signs follow the standing totals."""
+        """Before each step: let a cap's price and the conic signs follow the accepted totals."""
         if self.lagrangian.multipliers:
-            self.lagrangian.follow(self.standing)
+            self.lagrangian.follow(self.accepted)
             self.announce(self.lagrangian.weights)
 
     def announce(self, weights: Weights) -> None:
@@ -182,7 +203,7 @@ class Coordinator(MarketAgent):
         """The verdict, where it does not depend on the objective."""
         if trial is None:
             return Verdict(False, "the load flow has no solution")
-        change_mw = trial.violation_mw - self.standing.violation_mw
+        change_mw = trial.violation_mw - self.accepted.violation_mw
         if abs(change_mw) <= UNIT_TOLERANCE_MW:
             return None
         if change_mw > 0:
@@ -198,7 +219,13 @@ class Coordinator(MarketAgent):
         raise NotImplementedError
 
     def judge(self, trial: Dispatch | None) -> Verdict:
-        """Adopt the trial or not, change α, and set `stop` if trading is over."""
+        """Adopt the trial or not, change α, and set `stop` if trading is over.
+
+        Parameters
+        ----------
+        trial
+            The load flow of the units' plans, or None if it has no solution.
+        """
         raise NotImplementedError
 
     def announced(self) -> dict[str, float]:
@@ -210,12 +237,13 @@ class Coordinator(MarketAgent):
         raise NotImplementedError
 
     def bus_prices(self) -> np.ndarray:
-        """As the buses hold them. Do not change the array."""
+        """The price that each bus holds, in objective per MWh."""
         return columns(self.buses, "price")["price"]
 
     def price_parts(self) -> dict[str, np.ndarray]:
         """Further columns for the buses of a result."""
         return {}
 
-    def line_tolls(self) -> np.ndarray:
+    def line_shadow_prices(self) -> np.ndarray:
+        """The shadow price of each line's rating, in objective per MWh."""
         return np.zeros(len(self.model.case.lines))

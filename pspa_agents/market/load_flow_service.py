@@ -22,7 +22,7 @@ _SETTLED_MW = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """Unit outputs with the load flow that bears them out."""
+    """Unit outputs, the load flow that bears them out, and their true totals."""
 
     p_mw: np.ndarray
     flow: Flow
@@ -86,7 +86,7 @@ class LoadFlowService(MarketAgent):
         self._lost_load_price = case.settings.lost_load_price or 0.0
         self._cut_off_mw = float(cut_off_load_mw(case, network).sum())
 
-    def tell_units(self, flow: Flow, tolls: np.ndarray | None = None) -> None:
+    def tell_units(self, flow: Flow, shadow_prices: np.ndarray | None = None) -> None:
         """Tell each unit whose MW is not worth just its bus's price how the two differ."""
         if not self._apart:
             return
@@ -95,8 +95,11 @@ class LoadFlowService(MarketAgent):
         factor = np.divide(flow.unit_delivery, at_bus, out=np.ones(len(bus)), where=at_bus != 0)
         factor = np.maximum(factor, LEAST_DELIVERY)
         credit = np.zeros(len(bus))
-        if tolls is not None:
-            credit = flow.unit_prices(free, tolls) - factor * flow.bus_prices(free, tolls)[bus]
+        if shadow_prices is not None:
+            credit = (
+                flow.unit_prices(free, shadow_prices)
+                - factor * flow.bus_prices(free, shadow_prices)[bus]
+            )
         terms = np.column_stack([factor, flow.delivery_fall_per_mw, credit]).tolist()
         for plant in self._apart:
             plant.delivery = Delivery(*terms[plant.index])

@@ -154,7 +154,7 @@ class Market:
         if self.stop:
             self._latest = Round("rest", "the market waits for the next event", alpha, {}, None)
         elif descent and saddle.descend(self.coordinator, descent):
-            self.dispatch = self._last_solved = self.coordinator.standing
+            self.dispatch = self._last_solved = self.coordinator.accepted
             proposal = self.recorder.proposal()
             self._latest = Round("hilltop", descent.reason, alpha, proposal, self.dispatch)
         else:
@@ -163,7 +163,7 @@ class Market:
             proposal = self.recorder.proposal()
             trial = self.solve_plans()
             verdict = self.coordinator.judge(trial)
-            self.dispatch = self._last_solved = self.coordinator.standing
+            self.dispatch = self._last_solved = self.coordinator.accepted
             self.stop = self._why_stop(self.dispatch)
             self._latest = Round.judged(verdict, alpha, proposal, trial)
         if record:
@@ -213,7 +213,7 @@ class Market:
 
     def solve_plans(self) -> Dispatch | None:
         """The load flow of the units' `planned_mw`, or None if it has no solution."""
-        accepted = self.coordinator.standing
+        accepted = self.coordinator.accepted
         plan_mw = np.zeros(len(accepted.p_mw))
         for plant in self.plants:
             plan_mw[plant.index] = plant.planned_mw

@@ -58,7 +58,7 @@ class OptimalCoordinator(Coordinator):
         flexible, weights = self.price_setters(), self.weights
         # A line that stays overloaded at this shadow price cannot be relieved.
         self.ceiling = SHADOW_PRICE_CAP * max(self.price_scale, self.dearest_price() / 10)
-        self.turnover_mw = self.standing.turnover_mw
+        self.turnover_mw = self.accepted.turnover_mw
         self.size_mw = self.turnover_mw / max(len(flexible), 1)
         dearest = [
             max(abs(p.incremental(p.p_mw, weights)), abs(p.incremental(p.p_max_mw, weights)))
@@ -69,7 +69,7 @@ class OptimalCoordinator(Coordinator):
 
     def price_level(self) -> float:
         """The mean size of the bus prices."""
-        prices = self.bus_prices()[self.standing.flow.network.live]
+        prices = self.bus_prices()[self.accepted.flow.network.live]
         return max(float(np.abs(prices).sum()) / len(prices), self._least_level)
 
     def fineness(self) -> float:
@@ -85,11 +85,11 @@ class OptimalCoordinator(Coordinator):
 
     def delivery(self) -> np.ndarray:
         """The delivery factors of the accepted dispatch, kept off zero."""
-        return off_zero(self.standing.flow.delivery)
+        return off_zero(self.accepted.flow.delivery)
 
     def gain_per_h(self, trial: Dispatch) -> float:
         """The fall in the objective, at the weights and prices on which the buses traded."""
-        return self.lagrangian.gain_per_h(self.standing, trial) - self.markups_per_h(trial)
+        return self.lagrangian.gain_per_h(self.accepted, trial) - self.markups_per_h(trial)
 
     def noise_per_h(self) -> float:
         # A total must reach its target, however little the last step to it gains.
@@ -106,7 +106,7 @@ class OptimalCoordinator(Coordinator):
         verdict = self.judge_limits(trial)
         if trial is not None:
             verdict = verdict or self.weigh(trial)
-            self._switched |= not np.array_equal(trial.flow.q_limited, self.standing.flow.q_limited)
+            self._switched |= not np.array_equal(trial.flow.q_limited, self.accepted.flow.q_limited)
         assert verdict is not None
         progress = self._stall.record(self.price_error)
         self._collapsed |= trial is None
@@ -127,7 +127,7 @@ class OptimalCoordinator(Coordinator):
         elif self._stall.has_stalled(self.patience):
             self._come_to_rest(self.stalled())
         elif self.price_error < _INFEASIBLE_TOLERANCE and self.lagrangian.is_infeasible(
-            self.standing
+            self.accepted
         ):
             self.stop = CAP_MISSED
         elif self.lagrangian.is_ready_to_update(self.price_error * self.price_scale):
@@ -160,13 +160,13 @@ class OptimalCoordinator(Coordinator):
 
     def _come_to_rest(self, stop: Stop) -> None:
         """Stop, unless a cap's price or the cone's weights have still to be updated."""
-        if self.lagrangian.is_met(self.standing):
+        if self.lagrangian.is_met(self.accepted):
             self.stop = stop
         else:
             self._outer_iteration()
 
     def _outer_iteration(self) -> None:
-        self.lagrangian.update(self.standing)
+        self.lagrangian.update(self.accepted)
         self.price_error = np.inf
         self.note_progress()
         self.measure_market()

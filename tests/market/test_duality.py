@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pspa_agents import MarginalBus, MarketModel, Unit
+from pspa_agents import Bus, Line, MarginalBus, MarketModel, Scenario, Settings, Unit
 from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.economics.offer import UnitOffer
 from pspa_agents.market.economics.opportunity import lost_opportunity_per_h
 from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.market import Market
 from pspa_agents.market.search import duality
 from pspa_agents.rules.pool import coordinator as pool
 
@@ -81,3 +83,23 @@ def test_the_cost_of_an_own_agent_is_no_failure_of_the_rule():
     assert result.gap > 0.01
     assert not (result.fell_short or result.prices_off)
     assert "your own agent" in result.message
+
+
+def test_rounding_on_a_congested_line_does_not_stall_a_capped_pool():
+    ends = ((1, 3, 70), (1, 2, None), (2, 3, None))
+    curves = ((1, (0, 10, 0.04), 1.0), (1, (0, 16, 0.05), 0.3), (3, (0, 19, 0.1), 0.6))
+    case = Scenario(
+        buses=[Bus(id=1), Bus(id=2, load_mw=30), Bus(id=3, load_mw=140)],
+        lines=[
+            Line(id=k, from_bus=a, to_bus=b, r_pu=0.01, x_pu=0.1, rating_mw=mw)
+            for k, (a, b, mw) in enumerate(ends)
+        ],
+        units=[
+            Unit(id=k, bus=bus, p_max_mw=250, cost=cost, emission=(0, t))
+            for k, (bus, cost, t) in enumerate(curves)
+        ],
+        settings=Settings(rule="pool", line_limits=True, emission_cap_t_per_h=105),
+    )
+    truthful = Market(case).open()
+    assert truthful.clear()
+    assert Market(case, offers={0: UnitOffer(markup=0.05)}).open(truthful.dispatch).clear()

@@ -11,7 +11,7 @@ class Delivery(NamedTuple):
 
     factor: float
     fall_per_mw: float  # of `factor`
-    credit: float  # what tolls add
+    credit: float  # what the lines' shadow prices add
 
     def price(self, asked: float, change_mw: float) -> float:
         """The bus price at which the unit gets what it asks, `change_mw` from where it stands."""

@@ -28,7 +28,7 @@ class Bid(NamedTuple):
 
 
 def keep_in_order(bids: list[Bid], first: int, damping: float) -> None:
-    """Mend one unit's bids, from `first` on, so that it reaches a far block through the near ones.
+    """Order one unit's bids, from `first` on, so that it reaches far blocks through near ones.
 
     Only on a concave curve can a block further up ask less, or one further down ask more.
     """

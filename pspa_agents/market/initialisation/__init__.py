@@ -1,1 +1,1 @@
-"""From a scenario, or a shock to it, to a market that is ready to trade."""
+"""Initialisation: from a scenario, or a shock to it, to a market that is ready to trade."""

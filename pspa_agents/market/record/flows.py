@@ -38,17 +38,17 @@ def as_trades(ends: np.ndarray, p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> T
     }
 
 
-def standing_trades(
+def accepted_trades(
     scenario: Scenario, steps: Sequence[Step], only: int | None = None
 ) -> Iterator[Step]:
     """Each step, or `only` one, with the trades of the load flow from which it traded."""
-    ends, standing = line_ends(scenario), None
+    ends, accepted = line_ends(scenario), None
     for step in steps:
         verdict, lines = step.summary["verdict"], step.tables.get("lines")
         if verdict in ("start", "shock", "hilltop"):
-            standing = lines
-        if standing and "buses" in step.tables and only in (None, step.summary["step"]):
-            trades = as_trades(ends, standing["p_from_mw"], standing["p_to_mw"])
+            accepted = lines
+        if accepted and "buses" in step.tables and only in (None, step.summary["step"]):
+            trades = as_trades(ends, accepted["p_from_mw"], accepted["p_to_mw"])
             yield replace(step, tables={"trades": trades})
         if verdict == "accepted":
-            standing = lines
+            accepted = lines

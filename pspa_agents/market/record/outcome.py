@@ -104,7 +104,7 @@ def _overloads(model: RecordView) -> str:
 
 
 def _fault(model: RecordView) -> Stop | None:
-    """What, apart from the lines, keeps the standing dispatch from being feasible."""
+    """What, apart from the lines, keeps the accepted dispatch from being feasible."""
     cut_off = load_cut_off(model.case, model.load_flow.network)
     if cut_off or model.dispatch is None:
         return cut_off
@@ -193,5 +193,5 @@ def _frames(model: RecordView, dispatch: Dispatch) -> tuple:
         frames.unit_frame(case, flow, p_mw, **totals),
         frames.demand_frame(case, flow, p_mw, totals["cost_per_h"]),
         frames.bus_frame(case, flow, p_mw, price=price, **model.coordinator.price_parts()),
-        frames.line_frame(case, flow, toll=model.coordinator.line_tolls()),
+        frames.line_frame(case, flow, toll=model.coordinator.line_shadow_prices()),
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pspa_agents.grid.elements import Id
-from pspa_agents.market.record.flows import standing_trades
+from pspa_agents.market.record.flows import accepted_trades
 from pspa_agents.market.record.layout import first_columns, layout_of, positions_of
 from pspa_agents.market.record.step import Step, Table, Tables
 from pspa_agents.scenario.scenario import Scenario
@@ -67,7 +67,7 @@ class Trace:
         """One table for all steps, or for one. It is empty where nothing was recorded."""
         steps = self.steps
         if name == "trades" and name not in self.names:
-            steps = list(standing_trades(self.scenario, steps, step))
+            steps = list(accepted_trades(self.scenario, steps, step))
         chosen = [s for s in steps if name in s.tables and step in (None, s.summary["step"])]
         if not chosen:
             return pd.DataFrame({"step": np.zeros(0, dtype=int)})

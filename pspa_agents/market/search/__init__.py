@@ -1,1 +1,1 @@
-"""What looks past one step: steered weights, hilltops, further starts, and the optimum."""
+"""What looks past one step: saddle points, further starts, ties, and the gap."""

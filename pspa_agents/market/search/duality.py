@@ -56,10 +56,10 @@ def unit_prices(coordinator: Coordinator) -> tuple[np.ndarray, np.ndarray]:
     The grid's prices are those that the losses and the lines' shadow prices lead to, from the
     price at each slack bus.
     """
-    flow, prices = coordinator.standing.flow, coordinator.bus_prices()
+    flow, prices = coordinator.accepted.flow, coordinator.bus_prices()
     topology = flow.network.topology
     sending = flow.end_mw.argmax(axis=0) == np.array([[0], [1]])
-    by_end = (sending * coordinator.line_tolls()).ravel()
+    by_end = (sending * coordinator.line_shadow_prices()).ravel()
     energy, shadow_prices = prices[topology.slack], by_end if by_end.any() else None
     error = np.where(flow.network.live, prices - flow.bus_prices(energy, shadow_prices), 0.0)
     return flow.unit_prices(energy, shadow_prices) + error[topology.unit_bus], error
@@ -67,7 +67,7 @@ def unit_prices(coordinator: Coordinator) -> tuple[np.ndarray, np.ndarray]:
 
 def measure(coordinator: Coordinator, weights: Weights | None = None) -> DualityGap:
     """The gap of the accepted dispatch at true costs. A day adds its cap's price to `weights`."""
-    dispatch, plants = coordinator.standing, coordinator.model.plants
+    dispatch, plants = coordinator.accepted, coordinator.model.plants
     weights = weights or coordinator.weights
     network, p_mw = dispatch.flow.network, dispatch.p_mw
     prices, error = unit_prices(coordinator)
@@ -77,7 +77,7 @@ def measure(coordinator: Coordinator, weights: Weights | None = None) -> Duality
         lost_per_h[plant.index] = lost_opportunity_per_h(plant, mw, price, weights, reach_mw)
         costs_per_h += abs(weights.of(plant.cost.at(mw), plant.emission.at(mw)))
 
-    shadow_prices = coordinator.line_tolls()
+    shadow_prices = coordinator.line_shadow_prices()
     room_mw = np.abs(overload_mw(dispatch.flow).reshape(2, -1).max(axis=0))
     unused_per_h = float(shadow_prices[shadow_prices != 0] @ room_mw[shadow_prices != 0])
     # A bus without load or output still has a price, which counts as much as a mean bus's.
@@ -94,7 +94,7 @@ def measure(coordinator: Coordinator, weights: Weights | None = None) -> Duality
 
 def _weights_gap_per_h(coordinator: Coordinator) -> float:
     """The same for an emission cap and for the conic objective, whose multipliers are weights."""
-    objective, totals = coordinator.model.objective, coordinator.standing.totals
+    objective, totals = coordinator.model.objective, coordinator.accepted.totals
     cap, net = coordinator.lagrangian.cap, objective.net(*totals)
     cap_price, room = 0.0, 0.0
     if cap and objective.emission_cap_t_per_h is not None:

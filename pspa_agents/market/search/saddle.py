@@ -1,8 +1,8 @@
-"""The way down from a hilltop: a rest at which λ agree, and yet a move would gain.
+"""The descent from a saddle point: a dispatch at which all λ agree, and yet a move would gain.
 
-Prices show only slopes, so no rule can tell a hilltop from a valley. The coordinator therefore
-looks for an exchange of output along which the objective bends down, and follows it for as long
-as the objective falls. It never crosses a rise, so a true local minimum stands.
+Prices show only slopes, so no rule can tell a saddle point from a minimum. The coordinator looks
+for an exchange of output with negative curvature, and follows that descent direction for as long
+as the objective falls. It never crosses a rise, so it does not leave a true local minimum.
 """
 
 from collections.abc import Iterator
@@ -19,12 +19,12 @@ from pspa_agents.market.load_flow_service import Dispatch
 
 _PROBE = 1e-3  # the first move, as a share of the widest block of a unit
 _GROWTH = 1.5  # of each further move
-_LONGEST_STRIDE = 50  # in probes. A long one could step over a hump.
+_LONGEST_STRIDE = 50  # in probes. A long one could step over a rise.
 _LEAST_GAIN = 1e-9  # as a share of the weighted totals
 _MOST_UNITS, _MOST_TRIES, _MOST_STRIDES, _MOST_HALVINGS = 200, 8, 500, 6
 _CLEAR_LOSS, _MOST_RETRIES = 1e-4, 2  # the loss is a share of the weighted totals too
 _NEAR_MW = 1e-4  # so near to a limit or a kink, a unit is not free to move both ways
-_FULL_MW = 10 * LINE_TOLERANCE_MW  # a line with no more room than this is full
+_CONGESTED_MW = 10 * LINE_TOLERANCE_MW  # a line with no more room than this is congested
 
 Move = dict[Plant, float]  # in MW, or as a direction
 
@@ -36,41 +36,43 @@ class Descent(NamedTuple):
 
 
 def find_descent(coordinator: Coordinator) -> Descent | None:
-    """Where the coordinator has stopped, if that is on a hilltop."""
+    """Where the coordinator has stopped, if that is at a saddle point."""
     stop = coordinator.stop
     if not (stop and (stop.converged or stop.reason == "stalled")):
         return None
-    ground = _Ground(coordinator)
-    directions = chain(ground.joint_directions(), ground.pair_directions())
-    for move in islice(filter(None, map(ground.follow, directions)), _MOST_TRIES):
-        if dispatch := ground.try_out(move):
+    around = _Neighbourhood(coordinator)
+    directions = chain(around.joint_directions(), around.pair_directions())
+    for move in islice(filter(None, map(around.follow, directions)), _MOST_TRIES):
+        if dispatch := around.try_out(move):
             return Descent(dispatch.p_mw, _reason(move))
-    return _way_back(coordinator)
+    return _return_to_best(coordinator)
 
 
-def _way_back(coordinator: Coordinator) -> Descent | None:
-    """Steps are judged with a cap or a kink rounded off, so they can lead out of a true valley."""
-    model, standing, best = coordinator.model, coordinator.standing, coordinator.lagrangian.best
+def _return_to_best(coordinator: Coordinator) -> Descent | None:
+    """Steps are judged with a cap or a kink rounded off, so they can leave a local minimum."""
+    model, accepted, best = coordinator.model, coordinator.accepted, coordinator.lagrangian.best
     if best is None or coordinator.lagrangian.retries >= _MOST_RETRIES:
         return None
     overloaded = model.settings.line_limits and (best.flow.overload_mw > LINE_TOLERANCE_MW).any()
     if overloaded or best.violation_mw > UNIT_TOLERANCE_MW:
         return None
-    loss = model.objective.gap(standing.totals, best.totals, best.fuel_per_h)
+    loss = model.objective.gap(accepted.totals, best.totals, best.fuel_per_h)
     if loss <= _CLEAR_LOSS or coordinator.markups_per_h(best):
         return None
-    reason = "the market had slid out of a valley, and goes back to the best dispatch that it had"
+    reason = "the market had left a local minimum, and goes back to the best dispatch that it had"
     return Descent(best.p_mw, reason, back=True)
 
 
-def descend(coordinator: Coordinator, way: Descent) -> bool:
-    """Open the market at the foot of the hill. What a cap or a cone has taught it stays."""
+def descend(coordinator: Coordinator, descent: Descent) -> bool:
+    """Open the market at the end of the descent. The multipliers of a cap or a cone stay."""
     lagrangian = coordinator.lagrangian
-    dispatch = coordinator.model.load_flow.solve(way.p_mw, coordinator.standing.flow, spread=True)
+    dispatch = coordinator.model.load_flow.solve(
+        descent.p_mw, coordinator.accepted.flow, spread=True
+    )
     if dispatch is None:
         return False
     coordinator.open(dispatch)
-    if way.back:
+    if descent.back:
         coordinator.lagrangian.retry(lagrangian.retries + 1)
     elif lagrangian.outer_iterations or lagrangian.retries:
         coordinator.lagrangian = lagrangian
@@ -83,7 +85,7 @@ def _reason(move: Move) -> str:
     moved = [unit for unit in move if abs(move[unit]) > _NEAR_MW]
     changes = [f"{move[unit]:+.4g} MW at unit {unit.id}".replace("-", "−", 1) for unit in moved]
     return (
-        "the market was at rest, but the objective bends down there, and falls with a move of "
+        "the market had stopped at a saddle point, and the objective falls with a move of "
         f"{name_some(changes)}"
     )
 
@@ -92,13 +94,13 @@ def _probe_mw(unit: Plant) -> float:
     return _PROBE * min(max(high - low for low, high in unit.blocks), 1e3)
 
 
-class _Ground:
-    """The objective around the standing dispatch, at the weights last announced."""
+class _Neighbourhood:
+    """The objective around the accepted dispatch, at the weights last announced."""
 
     def __init__(self, coordinator: Coordinator) -> None:
         self.coordinator, self.model = coordinator, coordinator.model
-        self.standing, self.weights = coordinator.standing, coordinator.weights
-        self.flow = self.standing.flow
+        self.accepted, self.weights = coordinator.accepted, coordinator.weights
+        self.flow = self.accepted.flow
         self.delivery, self.island = self.flow.unit_delivery, self.flow.network.unit_island
         self.bus_of = {
             unit: bus
@@ -108,11 +110,11 @@ class _Ground:
         }
         limit_mw = self.flow.network.rating_mw if self.model.settings.line_limits else np.inf
         room_mw = (limit_mw - self.flow.end_mw).ravel()
-        self.line_room_mw = np.where(room_mw > _FULL_MW, room_mw, 0.0)
+        self.line_room_mw = np.where(room_mw > _CONGESTED_MW, room_mw, 0.0)
         # The totals that a cap, or a kink of the cone, holds where they are.
         multipliers = coordinator.lagrangian.multipliers
         self.held = [one.total for one in multipliers if one.low < one.value < one.high]
-        totals = abs(self.standing.fuel_per_h), abs(self.standing.emission_t_per_h)
+        totals = abs(self.accepted.fuel_per_h), abs(self.accepted.emission_t_per_h)
         self.least_gain_per_h = _LEAST_GAIN * (self.weights.of(*totals) or 1.0)
 
     def rise_per_h(self, unit: Plant, change_mw: float) -> float:
@@ -126,7 +128,7 @@ class _Ground:
         return unit.bend(unit.p_mw + way * _probe_mw(unit), self.weights)
 
     def joint_directions(self) -> Iterator[Move]:
-        """Moves of all free units that keep the balance, the full lines and the held totals."""
+        """Moves of all free units that keep the balance, congested lines and held totals."""
         free = [
             unit
             for unit in self.bus_of
@@ -197,14 +199,14 @@ class _Ground:
         return sum(self.rise_per_h(unit, change_mw) for unit, change_mw in move.items())
 
     def _as_array(self, move: Move) -> np.ndarray:
-        change_mw = np.zeros(len(self.standing.p_mw))
+        change_mw = np.zeros(len(self.accepted.p_mw))
         change_mw[[unit.index for unit in move]] = list(move.values())
         return change_mw
 
     def try_out(self, move: Move) -> Dispatch | None:
         """The load flow of the move. Losses may eat its gain, so `move` is halved until not."""
         for _ in range(_MOST_HALVINGS):
-            plan_mw = self.standing.p_mw + self._as_array(move)
+            plan_mw = self.accepted.p_mw + self._as_array(move)
             trial = self.model.load_flow.solve(plan_mw, self.flow, spread=True)
             if trial and self._gain_per_h(trial, len(move) == 2) > self.least_gain_per_h:
                 return trial
@@ -212,20 +214,20 @@ class _Ground:
         return None
 
     def _gain_per_h(self, trial: Dispatch, is_pair: bool) -> float:
-        coordinator, standing = self.coordinator, self.standing
+        coordinator, accepted = self.coordinator, self.accepted
         if trial.violation_mw > UNIT_TOLERANCE_MW:
             return -np.inf
         objective, lagrangian = self.model.objective, coordinator.lagrangian
-        gain_per_h = objective.value(*standing.totals) - objective.value(*trial.totals)
+        gain_per_h = objective.value(*accepted.totals) - objective.value(*trial.totals)
         if self.held and is_pair:
             # It leaves the held total behind, and far from there a rounded kink flatters.
             gain_per_h = -np.inf if lagrangian.breaks_cap(trial) else gain_per_h
         elif self.held or lagrangian.cap:
-            gain_per_h = lagrangian.gain_per_h(standing, trial)
-        # Flows are not linear, so a full line may be left a little over. It pays its toll.
-        over_mw = np.maximum(trial.flow.overload_mw - standing.flow.overload_mw, 0.0)
-        tolls = coordinator.line_tolls() @ (over_mw * (over_mw > LINE_TOLERANCE_MW))
-        return gain_per_h - coordinator.markups_per_h(trial) - tolls
+            gain_per_h = lagrangian.gain_per_h(accepted, trial)
+        # Flows are not linear, so a congested line may end a little over. It pays its shadow price.
+        over_mw = np.maximum(trial.flow.overload_mw - accepted.flow.overload_mw, 0.0)
+        charge_per_h = coordinator.line_shadow_prices() @ (over_mw * (over_mw > LINE_TOLERANCE_MW))
+        return gain_per_h - coordinator.markups_per_h(trial) - charge_per_h
 
 
 def _room_mw(unit: Plant, way: float) -> float:

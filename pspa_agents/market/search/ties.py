@@ -20,13 +20,13 @@ Block = tuple[int, float, float]  # a unit's index, and from and to which output
 
 def shared_outputs_mw(coordinator: Coordinator) -> np.ndarray:
     """The accepted outputs, with each tie shared."""
-    p_mw = coordinator.standing.p_mw
+    p_mw = coordinator.accepted.p_mw
     shared_mw = p_mw.copy()
     for tie in _ties(coordinator):
         units, low_mw, high_mw = map(np.array, zip(*tie, strict=True))
         width_mw = high_mw - low_mw
         sold_mw = np.clip(p_mw[units] - low_mw, 0.0, width_mw)
-        left_mw, sheds = sold_mw.sum(), coordinator.standing.flow.network.topology.sheds[units]
+        left_mw, sheds = sold_mw.sum(), coordinator.accepted.flow.network.topology.sheds[units]
         for group in (~sheds, sheds):  # Load is shed only after every equal offer is taken.
             if group.any():
                 share = min(left_mw / width_mw[group].sum(), 1.0)
@@ -37,7 +37,7 @@ def shared_outputs_mw(coordinator: Coordinator) -> np.ndarray:
 
 def _ties(coordinator: Coordinator) -> list[list[Block]]:
     """The sellers' flat blocks that ask the same at the margin, in each island."""
-    island = coordinator.standing.flow.network.unit_island
+    island = coordinator.accepted.flow.network.unit_island
     noise = _AT_PRICE * max(1.0, *(abs(bus.price) for bus in coordinator.producers))
     blocks = defaultdict(list)
     for bus in coordinator.producers:

@@ -11,7 +11,7 @@ from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
 from pspa_agents.market.multipliers.lines import shadow_price_table
 from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.screening import overload_mw
-from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
+from pspa_agents.market.tolerances import EDGE_MW, LINE_TOLERANCE_MW
 from pspa_agents.rules.optimal import OptimalCoordinator, bid_table, off_zero
 from pspa_agents.rules.pool.bus import PoolBus
 from pspa_agents.rules.pool.multipliers import move_multipliers, with_multipliers
@@ -44,7 +44,7 @@ class PoolCoordinator(OptimalCoordinator):
     def open_prices(self) -> None:
         """Open at the price that clears the bids, with the shadow prices from before any shock."""
         self.measure_market()
-        network = self.standing.flow.network
+        network = self.accepted.flow.network
         self._bidders = [bus for bus in self.producers if bus.flexible_units]
         self._shadow_prices = (
             self._shadow_prices.reshape(2, -1) * network.topology.line_on
@@ -63,7 +63,7 @@ class PoolCoordinator(OptimalCoordinator):
 
     def _clearing_prices(self, bids: list[Bid]) -> list[float]:
         """For each island, the price at its slack bus at which its output stays as it is."""
-        flow = self.standing.flow
+        flow = self.accepted.flow
         network, delivery = flow.network, off_zero(flow.unit_delivery).tolist()
         if np.count_nonzero(self._shadow_prices):
             credit = flow.unit_prices(np.zeros(network.n_islands), self._shadow_prices).tolist()
@@ -81,7 +81,7 @@ class PoolCoordinator(OptimalCoordinator):
 
     def _damping(self) -> float:
         """ρ. The auction knows how losses curve, so at α = 1 it needs next to none."""
-        least = 1e-8 * self._thinning if self.standing.flow.is_linear else 1e-6
+        least = 1e-8 * self._thinning if self.accepted.flow.is_linear else 1e-6
         return self.price_scale / self.size_mw * (least + 1e-3 * (self.alpha**-2 - 1))
 
     def trade(self) -> None:
@@ -92,7 +92,7 @@ class PoolCoordinator(OptimalCoordinator):
         multipliers, slopes = self.lagrangian.multipliers, self._slopes_of_bids()
         while True:
             plain = book.auction(self.ceiling, _REACH * self.turnover_mw)
-            auction = with_multipliers(plain, multipliers, slopes, self.standing.totals)
+            auction = with_multipliers(plain, multipliers, slopes, self.accepted.totals)
             unmoved = np.zeros(len(multipliers))
             last_prices = np.concatenate([self._energy, self._shadow_prices[book.watched], unmoved])
             outcome = clear(auction, self.size_mw, self.price_scale, last_prices)
@@ -118,7 +118,7 @@ class PoolCoordinator(OptimalCoordinator):
         self.price_error = np.inf
         line_limits = self.model.settings.line_limits
         return OrderBook(
-            self._bids, self.standing.flow, self._energy, self._shadow_prices, line_limits
+            self._bids, self.accepted.flow, self._energy, self._shadow_prices, line_limits
         )
 
     def award(
@@ -175,7 +175,7 @@ class PoolCoordinator(OptimalCoordinator):
         ]
 
     def _announce_prices(self, fall: np.ndarray | float) -> None:
-        flow = self.standing.flow
+        flow = self.accepted.flow
         energy = self._energy[flow.network.island]
         loss = energy * (self.delivery() - 1) - fall
         congestion = np.zeros(len(energy))
@@ -205,10 +205,12 @@ class PoolCoordinator(OptimalCoordinator):
 
     def _with_overloads(self, verdict: Verdict, trial: Dispatch) -> Verdict:
         """An overload counts against a dispatch at more than its shadow price."""
-        needed = (2 * self.line_tolls()).clip(0.01 * self.price_scale, self.ceiling)
+        needed = (2 * self.line_shadow_prices()).clip(0.01 * self.price_scale, self.ceiling)
         self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
-        relief = self._penalties @ (self.standing.flow.overload_mw - trial.flow.overload_mw)
-        if self.gain_per_h(trial) + relief >= 0:
+        relief = self._penalties @ (self.accepted.flow.overload_mw - trial.flow.overload_mw)
+        # A load flow leaves a congested line a hair above or below its rating.
+        noise_per_h = EDGE_MW * self._penalties @ (self.line_shadow_prices() > 0)
+        if self.gain_per_h(trial) + relief >= -noise_per_h:
             verdict = verdict if verdict.accepted else Verdict(True, "overloads fell")
         elif (
             self._move_mw < self._accepted_move_mw / 3
@@ -248,7 +250,7 @@ class PoolCoordinator(OptimalCoordinator):
         )
         return max(strays, default=0.0) / self.price_scale
 
-    def line_tolls(self) -> np.ndarray:
+    def line_shadow_prices(self) -> np.ndarray:
         return np.add(*self._shadow_prices.reshape(2, -1))
 
     def price_parts(self) -> dict[str, np.ndarray]:
@@ -261,5 +263,5 @@ class PoolCoordinator(OptimalCoordinator):
         return {
             "buses": {"delivery": self.delivery()} | self._parts,
             "bids": bid_table(self._bids, self._changes_mw) | self._premiums,
-            "tolls": shadow_price_table(self.line_tolls()),
+            "tolls": shadow_price_table(self.line_shadow_prices()),
         }

@@ -29,7 +29,7 @@ _PATIENCE = 20  # steps without progress
 class _FilterPoint(NamedTuple):
     """What an accepted schedule achieved, for the filter that judges later ones."""
 
-    gain_per_h: float  # since the opening, over all periods
+    gain_per_h: float  # since the start, over all periods
     stray_mw: float
 
 

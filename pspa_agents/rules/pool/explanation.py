@@ -10,12 +10,14 @@ from pspa_agents.scenario.settings import Settings
 
 def _captions(step: Step, settings: Settings) -> list[Caption]:
     moved_mw = bidding.moved_mw(step)
-    tolled = len(step.tables["tolls"]["line"])
-    tolls = f", with a toll on {count(tolled, 'full line')}" if tolled else ""
+    n_congested = len(step.tables["tolls"]["line"])
+    lines = (
+        f", with a shadow price on {count(n_congested, 'congested line')}" if n_congested else ""
+    )
     return [
         bidding.BID_CAPTION,
         Caption(
-            f"The coordinator clears all bids in one auction and prices every bus{tolls}.",
+            f"The coordinator clears all bids in one auction and prices every bus{lines}.",
             "Price",
             "price = energy + loss + congestion",
         ),

@@ -47,13 +47,13 @@ class MultiplierAuction(Auction):
 
 
 def with_multipliers(
-    plain: Auction, multipliers: Sequence[Multiplier], slopes: np.ndarray, standing: Totals
+    plain: Auction, multipliers: Sequence[Multiplier], slopes: np.ndarray, accepted: Totals
 ) -> Auction:
     """`slopes` has two rows: what a unit weight on cost, and on emission, adds to each bid."""
     if not multipliers:
         return plain
     room_mw = [
-        ((m.value - m.estimate) / m.penalty - m.residual(standing)) / m.spread for m in multipliers
+        ((m.value - m.estimate) / m.penalty - m.residual(accepted)) / m.spread for m in multipliers
     ]
     longer: dict[str, Any] = {
         "room": np.append(plain.room, room_mw),

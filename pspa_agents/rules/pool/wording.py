@@ -25,20 +25,6 @@ _NEW_ASK = when(
 )
 
 _PRICING = (
-    when(
-        "copper",
-        say("Energy costs the same all over the plate, with no part for lines."),
-        otherwise=[
-            say("Energy costs the same all over the island."),
-            unless(
-                "lossless",
-                say("The loss part is for the losses that one more MW of load here would cause."),
-            ),
-            say(
-                "The congestion part is for what one more MW of load here would put on full lines."
-            ),
-        ],
-    ),
     law("Price", "price = energy + loss + congestion"),
     work("Price", "{energy_price} + {loss_price} + {congestion_price}", "price", PRICE),
 )
@@ -68,19 +54,19 @@ LINE = (
     each(
         "tolls",
         say(
-            "The line is full. Its toll of {toll} {price_unit} is what one more MW of "
-            "rating would save."
+            "The line is congested. Its shadow price of {toll} {price_unit} is what one more MW "
+            "of rating would save."
         ),
     ),
     unless(
         "tolls",
-        say("The line has no toll."),
+        say("The line has no shadow price."),
         topic(
             "price",
             when(
                 "lossless",
-                say("Its ends differ only by any tolls elsewhere."),
-                otherwise=[say("Its ends differ by losses, and by any tolls elsewhere.")],
+                say("Its ends differ only by any congestion elsewhere."),
+                otherwise=[say("Its ends differ by losses, and by any congestion elsewhere.")],
             ),
         ),
     ),

@@ -109,6 +109,10 @@ def _print_ending(result: Result | DayResult) -> None:
         console.print(f"Stopped {missed}, after {work}", style="yellow", soft_wrap=True)
         if result.gap is not None:
             console.print(f"--rule {OPTIMAL_RULE} finds the optimum and its prices.")
+    elif result.overloaded:
+        console.print(
+            f"Converged with a line overloaded, in {work}", style="yellow", soft_wrap=True
+        )
     else:
         console.print(f"Converged in {work}", soft_wrap=True)
 
