@@ -1,10 +1,12 @@
 """Serves a web application, the lab or the game, on a socket."""
 
+import logging
 import socket
 
 import uvicorn
 from starlette.types import ASGIApp
 
+from pspa_agents.day.solver import large_solves_apart
 from pspa_agents.errors import Fault, InputError
 
 
@@ -35,8 +37,17 @@ class Server:
 
     def serve(self) -> None:
         """Until `stop` or Ctrl+C."""
-        with self._socket:
-            self._server.run([self._socket])
+        log = logging.getLogger("uvicorn.error")
+        log.addFilter(self._is_news)
+        try:
+            with self._socket, large_solves_apart():
+                self._server.run([self._socket])
+        finally:
+            log.removeFilter(self._is_news)
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        """A request that is broken off because the user stops the server is no fault."""
+        return not self._server.should_exit
 
     def stop(self) -> None:
         self._server.should_exit = True

@@ -1,3 +1,4 @@
+import asyncio
 import re
 import signal
 import socket
@@ -11,7 +12,9 @@ from typer.testing import CliRunner
 
 from pspa_agents import save_scenario
 from pspa_agents.cli.app import app
+from pspa_agents.day import solver
 from pspa_agents.lab.server import LabServer
+from pspa_agents.views.server import Server
 from tests.views.runs import named_grid
 
 
@@ -81,3 +84,16 @@ def test_an_unknown_case_is_refused_before_anything_listens():
     done = CliRunner().invoke(app, ["lab", "ten-buss", "--no-browser"])
     assert (done.exit_code, done.stdout) == (2, "")
     assert "did you mean ten-bus" in done.stderr
+
+
+def test_stopping_during_a_long_request_prints_no_traceback(capfd):
+    async def endless(scope, receive, send):
+        solves_apart.append(solver._processes is not None)
+        server.stop()
+        await asyncio.sleep(60)
+
+    solves_apart, server = [], Server(endless)
+    with socket.create_connection(("127.0.0.1", server.port)) as client:
+        client.sendall(b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        server.serve()
+    assert solves_apart == [True] and capfd.readouterr().err == ""
