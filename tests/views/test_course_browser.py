@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pspa_agents import Bus, MarketModel, Scenario, Unit, settle, trace_supplies
+from pspa_agents import Bus, Event, MarketModel, Scenario, Unit, settle, trace_supplies
 from tests.grids import random_grid
 from tests.views.browser import PHONE, assert_drawn, click_on, drawn
 from tests.views.runs import finished, textbook_market
@@ -54,8 +54,8 @@ def test_payments_and_a_unit_s_gauge_on_a_congested_grid(page, show):
     )
     assert told["Congestion rent"] == f"{books.congestion_rent_per_h:,.0f}"
     assert told["Unit 2"].endswith(f"(profit {books.units.profit_per_h[2]:,.0f})")
-    x, y = centre(page, "[data-output='0']")
-    page.mouse.click(x + 20, y - 10)
+    assert drawn(page, "name")[1] == "Unit 2" and drawn(page, "cost")[1] == "cost 15"
+    click_on(page, page.locator("[data-output='1']"))
     assert page.inner_text(".own h3").startswith("Unit 2")
 
 
@@ -111,3 +111,35 @@ def test_a_modified_step_is_marked_and_labels_follow_the_arrows(page, show):
     moved = [line for line in labels if abs(grown[line]) > 0.01]
     assert any(trades.bought_mw[moved] < 0)
     assert [labels[line][0] for line in moved] == ["▲" if grown[k] > 0 else "▼" for k in moved]
+
+
+def test_lines_earn_their_rent_and_a_right_pays_the_price_difference(page, show):
+    show(MarketModel("three-bus-loop").run())
+    press(page, "End")
+    page.click("text=Payments")
+    assert page.locator(".sum").all_inner_texts()[-3:] == ["472.5", "397.5", "−82.5"]
+    assert page.inner_text(".right output") == "pays 100 × (11.25 − 7.500) = 375.0 $/h."
+    page.get_by_label("Right from").select_option("bus 2")
+    page.get_by_label("Right to").select_option("bus 3")
+    page.get_by_label("Size of the right").fill("66")
+    assert page.inner_text(".right output").endswith("= −82.50 $/h.")
+
+    page.locator(".payments .fit").click()
+    assert page.locator(".payments").bounding_box()["width"] == pytest.approx(1280, abs=1)
+    press(page, "Escape")
+    assert page.locator(".payments").bounding_box()["width"] < 640
+
+
+def test_a_new_rating_and_unserved_load_are_drawn(page, show):
+    model = MarketModel("three-bus-loop", lost_load_price=500)
+    model.run()
+    model.shock(
+        Event(kind="line_rating", line=1, rating_mw=100), Event(kind="load", bus=3, load_mw=520)
+    )
+    result = show(model.run())
+    assert drawn(page, "unserved") == {}
+    press(page, "End")
+    assert drawn(page, "label")[0] == "100 of 100 MW"
+    short = result.buses.unserved_mw.reset_index(drop=True)
+    assert_drawn(page, "unserved", short[short > 0.01].to_dict())
+    assert list(drawn(page, "name").values()) == list("ABCD") and short.sum() > 30

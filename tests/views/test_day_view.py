@@ -57,7 +57,9 @@ def test_the_stack_meets_the_load_and_the_losses_at_every_step(traded):
         {2: 40}, abs=0.05
     )
     prices = np.transpose(step["picture"]["price_map"]["marks"][0]["points"])
-    assert prices == pytest.approx(traded.prices, rel=1e-4, abs=1e-5)
+    # What rounding leaves of a price of zero is not drawn as negative.
+    expected = traded.prices.mask((traded.prices < 0) & (traded.prices > -0.05), 0.0)
+    assert prices == pytest.approx(expected, rel=1e-4, abs=1e-5)
     assert day["outcome"]["gap"]
 
 

@@ -4,12 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pytest import approx
 
-from pspa_agents import Bus, Demand, InputError, MarketModel, Scenario, Unit, load_scenario, settle
+from pspa_agents import (
+    Bus,
+    Demand,
+    Event,
+    InputError,
+    MarketModel,
+    Scenario,
+    Unit,
+    load_scenario,
+    settle,
+)
 from pspa_agents.views.charts.crossing import market_chart
 from pspa_agents.views.charts.lines import area, thinned
 from pspa_agents.views.charts.own_curve import unit_chart
-from pspa_agents.views.charts.payments import payments
+from pspa_agents.views.charts.payments import line_rents, payments
 from pspa_agents.views.charts.state import market_at_end
 from pspa_agents.views.figures import plot_market, plot_network, plot_payments, plot_unit
 from tests.grids import edited, random_grid
@@ -212,3 +223,27 @@ def test_what_cannot_be_drawn_is_refused():
         plot_payments(MarketModel(overloaded_grid()).run())
     with pytest.raises(InputError, match="nothing to draw"):
         plot_market(eventful("pool"), 20)
+
+
+def test_each_line_s_rent_is_its_flow_times_its_price_difference():
+    rents = line_rents(market_at_end(MarketModel("three-bus-loop").run()))
+    assert [bar.per_h for bar in rents] == pytest.approx([472.5, 397.5, -82.5], abs=1e-3)
+
+
+def test_unserved_load_pays_nothing_and_is_paid_nothing():
+    case = edited(lone_plate(), "buses", 1, load_mw=250.0).model_copy(update={"losses": None})
+    result = MarketModel(case, "pool", lost_load_price=1000).run()
+    (load,), units, _ = payments(market_at_end(result))
+    assert (load.per_h, [bar.per_h for bar in units]) == (approx(2e5), approx([1e5, 1e5]))
+    assert points(chart_of(result), "crossing")[0] == approx([250, 1000])
+    assert "50.0 MW unserved" in plot_network(result).axes[0].texts[-1].get_text()
+
+
+def test_a_buyer_s_curve_follows_the_shocks_to_its_quantity_and_its_bids():
+    model = MarketModel("supply-and-demand", "pool")
+    model.shock(Event(kind="demand", demand=1, p_max_mw=60))
+    first = model.run().steps
+    model.shock(Event(kind="bid_price", demand=1, factor=0.5))  # 20 − 0.1·Q = 10 + 0.1·Q
+    result = model.run()
+    for step, crossing in ((first, [60, 16]), (result.steps, [50, 15])):
+        assert plotted(plot_market(result, step), "crossing").get_xydata()[0] == approx(crossing)

@@ -78,10 +78,6 @@ def by_line(trades, column):
     return dict(zip(trades.line - 1, trades[column], strict=True))
 
 
-def by_unit_bus(result, values):
-    return dict(zip(result.units.bus - 1, values, strict=True))
-
-
 def test_each_phase_of_the_paper_s_rule_draws_its_own_figures(page, show):
     result = show(finished("ten-bus", "paper", w=0.7))
     buses, units, lines, trades = (
@@ -91,15 +87,15 @@ def test_each_phase_of_the_paper_s_rule_draws_its_own_figures(page, show):
     assert place(page) == ("Step 2", "Price")
     assert_drawn(page, "price", buses.price)
     assert_drawn(page, "label", by_line(trades, "offer"))
-    assert_drawn(page, "output", by_unit_bus(result, units.p_before_mw))
+    assert_drawn(page, "output", units.p_before_mw)
     press(page, "ArrowRight")
     assert_drawn(page, "label", by_line(trades, "order_mw"))
     press(page, "ArrowRight")
     assert_drawn(page, "label", by_line(trades, "balanced_mw"))
-    assert_drawn(page, "output", by_unit_bus(result, units.planned_mw))
+    assert_drawn(page, "output", units.planned_mw)
     press(page, "ArrowRight")
     assert_drawn(page, "label", lines[["p_from_mw", "p_to_mw"]].max(axis=1))
-    assert_drawn(page, "output", by_unit_bus(result, units.p_mw))
+    assert_drawn(page, "output", units.p_mw)
     press(page, "ArrowRight")
     assert place(page) == ("Step 2", "accepted")
     cost = float(page.inner_text("[data-total=cost_per_h]"))
@@ -171,7 +167,7 @@ def test_scrubbing_shows_any_step_and_the_charts_follow(page, show, rule):
     box = page.locator(".prices .area").bounding_box()
     page.mouse.click(box["x"] + box["width"] - 12, box["y"] + 20)
     assert place(page)[0] == f"Step {result.steps}"
-    assert_drawn(page, "output", by_unit_bus(result, result.units.p_mw))
+    assert_drawn(page, "output", result.units.p_mw)
     # Prices here end below zero, and are blue.
     red, _, blue = map(int, re.findall(r"\d+", page.get_attribute("[data-bus='0']", "fill")))
     assert result.buses.price[1] < 0 and blue > red

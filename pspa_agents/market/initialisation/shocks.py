@@ -8,6 +8,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.initialisation.setup import check_curves
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.scenario.changes import apply_event as after
+from pspa_agents.scenario.changes import position_of
 from pspa_agents.scenario.events import Event, make_event
 from pspa_agents.scenario.scenario import Scenario
 
@@ -22,6 +23,30 @@ def targets(case: Scenario, events: Sequence[Event]) -> Tables:
         if ids:
             touched = [str(element.id) in ids for element in getattr(case, name)]
             tables[f"shocked_{name}"] = {key: np.flatnonzero(touched)}
+    # In a trace, the buyers follow the units.
+    if buyers := [position_of(case, "demand", e.demand) for e in events if e.demand is not None]:
+        units = tables.get("shocked_units", {}).get("unit", np.zeros(0, dtype=int))
+        tables["shocked_units"] = {"unit": np.union1d(units, np.add(buyers, len(case.units)))}
+    return tables | _new_limits(case, events)
+
+
+def _new_limits(case: Scenario, events: Sequence[Event]) -> Tables:
+    """The ratings, the buyers' quantities and the loads that may go unserved, where they change."""
+    lines = [
+        position_of(case, "line", e.line) for e in events if e.line is not None and e.rating_mw
+    ]
+    first_buyer, first_shed = len(case.units), len(case.units) + len(case.demands)
+    rows = [first_buyer + position_of(case, "demand", e.demand or 0) for e in events if e.p_max_mw]
+    if case.settings.lost_load_price:
+        rows += [first_shed + position_of(case, "bus", e.bus) for e in events if e.bus is not None]
+    tables: Tables = {}
+    if lines:
+        ratings_mw = np.array([case.lines[k].rating_mw for k in lines], dtype=float)
+        tables["shocked_ratings"] = {"line": np.array(lines), "rating_mw": ratings_mw}
+    if rows:
+        units = case.participants
+        low, high = np.array([(units[k].p_min_mw, units[k].p_max_mw) for k in rows], dtype=float).T
+        tables["shocked_limits"] = {"unit": np.array(rows), "p_min_mw": low, "p_max_mw": high}
     return tables
 
 

@@ -39,6 +39,8 @@ COMMON = Layout(
         "shocked_buses": "bus",
         "shocked_units": "unit",
         "shocked_lines": "line",
+        "shocked_ratings": "line rating_mw",
+        "shocked_limits": "unit p_min_mw p_max_mw",
     },
     positions={
         "bus": "buses",

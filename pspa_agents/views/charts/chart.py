@@ -60,6 +60,7 @@ LOOKS = {
     # A day
     "output": Look("bars"),
     "curtailed": Look("bars", "#009E73", hollow=True),
+    "unserved": Look("bars", "#CF2E2E", hollow=True),
     "band": Look("bars", GREY, opacity=0.3),
     "prices": Look("cells"),
 }

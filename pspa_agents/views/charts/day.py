@@ -52,6 +52,9 @@ class DayCharts:
             store = row if row >= 0 else None
             marks.append(Mark("output", band.key, bars, band.colour, band.title, store))
             top, foot = top + p_mw.clip(min=0), foot + p_mw.clip(max=0)
+        if len(bars := self._bars(top, unserved_mw := stack.unserved_mw(step))):
+            marks.append(Mark("unserved", "unserved", bars, tip="Unserved load"))
+            top = top + unserved_mw
         curtailed_mw, load_mw = stack.curtailed_mw(step), stack.load_mw(step)
         curtailed_mw[curtailed_mw < _ROUNDING * top.max()] = 0.0
         if curtailed_mw.any():

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pspa_agents.market.economics.payment import pay
 from pspa_agents.views.charts.chart import amount
 from pspa_agents.views.charts.state import Market
 
@@ -17,7 +18,7 @@ PARTS = {
     "deficit": "Deficit",
     "rent": "Merchandising surplus",
 }
-_MOST_LOADS, _MOST_BUYERS, _MOST_SELLERS = 5, 4, 7
+_MOST_LOADS, _MOST_BUYERS, _MOST_SELLERS, _MOST_LINES = 5, 4, 7, 6
 _NOTICED = 1e-6  # of all payments
 
 Part = tuple[str, float, float]  # its kind, and where it starts and ends
@@ -62,7 +63,7 @@ class _Accounts:
 
     def _units(self, buying: bool, most: int) -> list[tuple[str, np.ndarray]]:
         market, fleet = self._market, self._market.fleet
-        members = np.flatnonzero(market.in_service & (fleet.buys == buying))
+        members = np.flatnonzero(market.in_service & (fleet.buys == buying) & ~fleet.sheds)
         rest = "other buyers" if buying else "other units"
         return [
             (fleet.title(group[0]) if len(group) == 1 else f"{len(group)} {rest}", group)
@@ -71,13 +72,9 @@ class _Accounts:
 
     def loads(self) -> list[Bar]:
         market, bars = self._market, []
-        for group in _groups(
-            np.flatnonzero(market.load_mw), market.load_payment_per_h, _MOST_LOADS
-        ):
-            per_h, bus = (
-                market.load_payment_per_h[group].sum(),
-                market.fleet.scenario.buses[group[0]],
-            )
+        paid_per_h = pay(market.bus_price, market.load_mw - market.unserved_mw).revenue_per_h
+        for group in _groups(np.flatnonzero(market.load_mw), paid_per_h, _MOST_LOADS):
+            per_h, bus = paid_per_h[group].sum(), market.fleet.scenario.buses[group[0]]
             name = f"Load at {bus.name or f'bus {bus.id}'}"
             name = name if len(group) == 1 else f"{len(group)} other loads"
             bars.append(self._bar(name, per_h, [("payment", 0.0, per_h)]))
@@ -103,6 +100,18 @@ class _Accounts:
             bars.append(self._bar(name, per_h, parts, self._remark("profit", gain)))
         return bars
 
+    def lines(self) -> list[Bar]:
+        market, bars = self._market, []
+        rents_per_h, lines = market.line_rent_per_h, market.fleet.scenario.lines
+        for group in _groups(np.arange(len(lines)), rents_per_h, _MOST_LINES):
+            per_h, line = rents_per_h[group].sum(), lines[group[0]]
+            name = line.name or f"Line {line.id} ({line.from_bus}–{line.to_bus})"
+            name = name if len(group) == 1 else f"{len(group)} other lines"
+            bars.append(
+                Bar(name, per_h, [("rent", 0.0, per_h)], amount(per_h, abs(rents_per_h).max()))
+            )
+        return bars
+
     def grid(self) -> list[Bar]:
         """Until prices have converged, they also differ for no cause but that."""
         market = self._market
@@ -116,6 +125,12 @@ class _Accounts:
             for name, per_h in kept.items()
             if float(amount(abs(per_h), self._size).replace(",", ""))
         ]
+
+
+def line_rents(market: Market) -> list[Bar]:
+    """Each line's flow times its difference in price. There are none at a single price."""
+    has_flows = market.fleet.scenario.settings.flow != "copper"
+    return _Accounts(market).lines() if has_flows and market.splits else []
 
 
 def payments(market: Market) -> Payments:

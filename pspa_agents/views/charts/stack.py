@@ -37,6 +37,7 @@ class Stack:
         day = result.scenario
         self.titles = [unit.name or f"Unit {unit.id}" for unit in day.units]
         self.titles += [store.name or f"Storage {store.id}" for store in day.storage]
+        self._traces = [period.trace for period in result.periods]
         cases = [period.scenario for period in result.periods]
         self._p_max_mw = np.array([[unit.p_max_mw for unit in case.units] for case in cases]).T
         self._fixed_load_mw = np.array([period.load_mw for period in result.periods], dtype=float)
@@ -59,6 +60,10 @@ class Stack:
             self._p_max_mw[self._curtailable] - step.tables["units"]["p_mw"].T[self._curtailable]
         )
         return unused_mw.clip(min=0.0).sum(axis=0)
+
+    def unserved_mw(self, step: Step) -> np.ndarray:
+        hours = [trace.steps[step.summary["step"]] for trace in self._traces]
+        return np.nan_to_num([hour.summary.get("unserved_mw", 0.0) for hour in hours])
 
     def load_mw(self, step: Step) -> np.ndarray:
         """With what buyers take."""

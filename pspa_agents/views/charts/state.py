@@ -1,6 +1,6 @@
 """The market at one moment: each unit's curve and output, and the prices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -12,7 +12,7 @@ from pspa_agents.grid.elements import Unit
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.payment import Payment, pay
 from pspa_agents.market.economics.plant import EDGE_MW, Plant
-from pspa_agents.market.record.flows import unit_buses
+from pspa_agents.market.record.flows import line_ends, unit_buses
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import Step, Table, Trace
 from pspa_agents.scenario.scenario import Scenario
@@ -50,10 +50,12 @@ def _pieces(plant: Plant) -> Iterator[tuple[float, ...]]:
 
 
 class Fleet:
-    """The units and then the buyers of a scenario, with their curves cut into straight pieces."""
+    """A scenario's participants, with their curves cut into straight pieces."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.units = scenario, scenario.participants
+    def __init__(self, scenario: Scenario, units: Sequence[Unit] | None = None) -> None:
+        self.scenario, self.units = scenario, units or scenario.participants
+        # Those that stand for unserved load come last.
+        self.sheds = np.arange(len(self.units)) >= len(scenario.units) + len(scenario.demands)
         self.plants = [Plant(index, unit) for index, unit in enumerate(self.units)]
         self.bus = unit_buses(scenario)
         self._formula = scenario.losses and LossFormula(scenario.losses, len(self.units))
@@ -77,8 +79,8 @@ class Fleet:
         return bus_price[self.bus] * (self._formula.delivery(p_mw) if self._formula else 1.0)
 
     def title(self, index: int) -> str:
-        units, demands = self.scenario.units, self.scenario.demands
-        stated = units[index] if index < len(units) else demands[index - len(units)]
+        row, demands = index - len(self.scenario.units), self.scenario.demands
+        stated = demands[row] if 0 <= row < len(demands) else self.units[index]
         return stated.name or f"{'Buyer' if self.buys[index] else 'Unit'} {stated.id}"
 
 
@@ -96,6 +98,7 @@ class Market:
     load_mw: np.ndarray
     loss_mw: float
     congestion_rent_per_h: float
+    line_mw: np.ndarray  # two rows: what enters each line at its from end, and at its to end
     own_asks: bool  # whether some owner asks something else than its costs
 
     @property
@@ -143,6 +146,18 @@ class Market:
         return pay(self.bus_price, self.load_mw).revenue_per_h
 
     @cached_property
+    def unserved_mw(self) -> np.ndarray:
+        """At each bus."""
+        sheds = self.fleet.sheds
+        return np.bincount(self.fleet.bus[sheds], self.p_mw[sheds], len(self.load_mw))
+
+    @cached_property
+    def line_rent_per_h(self) -> np.ndarray:
+        """A line buys what enters it, and sells what leaves it."""
+        prices = self.bus_price[line_ends(self.fleet.scenario)]
+        return -pay(prices, np.nan_to_num(self.line_mw)).revenue_per_h.sum(axis=0)
+
+    @cached_property
     def splits(self) -> bool:
         """Whether there is more than one price."""
         prices = np.concatenate([self.bus_price, self.unit_price[self.in_service]])
@@ -155,8 +170,12 @@ class Market:
         return float(self.load_payment_per_h.sum() - self.revenue_per_h.sum())
 
 
+def _line_mw(lines: Table) -> np.ndarray:
+    return np.array([lines["p_from_mw"], lines["p_to_mw"]], dtype=float)
+
+
 def _sent_mw(lines: Table) -> np.ndarray:
-    return np.nan_to_num(np.maximum(lines["p_from_mw"], lines["p_to_mw"]))
+    return np.nan_to_num(_line_mw(lines).max(axis=0))
 
 
 def _marks_up(step: Step) -> bool:
@@ -167,11 +186,13 @@ def _marks_up(step: Step) -> bool:
 
 
 def outputs_at_end(result: Result) -> tuple[np.ndarray, np.ndarray]:
-    """As a step has them: the MW of the units and then the buyers, and who is in service."""
-    units, demands = result.units, result.demands
+    """As a step has them: the MW of all participants, and which of them are in service."""
+    units, demands, buses = result.units, result.demands, result.buses
+    unserved_mw = buses.get("unserved_mw", ())
+    may_shed = buses.load_mw > 0 if len(unserved_mw) else ()
     return (
-        np.array([*units.p_mw, *(-mw for mw in demands.get("p_mw", ()))]),
-        np.array([*units.in_service, *demands.get("in_service", ())], dtype=bool),
+        np.array([*units.p_mw, *(-mw for mw in demands.get("p_mw", ())), *unserved_mw]),
+        np.array([*units.in_service, *demands.get("in_service", ()), *may_shed], dtype=bool),
     )
 
 
@@ -189,6 +210,7 @@ def market_at_end(result: Result) -> Market:
         buses.load_mw.to_numpy(),
         result.loss_mw or 0.0,
         float(result.lines.toll.to_numpy() @ _sent_mw(result.lines)),
+        _line_mw(result.lines),
         "ask" in result.trace.overrides or any(unit.markup for unit in fleet.units),
     )
 
@@ -204,6 +226,12 @@ class MarketReader:
     def follow(self, step: Step) -> None:
         """A trace holds no curves, but a unit's slope tells what a shock did to its fuel price."""
         self._shocked.update(step.tables.get("shocked_units", {}).get("unit", ()))
+        if limits := step.tables.get("shocked_limits"):
+            now = list(self.fleet.units)
+            for row, k in enumerate(limits["unit"]):
+                changes = {key: limits[key][row] for key in ("p_min_mw", "p_max_mw")}
+                now[k] = now[k].model_copy(update=changes)
+            self.fleet = Fleet(self.fleet.scenario, now)
         units = step.tables.get("units", {})
         for index in self._shocked if units else ():
             stated, _ = self.fleet.plants[index].slopes(units["p_before_mw"][index])
@@ -214,7 +242,9 @@ class MarketReader:
         """The prices at which a step traded, with the dispatch that stands after its verdict."""
         terms, buses, units = (step.tables[name] for name in ("terms", "buses", "units"))
         kept = standing if standing and step.summary["verdict"] == "rejected" else step
-        p_mw, tolls = kept.tables["units"]["p_mw"], step.tables.get("tolls")
+        p_mw, congested = kept.tables["units"]["p_mw"], step.tables.get("tolls")
+        sent_mw = _sent_mw(kept.tables["lines"])
+        rent_per_h = float(congested["toll"] @ sent_mw[congested["line"]]) if congested else 0.0
         return Market(
             self.fleet,
             self._fuel_factor.copy(),
@@ -225,6 +255,7 @@ class MarketReader:
             buses["price"],
             buses["load_mw"],
             step.summary["loss_mw"],
-            float(tolls["toll"] @ _sent_mw(kept.tables["lines"])[tolls["line"]]) if tolls else 0.0,
+            rent_per_h,
+            _line_mw(kept.tables["lines"]),
             _marks_up(step),
         )

@@ -16,7 +16,7 @@ from pspa_agents.market.record.result import Result
 from pspa_agents.views.charts.chart import Chart
 from pspa_agents.views.charts.crossing import market_chart
 from pspa_agents.views.charts.own_curve import unit_chart
-from pspa_agents.views.charts.payments import PARTS, Bar, payments
+from pspa_agents.views.charts.payments import PARTS, Bar, line_rents, payments
 from pspa_agents.views.charts.state import Market, MarketReader, market_at_end
 from pspa_agents.views.explain.facts import with_standing
 from pspa_agents.views.figures import canvas, snapshot
@@ -140,6 +140,8 @@ def plot_payments(
     market, caption = _market_of(result, step)
     payers, payees, total = payments(market)
     rows: list[str | Bar] = [f"Who pays: {total}", *payers, "Who is paid", *payees]
+    if rents := line_rents(market):
+        rows += ["Each line’s rent", *rents]
     shape = {"size": (7.5, 1.6 + 0.27 * len(rows)), "column_shape": 0.35 + 0.05 * len(rows)}
     figure, ax = canvas.figure_and_axes(ax, width_in, **shape)
     size_pt, names, kinds = 0.9 * canvas.type_pt(ax), {}, set()

@@ -44,7 +44,7 @@ class Diagram:
         self.unit_bus = unit_buses(scenario)
         self.buys = np.array([only_buys(unit) for unit in scenario.participants], dtype=bool)
         self.paths = self._paths(line_ends(scenario).T)
-        self.rating_mw = np.array([line.rating_mw or np.inf for line in scenario.lines])
+        self.sheds = np.arange(len(self.buys)) >= len(scenario.units) + len(scenario.demands)
         self.small = len(places) <= _MOST_SMALL_BUSES
         self.labelled = len(places) <= _MOST_LABELLED_BUSES
 
@@ -104,7 +104,7 @@ class _Drawing:
             self.bus_pt *= 0.8
 
         self.size_mw = np.abs(np.nan_to_num(state.flow_mw))
-        self.over_mw = self.size_mw - diagram.rating_mw
+        self.over_mw = self.size_mw - state.rating_mw
         full = state.congested | (self.over_mw > -LINE_TOLERANCE_MW)
         self.colours = np.select(
             [self.over_mw > LINE_TOLERANCE_MW, full], [ALARM, _CONGESTED], GREY
@@ -161,7 +161,7 @@ class _Drawing:
             words = f"{flow_mw:.{int(self.widest_mw < 200)}f} MW"
             box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none"}
             if colour != GREY:
-                words = f"{flow_mw:.1f} of {self.diagram.rating_mw[line]:g} MW"
+                words = f"{flow_mw:.1f} of {self.state.rating_mw[line]:g} MW"
                 box |= {"boxstyle": "round,pad=0.15", "ec": colour}
             size_pt = self.type_pt - 0.5
             style = {"fontsize": size_pt, "fontstyle": "italic", "color": "#444444", "bbox": box}
@@ -170,7 +170,7 @@ class _Drawing:
     def _by_bus(self, buying: bool) -> np.ndarray:
         """What the units make, or the buyers take. NaN at a bus with none in service."""
         diagram, output_mw = self.diagram, self.state.output_mw
-        chosen = ~np.isnan(output_mw) & (diagram.buys == buying)
+        chosen = ~np.isnan(output_mw) & (diagram.buys == buying) & ~diagram.sheds
         bus, count = diagram.unit_bus[chosen], len(diagram.places)
         total_mw = np.bincount(bus, output_mw[chosen] * (-1 if buying else 1), count)
         return np.where(np.bincount(bus, minlength=count) > 0, total_mw, np.nan)
@@ -214,9 +214,9 @@ class _Drawing:
         digits = int(np.clip(2 - math.floor(math.log10(high - low)), 1, 5))
         digits = min(digits, max(1, 3 - math.floor(math.log10(max(abs(low), abs(high))))))
         traded_mw = zip(self._by_bus(buying=False), self._by_bus(buying=True), strict=True)
-        for bus, place, price, both_mw in zip(
-            diagram.scenario.buses, diagram.places, self.state.price, traded_mw, strict=True
-        ):
+        unserved_mw = dict(enumerate(self.state.output_mw[diagram.sheds]))
+        each = zip(diagram.scenario.buses, diagram.places, self.state.price, traded_mw, strict=True)
+        for at, (bus, place, price, both_mw) in enumerate(each):
             name = (bus.name if diagram.small else "") if self._fits(bus.id) else bus.id
             rows = [text(name, 12)] if name else []
             # A column has no room for the figures of more buses, and colour shows the price.
@@ -225,6 +225,8 @@ class _Drawing:
                 for verb, mw in zip(("", "buys "), both_mw, strict=True):
                     if not np.isnan(mw):
                         rows.append(f"{verb}{mw:z.{int(abs(mw) < 200)}f} MW")
+                if unserved_mw.get(at, 0.0) > LINE_TOLERANCE_MW:
+                    rows.append(f"{unserved_mw[at]:.1f} MW unserved")
             if rows:
                 self.labels.add("\n".join(rows), place, self.bus_pt / 2 + 2, fontsize=self.type_pt)
 

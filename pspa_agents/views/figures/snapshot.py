@@ -6,6 +6,7 @@ import numpy as np
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.record.result import Result
+from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.charts.state import outputs_at_end
 
 
@@ -20,10 +21,14 @@ class Snapshot:
     flow_mw: np.ndarray  # entering each line; negative if it enters at the to end
     line_on: np.ndarray
     congested: np.ndarray  # of each line
+    rating_mw: np.ndarray
 
 
 def heading(result: Result) -> str:
-    return f"{result.scenario.name or 'scenario'}, rule {result.rule}"
+    """Where prices are weighted, it says how."""
+    cost, emission = result.cost_weight, result.emission_weight
+    weighted = f", minimising {cost:.4g} × cost + {emission:.4g} × tonnes" * (cost != 1)
+    return f"{result.scenario.name or 'scenario'}, rule {result.rule}{weighted}"
 
 
 def recorded_steps(result: Result) -> list[int]:
@@ -46,6 +51,10 @@ def _flow_mw(p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> np.ndarray:
     return np.where(p_from_mw >= p_to_mw, p_from_mw, -p_to_mw)
 
 
+def _ratings_mw(case: Scenario) -> np.ndarray:
+    return np.array([line.rating_mw or np.inf for line in case.lines])
+
+
 def _state(result: Result) -> str:
     if not result.solved:
         return "still trading" if result.stop_reason == "running" else "NO SOLUTION"
@@ -53,7 +62,7 @@ def _state(result: Result) -> str:
         return f"stopped {result.gap:.1%} above the optimum"
     if result.prices_off:
         return f"stopped with prices {result.price_gap:.0%} off the optimum's"
-    return "converged"
+    return "converged with a line overloaded" if result.overloaded else "converged"
 
 
 def at_end(result: Result) -> Snapshot:
@@ -68,6 +77,7 @@ def at_end(result: Result) -> Snapshot:
         _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
         lines.in_service.to_numpy(),
         lines.toll.to_numpy() > 0,
+        _ratings_mw(result.scenario),
     )
 
 
@@ -86,9 +96,13 @@ def at_step(result: Result, step: int) -> Snapshot:
         remark += ", with no load flow"
     # A trial with no load flow has the lines in service that the step before it had.
     known = next(s for s in result.trace.steps[step::-1] if "lines" in s.tables).summary["step"]
-    tolls = result.trace.steps[step].tables.get("tolls")
-    congested = tolls["line"][tolls["toll"] > 0] if tolls else np.zeros(0, dtype=int)
+    shadow = result.trace.steps[step].tables.get("tolls")
+    congested = shadow["line"][shadow["toll"] > 0] if shadow else np.zeros(0, dtype=int)
     lines = lines.reindex(range(len(case.lines)), columns=["p_from_mw", "p_to_mw"])
+    rating_mw = _ratings_mw(result.trace.scenario)
+    for earlier in result.trace.steps[: step + 1]:
+        if ratings := earlier.tables.get("shocked_ratings"):
+            rating_mw[ratings["line"]] = ratings["rating_mw"]
     return Snapshot(
         f"{heading(result)}, step {step}: {remark}",
         price_unit(result, [step]),
@@ -97,4 +111,5 @@ def at_step(result: Result, step: int) -> Snapshot:
         _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
         result.trace.table("lines", known).in_service.to_numpy(),
         np.isin(np.arange(len(case.lines)), congested),
+        rating_mw,
     )

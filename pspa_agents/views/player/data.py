@@ -55,7 +55,11 @@ class RunWriter:
         grid["buses"] |= {"x": x, "y": y}
         fleet = self._reader.fleet
         titles = [fleet.title(index) for index in range(len(fleet.units))]
-        grid["units"] |= {"title": titles, "consumes": rounded(fleet.buys)}
+        grid["units"] |= {
+            "title": titles,
+            "consumes": rounded(fleet.buys),
+            "sheds": rounded(fleet.sheds),
+        }
         return {
             **scenario.model_dump(include={"name", "description", "credit", "currency"}),
             "kind": "hour",
@@ -112,6 +116,8 @@ def outcome_data(result: Result | DayResult) -> dict[str, Any]:
     return data | {
         "state": "short" if missed else "solved",
         "shortfall": missed,
+        "overloaded": result.overloaded,
+        "own_agent": bool(result.trace.overrides),
         "gap": None if result.gap is None else percent(result.gap),
         "price_gap": None if result.price_gap is None else percent(result.price_gap),
     }
@@ -191,4 +197,5 @@ def _end_state(result: Result, facts: GridFacts) -> Lists:
         }
     )
     unit = facts.price_unit(result.cost_weight, result.emission_weight)
-    return state | {"terms": {"price_unit": [unit], "flow_solved": [1]}}
+    weights = {"cost_weight": [result.cost_weight], "emission_weight": [result.emission_weight]}
+    return state | {"terms": {"price_unit": [unit], "flow_solved": [1], **weights}}

@@ -84,6 +84,9 @@ class DayWriter:
         if not (shown and self._charts):
             return data
         tables = step.tables
+        if self._day.settings.lost_load_price:
+            unserved_mwh = self._day.period_h * self._charts.stack.unserved_mw(step).sum()
+            data["unserved_mwh"] = float(unserved_mwh)
         figures = {
             "used": tables["budgets"]["used"].sum(axis=0),
             "limits": result.budgets.limit.to_numpy(),
@@ -155,7 +158,12 @@ def hour_data(result: DayResult, period: int, numbers: Sequence[int], most: int)
     writer = RunWriter(hour.trace, most_answers=0)
     shown = {n for n in _some_steps(numbers, most) if "buses" in hour.trace.steps[n].tables}
     steps = steps_data(hour, writer, shown)
-    for step in steps:
+    stores = list(enumerate(result.scenario.storage, start=len(result.scenario.units)))
+    for step, of_day in zip(steps, result.trace.steps, strict=False):
+        if stores and of_day.tables:
+            ends_mwh = rounded(of_day.tables["storage"]["level_mwh"][period], _DIGITS, _NOISE)
+            pairs = zip(stores, ends_mwh, strict=True)
+            step["charge"] = {unit: (mwh, store.energy_mwh) for (unit, store), mwh in pairs}
         if "market" in step:
             step["market"]["chart"]["notes"].append(_OWN_CURVES)
         if "captions" in step and (verdict := step["captions"][-1]).formula:

@@ -7,7 +7,7 @@ import numpy as np
 from pspa_agents.views.charts.crossing import market_chart
 from pspa_agents.views.charts.lines import thinned
 from pspa_agents.views.charts.own_curve import own_curve
-from pspa_agents.views.charts.payments import Bar, payments
+from pspa_agents.views.charts.payments import Bar, line_rents, payments
 from pspa_agents.views.charts.state import Market
 from pspa_agents.views.explain.facts import rounded
 from pspa_agents.views.player.page import chart_data
@@ -35,25 +35,27 @@ class MarketWriter:
     """The units' curves are given only when they have changed."""
 
     def __init__(self) -> None:
-        self._prices: np.ndarray | None = None
+        self._pieces: np.ndarray | None = None
 
     def data(self, market: Market) -> dict[str, Any]:
-        chart, books = market_chart(market), payments(market)
+        chart, accounts = market_chart(market), payments(market)
         grain = np.ptp([chart.x.range, chart.y.range], axis=1) / _GRAINS
         marks = [mark._replace(points=thinned(mark.points, grain)) for mark in chart.marks]
-        data = {
+        data: dict[str, Any] = {
             "money": market.money,
             "chart": chart_data(chart._replace(marks=marks)),
-            "payers": _bars(books.payers),
-            "payees": _bars(books.payees),
-            "total": books.total,
+            "payers": _bars(accounts.payers),
+            "payees": _bars(accounts.payees),
+            "rents": _bars(line_rents(market)),
+            "total": accounts.total,
             "gain_per_h": rounded(market.gain_per_h, _DIGITS),
         }
         if market.fleet.scenario.losses:
             data["unit_price"] = rounded(market.unit_price, _DIGITS)
         if market.totals[1].any():
             data["emission_t_per_h"] = rounded(market.totals[1], _DIGITS)
-        if self._prices is None or not np.array_equal(self._prices, market.piece_prices):
-            self._prices = market.piece_prices
+        pieces = np.hstack([market.fleet.ends_mw, market.piece_prices])
+        if self._pieces is None or not np.array_equal(self._pieces, pieces):
+            self._pieces = pieces
             data["curves"] = [_points(own_curve(market, u)) for u in range(len(market.p_mw))]
         return data

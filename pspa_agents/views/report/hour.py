@@ -67,6 +67,11 @@ def print_hour_tables(result: Result) -> None:
         "Bus",
         prices | parts | load | ({} if "energy_price" in result.buses else _voltage_columns(case)),
     )
+    if result.cost_weight != 1:
+        plain_console().print(
+            f"A weighted price is what one more MWh adds to {result.cost_weight:.4g} × cost + "
+            f"{result.emission_weight:.4g} × tonnes of emission."
+        )
     congested = result.lines[result.lines.toll > 0]
     if len(congested):
         columns = {key: _LINES[key] for key in ("from_bus", "to_bus", "p_from_mw")}

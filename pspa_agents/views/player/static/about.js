@@ -6,9 +6,11 @@ export const HOUR_GUIDE = {
   "The picture": {
     Bus: "Its colour and its large figure are its locational marginal price (LMP). Its load is at the top right. Click it to see which units supply it.",
     Gauge:
-      "It shows one unit’s output between its limits. A buyer’s gauge is blue, and a storage unit’s is purple. A red stop marks a limit. Click it to see the unit’s curve.",
+      "It shows one unit’s output between its limits, and a red stop marks a limit. A buyer’s gauge is blue. A storage unit’s is purple, and shows its state of charge at the end of the period. On a small grid each unit also shows its marginal cost per MWh. Click it to see its curve.",
     Arrow:
       "It shows the power on a line, and is as wide as its MW. The legend says what its label is. A congested or overloaded line shows its flow and its rating.",
+    Weighted:
+      "While the weight of cost is below 1, the market minimises a weighted sum of cost and emission. A weighted price is what one more MWh adds to that sum, so it is not money.",
     Colours:
       "They are fixed for the whole run. Click the scale to fit them to each step. After a shock they can show the change since then.",
   },
@@ -61,6 +63,7 @@ export class About {
     const outcome = paragraphs(
       message,
       gap && `The gap is ${gap}: the objective ends that far above the optimum.`,
+      gap && run.outcome.own_agent && "That gap is the cost of your agent’s own behaviour.",
       priceGap && `The median price is ${priceGap} from the price at the optimum.`,
     );
     this.node.replaceChildren(

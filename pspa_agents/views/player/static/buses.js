@@ -1,7 +1,7 @@
 // Draws the buses of a diagram, with their units.
 
 import { textWidth } from "./dom.js";
-import { drawGauge } from "./gauges.js";
+import { costOf, drawGauge, tradeOf } from "./gauges.js";
 import { fixed, megawatts, shortened } from "./numbers.js";
 import { Batch, discPath, drawBolt, pixel, rectOf, write } from "./shapes.js";
 import { percentOf } from "./supplies.js";
@@ -35,7 +35,7 @@ export class Buses {
         layers.halos.add("rect", { class: `ring ${ring}`, ...rectOf(box, 4), rx: radius + 4 });
       if (bus.shocked)
         drawBolt(layers.marks, { x: box.x + box.width / 2 + 4, y: box.y - box.height / 2 - 3 });
-      if (share && (isCard || share >= LEAST_TAGGED)) this.#tagShare(box, share);
+      if (share && (isCard || share >= LEAST_TAGGED)) this.#tag(box, "share", percentOf(share));
 
       const head = { ...points[box.at], width: box.width, height: detail.height * scale };
       if (detail.name === "dot") {
@@ -53,16 +53,20 @@ export class Buses {
         });
         this.#writeBus(box.at, bus, head, colour.ink, paint);
       }
-      if (this.run.unitsAt[box.at].length) this.#drawUnits(box.at, head, gauges, isCard, drawn);
+      if (bus.unservedMw) this.#tag(box, "unserved", `${megawatts(bus.unservedMw)} MW unserved`);
+      if (detail.row) this.#listUnits(box.at, head, gauges, drawn);
+      else if (this.run.unitsAt[box.at].length)
+        this.#drawUnits(box.at, head, gauges, isCard, drawn);
     }
     dots.drawOn(layers.buses, "fill");
     gauges.drawOn(layers.gauges);
   }
 
-  #tagShare(box, share) {
-    const tag = { x: box.x, y: Math.max(box.y - box.height / 2 - 9, 8), width: 40, height: 16 };
-    this.layers.marks.add("rect", { class: "share", ...rectOf(tag), rx: 8 });
-    write(this.layers.marks, percentOf(share), tag, 12, 36, { "data-share": box.at });
+  #tag(box, look, text) {
+    const width = 12 * textWidth(text) + 10;
+    const tag = { x: box.x, y: Math.max(box.y - box.height / 2 - 9, 8), width, height: 16 };
+    this.layers.marks.add("rect", { class: look, ...rectOf(tag), rx: 8 });
+    write(this.layers.marks, text, tag, 12, width, { [`data-${look}`]: box.at });
   }
 
   #writeBus(at, bus, head, fill, paint) {
@@ -81,16 +85,41 @@ export class Buses {
       return write(layer, paint.textOfBus(bus, at, 6), place(0, 5.5), 13.5 * scale, room, price);
     }
     const load = bus.loadMw ? `${fixed(bus.loadMw, Math.abs(bus.loadMw) < 9.95 ? 1 : 0)} MW` : "";
-    const left = 73 - 10 * textWidth(load);
+    const inset = detail.width / 2 - 6;
+    const left = 2 * inset - 3 - 10 * textWidth(load);
     const label =
       [name ? `${id} ${name}` : `Bus ${id}`].find((text) => 10 * textWidth(text) <= left) ??
       shortened(id, 8);
-    write(layer, label, place(-38, -11), 11 * scale, left * scale, {
+    write(layer, label, place(-inset, -11), 11 * scale, left * scale, {
       ...title,
       class: "name start",
     });
-    if (load) write(layer, load, place(38, -11), 10 * scale, room, { class: "load", fill });
+    if (load) write(layer, load, place(inset, -11), 10 * scale, room, { class: "load", fill });
     write(layer, paint.textOfBus(bus, at), place(0, 8), 18 * scale, room, price);
+  }
+
+  /** A row for each unit: its name and cost, and below them its gauge and what it trades. */
+  #listUnits(at, head, gauges, { scene, selected }) {
+    const [{ run, layers }, { detail, scale }] = [this, this.view];
+    const [height, room] = [detail.row * scale, head.width - 10 * scale];
+    const [left, right] = [head.x - room / 2, head.x + room / 2];
+    run.unitsAt[at].forEach((u, k) => {
+      const top = head.y + head.height / 2 + k * height;
+      const say = (text, x, dy, width, look) =>
+        write(layers.buses, text, { x, y: top + dy * scale }, 11 * scale, width, look);
+      const [name, cost] = [shortened(run.grid.units.title[u], 11), costOf(run, u, scene)];
+      const nameRoom = (room * textWidth(name)) / (textWidth(name) + textWidth(cost) + 0.3);
+      const gauge = { x: left, y: top + 17 * scale, width: 0.26 * room, height: 6 * scale };
+      const end = drawGauge(gauges, run, u, scene.units[u], gauge);
+      const [traded, look] = tradeOf(run, u, scene.units[u], end);
+      say(name, left, 8, nameRoom, { class: "name start", "data-name": u });
+      say(cost, right, 8, room - nameRoom, { class: "cost load", "data-cost": u });
+      say(traded, right, 20, 0.71 * room, { class: `${look} load`, "data-output": u });
+      if (k) layers.buses.add("path", { class: "rule", d: `M${left} ${top + scale}H${right}` });
+      const row = { x: head.x, y: top + height / 2, width: head.width, height };
+      if (u === selected?.unit)
+        layers.marks.add("rect", { class: "picked", ...rectOf(row), rx: 4 });
+    });
   }
 
   #drawUnits(at, head, gauges, isCard, { scene, prices, selected }) {

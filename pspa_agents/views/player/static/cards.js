@@ -1,9 +1,8 @@
 // A bare table of units on a copper plate: the plate's price, and a card for each unit.
 
 import { el, Layer, svg } from "./dom.js";
-import { drawGauge } from "./gauges.js";
+import { costOf, drawGauge, marginalCosts, tradeOf } from "./gauges.js";
 import { clamp, megawatts, shortened } from "./numbers.js";
-import { pricesAround } from "./own_curve.js";
 import { Batch, drawBolt, pixel, rectOf, write } from "./shapes.js";
 
 const CARD = { width: 96, height: 71, head: 44, gap: 10 }; // in pixels at scale 1
@@ -47,7 +46,7 @@ export class Cards {
 
   /** In the number of columns that gives the largest cards, with rows evenly filled. */
   #arrange(width, height) {
-    const count = this.run.grid.units.id.length;
+    const count = this.run.unitsAt[0].length;
     const [across, down] = [CARD.width + CARD.gap, CARD.height + CARD.gap];
     const band = PLATE_HEIGHT + 2 * CARD.gap;
     const scaleFor = (rows) =>
@@ -102,7 +101,9 @@ export class Cards {
       write(cards, text, { x: plate.x + dx, y: plate.y }, size, third, { fill: ink, ...look });
     say(paint.name, -inset, 16, { class: "name start" });
     say(paint.textOfBus(bus, 0), 0, 26, { class: "price", "data-price": 0 });
-    if (bus.loadMw) say(`Load ${megawatts(bus.loadMw)} MW`, inset, 16, { class: "load" });
+    const unserved = bus.unservedMw ? `, ${megawatts(bus.unservedMw)} unserved` : "";
+    if (bus.loadMw)
+      say(`Load ${megawatts(bus.loadMw)} MW${unserved}`, inset, 16, { class: "load" });
     const unitShocked = scene.units.some((unit) => unit.shocked);
     this.#mark(plate, 8, selected && selected.unit == null, bus.shocked && !unitShocked);
   }
@@ -110,9 +111,8 @@ export class Cards {
   /** Its colour is that of its own λ, so the free units end in the colour of the plate. */
   #drawCard(at, box, gauges, { scene, prices, paint, selected }) {
     const [{ cards, scale }, unit] = [this, scene.units[at]];
-    const { title, consumes } = this.run.grid.units;
-    const mw = consumes[at] ? -unit.mw : unit.mw;
-    const [low, high] = unit.on ? pricesAround(scene.curves?.[at] ?? [], mw) : [];
+    const { title } = this.run.grid.units;
+    const [low, high] = unit.on && !unit.charge ? marginalCosts(this.run, at, scene) : [];
     const price = low == null ? null : clamp(scene.buses[0].price, low, high);
     const { fill, ink } = prices.ofBus({ price, waiting: paint !== prices });
     const [top, rx, room] = [box.y - box.height / 2, pixel(6 * scale), box.width - 8 * scale];
@@ -123,16 +123,12 @@ export class Cards {
     cards.add("rect", { class: "bus", ...rectOf(head), rx, fill, "data-unit": at });
     say(shortened(title[at], 16), 12, 13, { class: "name", fill: ink });
     const asks = new Set([low, high].map((end) => prices.text(end)));
-    const ask = price == null ? "–" : `λ ${[...asks].join(" to ")}`;
+    const ask = price == null ? costOf(this.run, at, scene) || "–" : `λ ${[...asks].join(" to ")}`;
     say(ask, 31, 17, { class: "price", fill: ink, "data-lambda": at });
     const gauge = { x: box.x - room / 2, y: top + 48 * scale, width: room, height: 6 * scale };
     const end = drawGauge(gauges, this.run, at, unit, gauge);
-    const traded = `${consumes[at] ? "buys " : ""}${megawatts(mw)} MW ${end}`.trim();
-    const look = `output ${end ? "pinned" : consumes[at] ? "buying" : ""}`;
-    say(unit.on ? traded : unit.mw == null ? "–" : "off", 62.5, 12.5, {
-      class: look,
-      "data-output": at,
-    });
+    const [traded, look] = tradeOf(this.run, at, unit, end);
+    say(traded, 62.5, 12.5, { class: look, "data-output": at });
     this.#mark(box, rx, selected?.unit === at, unit.shocked);
   }
 }

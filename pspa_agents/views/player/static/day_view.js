@@ -93,7 +93,8 @@ export class DayView extends Shell {
       ["cost", "Cost", step.cost, 6, day.currency],
       day.has_buyers && ["welfare", "Welfare", step.value - step.cost, 6, day.currency],
       day.emits && ["emission_t", "Emission", step.emission_t, 4, "t"],
-      ["loss_mwh", "Losses", step.loss_mwh, 4, "MWh"],
+      step.loss_mwh > 1e-6 && ["loss_mwh", "Losses", step.loss_mwh, 4, "MWh"],
+      "unserved_mwh" in step && ["unserved_mwh", "Unserved", step.unserved_mwh, 4, "MWh"],
     ];
     this.headline.show(step, { totals, atEnd });
     this.#showCaption(step, atEnd);

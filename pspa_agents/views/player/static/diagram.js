@@ -20,7 +20,7 @@ export class Diagram {
 
   constructor(run, onPick) {
     this.run = run;
-    this.view = new Viewport(run.grid);
+    this.view = new Viewport(run);
     this.svg = svg("svg", {
       class: "diagram",
       role: "img",

@@ -37,10 +37,12 @@ export class Geometry {
   constructor(run, view) {
     const { detail, scale, points } = view;
     this.unitsAt = run.unitsAt;
+    this.hasRows = Boolean(detail.row);
     this.isCard = detail.name === "full" || detail.name === "card";
     this.widest = { full: 13, card: 8, disc: 6, dot: 3.6 }[detail.name] * scale;
     const boxes = points.map(({ x, y }, at) => {
-      const tray = this.isCard && run.unitsAt[at].length ? detail.tray * scale : 0;
+      const count = this.isCard ? run.unitsAt[at].length : 0;
+      const tray = scale * (detail.row ? count * detail.row : count && detail.tray);
       return {
         at,
         tray,
@@ -153,7 +155,9 @@ export class Geometry {
       if (!box.tray || point.y < box.y + box.height / 2 - box.tray)
         return { table: "buses", at: box.at };
       const units = this.unitsAt[box.at];
-      const along = clamp((point.x - box.x) / (0.88 * box.width) + 0.5, 0, 0.999);
+      const down = 1 - (box.y + box.height / 2 - point.y) / box.tray;
+      const across = (point.x - box.x) / (0.88 * box.width) + 0.5;
+      const along = clamp(this.hasRows ? down : across, 0, 0.999);
       return { table: "buses", at: box.at, unit: units[Math.floor(along * units.length)] };
     }
     const distance = (course) =>

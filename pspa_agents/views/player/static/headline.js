@@ -7,13 +7,14 @@ const NOTHING = 1e-7; // a total this small is what rounding left of zero
 const GAP = "How far above the optimum the run ends";
 
 /** The look and the words of the badge. */
-function statusOf({ outcome: { state, gap }, shown }, step, atEnd, flaw) {
+function statusOf({ outcome: { state, gap, overloaded }, shown }, step, atEnd, flaw) {
   const rejected = step.verdict === "rejected";
   if (state === "failed") return [state, "No solution"];
   if (flaw) return ["failed", "Infeasible here"];
   if (state === "running") return [state, rejected ? "Trading" : "Not converged yet"];
   if (!atEnd) return ["", `Ends at step ${shown.at(-1).step}`];
   if (state === "short") return [state, gap ? "Stopped short" : "Unproven"];
+  if (overloaded) return ["overloading", "Converged, but a line is overloaded"];
   return [state, rejected ? "✓ Ended" : "✓ Converged"];
 }
 

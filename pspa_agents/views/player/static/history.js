@@ -74,7 +74,8 @@ function pricesChart(run, rows, x, bus) {
 
 /** Its `named` units have a colour each. */
 function dispatchChart(run, rows, x) {
-  const { id, name, consumes } = run.grid.units;
+  const { name, consumes, sheds } = run.grid.units;
+  const id = run.grid.units.id.filter((_, u) => !sheds[u]);
   const lines = id.map((_, u) => lineOf(rows, (step) => step.outputsMw?.[u]));
   const moves = lines.map((line) => extent(heightsOf(line))).map(([low, high]) => high - low);
   const drawn = [...id.keys()].sort((a, b) => moves[b] - moves[a]).slice(0, MOST_CURVES);
@@ -151,7 +152,7 @@ export class HistoryPanel {
         step: (step.verdict === "rest" && step.earlier) || step,
       }))
       .filter(({ step }) => step.facts);
-    this.path.node.hidden = !run.emits && !rows.some(({ step }) => step.loss_mw > 1e-7);
+    this.path.node.hidden = !run.emits && !run.lossy;
     this.objective.show(objectiveChart(track, rival, x));
     this.prices.show(pricesChart(run, pictured, x, bus));
     this.dispatch.show(dispatchChart(run, pictured, x));

@@ -45,6 +45,8 @@ export class Legend {
         : [flow, el("span", { class: "key label" }, scene.labels)]),
       legendKey(legendGauge("level"), "output"),
       this.run.grid.units.consumes.includes(1) && legendKey(legendGauge("level buying"), "buyer"),
+      scene.units.some((unit) => unit.charge) &&
+        legendKey(legendGauge("level storing"), "state of charge"),
       legendKey(pinned, "at a limit"),
       scene.lines.some((line) => line.overloaded) &&
         legendKey(legendArrow("overloaded"), "overloaded"),

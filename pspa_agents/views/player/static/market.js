@@ -3,7 +3,7 @@
 import { ChartFrame, enlargeButton, spanning } from "./chart.js";
 import { el } from "./dom.js";
 import { LOOKS, markKey } from "./marks.js";
-import { extent } from "./numbers.js";
+import { extent, figure } from "./numbers.js";
 import { decidedAt } from "./run.js";
 
 const NO_MARKET = "This step has no dispatch to show.";
@@ -43,20 +43,64 @@ export class MarketPanel {
     this.chart.show({
       ...market.chart,
       ...axesOf(run, step),
-      title: `${market.chart.title} after step ${step.step}`,
+      title: `${market.chart.title} after ${run.noun} ${step.step}`,
       marks: [{ kind: "trail", points: trail }, ...market.chart.marks],
     });
   }
 }
 
+/** What a financial transmission right between two buses of the user's choice pays. */
+class TransmissionRight {
+  constructor({ id, name }) {
+    const update = () => {
+      this.chosen = true;
+      this.show(this.step);
+    };
+    const menu = (label) => {
+      const options = id.map((bus, at) => el("option", {}, name[at] || `bus ${bus}`));
+      return el("select", { "aria-label": label, onchange: update }, ...options);
+    };
+    [this.from, this.to] = [menu("Right from"), menu("Right to")];
+    const size = { type: "number", value: 100, step: "any", "aria-label": "Size of the right" };
+    this.mw = el("input", { ...size, oninput: update });
+    this.pays = el("output");
+    const words = ["A financial transmission right for ", this.mw, " MW from ", this.from, " to "];
+    this.node = el("p", { class: "right" }, ...words, this.to, " ", this.pays);
+  }
+
+  /** Until the user has chosen, it runs from the cheapest bus to the dearest. */
+  show(step) {
+    this.step = step;
+    const { price } = step.facts.buses;
+    const ends = extent(price).map((end) => price.indexOf(end));
+    if (!this.chosen) [this.from.selectedIndex, this.to.selectedIndex] = ends;
+    const [from, to] = [this.from, this.to].map(({ selectedIndex }) => price[selectedIndex]);
+    const mw = this.mw.valueAsNumber || 0;
+    const difference = `${figure(to, 4)} ${from < 0 ? "+" : "−"} ${figure(Math.abs(from), 4)}`;
+    this.pays.textContent =
+      from == null || to == null
+        ? "pays nothing, since a bus has no price."
+        : `pays ${mw} × (${difference}) = ${figure(mw * (to - from), 4)} ${step.market.money}/h.`;
+  }
+}
+
 export class PaymentsPanel {
   roomy = true;
-  node = el("figure", { class: "course payments" });
+
+  constructor({ grid, flow }) {
+    this.title = el("h3");
+    this.accounts = el("div", { class: "accounts" });
+    this.keys = el("div", { class: "marks-keys" });
+    this.right = flow !== "copper" && new TransmissionRight(grid.buses);
+    this.node = el("figure", { class: "course payments" });
+    const caption = el("figcaption", {}, this.title, enlargeButton(this.node));
+    this.node.append(caption, this.accounts, this.keys, this.right ? this.right.node : "");
+  }
 
   show({ run, step: present, phase }) {
-    const { market, step } = decidedAt(present, phase);
-    if (!market) return this.node.replaceChildren(el("p", { class: "empty" }, NO_MARKET));
-    const parts = [...market.payers, ...market.payees].flatMap((bar) => bar[2]);
+    const step = decidedAt(present, phase);
+    const { payers = [], payees = [], rents = [], total } = step.market ?? {};
+    const parts = [...payers, ...payees, ...rents].flatMap((bar) => bar[2]);
     const [low, high] = extent([0, ...parts.flatMap(([, ...ends]) => ends)]);
     const percent = (amount) => `${(100 * amount) / (high - low)}%`;
     const piece = ([kind, ...ends]) => {
@@ -69,23 +113,19 @@ export class PaymentsPanel {
       el("span", { class: "bar" }, ...pieces.map(piece)),
       el("span", { class: "sum" }, text),
     ];
-    const title = el("h3", {}, `Who pays, after step ${step}: ${market.total}`);
-    this.node.replaceChildren(
-      el("figcaption", {}, title, enlargeButton(this.node)),
-      el(
-        "div",
-        { class: "books" },
-        ...market.payers.flatMap(row),
-        el("h3", {}, "Who is paid"),
-        ...market.payees.flatMap(row),
-      ),
-      el(
-        "div",
-        { class: "marks-keys" },
-        ...Object.entries(run.parts)
-          .filter(([kind]) => parts.some((part) => part[0] === kind))
-          .map(([kind, label]) => markKey({ kind, label })),
-      ),
+    const group = (title, bars) => (bars.length ? [el("h3", {}, title), ...bars.flatMap(row)] : []);
+    this.title.textContent = total
+      ? `Who pays, after ${run.noun} ${step.step}: ${total}`
+      : NO_MARKET;
+    this.accounts.replaceChildren(
+      ...payers.flatMap(row),
+      ...group("Who is paid", payees),
+      ...group("Each line’s rent: flow × price difference", rents),
     );
+    const used = Object.entries(run.parts).filter(([kind]) => parts.some(([of]) => of === kind));
+    this.keys.replaceChildren(...used.map(([kind, label]) => markKey({ kind, label })));
+    if (!this.right) return;
+    this.right.node.hidden = !total;
+    if (total) this.right.show(step);
   }
 }

@@ -31,7 +31,7 @@ export function unitChart(run, { market, curves, outputsMw, facts, step }, unit)
   const pad = 0.12 * Math.max(high - low, 0.05 * Math.abs(high)) || 1;
   const across = extent([0, mw, ...curve.map((point) => point[0])]).map((end) => 1.04 * end);
   const chart = {
-    title: `${title[unit]} after step ${step}`,
+    title: `${title[unit]} after ${run.noun} ${step}`,
     x: { unit: "MW", range: [across[0], across[1] || 1] },
     y: { unit: `${market.money}/MWh`, range: [low - pad, high + pad] },
   };

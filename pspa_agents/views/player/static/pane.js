@@ -22,6 +22,15 @@ function endingOf({ state, message, shortfall }, step) {
   return `The run ends here. ${message}`;
 }
 
+/** What a step minimises, and so what its weighted prices are the marginal values of. */
+function weightedSum({ facts: { terms } }) {
+  if (!terms) return "Weighted sum";
+  const [cost, emission] = [terms.cost_weight, terms.emission_weight].map(
+    ([x]) => +x.toPrecision(4),
+  );
+  return `${cost} × cost + ${emission} × tonnes`;
+}
+
 export class Pane {
   #said = [];
 
@@ -74,12 +83,13 @@ export class Pane {
       return [name, tried ? `Trial ${label.toLowerCase()}` : label, total(name), digits, unit];
     };
     const totals = [
-      step.w < 1 && entry("objective", "Weighted sum", 6),
+      step.w < 1 && entry("objective", weightedSum(step), 6, `weighted ${perHour}`),
       entry("cost_per_h", "Cost", 6, perHour),
       run.emits && entry("emission_t_per_h", "Emission", 4, "t/h"),
       run.pricesEmission && entry("emission_price", "Emission price", 4, `${run.currency}/t`),
       "welfare_per_h" in step && entry("welfare_per_h", "Welfare", 6, perHour),
-      entry("loss_mw", "Losses", 4, "MW"),
+      run.lossy && entry("loss_mw", "Losses", 4, "MW"),
+      "unserved_mw" in step && entry("unserved_mw", "Unserved", 4, "MW"),
     ];
     // A run that ends well may still pass through steps that are no solution of anything.
     const flaw =

@@ -42,7 +42,7 @@ export class Player extends Shell {
     this.stage.append(...this.panes.map((pane) => pane.node));
     this.addPanel("Charts", new HistoryPanel(this.seekNear));
     this.addPanel("Market", new MarketPanel());
-    this.addPanel("Payments", new PaymentsPanel());
+    this.addPanel("Payments", new PaymentsPanel(timeline.runs[0]));
     this.addPanel("Why", this.why);
     this.addPanel("Notes", new About(HOUR_GUIDE));
     this.openTab(timeline.runs[0].isTable ? "Market" : "Charts");

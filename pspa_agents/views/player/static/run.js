@@ -5,16 +5,33 @@ import { ascending, extent, quantile } from "./numbers.js";
 export const [FIRST_PHASE, FLOW_PHASE, LAST_PHASE] = [0, 3, 4];
 const MOST_CARDS = 150;
 
+/** A shock may change a line's rating, or a buyer's quantity. */
+function gridAfter(grid, { shocked_ratings: ratings, shocked_limits: limits } = {}) {
+  if (!ratings && !limits) return grid;
+  const changed = structuredClone(grid);
+  ratings?.line.forEach((line, k) => {
+    changed.lines.rating_mw[line] = ratings.rating_mw[k];
+  });
+  limits?.unit.forEach((unit, k) => {
+    for (const key of ["p_min_mw", "p_max_mw"]) changed.units[key][unit] = limits[key][k];
+  });
+  return changed;
+}
+
 export class Run {
   constructor({ steps, outcome, ...head }) {
-    Object.assign(this, { title: head.rule }, head);
+    Object.assign(this, { title: head.rule, noun: "step" }, head);
     this.steps = [];
     this.shown = []; // the steps that have a picture
     this.strained = new Set(); // the lines that are congested or overloaded at some step
     this.mostFlowMw = 0;
     this.mostOutputMw = 0;
     this.unitsAt = this.grid.buses.id.map(() => []);
-    this.grid.units.bus.forEach((bus, unit) => this.unitsAt[bus].push(unit));
+    this.shedAt = []; // for each bus, the unit that stands for its unserved load
+    this.grid.units.bus.forEach((bus, unit) => {
+      if (this.grid.units.sheds[unit]) this.shedAt[bus] = unit;
+      else this.unitsAt[bus].push(unit);
+    });
     this.isTable =
       this.flow === "copper" && this.unitsAt.length === 1 && this.unitsAt[0].length <= MOST_CARDS;
     this.add(steps, outcome);
@@ -26,8 +43,10 @@ export class Run {
       step.opening = ["start", "shock"].includes(step.verdict) ? step : this.steps.at(-1).opening;
       // What keeps a start or a shock from having a solution holds until the next shock.
       step.problem = step.opening.reason;
+      this.lossy ||= Math.abs(step.loss_mw) > 1e-7;
       this.pricesEmission ||= step.emission_price > 0;
       step.earlier = this.shown.at(-1);
+      step.grid ??= gridAfter(this.steps.at(-1)?.grid ?? this.grid, step.facts);
       this.steps.push(step);
       if (!step.facts) continue;
       this.shown.push(step);
@@ -44,7 +63,9 @@ export class Run {
         if (mw > 0) this.strained.add(line);
       });
       if (this.isTable && units.incremental) {
-        const asks = ascending(units.incremental.filter((_, u) => units.in_service[u]));
+        const asks = ascending(
+          units.incremental.filter((_, u) => units.in_service[u] && !this.grid.units.sheds[u]),
+        );
         step.askRange = [quantile(asks, 0.1), quantile(asks, 0.9)];
       }
       const stands = step.verdict !== "rejected";

@@ -5,6 +5,7 @@ import { clamp, mix } from "./numbers.js";
 import { FLOW_PHASE } from "./run.js";
 
 const BUS_TURN = 0.3; // the part of a wave in which a bus acts, before its messages travel
+const LEAST_UNSERVED_MW = 0.005;
 const LOST_AT = 0.15; // of the way from its sender, where a lost message is drawn
 
 // A rule picks one of these for each of its phases.
@@ -25,9 +26,12 @@ export function sceneAt(run, step, phase, progress, compared) {
       price: facts.buses?.price[i] ?? null,
       loadMw: facts.buses?.load_mw[i],
     })),
-    units: run.grid.units.id.map((_, u) => {
+    units: run.grid.units.bus.map((_, u) => {
       const mw = facts.units?.p_before_mw[u] ?? null;
-      return { on: Boolean(facts.units?.in_service[u]), mw, drawnMw: mw };
+      const limits = ["p_min_mw", "p_max_mw"].map((key) => step.grid.units[key][u]);
+      const ask = facts.units?.marks_up?.[u] ? facts.units.incremental[u] : null;
+      const [on, charge] = [Boolean(facts.units?.in_service[u]), step.charge?.[u]];
+      return { on, mw, drawnMw: mw, limits, ask, charge };
     }),
     lines: run.grid.lines.id.map((_, j) => ({
       off: facts.lines?.in_service[j] === 0,
@@ -47,21 +51,25 @@ export function sceneAt(run, step, phase, progress, compared) {
   if (!facts.buses) return scene;
   const trading = run.scenes.map((name) => SCENES[name]);
   [...trading, runLoadFlow, judge][phase](scene, progress, step, run);
+  run.shedAt.forEach((unit, bus) => {
+    if (scene.units[unit].mw > LEAST_UNSERVED_MW)
+      scene.buses[bus].unservedMw = scene.units[unit].mw;
+  });
   for (const line of facts.tolls?.line ?? []) scene.lines[line].congested = true;
   if (run.flow === "copper")
     scene.lines = scene.lines.map(({ off, shocked }) => ({ off, shocked, drawnMw: 0, mw: null }));
-  else labelFlows(scene, step, phase, run, compared);
+  else labelFlows(scene, step, phase, compared);
   return scene;
 }
 
 /** A congested or overloaded line always tells its flow and its rating. */
-function labelFlows(scene, step, phase, run, everywhere) {
+function labelFlows(scene, step, phase, everywhere) {
   const { lines } = step.facts;
   const tried = phase === FLOW_PHASE || (phase > FLOW_PHASE && step.verdict !== "rejected");
   const flowsMw = tried ? lines.flow_mw : lines.flow_before_mw;
   if (everywhere) scene.labels = "MW sent";
   scene.lines.forEach((line, j) => {
-    if (line.congested || line.overloaded) line.ratingMw = run.grid.lines.rating_mw[j];
+    if (line.congested || line.overloaded) line.ratingMw = step.grid.lines.rating_mw[j];
     if (everywhere || line.ratingMw)
       Object.assign(line, { mw: flowsMw?.[j], offer: null, trend: 0 });
   });

@@ -10,6 +10,9 @@ const DETAILS = [
   { name: "disc", width: 20, height: 20, tray: 6, pitch: [21, 27], least: 0.8, most: 1.3 },
   { name: "dot", width: 8, height: 8, tray: 3, pitch: [8.5, 10], least: 0.6, most: 1.7 },
 ];
+// On a small grid each unit has a `row` of its own under its bus.
+const LISTED = { name: "full", width: 112, height: 44, row: 27, least: 0.78, most: 1.7 };
+const [MOST_LISTED_BUSES, MOST_LISTED_UNITS] = [14, 5];
 const MOST_STRETCH = 2.2;
 const MOST_SAMPLED = 250;
 const MOST_STRICT = 40; // buses; on a larger grid a few close pairs may touch
@@ -19,19 +22,23 @@ const EDGE = 14;
 const scaleFor = ({ least, most }, room) => clamp((least + room) / 2, least, most);
 
 export class Viewport {
-  constructor(grid) {
+  constructor({ grid, unitsAt }) {
     this.buses = grid.buses;
+    const tray = LISTED.row * extent(unitsAt.map((units) => units.length))[1];
+    const small = unitsAt.length <= MOST_LISTED_BUSES && tray <= LISTED.row * MOST_LISTED_UNITS;
+    const listed = { ...LISTED, tray, pitch: [192, 90 + tray] };
+    this.details = small ? [listed, ...DETAILS.slice(1)] : DETAILS;
   }
 
   resize(width, height) {
     Object.assign(this, { width, height });
-    for (const detail of DETAILS) {
+    for (const detail of this.details) {
       this.#spread(detail, detail.least);
       if (this.#room(detail) < detail.least) continue;
       this.#spread(detail, scaleFor(detail, this.#room(detail)));
       if (this.#room(detail) >= detail.least) break;
     }
-    this.rooms = DETAILS.map((detail) => this.#room(detail));
+    this.rooms = this.details.map((detail) => this.#room(detail));
     this.fit();
   }
 
@@ -69,8 +76,8 @@ export class Viewport {
   }
 
   #update() {
-    const level = DETAILS.findIndex((detail, k) => this.rooms[k] * this.zoom >= detail.least);
-    this.detail = DETAILS.at(level);
+    const level = this.details.findIndex((detail, k) => this.rooms[k] * this.zoom >= detail.least);
+    this.detail = this.details.at(level);
     this.scale = scaleFor(this.detail, this.rooms.at(level) * this.zoom);
     this.points = this.home.map(({ x, y }) => ({
       x: this.left + x * this.zoom,
