@@ -1,6 +1,6 @@
 """Who pays whom over a day: the settlements of its periods, added up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import overload
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.errors import InputError
+from pspa_agents.grid.record import Id
 from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import id_array
@@ -56,6 +57,9 @@ class DaySettlement:
         at the day's prices. It is zero at a competitive equilibrium.
     loads, demands, units, storage, lines
         Tables of energies in MWh and of amounts, with a row for each element.
+    rights
+        For each bus that has a price all day, what a financial transmission right for 1 MW to it
+        pays over the day. They all start at the cheapest bus. `ftr` gives any other right.
     """
 
     amount_unit: str
@@ -75,6 +79,29 @@ class DaySettlement:
     storage: pd.DataFrame
     lines: pd.DataFrame
     lost_opportunity: float = 0.0
+    rights: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def ftr(self, from_bus: Id, to_bus: Id, mw: float = 1.0) -> float:
+        """What a financial transmission right pays: `mw` × (price at `to_bus` − at `from_bus`).
+
+        Parameters
+        ----------
+        from_bus, to_bus
+            The ids of the two buses. No line needs to join them.
+        mw
+            The size of the right, in MW.
+
+        Returns
+        -------
+        float
+            The payment in `amount_unit`, over the day. It is negative if the holder must pay.
+
+        Raises
+        ------
+        InputError
+            If a bus does not exist, or has no price.
+        """
+        return mw * settlement.right_pays(self.rights.payout, from_bus, to_bus)
 
     def __repr__(self) -> str:
         return (
@@ -126,6 +153,8 @@ def settle(result: Result | DayResult) -> Settlement | DaySettlement:
     for name, part in zip(("units", "storage", "demands"), parts, strict=True):
         ids = [element.id for element in getattr(day, name)]
         tables[name] = settlement.with_column(tables[name], "lost_opportunity", part, ids)
+    per_mw = day.period_h * sum(period.buses.price for period in result.periods)
+    tables["rights"] = settlement.rights_of(result.periods[0].buses.name, per_mw, "payout")
     return DaySettlement(
         amount_unit=hours[0].amount_unit.removesuffix("/h"),
         unit_revenue=float(units.revenue.sum()),

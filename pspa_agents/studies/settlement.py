@@ -1,12 +1,13 @@
 """Who pays whom, and who gains, when all trade at their locational marginal prices."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from pspa_agents.errors import InputError
+from pspa_agents.grid.record import Id
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.payment import pay
 from pspa_agents.market.record.result import Result
@@ -45,6 +46,11 @@ class Settlement:
         price. It is zero at a competitive equilibrium. Their tables hold each one's part.
     loads, demands, units, lines
         Tables with a row for each bus with a load, and each buyer, unit and line in service.
+        A line's `surplus_per_h` is its flow times its difference in price, and its
+        `congestion_rent_per_h` is its flow times its shadow price.
+    rights
+        For each bus that has a price, what a financial transmission right for 1 MW to it pays.
+        They all start at the cheapest bus. `ftr` gives the right between any two buses.
     """
 
     amount_unit: str
@@ -65,6 +71,29 @@ class Settlement:
     emission_receipts_per_h: float
     demands: pd.DataFrame
     lost_opportunity_per_h: float = 0.0
+    rights: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def ftr(self, from_bus: Id, to_bus: Id, mw: float = 1.0) -> float:
+        """What a financial transmission right pays: `mw` × (price at `to_bus` − at `from_bus`).
+
+        Parameters
+        ----------
+        from_bus, to_bus
+            The ids of the two buses. No line needs to join them.
+        mw
+            The size of the right, in MW.
+
+        Returns
+        -------
+        float
+            The payment in `amount_unit`. It is negative if the holder must pay.
+
+        Raises
+        ------
+        InputError
+            If a bus does not exist, or has no price.
+        """
+        return mw * right_pays(self.rights.payout_per_h, from_bus, to_bus)
 
     def __repr__(self) -> str:
         return (
@@ -84,8 +113,27 @@ def settle(result: Result) -> Settlement:
         demands=with_column(
             books.demands, "lost_opportunity_per_h", of_buyers, result.demands.index
         ),
+        rights=rights_of(result.buses.name, result.buses.price, "payout_per_h"),
         lost_opportunity_per_h=float(of_units.sum() + of_buyers.sum()),
     )
+
+
+def rights_of(names: pd.Series, per_mw: pd.Series, column: str) -> pd.DataFrame:
+    """`per_mw` is what 1 MW costs at each bus, or NaN."""
+    known = per_mw.dropna()
+    return (
+        names[known.index]
+        .to_frame()
+        .assign(from_bus=known.idxmin(), **{column: known - known.min()})
+    )
+
+
+def right_pays(payouts: pd.Series, from_bus: Id, to_bus: Id) -> float:
+    by_id = {str(bus): payout for bus, payout in payouts.items()}
+    for bus in (from_bus, to_bus):
+        if str(bus) not in by_id:
+            raise InputError(f"there is no bus {bus!r} that has a price")
+    return float(by_id[str(to_bus)] - by_id[str(from_bus)])
 
 
 def with_column(table: pd.DataFrame, name: str, values: np.ndarray, ids: Iterable) -> pd.DataFrame:

@@ -108,3 +108,20 @@ def test_a_storage_unit_pays_and_earns_the_price_of_its_bus():
     row = day_settlement.settle(result).storage.iloc[0]
     assert (row.bought_mwh, row.sold_mwh) == pytest.approx((50, 40), rel=1e-4)
     assert (row.paid, row.revenue, row.profit) == pytest.approx((1250, 1440, 190), rel=1e-3)
+
+
+def test_rights_that_match_the_flows_pay_out_the_congestion_rent():
+    books = settle(MarketModel("three-bus-loop").run())
+    assert books.lines.surplus_per_h.tolist() == pytest.approx([472.5, 397.5, -82.5])
+    assert books.ftr(2, 3, mw=66) == pytest.approx(-82.5)
+    assert books.ftr(1, 2, 60) + books.ftr("1", "3", 225) == pytest.approx(787.5)
+    with pytest.raises(InputError, match="no bus 9"):
+        books.ftr(1, 9)
+
+
+def test_a_day_s_right_pays_each_period_s_price_difference():
+    day = load_scenario("three-bus-loop").changed(profiles={"load": [1, 0.1, 1]}, period_h=2)
+    result = DayModel(day.changed(bus=3, load_profile="load")).run()
+    assert day_settlement.settle(result).ftr(1, 2, 10) == pytest.approx(
+        10 * 2 * (3.75 + 0 + 3.75), abs=1e-3
+    )

@@ -164,7 +164,7 @@ def test_scrubbing_shows_any_step_and_the_charts_follow(page, show, rule):
         assert_drawn(page, "price", result.trace.table("buses", step).price)
         cursors.append(float(page.get_attribute(".objective .cursor circle", "cx")))
     assert cursors[0] > cursors[1]
-    box = page.locator(".prices .area").bounding_box()
+    box = page.locator(".prices > .area").bounding_box()
     page.mouse.click(box["x"] + box["width"] - 12, box["y"] + 20)
     assert place(page)[0] == f"Step {result.steps}"
     assert_drawn(page, "output", result.units.p_mw)
@@ -181,7 +181,7 @@ def test_a_rejected_step_is_undone_and_limits_and_overloads_are_marked(page, sho
         seek(page, step, phase)
         cost = float(page.inner_text("[data-total=cost_per_h]"))
         assert cost == pytest.approx(history[column][step], abs=0.1)
-    crosses = page.get_attribute(".marks .crosses", "d").count("M")
+    crosses = page.get_attribute(".marks .cross", "d").count("M")
     assert crosses == (history.verdict == "rejected").sum()
     press(page, "End")
     assert drawn(page, "output")[4] == "600 MW max"
@@ -313,7 +313,7 @@ def test_every_phase_plays_on_a_plate_under_dc_and_under_a_new_rule(page, show, 
             assert len(drawn(page, "label")) == n_labels
             assert not re.search("NaN|undefined|n/a", page.inner_text(".player"))
         assert_drawn(page, "price", result.trace.table("buses", 1).price)
-    assert "Call and fee" in page.inner_text(".why")
+    assert "Call and fee" in page.text_content(".why")
 
 
 @pytest.mark.parametrize("size", [(844, 390), (667, 320)])

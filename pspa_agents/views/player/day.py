@@ -46,6 +46,7 @@ class DayWriter:
     """Gives the day view in pieces, so that the lab can send its steps as they come."""
 
     def __init__(self, result: DayResult) -> None:
+        self._result = result
         self._day = day = result.scenario
         self._charts = charts = DayCharts(result, _MOST_BUSES) if result.periods else None
         rows = len(charts.buses) + 3 * len(charts.stack.bands) + _CURVES if charts else 1
@@ -83,6 +84,8 @@ class DayWriter:
         data["captions"] = [_caption(result, step)]
         if not (shown and self._charts):
             return data
+        if result is not self._result:  # The lab has traded on.
+            self._result, self._charts = result, DayCharts(result, _MOST_BUSES)
         tables = step.tables
         if self._day.settings.lost_load_price:
             unserved_mwh = self._day.period_h * self._charts.stack.unserved_mw(step).sum()

@@ -21,7 +21,8 @@ _ACCOUNTS = {
     "demands": "Buyer",
     "units": "Unit",
     "storage": "Store",
-    "lines": "Congested line",
+    "lines": "Line",
+    "rights": "Right to bus",
 }
 _QUANTITIES = {
     "load_mw": "Load (MW)",
@@ -41,7 +42,9 @@ _MONEY = {
     "fuel": "Fuel",
     "emission_charge": "Emission",
     "profit": "Profit",
-    "congestion_rent": "Rent",
+    "line_rent": "Rent",
+    "congestion_rent": "Flow × shadow price",
+    "payout": "Pays per MW",
     "lost_opportunity": "Lost opp.",
 }
 _EQUILIBRIUM = "Nobody would choose otherwise at these prices: a competitive equilibrium."
@@ -81,14 +84,25 @@ def print_settlement(report: Report) -> None:
             f"Fixed loads state no value, so the {fixed} that they pay comes off consumer surplus."
         )
     if "lines" in accounts:
-        lines = accounts["lines"].drop(columns="surplus")
-        accounts["lines"] = lines[lines.congestion_rent > 0]
+        lines = accounts["lines"].rename(columns={"surplus": "line_rent"})
+        earning = lines[(lines.line_rent.round(digits) != 0) | (lines.congestion_rent > 0)]
+        accounts["lines"] = earning.sort_values("congestion_rent", ascending=False, kind="stable")
+    if "rights" in accounts and not accounts["rights"].payout.round(digits).any():
+        del accounts["rights"]
     columns: Columns = {key: (heading, ".2f") for key, heading in _QUANTITIES.items()}
     columns |= {key: (heading, f".{digits + 1}f") for key, heading in _PRICES.items()}
     columns |= {key: (text, f".{digits}f") for key, text in _MONEY.items() if key not in hidden}
     for name, noun in _ACCOUNTS.items():
         if len(accounts.get(name, ())):
             print_table(accounts[name], noun, columns)
+            if name == "lines":
+                console.print("A line's rent is its flow times its difference in price.")
+    if "rights" in accounts:
+        source = accounts["rights"].from_bus.iat[0]
+        console.print(
+            f"These financial transmission rights start at bus {source}. "
+            "A right between two other buses pays the difference of their rows."
+        )
 
 
 def _meaning(cost_weight: float, emission_weight: float, currency: str) -> str:

@@ -14,7 +14,8 @@ function statusOf({ outcome: { state, gap, overloaded }, shown }, step, atEnd, f
   if (state === "running") return [state, rejected ? "Trading" : "Not converged yet"];
   if (!atEnd) return ["", `Ends at step ${shown.at(-1).step}`];
   if (state === "short") return [state, gap ? "Stopped short" : "Unproven"];
-  if (overloaded) return ["overloading", "Converged, but a line is overloaded"];
+  if (overloaded)
+    return ["overloading", `${rejected ? "Ended" : "Converged"}, but a line is overloaded`];
   return [state, rejected ? "✓ Ended" : "✓ Converged"];
 }
 

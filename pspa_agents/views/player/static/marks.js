@@ -30,7 +30,7 @@ export function hatchings(picture) {
 
 /** The attributes of a mark's SVG shape. */
 function paintOf({ kind, shape, colour, size, dash, opacity, hollow }, hatching) {
-  const shared = { class: `mark ${kind} ${shape}`, opacity };
+  const shared = { class: `mark ${kind} as-${shape}`, opacity };
   if (FILLED.includes(shape)) return { ...shared, fill: hollow ? hatching(colour) : colour };
   const stroked = { ...shared, fill: "none", stroke: colour, "stroke-width": 1.6 };
   if (shape === "dots") return { ...stroked, ...(!hollow && { fill: colour, stroke: "#fff" }) };
