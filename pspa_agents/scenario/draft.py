@@ -107,6 +107,7 @@ class Draft:
     lesson: Row | None = None
     # Profiles are read last, when all their names and the window are known. Later ones win.
     series: list[Row | Callable[["Draft", Window], Series]] = field(default_factory=list)
+    window: Window = WHOLE  # of all the series
     profiles: Row | None = None  # what the series come to
     has_network: bool = False  # whether it builds on another scenario
     misfits: set[tuple[str, str]] = field(default_factory=set)  # files and tabs with bad columns
@@ -153,7 +154,7 @@ def build(
 def _build(draft: Draft, flow: str | None, costs: bool, window: Window) -> Scenario:
     for table, rows in draft.tables.items():
         check_rows(table, len(rows), draft.source)
-    _gather_profiles(draft, window)
+    _gather_profiles(draft, window.over(draft.window))
     _lay_plate(draft)
     _drop_repeated_points(draft)
     settings = _record(Settings, draft.settings, draft, "settings")

@@ -3,7 +3,7 @@
 import datetime
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -12,6 +12,7 @@ from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.scenario.draft import Draft, build
 from pspa_agents.scenario.formats.foreign import OPENING_BYTES, unknown_format
 from pspa_agents.scenario.formats.matpower import read_m, read_tables
+from pspa_agents.scenario.formats.pypsa import files as pypsa
 from pspa_agents.scenario.formats.toml import OpenNetwork, read_toml
 from pspa_agents.scenario.limits import check_nesting, check_size
 from pspa_agents.scenario.scenario import Scenario
@@ -69,6 +70,8 @@ def load_scenario(
 
 
 def _read(case: str | os.PathLike[str] | Mapping[str, Any]) -> Draft:
+    if pypsa.is_network(case):
+        return pypsa.read_object(case)
     if isinstance(case, Mapping) and "ext_grid" in case:
         from pspa_agents.scenario.formats.pandapower.network import read_network
 
@@ -121,12 +124,21 @@ def _read_path(path: Path, including: tuple[str, ...]) -> Draft:
         return _read_path(target, chain)
 
     if path.is_dir():
-        from pspa_agents.scenario.formats.sheets.csv_folder import read_folder
+        from pspa_agents.scenario.formats.sheets.csv_folder import folder_files
 
-        return _named(read_folder(path), Path(chain[-1]).name)
+        return _named(_read_csv_files(*folder_files(path), str(path)), Path(chain[-1]).name)
+    if path.suffix.lower() == ".nc":  # No upload, since HDF5 can link to other files.
+        return _named(pypsa.read_netcdf(read_bytes(path), str(path)), path.stem)
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(unknown_format(str(path), _opening(path)))
     return _named(_read_data(read_bytes(path), str(path), open_network), path.stem)
+
+
+def _read_csv_files(names: Collection[str], read: Callable[[str], bytes], source: str) -> Draft:
+    from pspa_agents.scenario.formats.sheets.csv_folder import read_files
+
+    reader = pypsa.read_tables if pypsa.are_its_tables(names, read) else read_files
+    return reader(names, read, source)
 
 
 def _opening(path: Path) -> bytes:
@@ -145,9 +157,10 @@ def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draf
 
         return read_tables(read_mat(data, file), file)
     if suffix == ".zip":
-        from pspa_agents.scenario.formats.sheets.csv_folder import read_zip
+        from pspa_agents.scenario.formats.sheets.csv_folder import zip_files
 
-        return read_zip(data, file)
+        with zip_files(data, file) as (names, read):
+            return _read_csv_files(names, read, file)
     if suffix in (".xlsx", ".xlsm"):
         from pspa_agents.scenario.formats.sheets.xlsx import read_xlsx
 

@@ -22,7 +22,11 @@ _SUFFIXES = {
     ".uct .ucte": ("a UCTE file", f"read it with pandapower.converter.ucte, {_BY_JSON}"),
     ".xiidm .iidm": ("a PowSyBl file", "save it with pypowsybl, in the format MATPOWER"),
     ".dss": ("an OpenDSS script", f"read it with pandapower.converter.opendss, {_BY_JSON}"),
-    ".nc .h5": ("probably a PyPSA network", "export its tables, and put them in a spreadsheet"),
+    ".nc": (
+        "probably a PyPSA network in netCDF, which cannot be uploaded",
+        "make one TOML file of it with `pspa convert`",
+    ),
+    ".h5": ("probably a PyPSA network in HDF5", "save it there with export_to_netcdf"),
     ".p .pkl .pickle": (
         "a Python pickle, which can run code",
         "if it is a pandapower network that you trust, save it with pandapower.to_json",
@@ -60,7 +64,7 @@ def unknown_format(file: str, opening: bytes) -> Fault:
     found += [known for pattern, known in _OPENINGS.items() if re.search(pattern, text)]
     if found:
         return Fault(f"is {found[0][0]}", file, hint=found[0][1])
-    hint = "use .toml, .m, .mat, .xlsx, pandapower's .json, or a folder of CSV files"
+    hint = "use .toml, .m, .mat, .xlsx, pandapower's .json, PyPSA's .nc, or a folder of CSV files"
     return Fault("is not in a format that holds a grid", file, hint=hint)
 
 

@@ -17,6 +17,7 @@ from pspa_agents.scenario.limits import FORMAT_VERSION, check_size, check_versio
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.scenario.versions import lowest_version, stated_settings
+from pspa_agents.scenario.window import read_window
 from pspa_agents.scenario.wording import SINGULAR, TABLE_OF, TWINS, show
 
 _HEADER = (*HEADER_KEYS, "load_mw", "load_profile")
@@ -98,6 +99,10 @@ def _read_profiles(
         row.place = row.place or place
         if isinstance(entry.get("file"), str):
             _read_linked("profiles", row, open_file, draft)
+            continue
+        if entry.keys() <= {"from", "periods"} and list not in map(type, entry.values()):
+            window = read_window(entry.get("from"), entry.get("periods"), file, row.place)
+            draft.window = window.over(draft.window)  # of the network's own profiles
             continue
         for name in [name for name, values in row.values.items() if not isinstance(values, tuple)]:
             hint = "write a list of numbers; any other key goes above the first [heading]"

@@ -5,7 +5,8 @@ import io
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from pspa_agents.errors import Fault, InputError
@@ -32,8 +33,12 @@ _DELIMITERS = ",;\t|"
 _REMARKS = re.compile(r'(?:"?# (?:\{|(?i:renewables|units:))[^\n]*\n)+')
 
 
-def read_folder(folder: Path) -> Draft:
-    return _read_files(_csv_names(folder), lambda name: read_bytes(folder / name), str(folder))
+# The names of some CSV files, and a way to get the contents of each.
+Files = tuple[Collection[str], Callable[[str], bytes]]
+
+
+def folder_files(folder: Path) -> Files:
+    return _csv_names(folder), lambda name: read_bytes(folder / name)
 
 
 def read_csv(data: bytes, file: str) -> Draft:
@@ -57,7 +62,8 @@ def read_sheet(
     return _parse(table, text, file, mapping)
 
 
-def read_zip(data: bytes, file: str) -> Draft:
+@contextmanager
+def zip_files(data: bytes, file: str) -> Iterator[Files]:
     with open_archive(data, file, "zip the folder of CSV files again") as archive:
         paths = [path for path in archive.namelist() if _is_csv(PurePosixPath(path).name)]
         members = {PurePosixPath(path).name: path for path in paths}
@@ -68,7 +74,7 @@ def read_zip(data: bytes, file: str) -> Draft:
             check_size(archive.getinfo(members[name]).file_size, f"{file}/{name}")
             return unpack(archive, members[name])
 
-        return _read_files(members, read, file)
+        yield members, read
 
 
 def _is_csv(name: str) -> bool:
@@ -83,7 +89,7 @@ def _csv_names(folder: Path) -> list[str]:
         raise InputError(Fault(f"cannot be read: {error.strerror}", str(folder))) from None
 
 
-def _read_files(names: Collection[str], read: Callable[[str], bytes], source: str) -> Draft:
+def read_files(names: Collection[str], read: Callable[[str], bytes], source: str) -> Draft:
     draft = Draft(source)
 
     def sheet(table: str, name: str) -> Sheet:
