@@ -1,11 +1,15 @@
 """Tables in other people's files, with their own headings."""
 
+from pathlib import Path
+
 import openpyxl
 import pytest
 from pytest import approx
 
-from pspa_agents import InputError, load_scenario
+from pspa_agents import DayModel, InputError, load_scenario
 from pspa_agents.scenario.load import load_upload
+from pspa_agents.scenario.periods import period_case
+from tests.day.oracle import optimum
 from tests.scenario.samples import edited, faults, saved
 
 FILES = {
@@ -138,3 +142,15 @@ def test_an_upload_opens_no_table(folder, monkeypatch, text):
     monkeypatch.chdir(folder)
     with pytest.raises(InputError, match="from another file here"):
         load_upload("s.toml", text.encode())
+
+
+def test_the_manuals_rts_24_day_comes_from_plain_tables():
+    path = Path(__file__).parents[2] / "scenarios" / "rts-24-tables" / "day.toml"
+    assert len(path.read_text("utf-8").splitlines()) < 30
+    day = load_scenario(path)
+    assert (len(day.buses), len(day.demands), day.n_periods) == (24, 17, 24)
+    assert period_case(day, 0).demands[0].p_max_mw == approx(0.038 * 1933.4)
+    assert period_case(day, 0).units[-1].p_max_mw == approx(200 * 0.769)
+    result = DayModel(day).run()
+    assert result.cost - result.value == approx(optimum(day).cost, rel=1e-6)
+    assert result.storage.p_mw.max() > 50
