@@ -150,7 +150,22 @@ def test_the_manuals_rts_24_day_comes_from_plain_tables():
     day = load_scenario(path)
     assert (len(day.buses), len(day.demands), day.n_periods) == (24, 17, 24)
     assert period_case(day, 0).demands[0].p_max_mw == approx(0.038 * 1933.4)
-    assert period_case(day, 0).units[-1].p_max_mw == approx(200 * 0.769)
+    assert period_case(day, 0).units[-2].p_max_mw == approx(200 * 0.769)
     result = DayModel(day).run()
     assert result.cost - result.value == approx(optimum(day).cost, rel=1e-6)
     assert result.storage.p_mw.max() > 50
+
+
+def test_files_without_ids_are_joined_row_by_row(tmp_path):
+    saved(tmp_path / "bus_capacity.csv", "From Bus,To Bus,Capacity\n1,2,50\n2,3,70\n")
+    saved(tmp_path / "bus_reactance.csv", "From Bus,To Bus,Reactance\n1,2,0.1\n2,3,0.2\n")
+    saved(tmp_path / "GeneratorData.csv", "Unit #,Node,Pmax (MW),RU\n7,1,152,9\n")
+    saved(tmp_path / "bid_offers.csv", "Unit,Bid\n7,13\n")
+    saved(tmp_path / "demand_per_load.csv", "Load,Node,Demand\n1,3,38\n")
+    example = faults(tmp_path)[-1].example
+    assert 'load_mw = "Demand"  # a guess' in example
+    grid = load_scenario(path := saved(tmp_path / "s.toml", example.partition("\n")[2]))
+    assert [(line.x_pu, line.rating_mw) for line in grid.lines] == [(0.1, 50), (0.2, 70)]
+    assert (grid.units[0].cost, grid.buses[2].load_mw) == ((0, 13), 38)
+    saved(tmp_path / "bus_reactance.csv", "From Bus,To Bus,Reactance\n2,3,0.2\n1,2,0.1\n")
+    assert "from_bus differs from that in row 2" in faults(path)[0].cause

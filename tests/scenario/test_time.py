@@ -41,6 +41,7 @@ SPELLINGS = {
     "Time (UTC)": lambda t: f"{t:%d.%m.%Y %H:%M} - {t + QUARTER:%d.%m.%Y %H:%M}",
     "MTU (CET/CEST)": lambda t: f"{t:%d/%m/%Y %H:%M:%S} - {t + QUARTER:%d/%m/%Y %H:%M:%S}",
     "MTU": lambda t: f"{t:%d.%m.%Y %H:%M} - {t + QUARTER:%d.%m.%Y %H:%M} (CET/CEST)",
+    "new MTU": lambda t: f"{t:%d/%m/%Y %H:%M:%S} (CEST) - {t + QUARTER:%d/%m/%Y %H:%M:%S} (CEST)",
     "Datum von;Datum bis": lambda t: f"{t:%d.%m.%Y %H:%M};{t + QUARTER:%d.%m.%Y %H:%M}",
     "Datum;Anfang;Ende": lambda t: f"{t:%d.%m.%Y;%H:%M};{t + QUARTER:%H:%M}",
     "Start date": lambda t: f"{t:%b} {t.day}, {t.year} {us(t)}",

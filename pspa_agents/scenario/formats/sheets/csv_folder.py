@@ -120,7 +120,8 @@ def _parse(table: str, text: str, file: str, mapping: Mapping[str, str] | None =
     check_counts(text, delimiter, file)
     sheet = Sheet(table, file, delimiter=delimiter)
     # Blanks after a closing quote are harmless, but the strict reader refuses them.
-    text = re.sub(rf'(?<![^{delimiter}\n]) *+("(?:[^"]++|"")*+") *+', r"\1", text)
+    if '" ' in text:
+        text = re.sub(rf'(?<![^{delimiter}\n]) *+("(?:[^"]++|"")*+") *+', r"\1", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         sheet.fill(reader)

@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from statistics import fmean
 
 from pspa_agents.scenario.formats.sheets import headings
@@ -63,7 +65,7 @@ _TABLE_CLUES = {
     "profiles": "profile|series|hour",
     "lines": "line|branch|transm",
     "storage": "stor|batter",
-    "units": "gen|unit|plant|farm",
+    "units": "gen|unit|plant|farm|offer|cost",
     "loads": "load|demand",
     "buses": "bus|node",
 }
@@ -77,8 +79,12 @@ def guess_table(name: str) -> str | None:
     return table if table in (*_NEEDED, "profiles") else None
 
 
-def kind_of_demand(sheet: Sheet) -> str:
-    """A table called demand or load may hold buyers, fixed loads or a time series."""
+def table_by_contents(sheet: Sheet) -> str:
+    """The name may mislead: "demand" can hold buyers, fixed loads or a time series."""
+    if {"from_bus", "to_bus"} <= set(replace(sheet, name="lines").names):
+        return "lines"
+    if sheet.name not in ("demands", "loads"):
+        return sheet.name
     words = " ".join(headings.plain(cell) for _, row in sheet.rows[:_TOP_ROWS] for cell in row)
     if re.search(_CLUES["demands"]["value_1"], words):
         return "demands"
@@ -94,10 +100,10 @@ def mapping_text(table: str, sheet: Sheet, file: str) -> str:
     top = [cells for _, cells in sheet.rows[:MAX_TITLE_ROWS]]
     at = sheet.heading_at if sheet.heading_at >= 0 else top.index(max(top, key=len))
     titles = {k: str(cell) for k, cell in enumerate(top[at][:100]) if cell is not None}
-    known: dict[str, int] = {}
-    for k, title in titles.items():
-        if (key := headings.column_named(table, title)) in headings.own_columns(table):
-            known.setdefault(str(key), k)
+    names = {k: headings.column_named(table, title) for k, title in titles.items()}
+    # Of two headings for one key, as "Load" and "Demand", the first tends to number the rows.
+    known = {str(key): k for k, key in names.items() if key in headings.own_columns(table)}
+    sure = {key for key, count in Counter(names.values()).items() if count == 1}
     found = _lettered_costs(sheet, at, titles) if table == "units" else {}
     found = {key: k for key, k in found.items() if key not in known} | known
     for k, title in titles.items():
@@ -107,7 +113,7 @@ def mapping_text(table: str, sheet: Sheet, file: str) -> str:
             found.setdefault(key, k)
     lines.append(f"[tables.{table}.columns]")
     for key, k in sorted(found.items(), key=lambda item: item[1]):
-        lines.append(f"{key} = {_quoted(titles[k])}" + "  # a guess: check it" * (key not in known))
+        lines.append(f"{key} = {_quoted(titles[k])}" + "  # a guess: check it" * (key not in sure))
     lines += [f'# {key} = "?"  # not found' for key in _NEEDED.get(table, ()) if key not in found]
     if unread := [_quoted(title) for k, title in titles.items() if k not in found.values()]:
         lines.append(f"# left unread: {', '.join(unread)}")

@@ -37,8 +37,9 @@ def read_profiles(
     if at:
         draft.notes.append(f"profiles: what stands above row {number} is taken as a title")
     # Files that were joined repeat their heading.
-    rows = [(n, row + [None] * (len(heading) - len(row))) for n, row in sheet.rows[at + 1 :]]
-    rows = [(n, row) for n, row in rows if row != heading]
+    rows = [entry for entry in sheet.rows[at + 1 :] if entry[1] != heading]
+    for _, row in rows:
+        row += [None] * (len(heading) - len(row))
     names = {k: name for name, k in mapped.items()} or _names(heading, wanted)
     labels = [
         k

@@ -82,4 +82,6 @@ class Sheet:
 def _trimmed(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
-    return unguard_text(cell.strip()).strip().strip("\u200b\ufeff") or None
+    if (text := cell.strip())[:1] == "'":
+        text = unguard_text(text).strip()
+    return text.strip("\u200b\ufeff") or None

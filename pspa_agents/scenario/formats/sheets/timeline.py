@@ -147,7 +147,7 @@ class Timeline:
             if self.is_clock_change(k - 1, usual_s):
                 continue
             if step == 0:
-                yield row, f"the period {self.label(row)} comes twice", "remove one"
+                yield row, f"the period {self.label(row)} comes twice", "keep one row for each"
             elif step < 0:
                 yield row, f"the period {self.label(row)} is out of order", "sort the rows by time"
             elif step < usual_s or steps[k : k + 1] == [step]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.draft import TABLES, Draft, with_example
 from pspa_agents.scenario.formats.sheets import columns, headings, matpower_tables
-from pspa_agents.scenario.formats.sheets.guesses import guess_table, kind_of_demand, mapping_text
+from pspa_agents.scenario.formats.sheets.guesses import guess_table, mapping_text, table_by_contents
 from pspa_agents.scenario.formats.sheets.losses import read_losses
 from pspa_agents.scenario.formats.sheets.profiles import names_profiles, read_profiles
 from pspa_agents.scenario.formats.sheets.settings import read_settings, split_total_load
@@ -44,11 +44,8 @@ def _mapping(names: Collection[str], read: ReadSheet) -> str:
     for name in names:
         if table := guess_table(name):
             with suppress(InputError):
-                sheet = read(table, name)
-                if table in ("demands", "loads"):
-                    table = kind_of_demand(sheet)
-                    sheet = read(table, name)
-                blocks.append(mapping_text(table, sheet, Path(sheet.file).name))
+                sheet = read(table_by_contents(read(table, name)), name)
+                blocks.append(mapping_text(sheet.name, sheet, Path(sheet.file).name))
     return "".join(blocks)
 
 
