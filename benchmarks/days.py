@@ -1,6 +1,8 @@
 """A DC day with a battery and ramps under `pool`, beside PyPSA with HiGHS."""
 
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -81,6 +83,30 @@ def _row(name: str, hours: int) -> list[str]:
     return [size, ms(ours_s), *beside(ours_s, theirs_s), memory, f"{off:.1e}"]
 
 
+def _clear(day: Scenario) -> None:
+    assert DayModel(day, "pool").run().solved
+
+
+def _stores_rows() -> Iterator[list[str]]:
+    """`small-day` under AC, with its battery split into many stores of different sizes."""
+    day, first_s = load_scenario("small-day"), 0.0
+    for n in (10, 100, 300):
+        stores = [
+            Store(
+                id=k + 1,
+                bus=1 + k % 3,
+                power_mw=30 / n,
+                energy_mwh=(120 + k % 37) / n,
+                charge_efficiency=0.95,
+            )
+            for k in range(n)
+        ]
+        time_s = median_seconds(partial(_clear, day.changed(storage=stores)))
+        first_s = first_s or time_s
+        yield [str(n), ms(time_s), f"{time_s / first_s:.1f}×"]
+
+
 def main() -> None:
+    print_table("An AC day with many stores", ["Stores", "`pool`", "Against 10"], _stores_rows())
     headings = ["Buses × hours", "`pool`", "PyPSA", "Ratio", "Our peak", "Prices differ by"]
     print_table("A DC day, from the scenario to its prices", headings, (_row(*d) for d in _DAYS))

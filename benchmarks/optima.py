@@ -93,7 +93,7 @@ def _dc_row(name: str) -> list[str]:
         return pypower.rundcopf(tables, options)["f"]
 
     assert abs(run().cost_per_h / peer() - 1) < 1e-6, "the solvers disagree"
-    theirs, *kinds = in_turns(peer, partial(run, record="summary"), run, lambda: run().buses)
+    theirs, *kinds = in_turns(peer, partial(run, record="summary"), run)
     row = [name.replace("pglib_opf_", "PGLib "), ms(median(theirs))]
     for ours in kinds:
         row += [ms(median(ours)), f"{median(map(truediv, theirs, ours)):.1f}×"]
@@ -107,8 +107,6 @@ def dc() -> None:
         "Result, no trace",
         "Ratio",
         "With the trace",
-        "Ratio",
-        "And the bus table",
         "Ratio",
     ]
     print_table("`pool` under DC", headings, map(_dc_row, _DC_CASES))

@@ -128,7 +128,7 @@ def test_the_step_down_is_told_and_saved(tmp_path):
     result = load_run(tmp_path / "run.zip")
     (step,) = hilltops(result).step
     text = " ".join(explain(result, step, bus=1).split())
-    assert "Hilltop: " in text and "+50 MW at unit 1, −50 MW at unit 2" in text
+    assert "Saddle point: " in text and "+50 MW at unit 1, −50 MW at unit 2" in text
 
 
 @pytest.mark.parametrize("seed", range(14, 26))
