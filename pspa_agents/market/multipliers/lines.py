@@ -24,6 +24,20 @@ _GROWTH, _FAST_GROWTH, _FAR_ABOVE = 1.05, 1.3, 30
 _FADING, _LEAST_FREEDOM = 0.9, 1e-3
 # These keep a shadow price finite on lines in parallel, and on a line that no unit can relieve.
 _OWN_SHARE, _LEAST_RELIEF = 0.005, 1e-6
+_FLOW_NOISE_MW = 1e-7  # what a load flow leaves open on a line
+_MOST_WAITS = 4  # After a rejection the shadow prices wait so many steps for α to fit.
+
+CANNOT_BE_MET = "The line limits cannot be met, even at a shadow price far above every offer."
+# The reason for a verdict that the lines have turned, by whether the step is accepted.
+TURNED_BY_LINES = {
+    True: "the relief of congested lines outweighs the cost",
+    False: "the congestion outweighs the gain",
+}
+
+
+def waits_for_alpha(rejections: int) -> bool:
+    """Whether the shadow prices skip their update, after so many rejected steps in a row."""
+    return 0 < rejections < _MOST_WAITS
 
 
 class LineShadowPrices:
@@ -77,6 +91,10 @@ class LineShadowPrices:
         """What the move from the accepted flows to `trial` adds to the augmented Lagrangian."""
         after = self._values_for(trial)[1]  # first, since it may watch more ends
         return after - self._values_for(self._flow)[1]
+
+    def noise_per_h(self) -> float:
+        """How much of that charge may be the load flow's rounding."""
+        return _FLOW_NOISE_MW * float(self.by_line().sum())
 
     def update(self, flow: Flow, pace: float, price_error: float) -> bool:
         """Move μ a share `pace` of the way to what `flow` calls for. Returns whether σ grew.

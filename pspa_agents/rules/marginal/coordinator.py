@@ -7,7 +7,13 @@ from pspa_agents.market.coordinator import CoordinatorView, Stop, Verdict
 from pspa_agents.market.economics.supply import SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
-from pspa_agents.market.multipliers.lines import LineShadowPrices, shadow_price_table
+from pspa_agents.market.multipliers.lines import (
+    CANNOT_BE_MET,
+    TURNED_BY_LINES,
+    LineShadowPrices,
+    shadow_price_table,
+    waits_for_alpha,
+)
 from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import nearest_outside
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
@@ -17,14 +23,8 @@ from pspa_agents.rules.marginal.consensus import Consensus, default_rounds
 from pspa_agents.rules.marginal.step_control import StepControl
 from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
 
-_FLOW_NOISE_MW = 1e-7  # what a load flow leaves open on a line
 _SMALL_TRADE = 0.1  # as a share of the turnover that was expected
-_MOST_WAITS = 4  # after a rejection the shadow prices wait so many steps for α to fit
-_INFEASIBLE = Stop(
-    "line_limits",
-    False,
-    "The line limits cannot be met, even at a shadow price far above every offer.",
-)
+_INFEASIBLE = Stop("line_limits", False, CANNOT_BE_MET)
 
 
 class MarginalCoordinator(OptimalCoordinator):
@@ -151,13 +151,11 @@ class MarginalCoordinator(OptimalCoordinator):
         verdict = super().weigh(trial)
         if not self.lines or verdict.accepted == (super().gain_per_h(trial) >= -self.noise_per_h()):
             return verdict
-        if verdict.accepted:
-            return Verdict(True, "the relief of congested lines outweighs the cost")
-        return Verdict(False, "the congestion outweighs the gain")
+        return Verdict(verdict.accepted, TURNED_BY_LINES[verdict.accepted])
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         verdict, flow = super().judge(trial), self.standing.flow
-        if self.lines and not 0 < self.control.rejections < _MOST_WAITS:
+        if self.lines and not waits_for_alpha(self.control.rejections):
             if self.lines.update(flow, self.control.shadow_price_pace, self._disagreement):
                 self.note_progress()
             if self.lines.is_infeasible(flow, self.ceiling):
@@ -168,7 +166,7 @@ class MarginalCoordinator(OptimalCoordinator):
         return verdict
 
     def noise_per_h(self) -> float:
-        return super().noise_per_h() + _FLOW_NOISE_MW * self.line_tolls().sum()
+        return super().noise_per_h() + (self.lines.noise_per_h() if self.lines else 0.0)
 
     def adjust_alpha(self, accepted: bool) -> None:
         self.alpha = min(self.control.next_alpha(self.alpha, accepted), self.model.settings.alpha)

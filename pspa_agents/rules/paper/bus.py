@@ -43,7 +43,8 @@ class PaperBus(BusAgent):
     purchases, sales : list of Trade
         The trades on its lines. Each has `bought_mw` and `loss_mw` from the accepted load flow,
         the seller's `offer`, and the buyer's `order_mw` and `balanced_mw`. In a modified step,
-        `bought_mw` is the trade's size and `loss_mw` is the marginal loss on that size.
+        `bought_mw` is the trade's size and `loss_mw` is the marginal loss on that size. Its
+        `congestion` is what line limits add to the offer, and is 0 without them.
     demand_mw : float
         Its load and shunt, and the part of its lines' flows that is not traded.
     shortfall_mw : float
@@ -77,13 +78,19 @@ class PaperBus(BusAgent):
             Those that are in service. There may be none.
         """
         super().own(units)
-        self.p_min_mw = sum(unit.p_min_mw for unit in units)
-        self.p_max_mw = sum(unit.p_max_mw for unit in units)
-        self.held_mw = self.firm_mw = sum(unit.p_min_mw for unit in units if not unit.flexible)
-        self.free, self.pinned, self.own_price, self.price_from = False, 0, 0.0, FROM_NEIGHBOUR
+        self._trade_with(self.flexible_units)
         # The terms of Eq. 22, and whether it goes on from the step before, which had this α.
         self.limit_price = self.excess_mw = 0.0
         self.carried, self.alpha = False, 1.0
+
+    def _trade_with(self, flexible: list[Plant]) -> None:
+        """Let only these of its units move, and hold the others where they are."""
+        self.flexible_units = flexible
+        held = (unit.within_limits(unit.p_mw) for unit in self.units if unit not in flexible)
+        self.held_mw = self.firm_mw = sum(held)
+        self.p_min_mw = self.firm_mw + sum(unit.p_min_mw for unit in flexible)
+        self.p_max_mw = self.firm_mw + sum(unit.p_max_mw for unit in flexible)
+        self.free, self.pinned, self.own_price, self.price_from = False, 0, 0.0, FROM_NEIGHBOUR
 
     def quote(self, terms: StepParameters) -> None:
         """Take its turn, after all that sell to it: find its price, make offers, place orders.
@@ -120,7 +127,7 @@ class PaperBus(BusAgent):
             self.price_from = FROM_LIMIT if self.pinned else FROM_NEIGHBOUR
 
     def make_offers(self) -> None:
-        """Set the `offer` of each sale from `price` (Eq. 14).
+        """Set the `offer` of each sale from `price` (Eq. 14), and add the sale's `congestion`.
 
         A bus with no price, such as a negative load, offers None: it sells a firm amount.
         """
@@ -128,7 +135,8 @@ class PaperBus(BusAgent):
             if self.price_from == FROM_NEIGHBOUR:
                 trade.offer = None
             else:
-                trade.offer = eq.spot_price(self.price, trade.loss_mw, trade.bought_mw)
+                offer = eq.spot_price(self.price, trade.loss_mw, trade.bought_mw)
+                trade.offer = offer + trade.congestion
 
     def place_orders(self, terms: StepParameters) -> None:
         """Set the `order_mw` of each purchase (Eq. 15), and its `balanced_mw` to the same.

@@ -60,10 +60,12 @@ class Convergence:
         """Eq. 25."""
         if self.rejected and alpha < self._settings.alpha_min:
             return Stop("alpha_min", True, "No step gains, even at the least α.")
-        tolerance = self._settings.tolerance or _TOLERANCE * self._size_per_h
-        if gain_per_h is not None and 0 <= gain_per_h <= tolerance:
+        if gain_per_h is not None and not self.rejected and self.is_negligible(abs(gain_per_h)):
             return Stop("tolerance", True, "The last step gained less than the tolerance.")
         return None
+
+    def is_negligible(self, gain_per_h: float) -> bool:
+        return gain_per_h <= (self._settings.tolerance or _TOLERANCE * self._size_per_h)
 
     def cause_to_modify(self, left: Residual, has_stopped: bool, cap_binds: bool) -> int:
         """The original steps go on while they gain, and may end where prices are about right."""

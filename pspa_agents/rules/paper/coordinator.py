@@ -9,15 +9,25 @@ from collections.abc import Callable
 from enum import Flag, auto
 from typing import NamedTuple
 
-from pspa_agents.market.coordinator import Coordinator, Verdict
+import numpy as np
+
+from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
 from pspa_agents.market.economics.objective import Signs
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
+from pspa_agents.market.multipliers.lines import CANNOT_BE_MET, TURNED_BY_LINES, shadow_price_table
 from pspa_agents.market.record.trace import Tables
-from pspa_agents.market.tolerances import UNIT_TOLERANCE_MW
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW
 from pspa_agents.rules.paper.bus import PaperBus
-from pspa_agents.rules.paper.columns import FOR_OVERSOLD, FOR_PLANS, FOR_PRICES, NOT_MODIFIED
-from pspa_agents.rules.paper.convergence import PATIENCE, Convergence, measure_residual
+from pspa_agents.rules.paper.columns import (
+    FOR_CONGESTION,
+    FOR_OVERSOLD,
+    FOR_PLANS,
+    FOR_PRICES,
+    NOT_MODIFIED,
+)
+from pspa_agents.rules.paper.congestion import Congestion
+from pspa_agents.rules.paper.convergence import PATIENCE, Convergence, Residual, measure_residual
 from pspa_agents.rules.paper.equations import LEAST_FLOOR, PACE
 from pspa_agents.rules.paper.modified import ModifiedSteps
 from pspa_agents.rules.paper.original import OriginalSteps
@@ -32,33 +42,43 @@ _MOST_UPDATES = 40  # of the multipliers, after which a total that is near its t
 _KINK_MEMORY = 10  # A kink of the cone holds the steps up if so many of them tried both its sides.
 _LEAST_RUNNING_PRICE = 0.01  # as a share of the mean λ, for a market in which power is free
 
+_OPTIMAL = Stop("tolerance", True, "No unit could gain more than the tolerance by moving.")
+_NEEDS_MODIFIED = (
+    "The paper's own steps cannot relieve a congested line. Modified steps can: they need "
+    'mend = true and eq15 = "corrected".'
+)
+
 
 class Mode(Flag):
     ORIGINAL = auto()  # the paper's own steps
     MODIFIED = auto()  # steps of the modified PSPA
-    TRADING = ORIGINAL | MODIFIED
+    CONGESTED = auto()  # the same, with the lines' shadow prices in every offer
+    ANY = ORIGINAL | MODIFIED | CONGESTED
 
 
 class PaperCoordinator(Coordinator):
     buses: list[PaperBus]  # type: ignore[assignment]
     producers: list[PaperBus]  # type: ignore[assignment]
     own_settings = ("alpha_min", "tolerance", "theta", "eq15", "mend")
+    keeps_line_limits = True
+    _congestion: Congestion | None = None
     grip = PenaltyParameters(initial=3.0, tolerance=1e-5)
 
     # The paper's algorithm.
 
     def open_prices(self) -> None:
-        model, settings = self.model, self.model.settings
+        settings, congestion = self.model.settings, self._congestion
         has_trades = self.standing.flow.network.plate is None
         self._may_modify = settings.mend and settings.eq15 != "printed" and has_trades
         # Without a cap, the signs are those of Eq. 13 until a kink holds the steps up.
         self._has_multipliers = self.steering.cap is not None
         self._signs_tried: deque[Signs] = deque(maxlen=_KINK_MEMORY)
-        self._cause = NOT_MODIFIED
-        steps = OriginalSteps(self.buses, model.scheduler, len(model.case.lines), settings)
-        self._enter(Mode.ORIGINAL, steps)
-        self._tell_flow()
-        steps.open_prices(self.alpha)
+        self._cause, self._congestion = NOT_MODIFIED, None
+        self._enter(Mode.ORIGINAL, OriginalSteps(self))
+        if congestion and congestion.lines.value.any() and not congestion.has_failed:
+            self._price_congestion(congestion.lines.value)  # A shock leaves the shadow prices.
+        self._tell_buses()
+        self.steps.open_prices(self.alpha)
 
     def steer(self) -> None:
         """Announce the weights of Eq. 12 or 13."""
@@ -68,7 +88,7 @@ class PaperCoordinator(Coordinator):
             self.announce(self.model.objective.weights(self._signs(self.standing)))
 
     def trade(self) -> None:
-        self._tell_flow()
+        self._tell_buses()
         if self._has_multipliers:
             self._damp(self.steering.damping() / self.alpha**0.5)
         self.steps.trade(self.alpha)
@@ -80,32 +100,41 @@ class PaperCoordinator(Coordinator):
     def judge(self, trial: Dispatch | None) -> Verdict:
         """Accept a step that lowers the objective (Eq. 26), or halve α. Stop by Eq. 25."""
         size_per_h = abs(self.weights.of(*self.standing.totals))
-        is_modified = self.mode is Mode.MODIFIED
         verdict, gain_per_h = self.judge_limits(trial), None
         if verdict is None:
             assert trial is not None
-            gain_per_h = self._gain_per_h(trial)
-            self._signs_tried.append(self._signs(trial))
-            falls = gain_per_h >= (-_NOISE * size_per_h if is_modified else 0.0)
-            verdict = Verdict(falls, f"{self.steering.merit} {'fell' if falls else 'rose'}")
+            verdict, gain_per_h = self._weigh(trial, _NOISE * size_per_h)
         if trial is not None and verdict.accepted:
             self.adopt(trial)
-            if is_modified:
-                self.alpha = min(self.alpha * _ALPHA_GROWTH, self.model.settings.alpha)
         else:
             self.alpha /= 2
-
         self._convergence.record(verdict.accepted, gain_per_h, size_per_h, trial is not None)
+
         if isinstance(self.steps, ModifiedSteps):
-            self.stop = self._convergence.modified_stop(self.alpha, self.steps)
+            self._end_modified_step(self.steps, verdict.accepted)
         else:
             self.stop = self._convergence.original_stop(self.alpha, gain_per_h)
+            if not (self.stop or verdict.accepted) and self._is_optimal():
+                self.stop = _OPTIMAL
             self._cause = self._cause_to_modify()
         for modes, condition, action in TRANSITIONS:
             if self.mode in modes and condition(self):
                 action(self)
                 break
         return verdict
+
+    def _weigh(self, trial: Dispatch, noise_per_h: float) -> tuple[Verdict, float]:
+        gain_per_h = self._gain_per_h(trial)
+        self._signs_tried.append(self._signs(trial))
+        if self.mode is Mode.ORIGINAL and gain_per_h < 0 and self.steps.is_oversold():
+            noise_per_h = 0.0  # Eq. 22 has more to do, so a step that changes nothing is no end.
+        falls = gain_per_h >= -noise_per_h
+        verdict = Verdict(falls, f"{self.steering.merit} {'fell' if falls else 'rose'}")
+        if self._congestion:
+            gain_per_h -= self._congestion.charge_per_h(trial.flow)
+            if falls != (gain_per_h >= -noise_per_h):
+                verdict = Verdict(not falls, TURNED_BY_LINES[not falls])
+        return verdict, gain_per_h
 
     def _gain_per_h(self, trial: Dispatch) -> float:
         """Eq. 26, at the prices that the units ask."""
@@ -123,7 +152,8 @@ class PaperCoordinator(Coordinator):
         return {"floor": self.steps.floor, "mended": self._cause}
 
     def tables(self) -> Tables:
-        return self.steps.tables()
+        tolls = {"tolls": shadow_price_table(self.line_tolls())} if self._congestion else {}
+        return self.steps.tables() | tolls
 
     # What real grids, and days, add to a step.
 
@@ -144,16 +174,40 @@ class PaperCoordinator(Coordinator):
         elif self.stop:
             self._restart()
 
-    def _tell_flow(self) -> None:
+    def line_tolls(self) -> np.ndarray:
+        return self._congestion.lines.by_line() if self._congestion else super().line_tolls()
+
+    def price_doubt(self) -> float:
+        return self._congestion.residual() if self._congestion else 0.0
+
+    def _tell_buses(self) -> None:
         if self._told is not self.standing:
             self._told: Dispatch | None = self.standing
             self.steps.tell_flow(self.standing.flow, self._floor(self.mode))
+        if self._congestion and isinstance(self.steps, ModifiedSteps):
+            self.steps.congestion_prices = self._congestion.announce()
+
+    def _end_modified_step(self, steps: ModifiedSteps, is_accepted: bool) -> None:
+        if is_accepted:
+            self.alpha = min(self.alpha * _ALPHA_GROWTH, self.model.settings.alpha)
+        if self._congestion:
+            self._congestion.update(is_accepted, steps.price_gap, steps.floor)
+        self.stop = self._convergence.modified_stop(self.alpha, steps)
+
+    def _is_optimal(self) -> bool:
+        """Whether no unit could gain, so that a shorter step need not be tried."""
+        if self.steering.multipliers or self.standing.violation_mw > UNIT_TOLERANCE_MW:
+            return False
+        return self._convergence.is_negligible(self._residual().gain_per_h)
+
+    def _residual(self) -> Residual:
+        return measure_residual(self.buses, self.standing.flow, self._floor(Mode.MODIFIED))
 
     def _floor(self, mode: Mode) -> float:
         """The least price scale. In modified steps each λ counts by its unit's output."""
         mean_price, bend = self.typical_prices()
-        if mode is Mode.MODIFIED:
-            plants = [plant for plant in self.model.plants if plant.flexible and plant.p_mw]
+        if mode is not Mode.ORIGINAL:
+            plants = [plant for plant in self.price_setters() if plant.p_mw]
             paid_per_h = sum(abs(p.incremental(p.p_mw, self.weights) * p.p_mw) for p in plants)
             running_price = paid_per_h / (sum(abs(p.p_mw) for p in plants) or 1.0)
             mean_price = max(running_price, _LEAST_RUNNING_PRICE * mean_price)
@@ -187,8 +241,8 @@ class PaperCoordinator(Coordinator):
             return FOR_PRICES  # Original steps do not answer the last small changes of weights.
         if not self.stop and convergence.n_steps % PATIENCE:
             return NOT_MODIFIED
-        left = measure_residual(self.buses, self.standing.flow, self._floor(Mode.MODIFIED))
-        return convergence.cause_to_modify(left, bool(self.stop), bool(cap and cap.value > 0))
+        cap_binds = bool(cap and cap.value > 0)
+        return convergence.cause_to_modify(self._residual(), bool(self.stop), cap_binds)
 
     def _has_cause_to_modify(self) -> bool:
         return self.mode is Mode.ORIGINAL and self._cause != NOT_MODIFIED
@@ -213,6 +267,28 @@ class PaperCoordinator(Coordinator):
         has_time = steering.outer_iterations < _MOST_UPDATES or steering.breaks_cap(accepted)
         return has_time and not steering.is_met(accepted)
 
+    def _is_overloaded(self) -> bool:
+        """A market that cannot even meet its load stops for that reason."""
+        accepted = self.standing
+        if not self.model.settings.line_limits or accepted.violation_mw > UNIT_TOLERANCE_MW:
+            return False
+        return bool((accepted.flow.overload_mw > LINE_TOLERANCE_MW).any())
+
+    def _must_price_congestion(self) -> bool:
+        return self._may_modify and self._is_overloaded()
+
+    def _ends_overloaded(self) -> bool:
+        return bool(self.stop) and self._is_overloaded()
+
+    def _cannot_relieve_lines(self) -> bool:
+        return bool(self._congestion and self._congestion.has_failed)
+
+    def _are_lines_unsettled(self) -> bool:
+        return bool(self.stop and self._congestion and not self._congestion.allows(self.stop))
+
+    def _has_called_a_dear_unit(self) -> bool:
+        return self.update_outliers()
+
     # Their actions.
 
     def _start_multipliers(self) -> None:
@@ -222,13 +298,33 @@ class PaperCoordinator(Coordinator):
         self._restart()
 
     def _modify(self) -> None:
-        model = self.model
-        steps = ModifiedSteps(self.buses, model.scheduler, len(model.case.lines))
-        self._enter(Mode.MODIFIED, steps)
+        self._enter(Mode.MODIFIED, ModifiedSteps(self))
+        self._restart()
+
+    def _price_congestion(self, estimate: np.ndarray | None = None) -> None:
+        if self.mode is Mode.ORIGINAL:
+            self._cause = FOR_CONGESTION
+            self._modify()
+        self.mode, self._congestion = Mode.CONGESTED, Congestion(self, estimate)
+        self._restart()
+
+    def _take_new_scales(self) -> None:
+        if self.mode is Mode.ORIGINAL:
+            self._cause = NOT_MODIFIED
+            self._enter(Mode.ORIGINAL, OriginalSteps(self))
+        elif self._congestion:
+            self._congestion = Congestion(self, self._congestion.lines.value)
         self._restart()
 
     def _go_on(self) -> None:
         self.stop = None
+        if self._congestion and self.alpha < self.model.settings.alpha_min / PACE:
+            self._restart()  # The shadow prices have moved since those steps were rejected.
+
+    def _give_up_on_lines(self) -> None:
+        self.stop = Stop(
+            "line_limits", False, CANNOT_BE_MET if self._congestion else _NEEDS_MODIFIED
+        )
 
     def _update_multipliers(self) -> None:
         self.steering.update(self.standing, rough=self.model.convex)
@@ -242,7 +338,7 @@ class PaperCoordinator(Coordinator):
         """Begin again from the mode's first α, since the problem has changed."""
         self.stop = self._told = None
         self._convergence.restart()
-        self.alpha = self.model.settings.alpha / (PACE if self.mode is Mode.MODIFIED else 1)
+        self.alpha = self.model.settings.alpha / (1 if self.mode is Mode.ORIGINAL else PACE)
 
 
 class Transition(NamedTuple):
@@ -255,12 +351,22 @@ _C = PaperCoordinator
 # The first row that holds after a step is taken, and it overrules a stop. If none holds, the
 # market stops if its mode's stopping test says so, and otherwise takes another step.
 TRANSITIONS = (
+    # A very dear unit has begun to run: let it trade and set scales, in the same mode.
+    Transition(Mode.ANY, _C._has_called_a_dear_unit, _C._take_new_scales),
+    # The accepted dispatch overloads a line: go to `Mode.CONGESTED`.
+    Transition(Mode.ORIGINAL | Mode.MODIFIED, _C._must_price_congestion, _C._price_congestion),
+    # A line stays overloaded whatever its shadow price: stop.
+    Transition(Mode.CONGESTED, _C._cannot_relieve_lines, _C._give_up_on_lines),
     # The cone's signs swing from side to side: let multipliers find them, in the same mode.
-    Transition(Mode.TRADING, _C._is_held_by_a_kink, _C._start_multipliers),
+    Transition(Mode.ANY, _C._is_held_by_a_kink, _C._start_multipliers),
     # Original steps have left the market short of the optimum: go to `Mode.MODIFIED`.
     Transition(Mode.ORIGINAL, _C._has_cause_to_modify, _C._modify),
     # The objective has stopped falling, but a cap's price has not converged: take another step.
-    Transition(Mode.TRADING, _C._is_cap_price_moving, _C._go_on),
+    Transition(Mode.ANY, _C._is_cap_price_moving, _C._go_on),
     # A cap or a kink is not met yet: begin the next outer iteration, in the same mode.
-    Transition(Mode.TRADING, _C._are_multipliers_due, _C._update_multipliers),
+    Transition(Mode.ANY, _C._are_multipliers_due, _C._update_multipliers),
+    # Offers and prices agree, but the shadow prices have not converged: take another step.
+    Transition(Mode.CONGESTED, _C._are_lines_unsettled, _C._go_on),
+    # The settings allow only original steps, and these have left a line overloaded: stop.
+    Transition(Mode.ORIGINAL, _C._ends_overloaded, _C._give_up_on_lines),
 )

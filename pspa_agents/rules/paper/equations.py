@@ -93,6 +93,11 @@ def shifted_price(
 # The modified PSPA. With these forms, a small enough step always lowers the objective.
 
 
+def congestion_charge(seller_part: Any, buyer_part: Any, loss_share: Any) -> Any:
+    """What Eq. 14 gains under line limits, from the congestion part of the price at each end."""
+    return buyer_part - seller_part * (1 + loss_share)
+
+
 def modified_order_mw(
     size_mw: float, price: float, offer: float, alpha: float, scale: float
 ) -> float:

@@ -1,5 +1,8 @@
 """How a bus's units keep their limits in an original step: they are pinned, and Eq. 22 applies."""
 
+from collections.abc import Container
+
+from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.economics.supply import SupplyCurve
 from pspa_agents.market.tolerances import EDGE_MW
 from pspa_agents.rules.paper.bus import PaperBus
@@ -16,10 +19,17 @@ _FITTED = 1e-4
 
 
 class Limits:
-    """The units of one bus, taken together. It sets the bus's `free`, `pinned` and `held_mw`."""
+    """The units of one bus, taken together. It sets the bus's `free`, `pinned` and `held_mw`.
 
-    def __init__(self, bus: PaperBus) -> None:
+    Units in `left_out` stay where they are. Every original step begins with all other units
+    free, so a very dear idle unit would otherwise set its bus's price each time.
+    """
+
+    def __init__(self, bus: PaperBus, left_out: Container[Plant] = ()) -> None:
         self.bus, bus.limits = bus, self
+        flexible = [unit for unit in bus.units if unit.flexible and unit not in left_out]
+        if flexible != bus.flexible_units:
+            bus._trade_with(flexible)
 
     def accepts(self, average_price: float) -> bool:
         """In the paper, a pinned bus takes Eq. 16's price whatever it is."""

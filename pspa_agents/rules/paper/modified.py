@@ -5,10 +5,9 @@ from math import inf
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
+from pspa_agents.market.coordinator import Coordinator
 from pspa_agents.market.record.trace import Tables, columns
-from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.rules.paper import equations as eq
-from pspa_agents.rules.paper.bus import PaperBus
 from pspa_agents.rules.paper.price_range import PriceRange
 from pspa_agents.rules.paper.steps import Steps
 from pspa_agents.rules.paper.trade import StepParameters
@@ -36,9 +35,11 @@ class ModifiedSteps(Steps):
 
     limits: list[PriceRange]
 
-    def __init__(self, buses: list[PaperBus], scheduler: Scheduler, n_lines: int) -> None:
-        super().__init__(buses, scheduler, n_lines)
-        self.limits = [limits for limits in map(PriceRange, buses) if limits.bus.units]
+    def __init__(self, coordinator: Coordinator) -> None:
+        super().__init__(coordinator)
+        n_lines = len(self._on_line)
+        self.congestion_prices: np.ndarray | None = None  # of each bus, under line limits
+        self.limits = [limits for limits in map(PriceRange, self.buses) if limits.bus.units]
         self.price_gap = inf  # the widest between a price and an offer, as a share of the scale
         self._size_factor = np.ones(n_lines)
         # On each line, +1 where the order asked for more toward its to bus: now, and before.
@@ -61,6 +62,11 @@ class ModifiedSteps(Steps):
         mean_mw = max(carried_mw.sum(), wanted_mw) / max(network.topology.line_on.sum(), 1)
         self._size_mw = self._size_factor * np.maximum(carried_mw, _LEAST_SIZE * mean_mw or 1.0)
 
+    def open_prices(self, alpha: float) -> None:
+        self.trade(0.0)
+        for limits in self.limits:
+            limits.bus.keep_output()
+
     def trade(self, alpha: float) -> None:
         terms = StepParameters(alpha, self.floor, inf, 0.0, *_EQUATIONS)
         for limits in self.limits:
@@ -82,6 +88,8 @@ class ModifiedSteps(Steps):
         for name, prices in columns(self.limits, "last_price", "next_price").items():
             tables["buses"][name] = np.zeros(len(self.buses))
             tables["buses"][name][[limits.bus.index for limits in self.limits]] = prices
+        if self.congestion_prices is not None:
+            tables["buses"]["congestion_price"] = self.congestion_prices
         trades = tables["trades"]
         for name in ("order_mw", "balanced_mw"):
             trades[name] += trades["bought_mw"] - trades["size_mw"]
@@ -121,6 +129,11 @@ class ModifiedSteps(Steps):
         given_mw = np.bincount(sellers, sent_mw - size_mw * (1 + loss_share), n_buses)
         given_mw = given_mw + np.bincount(buyers, returned_mw + size_mw, n_buses)
         self._tell(size_mw, size_mw * loss_share, self.demand_mw + given_mw)
+        if (parts := self.congestion_prices) is not None:
+            charges = eq.congestion_charge(parts[sellers], parts[buyers], loss_share)
+            self._carried["congestion"] = charges
+            for trade, charge in zip(self.trades, charges.tolist(), strict=True):
+                trade.congestion = charge
 
     def _measure_gaps(self) -> None:
         """Note each order's direction, and the widest gap between a price and an offer."""

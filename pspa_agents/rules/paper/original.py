@@ -3,14 +3,13 @@
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.scheduler import Scheduler
+from pspa_agents.market.coordinator import Coordinator
 from pspa_agents.rules.paper import equations as eq
 from pspa_agents.rules.paper.bus import PaperBus
 from pspa_agents.rules.paper.circle import Circle
 from pspa_agents.rules.paper.limits import Limits
 from pspa_agents.rules.paper.steps import Steps
 from pspa_agents.rules.paper.trade import StepParameters
-from pspa_agents.scenario.settings import Settings
 
 _LEAST_TRADE_MW = 1e-6  # Eq. 14 divides by what a line carries.
 # Buyers that still buy at this multiple of the dearest unit's price have no other seller.
@@ -20,11 +19,10 @@ _CEILING = 2.0
 class OriginalSteps(Steps):
     """On each line, the end that injects power in the accepted load flow is the seller."""
 
-    def __init__(
-        self, buses: list[PaperBus], scheduler: Scheduler, n_lines: int, settings: Settings
-    ) -> None:
-        super().__init__(buses, scheduler, n_lines)
-        self.limits = [limits for limits in map(Limits, buses) if limits.bus.units]
+    def __init__(self, coordinator: Coordinator) -> None:
+        super().__init__(coordinator)
+        settings, idle = coordinator.model.settings, coordinator.idle_outliers
+        self.limits = [one for bus in self.buses if (one := Limits(bus, idle)).bus.units]
         self._theta = settings.theta
         self._order = eq.printed_order_mw if settings.eq15 == "printed" else eq.new_order_mw
         self._speakers: list[PaperBus | Circle] = []
@@ -46,7 +44,6 @@ class OriginalSteps(Steps):
         self._ceiling = _CEILING * max(floor, *map(abs, asked), 0.0)
 
     def open_prices(self, alpha: float) -> None:
-        """Give every bus a price, and leave the trades as they are."""
         terms = self._release(alpha)
         self._pass(self._speakers, (), terms)
         self._fill_prices()

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
+from pspa_agents.market.coordinator import Coordinator
 from pspa_agents.market.record.trace import Table, Tables, columns
-from pspa_agents.market.scheduler import Scheduler, nearest_outside
+from pspa_agents.market.scheduler import nearest_outside
 from pspa_agents.rules.paper.bus import PaperBus
 from pspa_agents.rules.paper.columns import FROM_NEIGHBOUR
 from pspa_agents.rules.paper.limits import Limits
@@ -23,17 +24,22 @@ class Steps:
     _parties: Table  # the line, the seller and the buyer of each trade
     _carried: Table  # what each trade's line carries in the accepted flow
 
-    def __init__(self, buses: list[PaperBus], scheduler: Scheduler, n_lines: int) -> None:
-        self.buses, self.scheduler = buses, scheduler
+    def __init__(self, coordinator: Coordinator) -> None:
+        self.buses: list[PaperBus] = coordinator.buses  # type: ignore[assignment]
+        self.scheduler, n_lines = coordinator.model.scheduler, len(coordinator.model.case.lines)
         self.trades: list[Trade] = []
         self._on_line = [Trade(line, 0, 0) for line in range(n_lines)]
         self._direction = np.zeros(n_lines)  # +1 where the from end sells, −1 where it buys
-        for bus in buses:
+        for bus in self.buses:
             bus.purchases.clear()
             bus.sales.clear()
 
     def tell_flow(self, flow: Flow, floor: float) -> None:
         """Take a newly accepted flow, and the least price scale."""
+        raise NotImplementedError
+
+    def open_prices(self, alpha: float) -> None:
+        """Give every bus a price, and leave the trades as they are."""
         raise NotImplementedError
 
     def trade(self, alpha: float) -> None:

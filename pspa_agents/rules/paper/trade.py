@@ -16,6 +16,7 @@ class Trade:
     offer: float | None = None  # SP_ik; None where the seller has no price
     order_mw: float = 0.0  # after Eq. 15
     balanced_mw: float = 0.0  # after Eqs. 20 and 21
+    congestion: float = 0.0  # what the lines' shadow prices add to the offer
 
 
 @dataclass(slots=True, frozen=True)

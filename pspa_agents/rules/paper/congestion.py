@@ -1,0 +1,70 @@
+"""Line limits in modified steps: the lines' shadow prices go into every offer.
+
+They are the multipliers that rule `marginal` uses too. Each bus has a congestion price c, which
+is −Σ PTDF × shadow price. An offer from bus i to bus k is SP = (λ_i − c_i)·d_k/d_i + c_k, where
+d is the delivery factor. Steps are judged by the augmented Lagrangian.
+"""
+
+import numpy as np
+
+from pspa_agents.grid.flow import Flow
+from pspa_agents.market.coordinator import Coordinator, Stop
+from pspa_agents.market.multipliers.lines import LineShadowPrices, waits_for_alpha
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, SHADOW_PRICE_CAP
+
+# After a step the multipliers go this share of the way to what the flows call for. At 1 they
+# would outrun the units, and oscillate.
+_PACE = 0.5
+# What the steps aim for while they still gain: a congested line this close to its rating, as a
+# share of the turnover, and offers this close to prices. A shadow price magnifies a price gap by
+# 1/PTDF, so this is closer than without congestion. Each tenfold costs about ten steps.
+_FLOW_AIM, _PRICE_AIM = 1e-6, 2e-4
+
+
+class Congestion:
+    """The shadow prices of a market whose accepted dispatch has overloaded a line."""
+
+    def __init__(self, coordinator: Coordinator, estimate: np.ndarray | None = None) -> None:
+        self._coordinator, accepted = coordinator, coordinator.standing
+        price = max(coordinator.typical_prices()) or 1.0
+        self._unit_mw = accepted.turnover_mw / max(len(coordinator.price_setters()), 1)
+        self._ceiling = SHADOW_PRICE_CAP * max(price, coordinator.dearest_price() / 10)
+        self._rejections = 0  # in a row
+        self._price_gap = np.inf
+        self.has_failed = False  # whether a line is overloaded even at the highest shadow price
+        if estimate is None:
+            estimate = np.zeros(accepted.flow.end_mw.size)
+        self.lines = LineShadowPrices(accepted.flow, estimate, price / self._unit_mw)
+
+    def announce(self) -> np.ndarray:
+        """Set this step's shadow prices. Returns the congestion price of each bus."""
+        accepted = self._coordinator.standing
+        self.lines.follow(accepted)
+        self._coordinator.model.load_flow.tell_units(accepted.flow, self.lines.value)
+        return self.lines.congestion_prices()
+
+    def charge_per_h(self, trial: Flow) -> float:
+        """What the move to `trial` adds to the lines' term, less what may be rounding."""
+        return self.lines.charge_per_h(trial) - self.lines.noise_per_h()
+
+    def update(self, is_accepted: bool, price_gap: float, floor: float) -> None:
+        """The multiplier update. `price_gap` is the step's widest, as a share of the scale."""
+        self._price_gap = price_gap
+        self._rejections = 0 if is_accepted else self._rejections + 1
+        if not waits_for_alpha(self._rejections):
+            level = max(float(np.abs(self._coordinator.bus_prices()).mean()), floor)
+            self.lines.update(self._coordinator.standing.flow, _PACE, price_gap * level)
+        self.has_failed = self.lines.is_infeasible(self._coordinator.standing.flow, self._ceiling)
+
+    def residual(self) -> float:
+        """The worst overload, or room on a line with a shadow price, as a share of a unit."""
+        return self.lines.residual_mw(self._coordinator.standing.flow) / self._unit_mw
+
+    def allows(self, stop: Stop) -> bool:
+        """Whether the shadow prices have converged far enough for this stop."""
+        accepted = self._coordinator.standing
+        off_mw = self.lines.residual_mw(accepted.flow)
+        if stop.reason == "prices" and self.lines.value.any():
+            is_close = off_mw <= _FLOW_AIM * accepted.turnover_mw and self._price_gap <= _PRICE_AIM
+            return is_close and off_mw <= LINE_TOLERANCE_MW
+        return off_mw <= LINE_TOLERANCE_MW
