@@ -18,7 +18,7 @@ _PACE = 0.5
 # What the steps aim for while they still gain: a congested line this close to its rating, as a
 # share of the turnover, and offers this close to prices. A shadow price magnifies a price gap by
 # 1/PTDF, so this is closer than without congestion. Each tenfold costs about ten steps.
-_FLOW_AIM, _PRICE_AIM = 1e-6, 2e-4
+_FLOW_AIM, _PRICE_AIM = 1e-7, 2e-5
 
 
 class Congestion:

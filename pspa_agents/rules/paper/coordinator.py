@@ -129,7 +129,10 @@ class PaperCoordinator(Coordinator):
         if self.mode is Mode.ORIGINAL and gain_per_h < 0 and self.steps.is_oversold():
             noise_per_h = 0.0  # Eq. 22 has more to do, so a step that changes nothing is no end.
         falls = gain_per_h >= -noise_per_h
-        verdict = Verdict(falls, f"{self.steering.merit} {'fell' if falls else 'rose'}")
+        change = (
+            "stayed the same" if abs(gain_per_h) <= noise_per_h else "fell" if falls else "rose"
+        )
+        verdict = Verdict(falls, f"{self.steering.merit} {change}")
         if self._congestion:
             gain_per_h -= self._congestion.charge_per_h(trial.flow)
             if falls != (gain_per_h >= -noise_per_h):

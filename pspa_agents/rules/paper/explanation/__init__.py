@@ -11,7 +11,7 @@ from pspa_agents.scenario.settings import Settings
 
 def _captions(step: Step, settings: Settings) -> list[Caption]:
     if cause := int(step.tables["terms"].get("mended", [0])[0]):
-        return modified.captions(step, cause)
+        return modified.captions(step, cause, settings.flow != "dc")
     buses = step.tables["buses"]
     losses = "" if settings.flow == "dc" else " Each line adds its loss to the offer."
     waves = count(int(buses["wave"].max()) + 1, "wave")
@@ -19,8 +19,10 @@ def _captions(step: Step, settings: Settings) -> list[Caption]:
     shifted = " (Eq. 22)" if (buses["price_from"] == FROM_LIMIT).any() else ""
     limits = f" {count(pinned, 'bus')} pinned at a limit{shifted}." if pinned else ""
     alpha = figure(step.summary["alpha"])
+    floor = figure(step.tables["terms"]["floor"][0])
     order = Caption(
-        "Each bus orders more of what is cheaper than its own price, and less of the rest.",
+        "Each bus orders more of what is cheaper than its own price, and less of the rest. "
+        f"The scale is its |λ|, but at least a floor of {floor}.",
         "Eq. 15",
         f"order = TP × (1 + α × (λ − SP) / scale);   α = {alpha}",
     )
@@ -61,15 +63,22 @@ EXPLANATION = Explanation(
             "sales": ("trades", "seller", ""),
             "purchases": ("trades", "buyer", ""),
             "priced": ("trades", "buyer", "has_offer"),
+            **modified.LINKS,
         },
         "lines": {"trade": ("trades", "line", "")},
     },
     symbols={
         "λ": "A bus’s price: what one more MW there adds to the objective",
-        "TP": "The MW that reach the buyer on a line",
-        "SP": "The offer on a line: the seller’s λ, marked up by the loss",
-        "scale": "The buyer’s |λ|, kept above a floor",
-        "size": "In a mended step, the MW by which a trade counts",
+        "TP": "The MW that a bus trades on a line, in the accepted load flow",
+        "SP": "The pseudo spot price on a line: a bus’s λ, carried to the line’s other end",
+        "scale": "A bus’s |λ|, but at least a floor, so that a λ near 0 does no harm",
+        "floor": "A tenth of the units’ mean |λ|, or their mean of output × the slope of λ if that "
+        "is more",
+        "size": "In Eq. 22, the limit or the excess, whichever is larger. In a modified step, the "
+        "MW by which a trade counts: the line’s flow, but at least a tenth of the mean flow, and "
+        "less while its orders oscillate",
+        "congestion": "The difference between the congestion parts of two buses’ prices. Each part "
+        "is the sum of PTDF × shadow price over the congested lines",
         "α, θ": "How far an order, and a pinned bus’s price, move in one step",
     },
     gain_tag="Eq. 26",

@@ -6,11 +6,14 @@ from pspa_agents.market.explanation.grid import Grid, agree
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.rules.paper import equations as eq
 from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_PURCHASES, FROM_UNIT
-from pspa_agents.rules.paper.explanation.modified_facts import add_modified_facts
+from pspa_agents.rules.paper.explanation.modified_facts import (
+    NOTICED_MW,
+    add_modified_facts,
+    error_mw,
+)
 
 # How a bus without a free unit spread its error: the values of the column `spread`.
 NOWHERE, ALL_TO_ONE, BY_EQ_20, BY_EQ_21, BOUNDED = range(5)
-_NOTICED_MW = 1e-3
 
 
 def add_facts(tables: Tables, grid: Grid) -> None:
@@ -34,10 +37,8 @@ def _add_price_facts(tables: Tables, grid: Grid) -> None:
     scale = np.maximum(np.abs(price), floor)
     buses["scale"] = np.where(terms["printed"][0] & (price != 0), price, scale)
     trades["has_offer"] = ~np.isnan(offer)
-
-    true = np.abs(units["true_incremental"][units["movable"]])
-    terms["mean_price"] = np.array([true.sum() / max(len(true), 1)])
-    terms["floor_is_tenth"] = agree(terms["floor"], eq.LEAST_FLOOR * terms["mean_price"])
+    buses["n_offers"] = grid.by_bus(trades["buyer"], trades["has_offer"])
+    buses["at_floor"] = (np.abs(price) < floor) & ~terms["printed"][0]
 
     movable_bus = grid.unit_bus[units["movable"]]
     alone = np.bincount(movable_bus, minlength=len(price)) == 1
@@ -95,17 +96,17 @@ def _add_balance_facts(tables: Tables, grid: Grid) -> None:
     buyer, offer, priced = trades["buyer"], trades["offer"], trades["has_offer"]
     trades["sold_mw"] = trades["balanced_mw"] + trades["loss_mw"]
     free = buses["free"]
-    error_mw = buses["error_mw"] = ~free * (buses["shortfall_mw"] - buses["held_mw"])
+    errors_mw = buses["error_mw"] = error_mw(buses, free)
 
     count = grid.by_bus(buyer, priced) * ~free
     bound = (trades["balanced_mw"] == 0) | ((offer <= 0) & (count[buyer] > 1))
     spread = buses["spread"] = np.select(
-        [count == 0, grid.by_bus(buyer, bound & priced) > 0, count == 1, error_mw > 0],
+        [count == 0, grid.by_bus(buyer, bound & priced) > 0, count == 1, errors_mw > 0],
         [NOWHERE, BOUNDED, ALL_TO_ONE, BY_EQ_20],
         BY_EQ_21,
     )
-    weight = np.where(priced, np.where(error_mw[buyer] > 0, 1 / offer, offer), 0.0)
-    taken = (trades["balanced_mw"] - trades["order_mw"]) / error_mw[buyer]
+    weight = np.where(priced, np.where(errors_mw[buyer] > 0, 1 / offer, offer), 0.0)
+    taken = (trades["balanced_mw"] - trades["order_mw"]) / errors_mw[buyer]
     share = np.select(
         [spread[buyer] == BOUNDED, spread[buyer] >= BY_EQ_20],
         [taken, weight / grid.by_bus(buyer, weight)[buyer]],
@@ -123,6 +124,12 @@ def _add_flow_facts(tables: Tables, grid: Grid) -> None:
     forward = grid.to_bus[line] == trades["buyer"]
     arrived_mw = -np.where(forward, lines["p_to_mw"][line], lines["p_from_mw"][line])
     asked_mw, got_mw = trades["balanced_mw"] - bought_mw, arrived_mw - bought_mw
-    trades["arrived_mw"] = arrived_mw
-    trades["turned"] = np.where(bought_mw < 0, -arrived_mw, arrived_mw) < -_NOTICED_MW
-    trades["against"] = (asked_mw * got_mw < 0) & (np.abs(got_mw) > _NOTICED_MW)
+    # In a modified step the power may flow from the trace's buyer to its seller.
+    way = np.where(bought_mw < -NOTICED_MW, -1, 1)
+    trades["sends"] = way < 0
+    trades["before_mw"] = np.abs(bought_mw)
+    trades["asked_mw"], trades["after_mw"] = np.abs(trades["balanced_mw"]), np.abs(arrived_mw)
+    trades["asks_reversal"] = way * trades["balanced_mw"] < -NOTICED_MW
+    trades["turned"] = way * arrived_mw < -NOTICED_MW
+    is_seen = np.minimum(np.abs(asked_mw), np.abs(got_mw)) > NOTICED_MW
+    trades["against"] = (asked_mw * got_mw < 0) & is_seen

@@ -1,4 +1,4 @@
-"""What is said about a bus and about a line under rule `paper`."""
+"""What is said about a bus and about a line in a step of the original PSPA."""
 
 from pspa_agents.market.explanation.script import Node, each, head, law, say, unless, when, work
 from pspa_agents.market.explanation.wording import ITS_PRICE, PRICE, UNIT_PRICES, topic
@@ -16,7 +16,9 @@ _DEPARTS = when(
     "departs",
     say("This run’s bus agent replaces Eq. 14 or 15. The results are its own, so not all add up."),
 )
-_EQ_14 = law("Eq. 14", "SP = λ × (1 + loss / TP)")
+_EQ_14 = when(
+    "lossless", law("Eq. 14", "SP = λ"), otherwise=[law("Eq. 14", "SP = λ × (1 + loss / TP)")]
+)
 _OFFER = when(
     "has_offer",
     work("To bus {buyer.id}", "{seller.price} × (1 + {loss_mw} / {bought_mw})", "offer", PRICE),
@@ -32,36 +34,20 @@ _EQ_15 = when(
     law("Eq. 15", "order = TP × (1 + α × (1 + (λ − SP) / λ)), as printed"),
     otherwise=[law("Eq. 15", "order = TP × (1 + α × (λ − SP) / scale)")],
 )
-_SCALE = unless(
-    "printed",
-    say(
-        "The scale turns a difference in price into a share of the purchase. It is the buyer’s "
-        "|λ|, but at least a floor of {floor} {price_unit}, so that a λ near 0 does no harm."
-    ),
-    say(
-        "The coordinator announces the floor: the larger of two means over the units that can "
-        "move. One is a tenth of their |λ|, which averages {mean_price}. The other is their "
-        "output times the rise of their λ for each MW."
-    ),
-    when(
-        "floor_is_tenth",
-        say("Here the first is larger."),
-        otherwise=[
-            when(
-                "mean_price",
-                say("Here the second is larger."),
-                otherwise=[say("Where both are 0, the floor is 1.")],
-            )
-        ],
-    ),
-)
+
+
+def at_floor(bus: str) -> Node:
+    """`bus` is the path from the present row to the buyer's."""
+    return when(f"{bus}at_floor", say("Its |λ| is small, so the scale is the floor, {floor}."))
+
+
 OFFERED = when(
     "has_offer",
     say("Bus {buyer.id} is offered {offer} {price_unit}."),
     otherwise=[say("Bus {buyer.id} gets no offer.")],
 )
-ORDERED = say("From bus {seller.id}, {bought_mw} MW was bought and {order_mw} MW is ordered.")
-BALANCED = say("The final order from bus {seller.id} is {balanced_mw} MW.")
+_ORDERED = say("From bus {seller.id}, {bought_mw} MW was bought and {order_mw} MW is ordered.")
+_BALANCED = say("The final order from bus {seller.id} is {balanced_mw} MW.")
 
 
 def _order(factor: str) -> Node:
@@ -79,9 +65,13 @@ _ORDER = when(
     ),
     otherwise=[say("The {bought_mw} MW from bus {seller.id} is firm: there is no offer to weigh.")],
 )
-_EQ_17 = law("Eq. 17", "sold = the buyer’s final order + the old loss")
+_EQ_17 = when(
+    "lossless",
+    law("Eq. 17", "sold = the buyer’s final order"),
+    otherwise=[law("Eq. 17", "sold = the buyer’s final order + the old loss")],
+)
 _SOLD = work("To bus {buyer.id}", "{balanced_mw} + {loss_mw}", "sold_mw", "MW")
-CORRECTED = work(
+_CORRECTED = work(
     "Final order from bus {seller.id}",
     "{order_mw} + {share} × {buyer.error_mw}",
     "balanced_mw",
@@ -107,9 +97,7 @@ _SPREAD_LAW = (
             "offers at or below zero are first lifted together."
         ),
     ),
-    when(
-        f"spread={NOWHERE}", say("It has no order to correct, so the load flow must settle this.")
-    ),
+    when(f"spread={NOWHERE}", say("It has no order to correct, so the load flow must balance it.")),
 )
 _SPREAD = (
     when(
@@ -117,7 +105,7 @@ _SPREAD = (
         work(_SHARE, "(1 / {offer}) / [buyer.priced: 1 / {offer}]", "share"),
     ),
     when(f"buyer.spread={BY_EQ_21}", work(_SHARE, "{offer} / [buyer.priced: {offer}]", "share")),
-    unless(f"buyer.spread={NOWHERE}", CORRECTED),
+    unless(f"buyer.spread={NOWHERE}", _CORRECTED),
 )
 
 _EQ_22 = (
@@ -142,16 +130,13 @@ _EQ_22 = (
         "price",
         PRICE,
     ),
-    say(
-        "The scale is |λ|, but at least {floor}. The size is the limit (the range, if that is 0), "
-        "or the excess where that is larger."
-    ),
 )
 
 NO_PRICE = say(
     "The bus has no free unit and buys nothing at a price, so it sets none. "
     "It shows that of its nearest neighbour, {price}."
 )
+_AVERAGE = "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]"
 _PRICE_REASONS = (
     when(
         f"price_from={FROM_UNIT}",
@@ -174,9 +159,12 @@ _PRICE_REASONS = (
             ),
             otherwise=[say("No unit is free to move here.")],
         ),
-        say("The price λ is the average of the offers SP, each weighted by the MW bought, TP."),
         law("Eq. 16", "λ = Σ TP × SP / Σ TP"),
-        work("Price", "[priced: {bought_mw} × {offer}] / [priced: {bought_mw}]", "price", PRICE),
+        when(
+            "n_offers=1",
+            work("Price, from its only offer", "[priced: {offer}]", "price", PRICE),
+            otherwise=[work("Price", _AVERAGE, "price", PRICE)],
+        ),
     ),
     when(f"price_from={FROM_LIMIT}", *_EQ_22),
     when(f"price_from={FROM_NEIGHBOUR}", NO_PRICE),
@@ -199,13 +187,7 @@ _PRICING = (
         head(0, "Offers"),
         topic(
             "offers",
-            unless(
-                f"price_from={FROM_NEIGHBOUR}",
-                say(
-                    "Each buyer is offered that price, marked up by the loss on the TP MW it gets."
-                ),
-                _EQ_14,
-            ),
+            unless(f"price_from={FROM_NEIGHBOUR}", _EQ_14),
             each("sales", _OFFER),
             outcome=[each("sales", OFFERED)],
         ),
@@ -213,38 +195,35 @@ _PRICING = (
 )
 
 _NEED = "{demand_mw} + [sales: {sold_mw}] − [purchases: {order_mw}]"
-NEEDS = (  # Eqs. 18 and 19
-    when(
-        "other_demand_mw",
-        work(
-            "Load, with shunt and lines that only consume",
-            "{load_mw} + {other_demand_mw}",
-            "demand_mw",
-            "MW",
+
+
+def needs(in_words: str, in_numbers: str) -> tuple[Node, ...]:
+    """Eqs. 18 and 19."""
+    demand = "Load, with shunt and lines that only consume"
+    error = when(
+        "held_mw",
+        law("Eq. 19", f"error = {in_words} − held output"),
+        otherwise=[law("Eq. 19", f"error = {in_words}")],
+    )
+    return (
+        when("other_demand_mw", work(demand, "{load_mw} + {other_demand_mw}", "demand_mw", "MW")),
+        when(
+            "free",
+            law("Eq. 18", f"output = {in_words}"),
+            work("Output", in_numbers, "shortfall_mw", "MW"),
+            otherwise=[
+                when(
+                    "error_mw", error, work("Error", in_numbers + " − {held_mw}", "error_mw", "MW")
+                ),
+                unless("error_mw", say("Its trades balance, so it has nothing to correct.")),
+            ],
         ),
-    ),
-    when(
-        "free",
-        say("Its own output covers whatever is left."),
-        law("Eq. 18", "output = load + Σ sold − Σ ordered"),
-        work("Output", _NEED, "shortfall_mw", "MW"),
-        otherwise=[
-            when(
-                "held_mw",
-                law("Eq. 19", "error = load + Σ sold − Σ ordered − held output"),
-                work("Error", _NEED + " − {held_mw}", "error_mw", "MW"),
-                otherwise=[
-                    law("Eq. 19", "error = load + Σ sold − Σ ordered"),
-                    work("Error", _NEED, "error_mw", "MW"),
-                ],
-            ),
-            unless("error_mw", say("There is nothing to correct.")),
-        ],
-    ),
-)
+    )
+
+
 _BALANCE_REASONS = (
-    when("sales", say("Its buyers have settled their orders."), _EQ_17, each("sales", _SOLD)),
-    *NEEDS,
+    when("sales", _EQ_17, each("sales", _SOLD)),
+    *needs("load + Σ sold − Σ ordered", _NEED),
     when("error_mw", *_SPREAD_LAW, each("priced", *_SPREAD)),
 )
 
@@ -254,24 +233,17 @@ _TRADING = (
         head(1, "Orders"),
         topic(
             "orders",
-            say(
-                "It orders more where the offer SP is below its own λ, and less where it is above."
-            ),
             _EQ_15,
             each("purchases", _ORDER),
-            _SCALE,
-            outcome=[each("purchases", ORDERED)],
+            at_floor(""),
+            outcome=[each("purchases", _ORDERED)],
         ),
     ),
     head(2, "Balance"),
-    topic("balance", *_BALANCE_REASONS, outcome=[each("purchases", BALANCED)]),
-)
-NOT_BY_CONTRACT = say(
-    "Orders only set what the units make. Power then divides over the lines by their impedances, "
-    "not by contract, so a flow may move against its order, or even turn round."
+    topic("balance", *_BALANCE_REASONS, outcome=[each("purchases", _BALANCED)]),
 )
 
-BUS = (_DEPARTS, *_PRICING, when("traded", *_TRADING, when("purchases", NOT_BY_CONTRACT)))
+BUS = (_DEPARTS, *_PRICING, when("traded", *_TRADING))
 
 _LINE_TRADING = (
     head(1, "Order"),
@@ -280,8 +252,8 @@ _LINE_TRADING = (
         say("Bus {buyer.id} weighs the offer against its own λ of {buyer.price}."),
         _EQ_15,
         _ORDER,
-        _SCALE,
-        outcome=[ORDERED],
+        at_floor("buyer."),
+        outcome=[_ORDERED],
     ),
     head(2, "Balance"),
     topic(
@@ -300,7 +272,7 @@ _LINE_TRADING = (
         ),
         _EQ_17,
         _SOLD,
-        outcome=[BALANCED],
+        outcome=[_BALANCED],
     ),
 )
 LINE = (
@@ -309,13 +281,9 @@ LINE = (
     unless("trade", say("No power gets through this line, so it carries no trade.")),
     each(
         "trade",
-        say(
-            "Bus {seller.id} sells to bus {buyer.id}. In the standing load flow TP = "
-            "{bought_mw} MW arrives and {loss_mw} MW is lost."
-        ),
+        say("Bus {seller.id} sells TP = {bought_mw} MW to bus {buyer.id}."),
         topic(
             "offers",
-            say("The offer SP is the seller’s λ, marked up by that loss."),
             _EQ_14,
             _OFFER,
             outcome=[OFFERED],
@@ -325,12 +293,24 @@ LINE = (
 )
 _DELIVERED = each(
     "trade",
-    say("Bus {buyer.id} had {bought_mw} MW, ordered {balanced_mw} MW, and gets {arrived_mw} MW."),
+    when(
+        "sends",
+        say("Bus {buyer.id} sent {before_mw} MW."),
+        otherwise=[when("before_mw", say("Bus {buyer.id} received {before_mw} MW."))],
+    ),
+    when(
+        "asks_reversal",
+        say("The order was for {asked_mw} MW the other way."),
+        otherwise=[say("The order was for {asked_mw} MW.")],
+    ),
     when(
         "turned",
-        say("So the flow has turned round."),
-        otherwise=[when("against", say("So the flow moved against the order."))],
+        say("The flow has reversed, and is now {after_mw} MW."),
+        otherwise=[say("The flow is now {after_mw} MW.")],
     ),
-    NOT_BY_CONTRACT,
+    when(
+        "against",
+        say("It moved against the order: power divides by impedance, and not by contract."),
+    ),
 )
 LINE_FLOW = (when("traded", when("flow_solved", _DELIVERED)),)
