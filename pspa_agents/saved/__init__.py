@@ -68,6 +68,8 @@ def write_run(result: AnyResult, stream: IO[bytes], file: str) -> None:
     is_older = (
         not isinstance(result, RepeatResult)
         and max(map(lowest_version, (result.scenario, result.trace.scenario))) < 3
+        # The second release cannot explain steps of rule `paper` that price congestion.
+        and not (result.rule == "paper" and result.scenario.settings.line_limits)
     )
     version = (_FOR_OLDER_SCENARIOS if is_older else _VERSIONS)[kind]
     index = {"format": kind, "version": version} | index

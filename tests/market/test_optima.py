@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pspa_agents import InputError, MarketModel, load_scenario
+from pspa_agents import MarketModel, load_scenario
 from tests.grids import edited, published, random_grid, reference
 
 BOTH = pytest.mark.parametrize("rule", ["marginal", "pool"])
@@ -107,11 +107,6 @@ def test_limits_that_cannot_be_met_are_reported_with_their_lines():
 @pytest.mark.parametrize("rule", ["paper", "marginal"])
 def test_overloads_are_reported(rule):
     assert any("overloaded: line 2" in warning for warning in solve("three-bus", rule).warnings)
-
-
-def test_the_paper_refuses_line_limits():
-    with pytest.raises(InputError, match="cannot keep line limits"):
-        MarketModel("three-bus", "paper", line_limits=True)
 
 
 @pytest.mark.parametrize("name", ["case14", "case39", "case118", "pglib_opf_case30_ieee"])

@@ -87,7 +87,6 @@ def test_progress_counts_every_case():
         ({"w": []}, "no values"),
         ({"w": [0, 1]}, "no unit has an emission curve"),
         ({"w": [0.1, 0.6], "beta": 0.45}, "below 0.4"),
-        ({"rule": ["pool", "paper"], "line_limits": True}, "cannot keep line limits"),
         ({"rule": "auction"}, "auction"),
         ({"load_scale": [1, np.nan]}, "load scale = nan"),
         ({"load_scale": 1, "profile": "day.csv"}, "not both"),

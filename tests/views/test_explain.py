@@ -197,8 +197,9 @@ def test_the_scale_the_weights_and_the_slopes_are_traced_to_their_sources():
     assert "14 + 2 × 0.05 × 50 = 19" in said
     # Both units' λ rise by 0.1 for each MW, and they make 100 MW and the loss between them.
     floor = 0.1 * finished("two-bus", "paper").trace.table("units", 0).p_mw.mean()
-    assert f"floor of {floor:.5g} " in said and "the second is larger" in said
-    assert "the first is larger" in check(all_texts(finished("pjm-5", "paper"), (1,)))
+    assert f"floor of {floor:.4g}." in check([explain(finished("two-bus", "paper"), 1)])
+    assert "floor" not in said  # It is told once for the step, and at a bus only where it acts.
+    assert "the scale is the floor" in check(all_texts(finished("ten-bus", "paper", w=0.4), (9,)))
     assert "(1 − 0.7) × 1000 = 300" in check(all_texts(finished("ten-bus", "paper", w=0.7), (1,)))
 
 
@@ -209,8 +210,7 @@ def test_a_flow_that_moves_against_its_order_is_pointed_out():
     pointed_out = []
     for trade in result.trace.table("trades", 1).itertuples():
         said = " ".join(explain(result, 1, line=trade.line).split())
-        assert "not by contract" in said
-        if "turned round." not in said:
+        if "has reversed" not in said:
             moves = (trade.balanced_mw - trade.bought_mw, arrived_mw[trade.line] - trade.bought_mw)
             pointed_out.append("moved against the order" in said)
             assert pointed_out[-1] == (np.prod(moves) < 0)

@@ -62,7 +62,7 @@ class PaperCoordinator(Coordinator):
     own_settings = ("alpha_min", "tolerance", "theta", "eq15", "mend")
     keeps_line_limits = True
     _congestion: Congestion | None = None
-    grip = PenaltyParameters(initial=3.0, tolerance=1e-5)
+    penalty_parameters = PenaltyParameters(initial=3.0, tolerance=1e-5)
 
     # The paper's algorithm.
 
@@ -71,7 +71,7 @@ class PaperCoordinator(Coordinator):
         has_trades = self.standing.flow.network.plate is None
         self._may_modify = settings.mend and settings.eq15 != "printed" and has_trades
         # Without a cap, the signs are those of Eq. 13 until a kink holds the steps up.
-        self._has_multipliers = self.steering.cap is not None
+        self._has_multipliers = self.lagrangian.cap is not None
         self._signs_tried: deque[Signs] = deque(maxlen=_KINK_MEMORY)
         self._cause, self._congestion = NOT_MODIFIED, None
         self._enter(Mode.ORIGINAL, OriginalSteps(self))
@@ -80,17 +80,17 @@ class PaperCoordinator(Coordinator):
         self._tell_buses()
         self.steps.open_prices(self.alpha)
 
-    def steer(self) -> None:
+    def update_weights(self) -> None:
         """Announce the weights of Eq. 12 or 13."""
         if self._has_multipliers:
-            super().steer()
+            super().update_weights()
         else:
             self.announce(self.model.objective.weights(self._signs(self.standing)))
 
     def trade(self) -> None:
         self._tell_buses()
         if self._has_multipliers:
-            self._damp(self.steering.damping() / self.alpha**0.5)
+            self._damp(self.lagrangian.damping() / self.alpha**0.5)
         self.steps.trade(self.alpha)
         if self._convergence.rejected and not self._may_modify:
             self._reprice()
@@ -132,7 +132,7 @@ class PaperCoordinator(Coordinator):
         change = (
             "stayed the same" if abs(gain_per_h) <= noise_per_h else "fell" if falls else "rose"
         )
-        verdict = Verdict(falls, f"{self.steering.merit} {change}")
+        verdict = Verdict(falls, f"{self.lagrangian.merit} {change}")
         if self._congestion:
             gain_per_h -= self._congestion.charge_per_h(trial.flow)
             if falls != (gain_per_h >= -noise_per_h):
@@ -142,7 +142,7 @@ class PaperCoordinator(Coordinator):
     def _gain_per_h(self, trial: Dispatch) -> float:
         """Eq. 26, at the prices that the units ask."""
         if self._has_multipliers:
-            gain_per_h = self.steering.gain_per_h(self.standing, trial)
+            gain_per_h = self.lagrangian.gain_per_h(self.standing, trial)
         else:
             value = self.model.objective.value
             gain_per_h = value(*self.standing.totals) - value(*trial.totals)
@@ -199,7 +199,7 @@ class PaperCoordinator(Coordinator):
 
     def _is_optimal(self) -> bool:
         """Whether no unit could gain, so that a shorter step need not be tried."""
-        if self.steering.multipliers or self.standing.violation_mw > UNIT_TOLERANCE_MW:
+        if self.lagrangian.multipliers or self.standing.violation_mw > UNIT_TOLERANCE_MW:
             return False
         return self._convergence.is_negligible(self._residual().gain_per_h)
 
@@ -235,12 +235,12 @@ class PaperCoordinator(Coordinator):
 
     def _cause_to_modify(self) -> int:
         """Why the original steps should end here, as a value of the trace's column `mended`."""
-        convergence, cap = self._convergence, self.steering.cap
+        convergence, cap = self._convergence, self.lagrangian.cap
         if not self._may_modify or self.standing.violation_mw > UNIT_TOLERANCE_MW:
             return NOT_MODIFIED
         if (self.stop or convergence.rejected) and self.steps.is_oversold():
             return FOR_OVERSOLD
-        if self.stop and self.steering.outer_iterations >= _MOST_UPDATES:
+        if self.stop and self.lagrangian.outer_iterations >= _MOST_UPDATES:
             return FOR_PRICES  # Original steps do not answer the last small changes of weights.
         if not self.stop and convergence.n_steps % PATIENCE:
             return NOT_MODIFIED
@@ -251,7 +251,7 @@ class PaperCoordinator(Coordinator):
         return self.mode is Mode.ORIGINAL and self._cause != NOT_MODIFIED
 
     def _is_held_by_a_kink(self) -> bool:
-        if self._has_multipliers or not (self.steering.multipliers and self.model.settings.mend):
+        if self._has_multipliers or not (self.lagrangian.multipliers and self.model.settings.mend):
             return False
         has_ended = bool(self.stop) or self._has_cause_to_modify()
         return has_ended and len({self._signs(self.standing), *self._signs_tried}) > 1
@@ -260,15 +260,15 @@ class PaperCoordinator(Coordinator):
         """Steps that gain next to nothing can still move a cap's price a long way."""
         if not self.stop or self.stop.reason == "alpha_min":
             return False
-        cap, is_early = self.steering.cap, self._convergence.n_steps < PATIENCE
+        cap, is_early = self.lagrangian.cap, self._convergence.n_steps < PATIENCE
         return bool(cap and is_early and not cap.is_steady(self.standing.totals))
 
     def _are_multipliers_due(self) -> bool:
-        steering, accepted = self.steering, self.standing
+        lagrangian, accepted = self.lagrangian, self.standing
         if not self._has_multipliers or not (self.stop or self._convergence.n_steps >= PATIENCE):
             return False
-        has_time = steering.outer_iterations < _MOST_UPDATES or steering.breaks_cap(accepted)
-        return has_time and not steering.is_met(accepted)
+        has_time = lagrangian.outer_iterations < _MOST_UPDATES or lagrangian.breaks_cap(accepted)
+        return has_time and not lagrangian.is_met(accepted)
 
     def _is_overloaded(self) -> bool:
         """A market that cannot even meet its load stops for that reason."""
@@ -330,7 +330,7 @@ class PaperCoordinator(Coordinator):
         )
 
     def _update_multipliers(self) -> None:
-        self.steering.update(self.standing, rough=self.model.convex)
+        self.lagrangian.update(self.standing, rough=self.model.convex)
         self._restart()
 
     def _enter(self, mode: Mode, steps: Steps) -> None:

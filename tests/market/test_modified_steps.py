@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def wind_gas_peaker():
     return grid([0, 0, 100], lines, [(1, 60, 0, 0), (2, 100, 0, 20), (3, 50, 0, 100)], 0, 0.0)
 
 
-def mended_steps(result):
+def modified_steps(result):
     return result.trace.table("terms").query("mended > 0").step.tolist()
 
 
@@ -58,15 +59,15 @@ def test_wind_gas_and_a_peaker():
 
     original = MarketModel(wind_gas_peaker(), mend=False).run()
     assert (original.steps, original.cost_per_h) == (1, approx(1904.97, abs=0.005))
-    assert original.gap > 1 and not mended_steps(original)
+    assert original.gap > 1 and not modified_steps(original)
 
 
 @pytest.mark.parametrize("case", STUCK, ids=lambda case: case["least_cost_per_h"])
 def test_grids_on_which_the_papers_steps_stick(case):
     scenario = grid(case["loads_mw"], case["lines"], case["units"])
     assert MarketModel(scenario).run().cost_per_h == approx(case["least_cost_per_h"], rel=2e-5)
-    unmended = MarketModel(scenario, mend=False).run()
-    assert unmended.cost_per_h == approx(case["unmended_cost_per_h"], abs=0.005)
+    original = MarketModel(scenario, mend=False).run()
+    assert original.cost_per_h == approx(case["unmended_cost_per_h"], abs=0.005)
 
 
 def test_after_a_trip_prices_are_those_of_a_fresh_run():
@@ -102,17 +103,17 @@ def test_published_cases_reach_the_reference_optimum(name):
 
 
 @pytest.mark.parametrize("w", [0, 0.4, 0.7, 0.9, 1])
-def test_the_papers_system_needs_no_mend(w):
-    mendable, original = (MarketModel("ten-bus", w=w, mend=mend).run() for mend in (True, False))
-    assert list(mendable.history.objective) == approx(list(original.history.objective), rel=1e-9)
-    assert not mended_steps(mendable)
+def test_the_papers_system_needs_no_modified_step(w):
+    modifiable, original = (MarketModel("ten-bus", w=w, mend=mend).run() for mend in (True, False))
+    assert list(modifiable.history.objective) == approx(list(original.history.objective), rel=1e-9)
+    assert not modified_steps(modifiable)
 
 
-def test_a_mended_step_by_hand():
+def test_a_modified_step_by_hand():
     """No losses. The dear unit makes all 50 MW, so the line from the cheap one is idle."""
     case = grid([50, 0], [(1, 2, 0, 0.1)], [(1, 100, 0, 30), (2, 100, 0, 20)], p_start_mw=0.0)
     result = MarketModel(case).run()
-    assert mended_steps(result)[0] == 2
+    assert modified_steps(result)[0] == 2
     buses, (trade,) = result.trace.table("buses", 2), result.trace.table("trades", 2).itertuples()
     # Bus 2 is offered 30, which is above its range, so it is free at 20. The idle line counts
     # as a tenth of the 50 MW of load, and α·20 starts at 1.
@@ -124,7 +125,7 @@ def test_a_mended_step_by_hand():
     assert list(result.units.p_mw) == approx([0, 50], abs=1e-6)
 
 
-def test_it_is_the_bus_agents_that_mend():
+def test_it_is_the_bus_agents_that_take_modified_steps():
     class Stubborn(PaperBus):
         def place_orders(self, terms):
             for trade in self.purchases:
@@ -132,16 +133,58 @@ def test_it_is_the_bus_agents_that_mend():
                 trade.order_mw = trade.balanced_mw = trade.bought_mw
 
     result = MarketModel(wind_gas_peaker(), Stubborn).run()
-    assert mended_steps(result)
+    assert modified_steps(result)
     assert result.cost_per_h == approx(result.history.cost_per_h[0], rel=1e-6)
-    assert result.fell_short and "still differ" in result.message
+    assert result.gap > 1 and "still differ" in result.message
 
 
-def test_a_copy_made_among_mended_steps_goes_on_alike():
+def test_a_modified_step_is_told_along_the_flow():
+    """Bus 3 imports, and knows its price first. In the trace it is the seller of negative MW."""
+    lines = [(a, b, 0.01, 0.1) for a, b in ((1, 2), (1, 3), (2, 3))]
+    case = grid([0, 50, 280], lines, [(1, 100, 0), (2, 200, 0, 40), (3, 100, 0, 90)], 0)
+    result = MarketModel(case).run()
+    trades = result.trace.table("trades", result.steps)
+    assert (trades.bought_mw < -1).any()
+    texts = [explain(result, result.steps, bus=bus) for bus in (1, 2, 3)]
+    assert "Import from bus 1" in texts[2] and "Export" not in texts[2]
+    assert "Sale to bus 3" in texts[0] and "Sale to bus 3" in texts[1]
+    texts += [explain(result, result.steps, line=line) for line in (1, 2, 3)]
+    assert not re.search(r"−[\d.]+ MW|e−\d", " ".join(texts))
+
+
+def test_a_market_at_its_optimum_stops_at_once():
+    lines = [(a, b, 0.01, 0.1) for a, b in ((1, 2), (1, 3), (2, 3))]
+    case = grid([0, 50, 200], lines, [(1, 100, 0), (2, 200, 0, 40, 0.05), (3, 100, 0, 90)], 0)
+    result = MarketModel(case).run()
+    assert result.solved and result.steps == 2 and abs(result.gap) < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_from_the_optimum_no_string_of_rejections_follows(seed):
+    case = classroom_grid(seed)
+    best_mw = MarketModel(case, "pool").run().units.p_mw
+    for unit in case.units:
+        case = case.changed(unit=unit.id, p_start_mw=best_mw[unit.id])
+    history = MarketModel(case).run().history
+    assert (history.verdict == "rejected").sum() <= 2
+    assert history.objective.iloc[-1] == approx(history.objective[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("price", [1e4, 1e6])
+@pytest.mark.parametrize("seed", range(6))
+def test_an_idle_unit_at_every_bus_changes_nothing(seed, price):
+    case = classroom_grid(seed).changed(flow="dc")
+    idle = [Unit(id=f"idle {b.id}", bus=b.id, p_max_mw=80, cost=(0, price)) for b in case.buses]
+    plain, padded = (MarketModel(c).run() for c in (case, case.changed(units=[*case.units, *idle])))
+    assert list(padded.history.objective) == approx(list(plain.history.objective), rel=1e-6)
+    assert list(padded.buses.price) == approx(list(plain.buses.price), rel=1e-4)
+
+
+def test_a_copy_made_among_modified_steps_goes_on_alike():
     model = MarketModel("rts-24")
     for _ in range(4):
         model.step()
-    assert mended_steps(model.result()) and model.running
+    assert modified_steps(model.result()) and model.running
     twins = copy.deepcopy(model), pickle.loads(pickle.dumps(model))
     history = model.run().history
     assert all(twin.run().history.equals(history) for twin in twins)
