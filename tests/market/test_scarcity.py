@@ -2,7 +2,17 @@
 
 import pytest
 
-from pspa_agents import Bus, InputError, Line, MarketModel, Scenario, Settings, Unit, load_scenario
+from pspa_agents import (
+    Bus,
+    InputError,
+    Line,
+    MarketModel,
+    Scenario,
+    Settings,
+    Unit,
+    explain,
+    load_scenario,
+)
 from pspa_agents.market.economics.offer import UnitOffer
 from pspa_agents.market.market import Market
 from pspa_agents.registry import RULES
@@ -53,6 +63,12 @@ def test_load_that_is_cut_off_is_unserved(rule):
     assert result.solved
     assert (result.load_mw, result.unserved_mw) == pytest.approx((80, 60))
     assert result.objective == pytest.approx(204 + 60_000)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_lost_load_is_explained_by_its_name(rule):
+    text = explain(MarketModel(short_grid(), rule).run(), "last", bus=2)
+    assert "unserved" in text and "Buyer" not in text
 
 
 def test_without_the_setting_a_shortage_names_it():

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pspa_agents.grid.buyer import Buyer, LostLoad
 from pspa_agents.grid.copper import LossFormula
 from pspa_agents.grid.curves import has_emission, has_valves
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
@@ -103,7 +104,8 @@ class GridFacts:
             "copper": flow == "copper",
             "loss_formula": bool(losses),
         }
-        self._buys = np.arange(len(units)) >= len(trace.scenario.units)
+        self._buys = np.array([isinstance(unit, Buyer) for unit in units])
+        self._lost = [unit for unit in units if isinstance(unit, LostLoad)]
         self._draws_mvar = np.array(
             [bool(unit.mvar_per_mw) and flow == "ac" for unit in units], dtype=bool
         )
@@ -128,6 +130,7 @@ class GridFacts:
                     "p_min_mw": grid.p_min_mw,
                     "p_max_mw": grid.p_max_mw,
                     "buys": self._buys,
+                    "sheds": np.arange(len(self._buys))[::-1] < len(self._lost),
                     "has_valves": self._has_valves,
                     **self._coefficients,
                 },
@@ -141,10 +144,13 @@ class GridFacts:
         for name, table in tables.items():
             elements: Sequence[Any] = getattr(self._scenario, name)
             if name == "units":
-                elements = (*elements, *self._scenario.demands)
+                elements = (*elements, *self._scenario.demands, *self._lost)
             table["id"] = [str(element.id) for element in elements]
             table["name"] = [element.name for element in elements]
         tables["units"]["noun"] = np.where(self._buys, "Buyer", "Unit").tolist()
+        tables["units"]["id"][len(self._buys) - len(self._lost) :] = ["“lost load”"] * len(
+            self._lost
+        )
         return tables
 
     def price_unit(self, cost_weight: float, emission_weight: float) -> str:

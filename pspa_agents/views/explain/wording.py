@@ -26,6 +26,9 @@ _MADE = (
     when("pinned=1", say("That plan is its upper limit.")),
     when("pinned=-1", say("That plan is its lower limit.")),
 )
+_SHED = say(
+    "Of the load here, {p_before_mw} MW was unserved, and {planned_mw} MW is planned to be."
+)
 _TAKEN = (
     when(
         "flow_solved",
@@ -42,13 +45,15 @@ _OUTPUTS = when(
     unless("flow_solved", say("The load flow found no solution for this plan.")),
     each(
         "units",
-        unless("in_service", say("{noun} {id} is out of service.")),
+        unless("in_service", unless("sheds", say("{noun} {id} is out of service."))),
         when(
             "in_service",
             when(
                 "stays",
                 say("{noun} {id} stays at {size_mw} MW."),
-                otherwise=[when("buys", *_TAKEN, otherwise=_MADE)],
+                otherwise=[
+                    when("buys", *_TAKEN, otherwise=[when("sheds", _SHED, otherwise=_MADE)])
+                ],
             ),
             when("takes_up", say("It makes up for what the plans together leave unbalanced.")),
         ),
