@@ -61,7 +61,7 @@ def add_ratings(
     per_mw, most_mw = [np.zeros((0, p.shape[1]))], [np.zeros(0)]
     for dispatch, mask in zip(accepted, watched, strict=True):
         if len(ends := np.flatnonzero(mask)):
-            per_mw.append(dispatch.flow.end_sensitivities(ends, np.arange(p.shape[1])))
+            per_mw.append(dispatch.flow.ptdf(ends, np.arange(p.shape[1])))
             most_mw.append(per_mw[-1] @ dispatch.p_mw - overload_mw(dispatch.flow)[ends])
     terms = (p[watched.nonzero()[0]], np.vstack(per_mw)), (missed, -1.0)
     return Elastic(programme.rows(-np.inf, np.hstack(most_mw) + play_mw, *terms), missed)

@@ -67,9 +67,6 @@ class Flow(ABC):
     def ptdf(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
         """Power transfer distribution factors, ∂P_end/∂P_unit, with a row for each line end."""
 
-    def end_sensitivities(self, ends: np.ndarray, units: np.ndarray) -> np.ndarray:
-        return self.ptdf(ends, units)
-
     @abstractmethod
     def end_changes_mw(self, change_mw: np.ndarray) -> np.ndarray:
         """The first-order change at every line end, for a change in each unit's output."""

@@ -113,7 +113,7 @@ class Scenario(Record):
         return copy
 
     def keys(self) -> list[str]:
-        """With `__getitem__`, this lets `dict(scenario)` do without iteration."""
+        """The names of its keys, so that `dict(scenario)` works."""
         return list(type(self).model_fields)
 
     def __getitem__(self, key: str) -> Any:

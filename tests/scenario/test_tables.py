@@ -169,3 +169,10 @@ def test_files_without_ids_are_joined_row_by_row(tmp_path):
     assert (grid.units[0].cost, grid.buses[2].load_mw) == ((0, 13), 38)
     saved(tmp_path / "bus_reactance.csv", "From Bus,To Bus,Reactance\n2,3,0.2\n1,2,0.1\n")
     assert "from_bus differs from that in row 2" in faults(path)[0].cause
+
+
+def test_a_row_of_totals_is_refused_though_its_label_is_unread(tmp_path):
+    saved(tmp_path / "u.csv", "Plant,Size,Price\nA,100,10\nB,50,20\nTotal,150,30\n")
+    table = '{ file = "u.csv", columns = { p_max_mw = "Size", cost_1 = "Price" } }'
+    (fault,) = faults(saved(tmp_path / "s.toml", f"load_mw = 9\ntables.units = {table}"))
+    assert fault.place == "row 4" and "sums up" in fault.cause

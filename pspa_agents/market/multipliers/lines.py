@@ -147,7 +147,7 @@ class LineShadowPrices:
             flow, network = self._flow, self._flow.network
             units = np.flatnonzero(self._freedom)
             weight = np.sqrt(self._freedom[units])
-            ptdf = flow.end_sensitivities(np.flatnonzero(self._watched), units) * weight
+            ptdf = flow.ptdf(np.flatnonzero(self._watched), units) * weight
             for island in range(network.n_islands):  # only moves that keep its balance count
                 balance = (
                     weight * flow.unit_delivery[units] * (network.unit_island[units] == island)

@@ -150,7 +150,7 @@ class _Neighbourhood:
         rows = [(self.island[at] == np.unique(self.island[at])[:, None]) * self.delivery[at]]
         full = np.flatnonzero(self.line_room_mw == 0)
         if len(full):
-            rows.append(self.flow.end_sensitivities(full, at))
+            rows.append(self.flow.ptdf(full, at))
         slopes = np.array([unit.slopes(unit.p_mw) for unit in units]).T[self.held]
         return np.vstack([*rows, *(row / (np.abs(row).max() or 1.0) for row in slopes)])
 

@@ -58,7 +58,7 @@ class OrderBook:
         rows = -off_zero(flow.unit_delivery)[units] * in_island
         room_mw = np.zeros(n_islands)
         if len(ends):
-            rows = np.vstack([rows, flow.end_sensitivities(ends, units)])
+            rows = np.vstack([rows, flow.ptdf(ends, units)])
             room_mw = np.append(room_mw, -overload_mw(flow)[ends])
         caps = ceiling * np.array([_ENERGY_CAP] * n_islands + [1.0] * len(ends))
         floors = np.where(np.arange(len(caps)) < n_islands, -caps, 0.0)

@@ -159,5 +159,5 @@ def _line_limits(flows: Flows, ends: np.ndarray) -> slsqp.Constraint:
         return rating_mw - flow.end_mw.ravel()[ends] if flow else np.full(len(ends), -_FAR_OFF_MW)
 
     return slsqp.Constraint(
-        "ineq", room_mw, lambda x: -flows.solved_at(x).end_sensitivities(ends, flows.problem.unit)
+        "ineq", room_mw, lambda x: -flows.solved_at(x).ptdf(ends, flows.problem.unit)
     )

@@ -130,6 +130,16 @@ def mapped(sheet: Sheet, reference: Reference, notes: list[str]) -> Sheet:
             raise InputError(Fault(cause, sheet.file, sheet.place(number), "quote any commas"))
         row = [cells[k] if k < len(cells) else None for k in positions.values()]
         if row.count(None) < len(row):
+            # In a mapped column the label is checked later, against the sum.
+            if (
+                cells is sheet.rows[-1][1]
+                and 0 not in positions.values()
+                and headings.plain(cells[0]) in headings.SUMMARIES
+            ):
+                cause = (
+                    f"{show(cells[0])} sums up the rows above, and is not one of the {sheet.name}"
+                )
+                raise InputError(Fault(cause, sheet.file, sheet.place(number), "delete this row"))
             ours.rows.append((number, row))
     numbers = ours.numbers  # before any text becomes a number
     for k, key in enumerate(positions):
@@ -142,6 +152,8 @@ def mapped(sheet: Sheet, reference: Reference, notes: list[str]) -> Sheet:
             if key in ("rating_mw", "tap_ratio") and _stands_for_none(row[k]):
                 row[k] = None
         title = reference.columns[key]
+        if ours.body and all(row[k] is None for _, row in ours.body) and key != "tap_ratio":
+            notes.append(f"{sheet.name}: the column {show(title)} gives no {key} to any row")
         if key not in (*reference.scale, "base_kv") and _OTHER_UNIT.search(title):
             notes.append(
                 f"{sheet.name}: {show(title)} is read as {key} as it stands; "

@@ -104,7 +104,7 @@ class Timeline:
             end = next((k for k in range(first, n) if self._is_next_day(k, first, start)), n)
             return range(first, end), range(max(first - (not exact), 0), min(end + 1, n))
         end = first + window.periods if window.periods else n
-        if first >= n or end > n:
+        if not window.is_whole and (first >= n or end > n):
             since = f"from {window.start} on" if start else "in all"
             raise BadCell(f"has only {max(n - first, 0):,} periods {since}", "ask for fewer")
         return range(first, end), range(max(first - (not exact), 0), end)
