@@ -35,7 +35,7 @@ class MarginalCoordinator(OptimalCoordinator):
     own_settings = ("rounds", *CHANNEL_SETTINGS)
     most_buses_compared = 1000
     keeps_line_limits = True
-    grip = PenaltyParameters(initial=1.0, tolerance=1e-6)
+    penalty_parameters = PenaltyParameters(initial=1.0, tolerance=1e-6)
 
     def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
@@ -46,7 +46,7 @@ class MarginalCoordinator(OptimalCoordinator):
     def open_prices(self) -> None:
         """A bus opens at its own λ, or its nearest unit's. A shock leaves π and shadow prices."""
         self.measure_market()
-        settings, flow = self.model.settings, self.standing.flow
+        settings, flow = self.model.settings, self.accepted.flow
         neighbours = flow.network.neighbours
         self.rounds = settings.rounds or default_rounds(neighbours)
         self.patience = max(30, 600 // self.rounds) * (1 + settings.message_delay)
@@ -81,21 +81,21 @@ class MarginalCoordinator(OptimalCoordinator):
         bids = [bid for bid in bus.bids if bid.unit not in self.idle_outliers]
         return SupplyCurve(bids).clearing_price(0.0) / bus.delivery if bids else None
 
-    def steer(self) -> None:
+    def update_weights(self) -> None:
         """Set the weights for the totals that the carried moves will bring about."""
-        if self.steering.multipliers:
+        if self.lagrangian.multipliers:
             before = self.weights
-            self.steering.follow(self.standing, self.control.momentum)
-            self.announce(self.steering.weights)
+            self.lagrangian.follow(self.accepted, self.control.momentum)
+            self.announce(self.lagrangian.weights)
             change = np.subtract(self.weights, before)
-            broadcasts.tell_weight_rise(self.buses, self.standing.flow, self.model.plants, change)
+            broadcasts.tell_weight_rise(self.buses, self.accepted.flow, self.model.plants, change)
 
     def trade(self) -> None:
         self._slope = max(self.fineness() / self.size_mw, self._least_slope)
         if self.lines:
-            self.lines.follow(self.standing, self.control.momentum)
-            self.model.load_flow.tell_units(self.standing.flow, self.lines.value)
-            broadcasts.tell_congestion(self.buses, self.standing.flow, self.lines)
+            self.lines.follow(self.accepted, self.control.momentum)
+            self.model.load_flow.tell_units(self.accepted.flow, self.lines.value)
+            broadcasts.tell_congestion(self.buses, self.accepted.flow, self.lines)
         self._open_consensus()
         self.consensus.run(self.rounds)
         self.rounds_held += self.rounds
@@ -105,7 +105,7 @@ class MarginalCoordinator(OptimalCoordinator):
         self._fit_size()
 
     def _open_consensus(self) -> None:
-        damping = self.control.damping(self.alpha, self._slope) + self.steering.damping()
+        damping = self.control.damping(self.alpha, self._slope) + self.lagrangian.damping()
         stiffness, momentum = self.control.stiffness(self.alpha, self._slope), self.control.momentum
         self._announced = {"damping": damping, "stiffness": stiffness, "carry": momentum}
         for bus, delivery in zip(self.buses, self.delivery().tolist(), strict=True):
@@ -115,7 +115,7 @@ class MarginalCoordinator(OptimalCoordinator):
 
     def _measure_step(self) -> None:
         """How far the prices are off, and how well the units' moves match."""
-        network = self.standing.flow.network
+        network = self.accepted.flow.network
         prices, carried_mw = columns(self.buses, "system_price", "carried_mw").values()
         apart = np.abs(prices - prices[network.topology.slack][network.island])[network.live]
         moves = [(bid, bid.change_mw(bus.price), bus) for bus in self.producers for bid in bus.bids]
@@ -138,7 +138,7 @@ class MarginalCoordinator(OptimalCoordinator):
     def _fit_size(self) -> None:
         """Buyers may take far less than they could, and the steps must fit what is traded."""
         planned_mw = sum(abs(plant.planned_mw) for plant in self.model.plants)
-        traded_mw = max(planned_mw, np.abs(self.standing.p_mw).sum())
+        traded_mw = max(planned_mw, np.abs(self.accepted.p_mw).sum())
         if LINE_TOLERANCE_MW < traded_mw < _SMALL_TRADE * self.turnover_mw:
             self.turnover_mw, self.size_mw = self.turnover_mw / 2, self.size_mw / 2
             self._least_slope = self.typical_prices()[1] / self.size_mw
@@ -154,7 +154,7 @@ class MarginalCoordinator(OptimalCoordinator):
         return Verdict(verdict.accepted, TURNED_BY_LINES[verdict.accepted])
 
     def judge(self, trial: Dispatch | None) -> Verdict:
-        verdict, flow = super().judge(trial), self.standing.flow
+        verdict, flow = super().judge(trial), self.accepted.flow
         if self.lines and not waits_for_alpha(self.control.rejections):
             if self.lines.update(flow, self.control.shadow_price_pace, self._disagreement):
                 self.note_progress()
@@ -172,7 +172,7 @@ class MarginalCoordinator(OptimalCoordinator):
         self.alpha = min(self.control.next_alpha(self.alpha, accepted), self.model.settings.alpha)
 
     def settled(self, tolerance: float) -> bool:
-        off_mw = self.lines.residual_mw(self.standing.flow) if self.lines else 0.0
+        off_mw = self.lines.residual_mw(self.accepted.flow) if self.lines else 0.0
         allowed_mw = min(LINE_TOLERANCE_MW, 0.1 * tolerance * self.turnover_mw)
         return off_mw <= allowed_mw and super().settled(tolerance)
 
@@ -182,8 +182,8 @@ class MarginalCoordinator(OptimalCoordinator):
             return Stop("stalled", False, f"No step gains, yet prices have not settled.{faults}")
         return super().stalled()
 
-    def line_tolls(self) -> np.ndarray:
-        return self.lines.by_line() if self.lines else super().line_tolls()
+    def line_shadow_prices(self) -> np.ndarray:
+        return self.lines.by_line() if self.lines else super().line_shadow_prices()
 
     def announced(self) -> dict[str, float]:
         held = {"rounds": self.rounds, "messages_lost": self.consensus.messages_lost}
@@ -194,7 +194,7 @@ class MarginalCoordinator(OptimalCoordinator):
         changes_mw = [bid.change_mw(bus.price) for bus in self.producers for bid in bus.bids]
         buses = columns(self.buses, "delivery", "congestion_price", "common_rise", "system_price")
         buses |= columns(self.buses, "carried_mw", "heard_mean", "balancing_price")
-        if self.steering.multipliers:
+        if self.lagrangian.multipliers:
             buses |= columns(self.buses, "weight_rise")
         tables = {"buses": buses, "bids": bid_table(bids, np.array(changes_mw))}
         if self.lines:

@@ -25,7 +25,7 @@ class Congestion:
     """The shadow prices of a market whose accepted dispatch has overloaded a line."""
 
     def __init__(self, coordinator: Coordinator, estimate: np.ndarray | None = None) -> None:
-        self._coordinator, accepted = coordinator, coordinator.standing
+        self._coordinator, accepted = coordinator, coordinator.accepted
         price = max(coordinator.typical_prices()) or 1.0
         self._unit_mw = accepted.turnover_mw / max(len(coordinator.price_setters()), 1)
         self._ceiling = SHADOW_PRICE_CAP * max(price, coordinator.dearest_price() / 10)
@@ -38,7 +38,7 @@ class Congestion:
 
     def announce(self) -> np.ndarray:
         """Set this step's shadow prices. Returns the congestion price of each bus."""
-        accepted = self._coordinator.standing
+        accepted = self._coordinator.accepted
         self.lines.follow(accepted)
         self._coordinator.model.load_flow.tell_units(accepted.flow, self.lines.value)
         return self.lines.congestion_prices()
@@ -53,16 +53,16 @@ class Congestion:
         self._rejections = 0 if is_accepted else self._rejections + 1
         if not waits_for_alpha(self._rejections):
             level = max(float(np.abs(self._coordinator.bus_prices()).mean()), floor)
-            self.lines.update(self._coordinator.standing.flow, _PACE, price_gap * level)
-        self.has_failed = self.lines.is_infeasible(self._coordinator.standing.flow, self._ceiling)
+            self.lines.update(self._coordinator.accepted.flow, _PACE, price_gap * level)
+        self.has_failed = self.lines.is_infeasible(self._coordinator.accepted.flow, self._ceiling)
 
     def residual(self) -> float:
         """The worst overload, or room on a line with a shadow price, as a share of a unit."""
-        return self.lines.residual_mw(self._coordinator.standing.flow) / self._unit_mw
+        return self.lines.residual_mw(self._coordinator.accepted.flow) / self._unit_mw
 
     def allows(self, stop: Stop) -> bool:
         """Whether the shadow prices have converged far enough for this stop."""
-        accepted = self._coordinator.standing
+        accepted = self._coordinator.accepted
         off_mw = self.lines.residual_mw(accepted.flow)
         if stop.reason == "prices" and self.lines.value.any():
             is_close = off_mw <= _FLOW_AIM * accepted.turnover_mw and self._price_gap <= _PRICE_AIM

@@ -68,7 +68,7 @@ class PaperCoordinator(Coordinator):
 
     def open_prices(self) -> None:
         settings, congestion = self.model.settings, self._congestion
-        has_trades = self.standing.flow.network.plate is None
+        has_trades = self.accepted.flow.network.plate is None
         self._may_modify = settings.mend and settings.eq15 != "printed" and has_trades
         # Without a cap, the signs are those of Eq. 13 until a kink holds the steps up.
         self._has_multipliers = self.lagrangian.cap is not None
@@ -85,7 +85,7 @@ class PaperCoordinator(Coordinator):
         if self._has_multipliers:
             super().update_weights()
         else:
-            self.announce(self.model.objective.weights(self._signs(self.standing)))
+            self.announce(self.model.objective.weights(self._signs(self.accepted)))
 
     def trade(self) -> None:
         self._tell_buses()
@@ -99,7 +99,7 @@ class PaperCoordinator(Coordinator):
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         """Accept a step that lowers the objective (Eq. 26), or halve α. Stop by Eq. 25."""
-        size_per_h = abs(self.weights.of(*self.standing.totals))
+        size_per_h = abs(self.weights.of(*self.accepted.totals))
         verdict, gain_per_h = self.judge_limits(trial), None
         if verdict is None:
             assert trial is not None
@@ -142,10 +142,10 @@ class PaperCoordinator(Coordinator):
     def _gain_per_h(self, trial: Dispatch) -> float:
         """Eq. 26, at the prices that the units ask."""
         if self._has_multipliers:
-            gain_per_h = self.lagrangian.gain_per_h(self.standing, trial)
+            gain_per_h = self.lagrangian.gain_per_h(self.accepted, trial)
         else:
             value = self.model.objective.value
-            gain_per_h = value(*self.standing.totals) - value(*trial.totals)
+            gain_per_h = value(*self.accepted.totals) - value(*trial.totals)
         return gain_per_h - self.markups_per_h(trial)
 
     def _signs(self, dispatch: Dispatch) -> Signs:
@@ -155,7 +155,7 @@ class PaperCoordinator(Coordinator):
         return {"floor": self.steps.floor, "mended": self._cause}
 
     def tables(self) -> Tables:
-        tolls = {"tolls": shadow_price_table(self.line_tolls())} if self._congestion else {}
+        tolls = {"tolls": shadow_price_table(self.line_shadow_prices())} if self._congestion else {}
         return self.steps.tables() | tolls
 
     # What real grids, and days, add to a step.
@@ -177,16 +177,18 @@ class PaperCoordinator(Coordinator):
         elif self.stop:
             self._restart()
 
-    def line_tolls(self) -> np.ndarray:
-        return self._congestion.lines.by_line() if self._congestion else super().line_tolls()
+    def line_shadow_prices(self) -> np.ndarray:
+        return (
+            self._congestion.lines.by_line() if self._congestion else super().line_shadow_prices()
+        )
 
     def price_doubt(self) -> float:
         return self._congestion.residual() if self._congestion else 0.0
 
     def _tell_buses(self) -> None:
-        if self._told is not self.standing:
-            self._told: Dispatch | None = self.standing
-            self.steps.tell_flow(self.standing.flow, self._floor(self.mode))
+        if self._told is not self.accepted:
+            self._told: Dispatch | None = self.accepted
+            self.steps.tell_flow(self.accepted.flow, self._floor(self.mode))
         if self._congestion and isinstance(self.steps, ModifiedSteps):
             self.steps.congestion_prices = self._congestion.announce()
 
@@ -199,12 +201,12 @@ class PaperCoordinator(Coordinator):
 
     def _is_optimal(self) -> bool:
         """Whether no unit could gain, so that a shorter step need not be tried."""
-        if self.lagrangian.multipliers or self.standing.violation_mw > UNIT_TOLERANCE_MW:
+        if self.lagrangian.multipliers or self.accepted.violation_mw > UNIT_TOLERANCE_MW:
             return False
         return self._convergence.is_negligible(self._residual().gain_per_h)
 
     def _residual(self) -> Residual:
-        return measure_residual(self.buses, self.standing.flow, self._floor(Mode.MODIFIED))
+        return measure_residual(self.buses, self.accepted.flow, self._floor(Mode.MODIFIED))
 
     def _floor(self, mode: Mode) -> float:
         """The least price scale. In modified steps each λ counts by its unit's output."""
@@ -236,7 +238,7 @@ class PaperCoordinator(Coordinator):
     def _cause_to_modify(self) -> int:
         """Why the original steps should end here, as a value of the trace's column `mended`."""
         convergence, cap = self._convergence, self.lagrangian.cap
-        if not self._may_modify or self.standing.violation_mw > UNIT_TOLERANCE_MW:
+        if not self._may_modify or self.accepted.violation_mw > UNIT_TOLERANCE_MW:
             return NOT_MODIFIED
         if (self.stop or convergence.rejected) and self.steps.is_oversold():
             return FOR_OVERSOLD
@@ -254,17 +256,17 @@ class PaperCoordinator(Coordinator):
         if self._has_multipliers or not (self.lagrangian.multipliers and self.model.settings.mend):
             return False
         has_ended = bool(self.stop) or self._has_cause_to_modify()
-        return has_ended and len({self._signs(self.standing), *self._signs_tried}) > 1
+        return has_ended and len({self._signs(self.accepted), *self._signs_tried}) > 1
 
     def _is_cap_price_moving(self) -> bool:
         """Steps that gain next to nothing can still move a cap's price a long way."""
         if not self.stop or self.stop.reason == "alpha_min":
             return False
         cap, is_early = self.lagrangian.cap, self._convergence.n_steps < PATIENCE
-        return bool(cap and is_early and not cap.is_steady(self.standing.totals))
+        return bool(cap and is_early and not cap.is_steady(self.accepted.totals))
 
     def _are_multipliers_due(self) -> bool:
-        lagrangian, accepted = self.lagrangian, self.standing
+        lagrangian, accepted = self.lagrangian, self.accepted
         if not self._has_multipliers or not (self.stop or self._convergence.n_steps >= PATIENCE):
             return False
         has_time = lagrangian.outer_iterations < _MOST_UPDATES or lagrangian.breaks_cap(accepted)
@@ -272,7 +274,7 @@ class PaperCoordinator(Coordinator):
 
     def _is_overloaded(self) -> bool:
         """A market that cannot even meet its load stops for that reason."""
-        accepted = self.standing
+        accepted = self.accepted
         if not self.model.settings.line_limits or accepted.violation_mw > UNIT_TOLERANCE_MW:
             return False
         return bool((accepted.flow.overload_mw > LINE_TOLERANCE_MW).any())
@@ -330,7 +332,7 @@ class PaperCoordinator(Coordinator):
         )
 
     def _update_multipliers(self) -> None:
-        self.lagrangian.update(self.standing, rough=self.model.convex)
+        self.lagrangian.update(self.accepted, rough=self.model.convex)
         self._restart()
 
     def _enter(self, mode: Mode, steps: Steps) -> None:
