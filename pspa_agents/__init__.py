@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from pspa_agents.grid.elements import Bus, Demand, Line, Losses, Store, Unit
     from pspa_agents.market.model import MarketModel
     from pspa_agents.market.record.result import Result
+    from pspa_agents.rules.local.bus import LocalBus
     from pspa_agents.rules.marginal.bus import MarginalBus
     from pspa_agents.rules.paper.bus import PaperBus
     from pspa_agents.rules.pool.bus import PoolBus
@@ -54,6 +55,7 @@ _HOMES = {
     "market.model": ("MarketModel",),
     "studies.flow_alone": ("FlowResult", "solve_flow"),
     "market.record.result": ("Result",),
+    "rules.local.bus": ("LocalBus",),
     "rules.marginal.bus": ("MarginalBus",),
     "rules.paper.bus": ("PaperBus",),
     "rules.pool.bus": ("PoolBus",),
@@ -88,6 +90,7 @@ __all__ = [
     "InputError",
     "Lesson",
     "Line",
+    "LocalBus",
     "Losses",
     "MarginalBus",
     "MarketModel",

@@ -5,6 +5,7 @@ RULES = {
     "paper": "pspa_agents.rules.paper",
     "marginal": "pspa_agents.rules.marginal",
     "pool": "pspa_agents.rules.pool",
+    "local": "pspa_agents.rules.local",
 }
 DEFAULT_RULE = "paper"
 # Finds the optimum by which the other rules are measured.

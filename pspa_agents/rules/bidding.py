@@ -1,12 +1,12 @@
-"""What the explanations of the two rules with bids share."""
+"""What the explanations of the rules with bids share."""
 
 import numpy as np
 
 from pspa_agents.market.explanation.arithmetic import SHOWN_DIGITS
 from pspa_agents.market.explanation.grid import Grid
 from pspa_agents.market.explanation.parts import Caption, figure
-from pspa_agents.market.explanation.script import Links, each, head, say, when
-from pspa_agents.market.explanation.wording import UNIT_PRICES, topic
+from pspa_agents.market.explanation.script import Links, each, head, law, say, unless, when, work
+from pspa_agents.market.explanation.wording import PRICE, UNIT_PRICES, WHOSE_MOVE, topic
 from pspa_agents.market.record.trace import Step, Tables
 
 BID_COLUMNS = "unit price slope down_mw up_mw change_mw"
@@ -37,6 +37,21 @@ BIDS = when(
         ],
     ),
 )
+_SUPPLY = (
+    work("Price − ask", "{bus.price} − {price}", "gap", PRICE),
+    when("end=1", work("ΔP", "min({gap} / {slope}, {up_mw})", "change_mw", "MW")),
+    when("end=-1", work("ΔP", "max({gap} / {slope}, {down_mw})", "change_mw", "MW")),
+    unless("end", work("ΔP", "{gap} / {slope}", "change_mw", "MW")),
+)
+_MOVES = (
+    law("Supply", "ΔP = (price − ask) / slope, within the limits"),
+    each(
+        "free_units",
+        WHOSE_MOVE,
+        each("bids", when("at_price", say("It asks just the price."), otherwise=_SUPPLY)),
+    ),
+)
+MOVES = when("traded", when("free_units", head(2, "Move"), topic("moves", *_MOVES)))
 
 
 def without_noise(values: np.ndarray, beside: np.ndarray | float) -> np.ndarray:
@@ -49,10 +64,19 @@ def moved_mw(step: Step) -> str:
     return figure(abs(units["planned_mw"] - units["p_before_mw"]).sum())
 
 
+def move_caption(step: Step) -> Caption:
+    return Caption(
+        f"Each unit moves to what it supplies at its bus’s price: {moved_mw(step)} MW in all.",
+        "Supply",
+        "ΔP = (price − λ) / slope, within the limits",
+    )
+
+
 def add_bid_facts(tables: Tables, grid: Grid) -> None:
     buses, bids = tables["buses"], tables["bids"]
     change_mw = bids["change_mw"]
     bids["gap"] = buses["price"][grid.unit_bus[bids["unit"]]] - bids["price"]
+    bids["at_price"] = without_noise(bids["gap"], bids["price"]) == 0
     bids["ask_after"] = bids["price"] + bids["slope"] * change_mw
     at_top, at_foot = change_mw >= bids["up_mw"], change_mw <= bids["down_mw"]
     bids["end"] = at_top.astype(int) - at_foot

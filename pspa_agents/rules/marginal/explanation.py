@@ -24,16 +24,7 @@ def _consensus(tables: Tables, settings: Settings) -> Caption:
 
 
 def _captions(step: Step, settings: Settings) -> list[Caption]:
-    moved_mw = bidding.moved_mw(step)
-    return [
-        bidding.BID_CAPTION,
-        _consensus(step.tables, settings),
-        Caption(
-            f"Each unit moves to what it supplies at its bus’s price: {moved_mw} MW in all.",
-            "Supply",
-            "ΔP = (price − λ) / slope, within the limits",
-        ),
-    ]
+    return [bidding.BID_CAPTION, _consensus(step.tables, settings), bidding.move_caption(step)]
 
 
 def _add_facts(tables: Tables, grid: Grid) -> None:

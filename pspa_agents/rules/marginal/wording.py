@@ -1,8 +1,8 @@
 """What is said about a bus and about a line under rule `marginal`."""
 
 from pspa_agents.market.explanation.script import each, head, law, say, unless, when, work
-from pspa_agents.market.explanation.wording import ITS_PRICE, PRICE, WHOSE_MOVE, topic
-from pspa_agents.rules.bidding import BIDS
+from pspa_agents.market.explanation.wording import ITS_PRICE, PRICE, topic
+from pspa_agents.rules.bidding import BIDS, MOVES
 
 _CONSENSUS = (
     unless("delivery=1", say("The load-flow service tells it its delivery factor d = {delivery}.")),
@@ -49,29 +49,9 @@ _PRICING = (
         law("Price", "price = π × d + c"),
         work("Price", "{system_price} × {delivery} + {congestion_price}", "price", PRICE),
         otherwise=[
-            when(
-                "delivery=1",
-                say("Its price is that π: {price} {price_unit}."),
-                otherwise=[
-                    law("Price", "price = π × d"),
-                    work("Price", "{system_price} × {delivery}", "price", PRICE),
-                ],
-            )
+            law("Price", "price = π × d"),
+            work("Price", "{system_price} × {delivery}", "price", PRICE),
         ],
-    ),
-)
-_MOVES = (
-    law("Supply", "ΔP = (price − ask) / slope, within the limits"),
-    each(
-        "free_units",
-        WHOSE_MOVE,
-        each(
-            "bids",
-            work("Price − ask", "{bus.price} − {price}", "gap", PRICE),
-            when("end=1", work("ΔP", "min({gap} / {slope}, {up_mw})", "change_mw", "MW")),
-            when("end=-1", work("ΔP", "max({gap} / {slope}, {down_mw})", "change_mw", "MW")),
-            unless("end", work("ΔP", "{gap} / {slope}", "change_mw", "MW")),
-        ),
     ),
 )
 
@@ -80,7 +60,7 @@ BUS = (
     head(1, "Consensus"),
     topic("consensus", *_BROADCASTS, *_CONSENSUS),
     topic("price", *_PRICING, outcome=[ITS_PRICE]),
-    when("traded", when("free_units", head(2, "Move"), topic("moves", *_MOVES))),
+    MOVES,
 )
 
 _OFFER = "Power from bus {from_bus.id}, at bus {to_bus.id}"
