@@ -186,11 +186,3 @@ def _storage(result: DayResult) -> pd.DataFrame:
         profit_per_h=pay(rows.price, rows.p_mw).profit_per_h,
     )
     return _summed([per_h.droplevel("period")], result.scenario.period_h)
-
-
-def day_settlement_tables(books: DaySettlement) -> dict[str, pd.DataFrame]:
-    """The totals and the tables that have rows, by the names of their files."""
-    tables = {name: table for name, table in vars(books).items() if isinstance(table, pd.DataFrame)}
-    totals = {name: value for name, value in vars(books).items() if name not in tables}
-    filled = {f"settlement_{name}": t.reset_index() for name, t in tables.items() if len(t)}
-    return {"settlement": pd.DataFrame([totals])} | filled

@@ -177,18 +177,6 @@ def payments(result: Result) -> Settlement:
     )
 
 
-def settlement_tables(settlement: Settlement) -> dict[str, pd.DataFrame]:
-    """The totals and the tables, by the names of their files."""
-    fields = vars(settlement)
-    tables = {name: table for name, table in fields.items() if isinstance(table, pd.DataFrame)}
-    totals = {name: value for name, value in fields.items() if name not in tables}
-    return {"settlement": pd.DataFrame([totals])} | {
-        f"settlement_{name}": table.reset_index()
-        for name, table in tables.items()
-        if name != "demands" or len(table)
-    }
-
-
 def _loss_formula_surplus_per_h(result: Result) -> float:
     """Under a loss formula units are paid for what they deliver, and so bear marginal losses."""
     if result.scenario.settings.flow != "copper":

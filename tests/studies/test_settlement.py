@@ -3,7 +3,7 @@ import pytest
 from pspa_agents import DayModel, InputError, MarketModel, load_scenario
 from pspa_agents.studies import day_settlement
 from pspa_agents.studies.report import report_of
-from pspa_agents.studies.settlement import settle, settlement_tables
+from pspa_agents.studies.settlement import settle
 from pspa_agents.views.report.settlement import print_settlement
 from tests.day.days import plate
 from tests.grids import edited, random_grid
@@ -86,7 +86,7 @@ def test_tripped_elements_have_no_account():
     model = MarketModel("ten-bus", "pool")
     model.trip_unit(2)
     model.trip_line(5)
-    tables = settlement_tables(settle(model.run()))
+    tables = report_of(model.run(), settled=True).files()
     assert list(tables["settlement_units"].id) == [1, 3, 4, 5]
     assert 5 not in list(tables["settlement_lines"].id)
     assert tables["settlement"].load_payment_per_h[0] == pytest.approx(
