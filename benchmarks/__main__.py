@@ -14,6 +14,7 @@ PARTS = (
     "tables",
     "player",
     "firms",
+    "game",
     "nonconvex",
 )
 

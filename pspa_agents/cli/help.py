@@ -9,7 +9,7 @@ from pspa_agents.cli.options import OWN
 
 # Every command, in the order in which `pspa --help` lists them.
 COMMANDS = {
-    "Trade": ("run", "day", "repeat", "lab"),
+    "Trade": ("run", "day", "repeat", "lab", "game"),
     "Look into a run": ("explain", "replay", "plot", "supplies", "wave"),
     "Study": ("sweep", "compare", "flow"),
     "Scenarios": ("scenarios", "check", "convert"),

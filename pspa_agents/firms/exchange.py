@@ -94,9 +94,14 @@ class Exchange:
         """The round as a firm would work it out: at the optimum of the offers, under any rule."""
         return self._remembered(offers, OPTIMAL_RULE)
 
-    def result(self, offers: Offers | None, rule: RuleChoice | None = None) -> Result | DayResult:
+    def result(
+        self,
+        offers: Offers | None,
+        rule: RuleChoice | None = None,
+        record: Literal["auto", "summary"] = "auto",
+    ) -> Result | DayResult:
         """A round with its trace, before the cap cuts prices. With no offers, all offer costs."""
-        trade = self._trade(offers, rule or self.rule, "auto") if offers else self._truthful
+        trade = self._trade(offers, rule or self.rule, record) if offers else self._truthful
         return trade.whole.result()
 
     def figures(self, cleared: Round) -> dict[str, float]:
@@ -111,6 +116,10 @@ class Exchange:
             for period, fleet in enumerate(fleets):
                 by_period[period] |= fleet.unit_offers(offer, period)
         return by_period
+
+    def prices_of(self, market: Market) -> np.ndarray:
+        """The prices at which a cleared market is paid, before the cap."""
+        return market.prices
 
     def _fleets(self, units: Sequence[int]) -> list[Fleet]:
         fleets = []
@@ -215,7 +224,7 @@ class Exchange:
                     as_bid_per_h[i] = running_per_h + (offer.markup or 0) * max(running_per_h, 0)
                 elif offer.includes_emission:  # A quantity names no price, and takes its bus's.
                     as_bid_per_h[i] = offer.curve(plant.p_max_mw).at(mw)
-        bus_price, unit_bus = market.prices, flow.network.topology.unit_bus[:n_traders]
+        bus_price, unit_bus = self.prices_of(market), flow.network.topology.unit_bus[:n_traders]
         taken_mw = np.bincount(unit_bus, np.maximum(-p_mw, 0.0), len(bus_price))
         return _Period(
             bus_price,

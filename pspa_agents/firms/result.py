@@ -264,6 +264,7 @@ def _of_firm(k: int, played: Played) -> tuple[float, ...]:
 
 
 def _capped(result: Result | DayResult, price_cap: float) -> Result | DayResult:
+    """The result with its prices cut to the cap."""
     if isinstance(result, Result):
         return _capped_period(result, price_cap)
     periods = tuple(_capped_period(period, price_cap) for period in result.periods)

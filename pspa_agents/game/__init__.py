@@ -1,0 +1,1 @@
+"""The class game: teams bid for their plants from their phones, round after round."""
