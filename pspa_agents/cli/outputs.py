@@ -88,6 +88,8 @@ class Outputs:
             files.release_inputs()
         for path in filter(None, (self.html, self.save)):
             files.check_target(path, overwrite=True)
+        if self.folder and os.path.isfile(self.folder):
+            raise InputError(Fault("is a file", str(self.folder), hint="--out names a folder here"))
         if self.folder:
             files.check_target(self.folder / "summary.csv", overwrite=True)
             if not self.overwrite:

@@ -170,7 +170,14 @@ class Source:
         from pspa_agents.scenario.changes import apply_event, with_events
 
         self._check_shocks(case, repeated)
-        case = reduce(apply_event, [event for event in self.events if event.at_step], case)
+        at_once = [event for event in self.events if event.at_step]
+        if twice := [
+            key for key in self.settings if any(key in e.model_fields_set for e in at_once)
+        ]:
+            raise InputError(
+                f"{twice[0]} is given twice: as a setting, and by a shock from the start"
+            )
+        case = reduce(apply_event, at_once, case)
         return with_events(case, [event for event in self.events if not event.at_step])
 
     def _check_shocks(self, case: "Scenario", repeated: bool = False) -> None:
@@ -178,6 +185,9 @@ class Source:
             if event.period and not case.n_periods:
                 cause = "names a period, and a single hour has none"
                 raise InputError(Fault(cause, place=f"--shock {text!r}", hint="leave it out"))
+            if repeated and (event.round or 0) > (last := self.n_rounds or _USUAL_ROUNDS):
+                cause, hint = f"comes after the last round, which is {last}", "give more --rounds"
+                raise InputError(Fault(cause, place=f"--shock {text!r}", hint=hint))
             if event.round and not repeated:
                 cause, hint = "names a round, and only a repeated market has rounds", "leave it out"
                 raise InputError(Fault(cause, place=f"--shock {text!r}", hint=hint))

@@ -29,6 +29,8 @@ _QUANTITIES = {
     "p_mw": "P (MW)",
     "flow_mw": "Flow (MW)",
     "energy_mwh": "Energy (MWh)",
+    "unserved_mw": "Unserved (MW)",
+    "unserved_mwh": "Unserved (MWh)",
     "bought_mwh": "Bought (MWh)",
     "sold_mwh": "Sold (MWh)",
 }
