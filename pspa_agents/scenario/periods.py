@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.grid.curves import scaled_cost, scaled_value
+from pspa_agents.grid.curves import has_emission, scaled_cost, scaled_value
 from pspa_agents.grid.elements import Bus, Demand, Losses, Store, Unit
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.changes import apply_event
@@ -103,7 +103,8 @@ def period_case(day: Scenario, index: int) -> Scenario:
     buses = tuple(_bus_in_period(bus, factor) for bus in day.buses)
     units = [_unit_in_period(unit, factor) for unit in day.units]
     taken = {str(unit.id) for unit in day.units}
-    units += [_as_unit(store, taken) for store in day.storage]
+    emits = any(map(has_emission, day.units))
+    units += [_as_unit(store, taken, emits) for store in day.storage]
     return day.model_copy(
         update={
             "buses": buses,
@@ -159,7 +160,7 @@ def _demand_in_period(demand: Demand, factor: dict[str, float]) -> Demand:
     return demand.model_copy(update=update)
 
 
-def _as_unit(store: Store, taken: set[str]) -> Unit:
+def _as_unit(store: Store, taken: set[str], among_emitters: bool) -> Unit:
     """It holds no voltage, so that it changes no bus's kind."""
     id = f"store {store.id}"
     while id in taken:
@@ -173,6 +174,7 @@ def _as_unit(store: Store, taken: set[str]) -> Unit:
         p_start_mw=0.0,
         mvar_per_mw=0.0,
         cost=(0.0,),
+        emission=(0.0,) if among_emitters else None,  # so that no curve seems to be missing
         in_service=store.in_service,
     )
 

@@ -1,6 +1,9 @@
 """Time series as data portals and spreadsheets write them."""
 
+import contextlib
 import datetime as dt
+import os
+import random
 from zoneinfo import ZoneInfo
 
 import openpyxl
@@ -110,6 +113,7 @@ def test_quarter_hours_cost_a_quarter(tmp_path):
         ("date", ["2024-02-28", "2024-02-29", "2024-03-01"], 1, 24),
         ("month", ["2024-01-01", "2024-02-01", "2024-03-01"], 1, 730),
         ("period", ["night", "morning", "evening"], 1, 1),
+        ("month", [1, 4, 7, 12], 1, 1),
         ("# time", ["00:00", "00:15", "07:00"], 1, 1),
     ],
 )
@@ -251,3 +255,20 @@ def test_a_workbook_is_read_by_its_cells_formats(tmp_path):
     assert (day.period_h, day.profiles["Solar (%)"]) == (approx(1 / 3), (0, 0.015, 0.02))
     assert day.profiles["Wind (%)"] == (0, 1.5, 2)
     assert save_scenario(day, tmp_path / "copy.xlsx") == []
+
+
+ODD = ["", "0", "1", "24", "1e9", "99:00", "24:00", "1 AM", "0001-01-01", "9999-12-31 23:59", "x"]
+ODD += ["13/01/2025", "01/13/2025", "01/02/2025 1:00", "2025-03-30T01:00Z", "45810.5", "0-1", "٣"]
+
+
+def test_odd_labels_are_read_or_refused(tmp_path):
+    rng = random.Random(0)
+    titles = ["date", "time", "hour", "period", "minute", "month", "day", "year", "", "UTC"]
+    for _ in range(int(os.environ.get("PSPA_EXAMPLES", "1")) * 200):
+        heading = rng.sample(titles, rng.randint(1, 3))
+        pools = [rng.sample(ODD, rng.randint(1, 3)) for _ in heading]
+        labels = [",".join(map(rng.choice, pools)) for _ in range(rng.randint(0, 4))]
+        start = rng.choice([None, None, 2, "2025-01-13", "2025-02-01T01:00+01:00"])
+        with contextlib.suppress(InputError):
+            day = load_scenario(day_with(tmp_path, ",".join(heading), labels), start=start)
+            assert start or sorted(loads(day)) == list(range(len(labels)))

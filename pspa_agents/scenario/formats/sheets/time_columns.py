@@ -186,8 +186,8 @@ def _by_date(line: Timeline, days: list[int]) -> Timeline:
 
 def _counter(counters: dict[str, list[float]]) -> list[float]:
     """The one that changes most often: the hour, and not the day beside it."""
-    ranked = sorted(counters.items(), key=lambda item: item[0] != "hour")
-    changes = [(sum(a != b for a, b in pairwise(values)), values) for _, values in ranked]
+    ranked = [counters[name] for name in (*_WITHIN_A_DAY, "day") if name in counters]
+    changes = [(sum(a != b for a, b in pairwise(values)), values) for values in ranked]
     return max(changes, key=lambda entry: entry[0])[1] if changes else []
 
 
