@@ -156,7 +156,17 @@ def test_a_market_at_its_optimum_stops_at_once():
     lines = [(a, b, 0.01, 0.1) for a, b in ((1, 2), (1, 3), (2, 3))]
     case = grid([0, 50, 200], lines, [(1, 100, 0), (2, 200, 0, 40, 0.05), (3, 100, 0, 90)], 0)
     result = MarketModel(case).run()
-    assert result.solved and result.steps == 2 and abs(result.gap) < 1e-9
+    assert result.solved and abs(result.gap) < 1e-9
+    assert list(result.history.verdict) == ["start", "accepted", "accepted"]
+
+
+@pytest.mark.parametrize("flow", ["dc", "copper"])
+def test_a_cap_can_call_on_a_very_dear_unit(flow):
+    case = grid([0, 100], [(1, 2, 0, 0.1)], [(1, 200, 0, 20, 0.05), (2, 200, 0, 500)])
+    case = case.changed(unit=1, emission=[0, 1])
+    result = MarketModel(case, flow=flow, emission_cap_t_per_h=60).run()
+    assert result.solved and list(result.units.p_mw) == approx([60, 40], abs=0.01)
+    assert result.emission_price == approx(500 - 26, rel=5e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -74,7 +74,7 @@ class PaperCoordinator(Coordinator):
         self._has_multipliers = self.lagrangian.cap is not None
         self._signs_tried: deque[Signs] = deque(maxlen=_KINK_MEMORY)
         self._cause, self._congestion = NOT_MODIFIED, None
-        self._enter(Mode.ORIGINAL, OriginalSteps(self))
+        self._enter(Mode.ORIGINAL, OriginalSteps(self, self.idle_outliers))
         if congestion and congestion.lines.value.any() and not congestion.has_failed:
             self._price_congestion(congestion.lines.value)  # A shock leaves the shadow prices.
         self._tell_buses()
@@ -126,12 +126,12 @@ class PaperCoordinator(Coordinator):
     def _weigh(self, trial: Dispatch, noise_per_h: float) -> tuple[Verdict, float]:
         gain_per_h = self._gain_per_h(trial)
         self._signs_tried.append(self._signs(trial))
-        if self.mode is Mode.ORIGINAL and gain_per_h < 0 and self.steps.is_oversold():
-            noise_per_h = 0.0  # Eq. 22 has more to do, so a step that changes nothing is no end.
+        if self.mode is Mode.ORIGINAL and gain_per_h < 0:
+            # A step that moves nothing ends the trading, unless Eq. 22 has more to do.
+            is_still = np.abs(trial.p_mw - self.standing.p_mw).max() <= UNIT_TOLERANCE_MW
+            noise_per_h = -gain_per_h if is_still and not self.steps.is_oversold() else 0.0
         falls = gain_per_h >= -noise_per_h
-        change = (
-            "stayed the same" if abs(gain_per_h) <= noise_per_h else "fell" if falls else "rose"
-        )
+        change = "fell" if gain_per_h > noise_per_h else "stayed the same" if falls else "rose"
         verdict = Verdict(falls, f"{self.lagrangian.merit} {change}")
         if self._congestion:
             gain_per_h -= self._congestion.charge_per_h(trial.flow)
@@ -292,7 +292,8 @@ class PaperCoordinator(Coordinator):
         return bool(self.stop and self._congestion and not self._congestion.allows(self.stop))
 
     def _has_called_a_dear_unit(self) -> bool:
-        return self.update_outliers()
+        is_missed = isinstance(self.steps, OriginalSteps) and self.steps.misses_a_unit()
+        return self.update_outliers() or is_missed
 
     # Their actions.
 
@@ -356,7 +357,7 @@ _C = PaperCoordinator
 # The first row that holds after a step is taken, and it overrules a stop. If none holds, the
 # market stops if its mode's stopping test says so, and otherwise takes another step.
 TRANSITIONS = (
-    # A very dear unit has begun to run: let it trade and set scales, in the same mode.
+    # A very dear unit runs, or would: let it trade and set scales, in the same mode.
     Transition(Mode.ANY, _C._has_called_a_dear_unit, _C._take_new_scales),
     # The accepted dispatch overloads a line: go to `Mode.CONGESTED`.
     Transition(Mode.ORIGINAL | Mode.MODIFIED, _C._must_price_congestion, _C._price_congestion),

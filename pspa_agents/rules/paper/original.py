@@ -1,9 +1,13 @@
 """The trading in a step of the original PSPA: sellers speak first, and limits pin."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
 from pspa_agents.market.coordinator import Coordinator
+from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.rules.paper import equations as eq
 from pspa_agents.rules.paper.bus import PaperBus
 from pspa_agents.rules.paper.circle import Circle
@@ -19,10 +23,11 @@ _CEILING = 2.0
 class OriginalSteps(Steps):
     """On each line, the end that injects power in the accepted load flow is the seller."""
 
-    def __init__(self, coordinator: Coordinator) -> None:
+    def __init__(self, coordinator: Coordinator, left_out: Container[Plant] = ()) -> None:
         super().__init__(coordinator)
-        settings, idle = coordinator.model.settings, coordinator.idle_outliers
-        self.limits = [one for bus in self.buses if (one := Limits(bus, idle)).bus.units]
+        settings = coordinator.model.settings
+        self.limits = [one for bus in self.buses if (one := Limits(bus, left_out)).bus.units]
+        self._left_out = [(bus, u) for bus in self.buses for u in bus.units if u in left_out]
         self._theta = settings.theta
         self._order = eq.printed_order_mw if settings.eq15 == "printed" else eq.new_order_mw
         self._speakers: list[PaperBus | Circle] = []
@@ -58,6 +63,14 @@ class OriginalSteps(Steps):
         while pinned := [one.bus.index for one in self.limits if one.pin_at_broken_limit(terms)]:
             self._pass(*self._moved_by(pinned), terms)
         self._close(terms)
+
+    def misses_a_unit(self) -> bool:
+        """Whether a price has passed the λ of a unit that is left out, as it may under a cap."""
+        for bus, unit in self._left_out:
+            is_dear = bus.price < bus.unit_price(unit, unit.p_mw)
+            if abs(unit.p_mw - (unit.p_min_mw if is_dear else unit.p_max_mw)) > LINE_TOLERANCE_MW:
+                return True
+        return False
 
     def _release(self, alpha: float) -> StepParameters:
         equations = self._order, eq.sold_mw, eq.spread_error
