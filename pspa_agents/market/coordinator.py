@@ -96,9 +96,9 @@ class Coordinator(MarketAgent):
         self._outliers = [plant for plant in model.plants if is_outlier[plant.index]]
         self.idle_outliers: set[Plant] = set()
         self.update_outliers()
-        plants = [p for p in model.plants if p not in self.idle_outliers] or model.plants
+        parameters = getattr(self, "grip", self.penalty_parameters)
         self.lagrangian = AugmentedLagrangian(
-            model.objective, dispatch, plants, getattr(self, "grip", self.penalty_parameters)
+            model.objective, dispatch, model.plants, parameters, self.idle_outliers
         )
         self.lagrangian.resume(self.emission_price)
         self.announce(self.lagrangian.weights)

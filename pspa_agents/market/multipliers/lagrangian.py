@@ -6,6 +6,7 @@ the augmented Lagrangian. That rounds off the kink, so a market can rest there e
 front. An outer iteration then updates μ, until the total meets its target or a bound holds.
 """
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,13 @@ class AugmentedLagrangian:
         start: Dispatch,
         plants: list[Plant],
         parameters: PenaltyParameters,
+        idle: Container[Plant] = (),
     ) -> None:
+        # A very dear idle unit sets no scale of money. But it may be the clean unit that a cap
+        # calls on, so without the cone's multiplier on cost it counts for the scale of emission.
+        self._idle = idle
+        if objective.beta:
+            plants = [plant for plant in plants if plant not in idle] or plants
         self._objective, self._plants, self._parameters = objective, plants, parameters
         self._base = objective.weights((0.0, 0.0))
         self.multipliers: list[Multiplier] = []
@@ -207,14 +214,16 @@ class AugmentedLagrangian:
 
     def _fit(self, turnover_mw: float, factor: float = 1.0) -> float:
         """Fit σ to the market, so that it does not depend on its units. Returns a typical price."""
-        free = [plant for plant in self._plants if plant.flexible]
+        flexible = [plant for plant in self._plants if plant.flexible]
+        free = [plant for plant in flexible if plant not in self._idle]
         # To either side of the output, since at an optimum all slopes there may be the same.
         aside_mw = turnover_mw / max(len(free), 1) / 4
-        near = [
-            p.slopes(p.within_limits(p.p_mw + mw)) for p in free for mw in (-aside_mw, aside_mw)
-        ]
-        slopes = np.array(near or [(0.0, 0.0)])
-        prices = np.abs(slopes) @ self.weights
+
+        def slopes_near(plants: list[Plant]) -> np.ndarray:
+            sides = [(p, p.p_mw + mw) for p in plants for mw in (-aside_mw, aside_mw)]
+            return np.array([p.slopes(p.within_limits(mw)) for p, mw in sides] or [(0.0, 0.0)])
+
+        slopes, prices = slopes_near(flexible), np.abs(slopes_near(free)) @ self.weights
         # A buyer's bid may be the value of lost load, far above any price.
         asked = prices[np.repeat([plant.p_max_mw > 0 for plant in free], 2)] if free else prices
         price = factor * float((asked if asked.any() else prices).mean()) or 1.0
