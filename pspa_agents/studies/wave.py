@@ -41,11 +41,26 @@ class Aftermath:
 
     def before(self, column: str) -> np.ndarray:
         """The buses' last values before the shock."""
-        return self._of_buses(_last_with(self.earlier, "buses"), column)
+        return self._of_buses(self.last_before, column)
 
     def course(self, column: str) -> np.ndarray:
         """Steps × buses."""
         return np.array([self._of_buses(step, column) for step in self.steps])
+
+    def flows_mw(self, step: Step | None) -> np.ndarray:
+        """What enters each line at its from end: as the buses agree it, or else by load flow."""
+        flows_mw = np.zeros(len(self.scenario.lines))
+        if step and (ends := step.tables.get("ends")):
+            from_ends = slice(len(ends["line"]) // 2)
+            flows_mw[ends["line"][from_ends]] = ends["flow_mw"][from_ends]
+        elif step and (lines := step.tables.get("lines")):
+            flows_mw = lines["p_from_mw"]
+        return flows_mw
+
+    @property
+    def last_before(self) -> Step | None:
+        """The last step before the shock that has prices."""
+        return _last_with(self.earlier, "buses")
 
     def _of_buses(self, step: Step | None, column: str) -> np.ndarray:
         if step and column in step.tables.get("buses", ()):
@@ -87,7 +102,7 @@ def aftermaths(result: Result, step: int | None = None) -> list[Aftermath]:
 
 
 def wave_table(wave: Aftermath) -> pd.DataFrame:
-    """A row for each bus, with times in steps since the shock. See docs/wave.md."""
+    """A row for each bus, with times in steps since the shock."""
     before, prices = wave.before("price"), wave.course("price")
     moves = prices - before
     change = moves[-1]
@@ -117,39 +132,46 @@ def wave_table(wave: Aftermath) -> pd.DataFrame:
     }
     last = _last_with([*wave.earlier, *wave.steps], "buses")
     if last and "system_price" in last.tables["buses"]:
-        table |= _two_ways(wave, moves, least)
+        table |= _told_and_passed_on(wave, moves, least)
+    elif last and "imbalance_mw" in last.tables["buses"]:
+        table |= _ahead_of_messages(wave, np.abs(moves) > least)
     return pd.DataFrame(table)
 
 
-def _two_ways(wave: Aftermath, moves: np.ndarray, least: float) -> dict[str, object]:
-    """Haggling moves π in price = π·d. The rest, d and any toll, the load-flow service tells."""
+def _ahead_of_messages(wave: Aftermath, moved: np.ndarray) -> dict[str, object]:
+    """Under rule local, a price that moves before any message can reach it follows a broadcast."""
+    earliest = _steps_to_reach(wave, np.where(_struck(wave), 1.0, np.inf))
+    is_early = np.arange(len(moved))[:, None] < earliest
+    return {"first_told": _first(moved & is_early), "earliest_haggled": _whole(earliest)}
+
+
+def _told_and_passed_on(wave: Aftermath, moves: np.ndarray, least: float) -> dict[str, object]:
+    """Under rule marginal the neighbours move π in price = π·d + c. The centre tells the rest."""
     rise = wave.course("system_price") - wave.before("system_price")
-    # What new tolls take off every π at once is told too.
+    # What new shadow prices take off every π at once, and new weights add to it, is told too.
     rise[1:] += np.nancumsum(wave.course("common_rise")[1:], axis=0)
-    haggled = rise * wave.before("delivery")
-    told = moves - haggled
+    rise[1:] -= np.nancumsum(wave.course("weight_rise")[1:], axis=0)
+    passed_on = rise * wave.before("delivery")
+    told = moves - passed_on
     return {
         "told_change": told[-1],
-        "haggled_change": haggled[-1],
+        "haggled_change": passed_on[-1],
         # At half the threshold, no price has moved unless one of its parts has.
         "first_told": _first(np.abs(told) > least / 2),
-        "first_haggled": _first(np.abs(haggled) > least / 2),
+        "first_haggled": _first(np.abs(passed_on) > least / 2),
         "earliest_haggled": _whole(_earliest(wave, np.abs(told) > least / 100)),
     }
 
 
 def _earliest(wave: Aftermath, told: np.ndarray) -> np.ndarray:
-    """The first step in which haggling could move each bus's π, at one line a round.
+    """The first step in which messages could move each bus's π, at one line a round.
 
     It starts at a unit with news: the shock struck it, the load flow changed its output, or
-    its bus was told a new d or toll.
+    its bus was told a new d, c or weight.
     """
-    case, n = wave.scenario, len(wave.scenario.buses)
-    if "terms" not in wave.steps[0].tables or case.settings.activation == "random":
-        return np.full(n, np.nan)
-    if not wave.began_at_rest:
-        return np.ones(n)
-    unit_bus = unit_buses(case)
+    unit_bus, first_round = unit_buses(wave.scenario), np.full(len(wave.scenario.buses), np.inf)
+    if "terms" not in wave.steps[0].tables:
+        return first_round
     units = [step.tables["units"] for step in wave.steps]
     standing = [step for step in wave.earlier if step.summary["verdict"] != "rejected"]
     last = _last_with(standing, "units")
@@ -161,13 +183,22 @@ def _earliest(wave: Aftermath, told: np.ndarray) -> np.ndarray:
     news[1:] |= pushed[:-1]
     first_step = np.where(news.any(axis=0), np.maximum(news.argmax(axis=0), 1), np.inf)
     rounds = wave.steps[0].tables["terms"]["rounds"][0]
-    first_round = np.full(n, np.inf)
     np.minimum.at(first_round, unit_bus, (first_step - 1) * rounds + 1)
-    return np.ceil(_lines_from(wave, first_round) / rounds)
+    return _steps_to_reach(wave, first_round)
+
+
+def _steps_to_reach(wave: Aftermath, first_round: np.ndarray) -> np.ndarray:
+    """The first step in which each bus can have news that sets out in each bus's `first_round`."""
+    terms = wave.steps[0].tables.get("terms")
+    if not terms or wave.scenario.settings.activation == "random":
+        return np.full(len(first_round), np.nan)
+    if not wave.began_at_rest:
+        return np.ones(len(first_round))
+    return np.ceil(_lines_from(wave, first_round) / terms["rounds"][0])
 
 
 def _struck(wave: Aftermath) -> np.ndarray:
-    """The buses that the shock touched. New weights touch every bus with a unit."""
+    """The buses that the shock touched. New weights, a tax or a cap touch every bus with a unit."""
     case, shock, previous = wave.scenario, wave.steps[0], wave.earlier[-1]
     unit_bus = unit_buses(case)
     buses_of = {
@@ -179,7 +210,9 @@ def _struck(wave: Aftermath) -> np.ndarray:
     for (name, key), buses in buses_of.items():
         if name in shock.tables:
             struck[buses[shock.tables[name][key]]] = True
-    if any(shock.summary[key] != previous.summary[key] for key in ("w", "beta")):
+    if not struck.any() or any(
+        shock.summary[key] != previous.summary[key] for key in ("w", "beta")
+    ):
         struck[unit_bus] = True
     return struck
 

@@ -5,14 +5,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 from pspa_agents import (
     Bus,
+    Event,
     InputError,
     Line,
     MarketModel,
     Scenario,
     Unit,
+    explain,
     load_run,
     measure_wave,
     save_run,
@@ -52,15 +55,15 @@ def test_the_times_of_made_up_prices():
         [0, 3, 1, 0, 0, 0],  # there and back
         [0, 0, 0, 1e-5, 0, 0],  # rounding
         [2, 2, 2, 2, 2, 2],
-        [np.nan] * 6,
+        [0, 3.4, 4.9, 5.1, 10, 10],  # past a third at step 1, and past half at step 3
     ]
     prices, shock = wave.before("price") + np.transpose(moves), wave.steps[0]
     steps = [replace(shock, tables=shock.tables | {"buses": {"price": row}}) for row in prices]
     table = wave_table(replace(wave, steps=steps))
-    assert listed(table.first_moved) == [2, 0, 1, None, 0, None]
-    assert listed(table.halfway) == [3, 0, None, None, 0, None]
-    assert listed(table.settled) == [4, 2, 3, 0, 0, None]
-    assert list(table.overshoot[:5]) == pytest.approx([0, 4, 3, 0, 0])
+    assert listed(table.first_moved) == [2, 0, 1, None, 0, 1]
+    assert listed(table.halfway) == [3, 0, None, None, 0, 3]
+    assert listed(table.settled) == [4, 2, 3, 0, 0, 4]
+    assert list(table.overshoot) == pytest.approx([0, 4, 3, 0, 0, 0])
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -80,7 +83,7 @@ def test_with_no_losses_a_price_travels_a_line_a_round_from_the_unit_that_took_t
     assert (table.first_moved >= table.earliest_haggled).all() and table.first_told.isna().all()
 
 
-def test_losses_are_told_at_once_and_haggled_later():
+def test_losses_are_told_at_once_and_passed_on_later():
     result = shocked(chain(r_pu=0.02), "marginal", rounds=1)
     table = measure_wave(result).table
     assert listed(table.first_told) == [None, 0, 0, 0, 0, 0]
@@ -92,7 +95,7 @@ def test_losses_are_told_at_once_and_haggled_later():
 
 
 @pytest.mark.parametrize("seed", [5, 20, 25, 30])
-def test_no_price_moves_before_it_is_told_or_haggling_could_reach_it(seed):
+def test_no_price_moves_before_it_is_told_or_messages_could_reach_it(seed):
     case = random_grid(seed)
     wave = measure_wave(shocked(case, "marginal", bus=10, load_mw=24, rounds=1))
     times = wave.table.astype(dict.fromkeys(wave.table.filter(regex="first|earl"), float))
@@ -163,7 +166,7 @@ def test_what_cannot_be_measured_is_refused():
         measure_wave(shocked(chain(), "pool", record="summary"))
 
 
-def test_a_toll_is_told_at_once_and_is_not_taken_for_haggling():
+def test_a_shadow_price_is_told_at_once_and_not_passed_on():
     case = edited(chain(), "lines", 0, rating_mw=30)
     table = measure_wave(shocked(case, "marginal", rounds=1, line_limits=True)).table
     # Unit 0 is held at 40 MW and 18, so unit 5 makes 60 MW at 22.
@@ -187,3 +190,61 @@ def test_rounding_around_a_price_of_zero_is_no_wave():
     model.scale_fuel_price("gas", 2)
     table = measure_wave(model.run()).table
     assert table.first_moved.isna().all() and table.first_haggled.isna().all()
+
+
+def capped_chain():
+    """Only the far unit is dirty, so a cap's price concerns the bus that is furthest away."""
+    return Scenario(
+        buses=[Bus(id=0, kind="slack", load_mw=80), *(Bus(id=n) for n in range(1, 7))],
+        lines=[Line(id=n, from_bus=n - 1, to_bus=n, x_pu=0.02) for n in range(1, 7)],
+        units=[
+            Unit(id="near", bus=0, p_max_mw=100, cost=(0, 15, 0.02), emission=(0, 0.4)),
+            Unit(id="far", bus=6, p_max_mw=100, cost=(0, 10, 0.1), emission=(0, 1.0)),
+        ],
+    ).changed(flow="dc", rounds=1, max_steps=20_000, emission_cap_t_per_h=45)
+
+
+def test_the_rise_that_a_cap_adds_to_every_price_is_told_and_not_passed_on():
+    result = shocked(capped_chain(), "marginal", bus=0, load_mw=90)
+    table = measure_wave(result).table
+    assert list(table.first_told) == [1] * 7
+    assert table.first_haggled[3] >= table.earliest_haggled[3] == 4
+    assert "tells every bus that the new weights add" in explain(result, table.shock[0] + 1, bus=3)
+
+
+def test_under_local_a_price_that_moves_ahead_of_the_messages_was_told():
+    table = measure_wave(shocked(chain(r_pu=0.05), "local", bus=0, load_mw=60, rounds=1)).table
+    assert list(table.earliest_haggled) == [1, 2, 3, 4, 5, 6]
+    # The voltages that the load flow reports change the losses of every line at once.
+    assert table.first_told[5] == table.first_moved[5] < 6
+
+
+def test_the_bundled_chain_by_hand():
+    result = MarketModel("wave-chain").run()
+    wave = measure_wave(result)
+    assert list(wave.table.first_moved) == list(wave.table.earliest_haggled) == [*range(1, 9)]
+    assert wave.table.first_told.isna().all()
+    assert list(wave.table.price_after) == pytest.approx([21] * 8, abs=2e-3)
+    # In the first round the town's unit gives 5 MW for each $/MWh, and its line 1/ρ = 1/1.2.
+    assert result.trace.table("buses", 3).price[0] == pytest.approx(20 + 40 / (5 + 1 / 1.2), 1e-3)
+
+
+def test_the_gif_has_a_frame_for_each_step_of_a_short_wave(tmp_path):
+    model = MarketModel("wave-chain")
+    for _ in range(6):
+        model.step()
+    wave = measure_wave(model.result())
+    wave.write_gif(tmp_path / "wave.gif")
+    with Image.open(tmp_path / "wave.gif") as gif:
+        assert gif.n_frames == 5
+    with pytest.raises(InputError, match="exists"):
+        wave.write_gif(tmp_path / "wave.gif")
+    with pytest.raises(InputError, match=r"should end in \.gif"):
+        wave.write_gif(tmp_path / "wave.png")
+
+
+def test_a_tax_touches_every_bus_with_a_unit():
+    model = MarketModel(capped_chain().changed(emission_cap_t_per_h=None), "pool")
+    model.run()
+    model.shock(Event(kind="emission_price", emission_price=5))
+    assert list(measure_wave(model.run()).table.distance) == [0, 1, 2, 3, 2, 1, 0]

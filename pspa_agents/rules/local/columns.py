@@ -16,5 +16,5 @@ LAYOUT = Layout(
     },
     defaults={"tolls": {"line": 0, "toll": 0.0}},
     positions={"sender": "buses", "receiver": "buses", "neighbour": "buses"},
-    untold=("rounds.round", "rounds.bus"),
+    untold=("rounds.round", "rounds.bus", "ends.flow_mw", "ends.penalty"),
 )

@@ -95,6 +95,9 @@ def _add_facts(tables: Tables, grid: Grid) -> None:
         line, near, n_buses = ends["line"], ends["bus"], len(buses["price"])
         ends["neighbour"] = grid.from_bus[line] + grid.to_bus[line] - near
         ends["size_mw"], ends["sends"] = np.abs(_seen(ends["flow_mw"])), ends["flow_mw"] > 0
+        sent_mw = ends["flow_mw"].reshape(2, -1)  # by the from ends, and by the to ends
+        agreed_mw = tables["lines"]["agreed_mw"] = np.zeros(len(grid.from_bus))
+        agreed_mw[line[: len(line) // 2]] = _seen(np.where(sent_mw[0] > 0, sent_mw[0], -sent_mw[1]))
         buses["mw_per_price"] = np.bincount(near, 1 / ends["penalty"], n_buses)
         weighted = np.bincount(near, ends["price"] / ends["penalty"], n_buses)
         buses["line_price"] = weighted / buses["mw_per_price"]

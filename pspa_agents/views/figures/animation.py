@@ -1,7 +1,9 @@
 """A run as an animated GIF of its one-line diagram."""
 
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -15,6 +17,8 @@ from pspa_agents.views.figures.network import Diagram
 MOST_FRAMES = 60
 _FRAME_MS = 500
 _LAST_FRAME_MS = 2500
+
+Frame = tuple[Image.Image, int]  # and the milliseconds for which it shows
 
 
 def write_gif(result: Result, path: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -34,16 +38,35 @@ def write_gif(result: Result, path: str | PathLike[str], *, overwrite: bool = Fa
     InputError
         If the run kept no trace, the name does not end in `.gif`, or the file exists.
     """
+    save_gif(_run_frames(result), path, overwrite)
+
+
+def check_gif_name(path: str | PathLike[str]) -> None:
     if Path(path).suffix.lower() != ".gif":
         raise InputError(Fault("should end in .gif", str(path)))
+
+
+def save_gif(frames: Iterator[Frame], path: str | PathLike[str], overwrite: bool) -> None:
+    """The frames are drawn only once it is known that the file can be written."""
+    check_gif_name(path)
     with atomic_path(path, overwrite=overwrite) as scratch:
-        states = [snapshot.at_step(result, step) for step in _chosen_steps(result)]
-        if not result.buses.empty:
-            states.append(snapshot.at_end(result))
-        unit = snapshot.price_unit(result, snapshot.recorded_steps(result))
-        first, *rest = _frames(Diagram(result.scenario), states, unit)
-        durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
+        (first, *rest), durations_ms = zip(*frames, strict=True)
+        durations = [*durations_ms[:-1], _LAST_FRAME_MS]
         first.save(scratch, save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def image_of(figure: Any) -> Image.Image:
+    figure.canvas.draw()
+    return Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB")
+
+
+def _run_frames(result: Result) -> Iterator[Frame]:
+    states = [snapshot.at_step(result, step) for step in _chosen_steps(result)]
+    if not result.buses.empty:
+        states.append(snapshot.at_end(result))
+    unit = snapshot.price_unit(result, snapshot.recorded_steps(result))
+    for image in _frames(Diagram(result.scenario), states, unit):
+        yield image, _FRAME_MS
 
 
 def _chosen_steps(result: Result) -> list[int]:
@@ -73,6 +96,5 @@ def _frames(diagram: Diagram, states: list[snapshot.Snapshot], unit: str) -> lis
     for state in states:
         ax.clear()
         diagram.draw(ax, state, scale, widest_mw)
-        figure.canvas.draw()
-        frames.append(Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB"))
+        frames.append(image_of(figure))
     return frames

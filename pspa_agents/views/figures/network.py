@@ -28,7 +28,7 @@ _MOST_SMALL_BUSES = 14
 _MOST_LABELLED_BUSES = 30
 _MOST_LABELLED_LINES = 15
 _MOST_ARROWS = 300
-_CONGESTED = "#E69F00"
+CONGESTED = "#E69F00"
 _ARROW = np.array([1, -0.8 + 0.7j, -0.4, -0.8 - 0.7j, 1])
 _BOW = 0.035  # as a share of the diagram's longer side
 
@@ -106,9 +106,7 @@ class _Drawing:
         self.size_mw = np.abs(np.nan_to_num(state.flow_mw))
         self.over_mw = self.size_mw - state.rating_mw
         full = state.congested | (self.over_mw > -LINE_TOLERANCE_MW)
-        self.colours = np.select(
-            [self.over_mw > LINE_TOLERANCE_MW, full], [ALARM, _CONGESTED], GREY
-        )
+        self.colours = np.select([self.over_mw > LINE_TOLERANCE_MW, full], [ALARM, CONGESTED], GREY)
 
     def draw(self) -> None:
         """Labels are added in the order of their claim to a spot."""
@@ -238,7 +236,7 @@ class _Drawing:
             marks["bus with a buyer"] = marks["bus with a unit"] | {"marker": "h"}
         for label, colour in (
             ("flow sent", GREY),
-            ("congested", _CONGESTED),
+            ("congested", CONGESTED),
             ("overloaded", ALARM),
         ):
             if colour in self.colours:

@@ -20,6 +20,7 @@ from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import text
 
 _MOST_SHOCKS = 8
+_MOST_LINEAR_STEPS = 20
 _DISTANCE = "Lines from the shock"
 # Without the yellow end, which is faint as a line.
 _DISTANCE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.85, 256)))
@@ -27,7 +28,7 @@ _MOMENTS = {
     "first_moved": ("first moved", "o"),
     "halfway": ("halfway", "^"),
     "settled": ("settled", "s"),
-    "first_haggled": ("moved by consensus iteration", "x"),
+    "first_haggled": ("moved by neighbours", "x"),
 }
 
 
@@ -87,12 +88,24 @@ def _draw_course(ax: Axes, wave: Aftermath, table: pd.DataFrame, unit: str) -> N
     ax.add_collection(LineCollection(list(curves), colors=colours, linewidths=width, gid="course"))
     ax.autoscale_view()
     ax.set(xlabel="Steps since the shock", ylabel=f"Change of price\n({text(unit)})")
-    ax.xaxis.set_major_locator(canvas.whole_ticks())
     canvas.tidy(ax)
+    _set_time_scale(ax.xaxis, len(moves))
+    ax.set_xlim(-1, len(moves) - 1)
     size_pt = canvas.type_pt(ax)
     bar = ax.figure.colorbar(scale, ax=ax, ticks=canvas.whole_ticks(), aspect=28, pad=0.02)
     bar.set_label(_DISTANCE)
     canvas.set_type(bar.ax, size_pt)
+
+
+def _set_time_scale(axis: Any, latest: float) -> None:
+    """Most happens in the first steps, so a long wave gets a logarithmic scale."""
+    if latest <= _MOST_LINEAR_STEPS:
+        axis.set_major_locator(canvas.whole_ticks())
+        return
+    set_scale = axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale
+    set_scale("symlog", linthresh=2, linscale=0.5)
+    axis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 3)))
+    axis.set_major_formatter("{x:g}")
 
 
 def _draw_timing(ax: Axes, table: pd.DataFrame) -> None:
@@ -104,12 +117,7 @@ def _draw_timing(ax: Axes, table: pd.DataFrame) -> None:
         style: dict[str, Any] = {"c": COLOURS[k], "mfc": "none", "ms": 0.55 * canvas.type_pt(ax)}
         ax.plot(distance, times[column], marker, label=label, **style)
     latest = times.fillna(0).to_numpy().max()
-    if latest > 20:
-        ax.set_yscale("symlog", linthresh=2, linscale=0.5)
-        ax.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 3)))
-        ax.yaxis.set_major_formatter("{x:g}")
-    else:
-        ax.yaxis.set_major_locator(canvas.whole_ticks())
+    _set_time_scale(ax.yaxis, latest)
     ax.set(xlabel=_DISTANCE, ylabel="Steps since the shock", ylim=(-0.4, 1.2 * latest + 0.6))
     ax.xaxis.set_major_locator(canvas.whole_ticks())
     canvas.tidy(ax)
