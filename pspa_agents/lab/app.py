@@ -6,6 +6,7 @@ import secrets
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
@@ -19,27 +20,28 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from pspa_agents.errors import InputError
-from pspa_agents.firms.model import RepeatModel
-from pspa_agents.lab import firms
 from pspa_agents.lab.choice import (
     Agents,
     Choice,
     agent_named,
+    first_choice,
     offered,
     switches_of,
     under_rule,
 )
 from pspa_agents.lab.downloads import DOWNLOADS
+from pspa_agents.lab.fields import page_fields
 from pspa_agents.lab.guard import Guard
 from pspa_agents.lab.preview import preview
 from pspa_agents.lab.runs import Reply
-from pspa_agents.lab.session import Session, first_choice
+from pspa_agents.lab.session import Session
 from pspa_agents.lab.sketch import Sketch, scenario_of, sketch_of, toml_of
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.formats.toml import scenario_to_toml
-from pspa_agents.scenario.load import bundled_names, load_scenario, load_upload
+from pspa_agents.scenario.lesson import Lesson
+from pspa_agents.scenario.load import bundled_names, lesson_names, load_scenario, load_upload
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.player.page import STYLES, page
 
@@ -69,31 +71,29 @@ class _Editing(BaseModel):
     sketch: Sketch
     choice: Choice
 
+    @property
+    def flow(self) -> str | None:
+        return self.choice.settings.get("flow")
+
 
 @dataclass
 class _Tab:
     agents: Agents
     rules: tuple[str, ...]  # those last chosen
     session: Session | None = None
-    repeated: RepeatModel | None = None
     # A tab's requests take turns. Other tabs do not wait for it.
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def start(self, scenario: Scenario, choice: Choice) -> Reply:
         session = Session(scenario, choice, self.agents)
         reply = session.opening()
-        self.session, self.rules = session, session.choice.rules
+        self.session = session
+        if not scenario.lesson:
+            self.rules = session.choice.rules
         return reply
 
     def open(self, scenario: Scenario) -> Reply:
         return self.start(scenario, first_choice(scenario, self.rules))
-
-    def play(self, terms: firms.Terms) -> Reply:
-        if self.live.scenario.n_periods:
-            raise InputError("firms bid in a single hour, and this is a day")
-        if terms.afresh or self.repeated is None:
-            self.repeated = firms.begin(self.live.runs[0].model, terms)
-        return firms.play_on(self.repeated, terms.days)
 
     @property
     def live(self) -> Session:
@@ -103,26 +103,35 @@ class _Tab:
 
 
 class _Lab:
-    def __init__(self, first: Scenario, own: type[BusAgent] | None) -> None:
+    def __init__(self, first: Scenario | None, own: type[BusAgent] | None) -> None:
         self._first = first
         self._agents = offered(own)
         self._first_rules = (own.__name__,) if own else ()
-        self._first_name = first.source if first.source in bundled_names() else ""
+        self._known = (*bundled_names(), *lesson_names())
+        # The page knows a file from the command line as "", and never by its path.
+        self._first_name = first and (first.source if first.source in self._known else "")
         self._tabs: OrderedDict[str, _Tab] = OrderedDict()
 
-    async def page(self, request: Request) -> Response:
-        # The page knows the scenario from the command line as "", and never by its path.
-        own = [] if self._first_name else [["", self._first.name or "Your grid"]]
-        data = {
+    def page(self, request: Request) -> Response:
+        return HTMLResponse(self._page)
+
+    @cached_property
+    def _page(self) -> str:
+        own = (
+            [["", self._first.name or "Your grid"]] if self._first and not self._first_name else []
+        )
+        lessons = {name: load_scenario(name).lesson or Lesson() for name in lesson_names()}
+        data = page_fields() | {
             "scenarios": own + [[name, name] for name in bundled_names()],
+            "lessons": [[name, one.title, one.question] for name, one in lessons.items()],
             "first": self._first_name,
             "rules": list(self._agents),
             "optimal_rule": OPTIMAL_RULE,
             "switches": {rule: switches_of(agent) for rule, agent in self._agents.items()},
             "most_upload_bytes": MOST_UPLOAD_BYTES,
         }
-        styles = [*STYLES, _STATIC / "lab.css", _STATIC / "editor.css"]
-        return HTMLResponse(page("Market lab", _STATIC / "lab.js", styles, data, "'self'"))
+        styles = [*STYLES, *(_STATIC / f"{name}.css" for name in ("lab", "lessons", "editor"))]
+        return page("Market lab", _STATIC / "lab.js", styles, data, "'self'")
 
     async def new_tab(self, request: Request) -> Response:
         token = secrets.token_urlsafe(16)
@@ -137,13 +146,15 @@ class _Lab:
 
     async def open(self, request: Request) -> Response:
         name = (await _message(request, _Opening)).name
-        if name and name not in bundled_names():
+        if name not in self._known and (name or not self._first):
             raise InputError(f"there is no bundled scenario {name!r}")
         return await self._in_turn(request, lambda tab: tab.open(self._scenario(name)))
 
     def _scenario(self, name: str) -> Scenario:
         """The first is as the command line left it, which may be under another rule."""
-        return self._first if name in ("", self._first_name) else load_scenario(name)
+        return (
+            self._first if self._first and name in ("", self._first_name) else load_scenario(name)
+        )
 
     async def upload(self, request: Request) -> Response:
         name, data = request.query_params.get("name", ""), await _body(request, MOST_UPLOAD_BYTES)
@@ -165,7 +176,7 @@ class _Lab:
     async def build(self, request: Request) -> Response:
         edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
         return await self._in_turn(
-            request, lambda tab: tab.start(scenario_of(edit.sketch, edit.choice.flow), edit.choice)
+            request, lambda tab: tab.start(scenario_of(edit.sketch, edit.flow), edit.choice)
         )
 
     async def toml(self, request: Request) -> Response:
@@ -184,9 +195,8 @@ class _Lab:
         event = await _message(request, Event)
         return await self._in_turn(request, lambda tab: tab.live.shock(event))
 
-    async def play(self, request: Request) -> Response:
-        terms = await _message(request, firms.Terms)
-        return await self._in_turn(request, lambda tab: tab.play(terms))
+    async def front(self, request: Request) -> Response:
+        return await self._in_turn(request, lambda tab: tab.live.front())
 
     async def download(self, request: Request) -> Response:
         pane, make = request.path_params["pane"], DOWNLOADS.get(request.path_params["kind"])
@@ -214,7 +224,7 @@ class _Lab:
 def _toml(edit: _Editing, agents: Agents) -> str:
     """With the controls as its settings. A half-built grid is handed out too, as it stands."""
     try:
-        scenario = scenario_of(edit.sketch, edit.choice.flow)
+        scenario = scenario_of(edit.sketch, edit.flow)
         agent = agent_named(edit.choice.rules[0], agents)
         return scenario_to_toml(under_rule(edit.choice.applied(scenario, agent), agent.rule))
     except InputError:
@@ -255,15 +265,17 @@ async def _refuse(request: Request, error: Exception) -> Response:
         return _json({"error": error.detail}, error.status_code)
     if isinstance(error, InputError):
         more = len(error.faults) - _MOST_FAULTS
-        lines = [*map(str, error.faults[:_MOST_FAULTS]), *[f"… and {more} more"] * (more > 0)]
+        lines = [*map(str, error.faults)]
+        if more > 1:  # The last may hold an example of what to write.
+            lines[_MOST_FAULTS - 1 : -1] = [f"… and {more} more"]
         return _json({"error": "\n".join(lines)}, 400)
     return _json({"error": "the lab met a fault of its own; its terminal has the details"}, 500)
 
 
 def make_app(
-    first: Scenario, host: str = "127.0.0.1", own: type[BusAgent] | None = None
+    first: Scenario | None, host: str = "127.0.0.1", own: type[BusAgent] | None = None
 ) -> Starlette:
-    """A lab that opens with the scenario `first`, for a server that listens on `host`.
+    """A lab that opens on `first` or else on the lessons, for a server that listens on `host`.
 
     `own` is a user's agent, to offer beside the rules. No request can name another.
     """
@@ -275,7 +287,7 @@ def make_app(
         lab.step,
         lab.hour,
         lab.shock,
-        lab.play,
+        lab.front,
         lab.sketch,
         lab.preview,
         lab.build,

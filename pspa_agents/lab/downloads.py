@@ -6,19 +6,17 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
-from pspa_agents.day.result import DayResult
-from pspa_agents.market.record.result import Result
 from pspa_agents.saved import SUFFIX, write_run
 from pspa_agents.studies.report import report_of
-from pspa_agents.views.player import html_of
+from pspa_agents.views.player import AnyResult, html_of
 from pspa_agents.views.report.export import write_tables
 
 
-def _replay(result: Result | DayResult) -> bytes:
+def _replay(result: AnyResult) -> bytes:
     return html_of(result).encode()
 
 
-def _tables(result: Result | DayResult) -> bytes:
+def _tables(result: AnyResult) -> bytes:
     stream = io.BytesIO()
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -30,13 +28,13 @@ def _tables(result: Result | DayResult) -> bytes:
     return stream.getvalue()
 
 
-def _saved_run(result: Result | DayResult) -> bytes:
+def _saved_run(result: AnyResult) -> bytes:
     stream = io.BytesIO()
     write_run(result, stream, "the run")
     return stream.getvalue()
 
 
-DOWNLOADS: dict[str, Callable[[Result | DayResult], bytes]] = {
+DOWNLOADS: dict[str, Callable[[AnyResult], bytes]] = {
     "replay.html": _replay,
     "tables.zip": _tables,
     f"run{SUFFIX}": _saved_run,

@@ -10,6 +10,9 @@ MOST_NUMBERS = 8_000_000  # in the traces of one tab
 MOST_ROWS = {"buses": 10_000, "units": 5_000, "lines": 20_000, "demands": 5_000, "events": 200}
 MOST_DAY_ROWS = 100_000  # buses, lines, units, buyers and storage units, times periods
 MOST_CONSENSUS_ROUNDS = 500
+MOST_ROUNDS = 1000  # of a repeated market
+# For rounds and fronts, which clear the market many times without a pause.
+MOST_RECLEARED_ROWS = 300
 MOST_STARTS = 50  # each is a whole run
 
 
@@ -26,6 +29,16 @@ def check_fits(scenario: Scenario) -> None:
         if (getattr(scenario.settings, key) or 0) > most:
             cause = f"{key} is above the lab's limit of {most}"
             raise InputError(Fault(cause, scenario.source, "settings"))
+
+
+def check_can_clear_often(scenario: Scenario, purpose: str, command: str) -> None:
+    rows = max(len(scenario.buses), len(scenario.participants)) * max(scenario.n_periods, 1)
+    if rows > MOST_RECLEARED_ROWS:
+        cause = (
+            f"the lab {purpose} on at most {MOST_RECLEARED_ROWS} buses or units, "
+            "counting each period of a day"
+        )
+        raise InputError(Fault(cause, scenario.source, hint=f"use `{command}`"))
 
 
 def bound_rounds(market: Any) -> None:

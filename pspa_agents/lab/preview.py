@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.grid.topology import name_some
 from pspa_agents.lab.choice import Agents, Choice, agent_named
 from pspa_agents.lab.limits import check_fits
 from pspa_agents.lab.runs import LiveHour, Reply
 from pspa_agents.lab.sketch import Sketch, name_of, scenario_of
 from pspa_agents.market.record.result import Result
+from pspa_agents.scenario.periods import unused_links
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.report.summary import price_unit, shortfall
 
@@ -24,7 +24,7 @@ _MOST_FAULTS = 20
 def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
     """`faults` keep the grid from trading, and `remarks` do not. `figures` are of a solution."""
     try:
-        scenario = scenario_of(sketch, choice.flow)
+        scenario = scenario_of(sketch, choice.settings.get("flow"))
         check_fits(scenario)
         result = None if scenario.n_periods else _cleared(scenario, choice, agents)
     except InputError as error:
@@ -32,7 +32,9 @@ def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
     remarks = [*_loose_buses(scenario)]
     reply: Reply = {"faults": []}
     if scenario.n_periods:
-        remarks += _about_the_day(scenario)
+        remarks += map(Fault, unused_links(scenario))
+        day = f"This is a day of {scenario.n_periods} periods. Press Trade to see its prices."
+        remarks.append(Fault(day))
     elif result is None:
         remarks.append(Fault("This market takes a while to clear. Press Trade to see its prices."))
     elif not result.solved:
@@ -47,28 +49,18 @@ def preview(sketch: Sketch, choice: Choice, agents: Agents) -> Reply:
 
 def _cleared(scenario: Scenario, choice: Choice, agents: Agents) -> Result | None:
     """Under the first rule, and before any event. None if that is too much work."""
-    if len(scenario.buses) > MOST_BUSES or (choice.starts or scenario.settings.starts) > 1:
-        return None
     until = time.monotonic() + MOST_S
     steady = scenario.model_copy(update={"events": ()})
     agent = agent_named(choice.rules[0], agents)
     check_fits(case := choice.applied(steady, agent))
+    if len(case.buses) > MOST_BUSES or case.settings.starts > 1:
+        return None
     run = LiveHour(case, agent, record="summary")
     while run.model.running:
         if time.monotonic() > until:
             return None
         run.step()
     return run.result
-
-
-def _about_the_day(day: Scenario) -> list[Fault]:
-    """What the editor does not draw."""
-    kept = "Its profiles, ramps, budgets and stores are kept, but cannot be edited here."
-    remarks = [f"This is a day. {kept} Press Trade to see its prices."]
-    if day.storage:
-        buses = name_some(list(dict.fromkeys(store.bus for store in day.storage)))
-        remarks.append(f"Removing bus {buses} removes the storage there too.")
-    return [*map(Fault, remarks)]
 
 
 def _loose_buses(scenario: Scenario) -> list[Fault]:
@@ -94,6 +86,7 @@ def _figures(result: Result) -> Reply:
         "buses": _numbers(result.buses.price),
         "units": _numbers(result.units.p_mw),
         "demands": _numbers(result.demands.p_mw) if result.scenario.demands else [],
+        "storage": [],
         "lines": [] if plate else _numbers(flow_mw),
         "price_unit": price_unit(result),
         "cost_per_h": result.cost_per_h,

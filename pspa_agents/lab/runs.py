@@ -6,14 +6,19 @@ from typing import Any
 
 from pspa_agents.day.model import DayModel
 from pspa_agents.errors import InputError
+from pspa_agents.firms.model import RepeatModel
+from pspa_agents.grid.curves import has_valves
 from pspa_agents.lab import limits
+from pspa_agents.lab.choice import STATED
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.model import MarketModel
 from pspa_agents.scenario.events import Event
+from pspa_agents.scenario.periods import after_period_events
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.explain.facts import with_standing
 from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data
 from pspa_agents.views.player.day import DayWriter, hour_data, hour_head, numbers_per_hour
+from pspa_agents.views.player.firms import RoundsWriter
 
 Reply = dict[str, Any]
 
@@ -22,6 +27,7 @@ _MOST_IN_A_REPLY = 1_000_000  # numbers of one period's trace
 
 class LiveRun(ABC):
     model: Any
+    convex: bool
     shown = 0  # the number of the latest step that has a picture
     numbers = 0  # in the pictures so far
     _result: Any = None
@@ -36,11 +42,12 @@ class LiveRun(ABC):
     @abstractmethod
     def steps_since(self, number: int) -> list[Reply]: ...
 
-    @abstractmethod
-    def shock(self, event: Event) -> None: ...
-
     def state(self) -> Reply:
         return {"outcome": outcome_data(self.result)}
+
+    @property
+    def running(self) -> bool:
+        return self.model.running
 
     @property
     def result(self) -> Any:
@@ -54,6 +61,8 @@ class LiveRun(ABC):
 
 
 class LiveHour(LiveRun):
+    _told: Scenario | None = None  # the case as the page knows it
+
     def __init__(self, case: Scenario, agent: type[BusAgent], **options: Any) -> None:
         max_steps = min(case.settings.max_steps, limits.MOST_STEPS)
         self.model = MarketModel(case, agent, max_steps=max_steps, **options)
@@ -84,14 +93,8 @@ class LiveHour(LiveRun):
         ]
 
     def state(self) -> Reply:
-        """With what shocks can change, as it is now."""
-        case = self.model.case
-        present = {
-            "load_mw": [bus.load_mw for bus in case.buses],
-            "units": [int(unit.in_service) for unit in case.units],
-            "lines": [int(line.in_service) for line in case.lines],
-        }
-        return super().state() | {"present": present}
+        told, self._told = self._told, self.model.case
+        return super().state() | ({} if told is self._told else {"present": _present(self._told)})
 
 
 class LiveDay(LiveRun):
@@ -121,9 +124,6 @@ class LiveDay(LiveRun):
                 f"the lab keeps no equations of the periods after step {self.shown}"
             )
 
-    def shock(self, event: Event) -> None:
-        raise InputError("a day takes no shocks; edit its grid, or change a setting")
-
     def steps_since(self, number: int) -> list[Reply]:
         return [self._writer.step(self.result, n) for n in range(number, self.shown + 1)]
 
@@ -135,4 +135,51 @@ class LiveDay(LiveRun):
         most = max(_MOST_IN_A_REPLY // numbers_per_hour(result), 1)
         data = hour_data(result, period, range(since, result.steps + 1), most)
         head = {} if since else {"head": hour_head(result)}
-        return data | head | {"steps": data["steps"][since:]}
+        present = _present(after_period_events(result.scenario, period))
+        return data | head | {"steps": data["steps"][since:], "present": present}
+
+
+class LiveRounds(LiveRun):
+    """A step is a round of the repeated market."""
+
+    def __init__(self, case: Scenario, agent: type[BusAgent], strategy: str, n_rounds: int) -> None:
+        limits.check_can_clear_often(case, "plays rounds", "pspa repeat")
+        self.model = RepeatModel(case, agent, strategies=None if strategy == STATED else strategy)
+        self.convex = not any(map(has_valves, case.units))
+        self._n_rounds, self._writer = n_rounds, RoundsWriter()
+
+    @property
+    def running(self) -> bool:
+        return self.model.running and self.model.step_number < self._n_rounds
+
+    def head(self) -> Reply:
+        return self._writer.head(self.result)
+
+    def step(self) -> None:
+        self.model.step()
+        self._result = None
+        if self.model.running:
+            self._take(self._writer.numbers_per_round)
+
+    def steps_since(self, number: int) -> list[Reply]:
+        return [self._writer.step(self.result, n) for n in range(number, self.shown + 1)]
+
+    def state(self) -> Reply:
+        outcome = self._writer.outcome(self.result, self.running)
+        return {"outcome": outcome, "present": _present(self.model.case)}
+
+
+def _present(case: Scenario) -> Reply:
+    """What shocks can change, as it is now: some columns for each kind of element."""
+    tables: dict[str, Any] = {
+        "bus": (case.buses, "load_mw"),
+        "line": (case.lines, "in_service", "rating_mw"),
+        "unit": (case.units, "in_service"),
+        "store": (case.storage if case.n_periods else (), "in_service", "power_mw"),
+        "demand": (case.demands, "in_service", "p_max_mw"),
+    }
+    return {
+        element: {"id": [str(row.id) for row in rows]}
+        | {key: [getattr(row, key) for row in rows] for key in keys}
+        for element, (rows, *keys) in tables.items()
+    }

@@ -9,7 +9,7 @@ from pspa_agents.views.server import Server
 class LabServer(Server):
     def __init__(
         self,
-        first: Scenario,
+        first: Scenario | None,
         host: str = "127.0.0.1",
         port: int = 0,
         own: type[BusAgent] | None = None,

@@ -20,7 +20,7 @@ from pspa_agents.views.charts.layout import bus_positions
 
 Sketch = dict[str, Any]
 
-DRAWN = {"buses": "Bus", "lines": "Line", "units": "Unit", "demands": "Buyer"}
+DRAWN = {"buses": "Bus", "lines": "Line", "units": "Unit", "demands": "Buyer", "storage": "Storage"}
 # JSON has no infinity, and the page's numbers hold no larger whole number exactly.
 _MOST_EXACT = 2**53
 _EXACT = "\0"  # goes before such a number, as text

@@ -31,6 +31,11 @@ def bundled_names() -> list[str]:
     return [file.stem for file in files]
 
 
+def lesson_names() -> list[str]:
+    """The lessons that come with the package, in the order of a course."""
+    return [f"lessons/{file.stem}" for file in sorted(_BUNDLED.glob("lessons/*.toml"))]
+
+
 def load_scenario(
     case: str | os.PathLike[str] | Mapping[str, Any],
     *,
@@ -78,7 +83,7 @@ def _read(case: str | os.PathLike[str] | Mapping[str, Any]) -> Draft:
         return read_network(case, "the pandapower network")
     if isinstance(case, Mapping):
         return read_tables(case, "the case dict")
-    if isinstance(case, str) and case in bundled_names():
+    if isinstance(case, str) and case in (*bundled_names(), *lesson_names()):
         return _read_bundled(case)
     if not isinstance(case, str | os.PathLike):
         raise InputError(

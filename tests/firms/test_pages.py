@@ -1,7 +1,7 @@
 import pytest
 
-from pspa_agents import Firm, RepeatModel, load_scenario, write_html
-from tests.views.browser import assert_drawn, launched, serving, watched_page
+from pspa_agents import Event, Firm, RepeatModel, load_scenario, write_html
+from tests.views.browser import assert_drawn, drawn, launched, serving, watched_page
 from tests.views.runs import MARKUP
 
 pytestmark = pytest.mark.browser
@@ -17,28 +17,37 @@ def rows(page):
     return [row.locator("td").all_inner_texts() for row in page.locator(".firms tr:has(td)").all()]
 
 
-def test_the_page_replays_the_last_day_beside_the_firms(browser, tmp_path):
+def test_the_diagram_and_the_table_follow_the_rounds(browser, tmp_path):
     firms = (Firm(id=1, name=MARKUP, units=[3], strategy="best-markup"),)
-    case = load_scenario("load-pocket").model_copy(update={"firms": firms})
-    write_html(RepeatModel(case).run(3), path := tmp_path / "days.html")
+    shock = Event(kind="line_rating", line=1, rating_mw=300, round=3)
+    case = load_scenario("load-pocket").changed(firms=firms, events=[shock])
+    write_html(RepeatModel(case).run(3), path := tmp_path / "rounds.html")
     with watched_page(browser, path.as_uri()) as page:
         page.goto(path.as_uri())
-        page.wait_for_selector(".by-day .marks .curve", state="attached")
-        assert rows(page) == [[MARKUP, "best-markup", "cost + 83%", "126", "3125", "0"]]
-        assert page.locator(".by-day").count() == 6
         page.wait_for_selector(".diagram[data-detail]")
+        assert page.locator(".by-round").count() == 6
+        # The rest of the city now pays 60 − 0.2·q, so Harbour sells 75 MW at 45.
+        assert_drawn(page, "price", [20, 45])
+        assert drawn(page, "label") == {0: "300 of 300 MW"}
+        page.keyboard.press("ArrowLeft")
+        assert rows(page) == [[MARKUP, "best-markup", "cost + 83%", "126", "3125", "0"]]
         assert_drawn(page, "price", [20, 54.9])
+        assert drawn(page, "label") == {0: "200 of 200 MW"}
+        page.keyboard.press("Home")
+        assert_drawn(page, "price", [20, 30])
 
 
-def test_the_lab_plays_days_on_the_chosen_terms(browser):
+def test_the_lab_plays_rounds_on_the_chosen_terms(browser):
     with serving("load-pocket") as url, watched_page(browser, url) as page:
         page.goto(url)
-        page.get_by_role("tab", name="Firms").click()
-        page.locator("[name=days]").fill("3")
-        page.locator("[name=price_cap]").fill("0")
-        page.get_by_role("button", name="Play days").click()
-        page.get_by_text("greater than 0").wait_for()
-        page.locator("[name=price_cap]").fill("45")
-        page.get_by_role("button", name="Play days").click()
-        page.locator(".firms th", has_text="Day 3").wait_for()
+        page.wait_for_selector(".diagram[data-detail]")
+        page.click(".settings summary")
+        for label, value in (("Rounds", "3"), ("Offer cap", "45"), ("Offer cap", "0")):
+            page.get_by_label(label, exact=True).fill(value)
+            page.keyboard.press("Enter")
+            page.wait_for_selector("body[aria-busy=false]")
+        assert "greater than 0" in page.inner_text(".message-bar")
+        page.get_by_label("Last step").click()
+        page.locator(".firms th", has_text="Round 3").wait_for()
         assert rows(page)[2] == ["Harbour", "best-markup", "cost + 50%", "175", "2625", "0"]
+        assert_drawn(page, "price", [20, 45])

@@ -62,7 +62,7 @@ def watched_page(browser, home, **options):
 
 @contextmanager
 def serving(case):
-    server = LabServer(load_scenario(case))
+    server = LabServer(case and load_scenario(case))
     thread = threading.Thread(target=server.serve)
     thread.start()
     try:

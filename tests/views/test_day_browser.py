@@ -48,7 +48,7 @@ def test_the_day_follows_the_step_and_opens_its_hours(browser, tmp_path):
         click_on(page, page.locator(".cell").nth(1))  # the first bus, in the second hour
         page.wait_for_selector(".diagram[data-detail]")
         assert_drawn(page, "price", result.periods[1].buses.price)
-        equations = page.locator(".why:visible").inner_text()
+        equations = page.locator(".why:visible").text_content()
         assert "premium" in equations
         assert "owner" not in equations
         page.keyboard.press("]")
@@ -81,7 +81,7 @@ def test_the_lab_steps_an_uploaded_day_and_edits_it_without_loss(browser, tmp_pa
     with serving("three-bus") as url, watched_page(browser, url) as page:
         page.goto(url)
         page.wait_for_selector(idle)
-        page.get_by_label("Rule", exact=True).select_option("marginal")
+        page.get_by_label("Market rule").select_option("marginal")
         page.locator("[type=file]").set_input_files(file)
         page.wait_for_selector(".cell")
         model = DayModel(day, "marginal")
@@ -98,8 +98,8 @@ def test_the_lab_steps_an_uploaded_day_and_edits_it_without_loss(browser, tmp_pa
         page.get_by_role("button", name="Whole day").click()
         assert_mapped(page, model.result())
 
-        page.get_by_role("button", name="Edit grid").click()
-        page.get_by_text("cannot be edited here").wait_for()
+        page.get_by_role("button", name="Edit").click()
+        page.get_by_text("This is a day of 4 periods").wait_for()
         with page.expect_download() as download:
             page.get_by_label("Download").select_option("grid.toml")
         download.value.save_as(path := tmp_path / "again.toml")

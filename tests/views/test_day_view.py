@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from pspa_agents import DayModel, InputError, MarketModel, explain, load_run, save_run
 from pspa_agents.cli.app import app
 from pspa_agents.lab import limits, session
-from pspa_agents.lab.choice import offered
+from pspa_agents.lab.choice import first_choice, offered
 from pspa_agents.lab.downloads import DOWNLOADS
 from pspa_agents.market.explanation.script import UNFOUNDED
 from pspa_agents.scenario.formats.toml import scenario_to_toml
@@ -40,7 +40,7 @@ def data_in(page):
 
 
 def lab_of(day, rule):
-    return session.Session(day, session.first_choice(day, (rule, "pool")), offered())
+    return session.Session(day, first_choice(day, (rule, "pool")), offered())
 
 
 def test_the_stack_meets_the_load_and_the_losses_at_every_step(traded):

@@ -6,6 +6,7 @@ from pytest import approx
 from pspa_agents import MarketModel
 from pspa_agents.scenario.formats.toml import scenario_from_toml
 from tests.views.browser import assert_drawn, click_on, launched, serving, watched_page
+from tests.views.runs import MARKUP
 
 pytestmark = pytest.mark.browser
 
@@ -136,12 +137,12 @@ def test_a_buyer_takes_what_is_worth_its_price(page):
     page.get_by_label("Last step").click()
     page.wait_for_selector("body[aria-busy=false]:has(.play[title=Play]) .status.solved")
     assert_drawn(page, "price", [20])
-    click_on(page, page.locator("[data-bus='0']"))
-    assert page.locator(".actions > button").all_inner_texts() == ["Trip unit 1"]
+    click_on(page, page.locator("[data-output='1']"))
+    assert page.locator(".actions > button").all_inner_texts() == ["Disconnect this buyer"]
 
 
 def test_a_slip_shows_a_message_and_loses_nothing(page):
-    press(page, "Edit grid")
+    press(page, "Edit")
     before, settled = download(page), prices(page)
     click_on(page, part(page, "Bus 3"))
     type_in(page, "Load", "1o0")
@@ -171,7 +172,7 @@ def test_a_slip_shows_a_message_and_loses_nothing(page):
 
 
 def test_parts_move_by_mouse_and_by_touch(page):
-    press(page, "Edit grid")
+    press(page, "Edit")
     x, y = centre(part(page, "Bus 3"))
     screen = page.context.new_cdp_session(page)
     for kind, at in (("Start", [x]), ("Move", [x - 50]), ("Move", [x - 200]), ("End", [])):
@@ -190,7 +191,7 @@ def test_what_the_editor_does_not_show_survives(page):
     file = {"name": "hidden.toml", "mimeType": "text/plain", "buffer": HIDDEN.encode()}
     page.locator("[type=file]").set_input_files(file)
     answered(page)
-    press(page, "Edit grid")
+    press(page, "Edit")
     click_on(page, part(page, "Unit 1"))
     type_in(page, "Cost", 12)
     click_on(page, part(page, "Unit 2"))
@@ -207,3 +208,60 @@ def test_what_the_editor_does_not_show_survives(page):
     case = downloaded(page)
     assert case.events == was.events[1:]
     assert (case.losses.b, case.losses.b0) == (((1e-4, 0), (0, 0)), (0.01, 0))
+
+
+def unfold(page, heading):
+    page.locator(".part-form summary", has_text=heading).click()
+
+
+def choose(page, label, option):
+    page.get_by_label(label, exact=True).select_option(label=option)
+    answered(page)
+
+
+def test_a_day_with_storage_a_ramp_and_a_firm_is_built_from_nothing(page):
+    page.get_by_label("Scenario").select_option("new grid")
+    unfold(page, "Profiles")
+    press(page, "Add a profile")
+    type_in(page, "Profile", "town")
+    page.get_by_label("Factors of town").fill("0.5, 1")
+    page.mouse.click(*CORNERS[0])
+    type_in(page, "Load", 100)
+    unfold(page, "In a day")
+    choose(page, "Load profile", "town")
+    press(page, "+ Unit")
+    page.mouse.click(*CORNERS[0])
+    type_in(page, "Rising by", 0.2)
+    type_in(page, "Ramp limit", 40)
+    unfold(page, "Emission")
+    type_in(page, "Emission rate", 0.9)
+    choose(page, "Firm", "A new firm")
+    press(page, "+ Storage")
+    page.mouse.click(*CORNERS[0])
+    for label, value in (("Power", 10), ("Charging efficiency", 1), ("Discharging efficiency", 1)):
+        type_in(page, label, value)
+    assert "10 MW, 120 MWh" in page.text_content(".board")
+    case = downloaded(page)
+    assert (case.units[0].ramp_mw_per_h, case.units[0].emission) == (40, (0, 0.9))
+    assert (case.firms[0].units, dict(case.profiles)) == ((1,), {"town": (0.5, 1)})
+
+    # The storage unit moves 10 MWh, so the unit makes 60 and 90 MW, at 20 + 0.2·P.
+    press(page, "Trade ▶")
+    page.get_by_label("Last step").click()
+    page.wait_for_selector("body[aria-busy=false] .status.solved")
+    assert [*map(float, page.locator(".cell").all_text_contents())] == [32, 38]
+
+
+def test_loss_coefficients_and_a_lesson_can_be_written(page):
+    page.get_by_label("Scenario").select_option("three-units")
+    answered(page)
+    press(page, "Edit")
+    unfold(page, "Loss")
+    press(page, "Add a loss formula")
+    page.get_by_label("B matrix").fill("3e-5 0 0\n0 9e-5 0\n0 0 12e-5")
+    unfold(page, "Lesson")
+    assert prices(page) == [9.528]
+    page.get_by_label("Question").fill(MARKUP)
+    press(page, "Trade ▶")
+    assert page.inner_text(".question") == MARKUP
+    assert_drawn(page, "price", [9.528])

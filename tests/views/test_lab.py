@@ -14,11 +14,12 @@ from pspa_agents.lab import app, limits, preview, session
 from pspa_agents.lab.sketch import scenario_of, sketch_of
 from pspa_agents.saved import load_run
 from pspa_agents.scenario.formats.toml import scenario_from_toml, scenario_to_toml
-from pspa_agents.scenario.load import bundled_names
+from pspa_agents.scenario.load import bundled_names, lesson_names
 from tests.views.browser import serving
+from tests.views.days import short_day
 from tests.views.runs import eventful, named_grid
 
-CHOICE = {"rules": ["paper"], "w": 1, "beta": 0, "alpha": 1, "line_limits": False}
+CHOICE = {"rules": ["paper"]}
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +58,9 @@ def tab(client):
 
 
 def test_the_lab_runs_the_real_model(tab, tmp_path):
-    tab.ask("restart", **CHOICE | {"rules": ["paper", "pool"], "w": 0.6, "alpha": 0.5})
+    tab.ask(
+        "restart", **CHOICE | {"rules": ["paper", "pool"], "settings": {"w": 0.6, "alpha": 0.5}}
+    )
     tab.ask("step")
     tab.ask("shock", kind="load", bus="3", load_mw=150)
     tab.finish()
@@ -79,8 +82,11 @@ def test_a_scenario_s_own_events_happen_and_its_rests_are_passed_over(tab):
 def test_tabs_keep_apart_and_the_idlest_gives_way(client, tab):
     other = Tab(client)
     other.ask("shock", kind="trip_line", line=1)
-    reply = tab.ask("step")
-    assert (reply["frames"], reply["runs"][0]["present"]["lines"]) == ([[1]], [1, 1, 1])
+    reply = tab.ask("shock", kind="load", bus=3, load_mw=100)
+    assert (reply["frames"], reply["runs"][0]["present"]["line"]["in_service"]) == (
+        [[1]],
+        [1, 1, 1],
+    )
     for _ in range(app.MOST_TABS - 1):
         client.post("tabs")
     assert "reload" in other.ask("step")["error"]
@@ -92,9 +98,11 @@ def test_tabs_keep_apart_and_the_idlest_gives_way(client, tab):
 @pytest.mark.parametrize(
     ("action", "message", "words"),
     [
-        ("restart", CHOICE | {"w": 2}, "from 0 to 1"),
-        ("restart", CHOICE | {"starts": 51}, "limit of 50"),
-        ("restart", CHOICE | {"beta": 0.2}, "Eq. 6"),
+        ("restart", CHOICE | {"settings": {"w": 2}}, "from 0 to 1"),
+        ("restart", CHOICE | {"settings": {"starts": 51}}, "limit of 50"),
+        ("restart", CHOICE | {"beside": {"colour": 1}}, "no setting 'colour'"),
+        ("restart", CHOICE | {"strategy": "lucky"}, "lucky"),
+        ("restart", CHOICE | {"settings": {"beta": 0.2}}, "Eq. 6"),
         ("restart", CHOICE | {"rules": ["paper", "auction"]}, "'auction'"),
         ("restart", CHOICE | {"rules": ["pool"] * 3}, "rules"),
         ("shock", {"kind": "load", "bus": 9, "load_mw": 1}, "no bus 9"),
@@ -189,7 +197,9 @@ def through_the_page(sketch):
     return json.loads(json.dumps(sketch), parse_int=lambda text: int(float(text)))
 
 
-@pytest.mark.parametrize("name", [*bundled_names(), "events", "names", "long id"])
+@pytest.mark.parametrize(
+    "name", [*bundled_names(), lesson_names()[7], "events", "names", "long id"]
+)
 def test_a_sketch_loses_nothing_of_its_scenario(name):
     own = {
         "events": lambda: eventful("pool").trace.scenario,
@@ -247,5 +257,41 @@ def test_a_cap_can_be_set_and_lifted(tab):
     tab.upload("a.toml", text.replace("[settings]", "[settings]\nemission_cap_t_per_h = 150"))
     sketch = tab.ask("sketch")
     for given, cap in (({}, 150), ({"emission_cap_t_per_h": None}, None)):
-        file = tab.post("toml", json={"sketch": sketch, "choice": CHOICE | given})
+        file = tab.post("toml", json={"sketch": sketch, "choice": CHOICE | {"settings": given}})
         assert scenario_from_toml(file.text, "").settings.emission_cap_t_per_h == cap
+
+
+def test_a_day_is_traded_again_with_a_shock_and_a_bad_one_changes_nothing(tab):
+    tab.upload("day.toml", scenario_to_toml(short_day().changed(rule="pool", flow="dc")))
+    assert "there is no" in tab.ask("shock", kind="trip_store", store="9")["error"]
+    assert tab.ask("shock", kind="trip_store", store="1", period=3)["heads"][0]["kind"] == "day"
+    tab.finish()
+    running = [tab.ask("hour", period=k)["present"]["store"]["in_service"] for k in range(4)]
+    assert running == [[True], [True], [False], [False]]
+    assert "single hour" in tab.ask("front")["error"]
+
+
+def test_rounds_take_a_shock_from_the_next_round_and_can_be_saved(tab, tmp_path):
+    choice = tab.ask("open", name="load-pocket")["choice"]
+    tab.ask("restart", **choice | {"n_rounds": 3})
+    assert tab.finish() == [[1], [2], [3]]
+    tab.ask("shock", kind="line_rating", line="1", rating_mw=600)
+    tab.finish()
+    (tmp_path / "run.pspa").write_bytes(tab.post("0/run.pspa").content)
+    prices = load_run(tmp_path / "run.pspa").rounds.highest_price
+    assert (prices[2], prices[3], len(prices)) == (
+        pytest.approx(55, abs=0.2),
+        pytest.approx(20),
+        13,
+    )
+
+
+def test_the_front_is_the_one_worked_out_by_hand(tab):
+    tab.ask("open", name="coal-and-gas")
+    tab.ask("shock", kind="load", bus=2, load_mw=120)
+    (curve,) = [mark for mark in tab.ask("front")["marks"] if mark["kind"] == "curve"]
+    for cost, emission in curve["points"]:
+        coal = (emission - 0.4 * 120) / 0.6
+        gas = 120 - coal
+        assert cost == pytest.approx(10 * coal + 22 * gas + 0.02 * (coal**2 + gas**2), rel=1e-4)
+    assert len(curve["points"]) > 10

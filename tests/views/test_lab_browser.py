@@ -31,6 +31,8 @@ def settle(page):
 
 def use(page, label, value=None):
     control = page.get_by_label(label, exact=True)
+    if control.is_hidden():
+        page.click(".settings summary")
     if value is None:
         control.click()
     elif isinstance(value, str):
@@ -49,9 +51,8 @@ def upload(page, name, text):
 
 def test_stepping_and_shocks_show_the_model_s_prices(page):
     use(page, "Pace", "fast")
-    use(page, "Rule", "marginal")
-    use(page, "w", 0.6)
-    page.click(".more summary")
+    use(page, "Market rule", "marginal")
+    use(page, "Weight of cost", 0.6)
     use(page, "Step size α", 0.5)
     use(page, "Next step")
     model = MarketModel("three-bus", "marginal", w=0.6, alpha=0.5)
@@ -59,34 +60,35 @@ def test_stepping_and_shocks_show_the_model_s_prices(page):
     assert_drawn(page, "price", model.result().buses.price)
 
     click_on(page, page.locator("[data-bus='2']"))
-    page.get_by_role("spinbutton").fill("220")
-    page.get_by_role("spinbutton").press("Enter")
+    page.get_by_label("Load", exact=True).fill("220")
+    page.get_by_label("Load", exact=True).press("Enter")
     settle(page)
     model.set_load(3, 220)
     assert_drawn(page, "price", model.run().buses.price)
 
     click_on(page, page.locator("[data-label='0']"))
-    page.get_by_role("button", name="Trip line 1").click()
+    page.get_by_role("button", name="Trip this line").click()
     settle(page)
     model.trip_line(1)
     assert_drawn(page, "price", model.run().buses.price)
-    assert page.get_by_role("button", name="Restore line 1").is_visible()
+    assert page.get_by_role("button", name="Restore this line").is_visible()
 
-    use(page, "β", 0.1)
+    use(page, "Cone β", 0.1)
     model.set_weight(0.6, 0.1)
     assert_drawn(page, "price", model.run().buses.price)
     assert page.inner_text(".step b") == f"Step {model.step_number}"
 
 
 def test_two_rules_side_by_side_and_their_downloads(page):
-    use(page, "Second rule", "pool")
+    use(page, "Second market", "pool")
     use(page, "Line limits")
     use(page, "Last step")
     pool = finished("three-bus", "pool", line_limits=True)
     panes = page.locator(".pane")
-    assert_drawn(panes.first, "price", finished("three-bus", "paper").buses.price)
+    paper = finished("three-bus", "paper", line_limits=True)
+    assert_drawn(panes.first, "price", paper.buses.price)
     assert_drawn(panes.last, "price", pool.buses.price)
-    for pane, result in ((panes.first, finished("three-bus", "paper")), (panes.last, pool)):
+    for pane, result in ((panes.first, paper), (panes.last, pool)):
         assert_drawn(pane, "label", result.lines[["p_from_mw", "p_to_mw"]].max(axis=1))
         assert pane.locator(".gap").is_visible()
 
@@ -102,23 +104,22 @@ def test_two_rules_side_by_side_and_their_downloads(page):
     assert_drawn(page, "price", pool.buses.price)
 
 
-def test_the_flow_model_and_the_mends_can_be_chosen(page):
-    page.click(".more summary")
-    use(page, "Flow model", "dc")
-    use(page, "Mends")
-    assert page.inner_text(".more summary") == "DC, no mends"
+def test_the_flow_model_and_modified_steps_can_be_chosen(page):
+    use(page, "Grid model", "dc")
+    use(page, "Modified steps")
+    assert page.inner_text(".settings summary") == "Settings (1 set)"
     use(page, "Last step")
     assert_drawn(page, "price", finished("three-bus", "paper", flow="dc", mend=False).buses.price)
-    assert page.locator(".toolbar").bounding_box()["height"] < 50
+    assert page.locator(".toolbar").bounding_box()["height"] < 60
 
 
 def test_a_rule_s_own_settings_and_the_emission_price_are_offered(page):
-    page.click(".more summary")
+    page.click(".settings summary")
     assert page.get_by_label("Message delay").is_hidden()
-    use(page, "Rule", "marginal")
+    use(page, "Market rule", "marginal")
     use(page, "Message delay", 2)
     use(page, "Emission price", 10)
-    assert page.get_by_label("Mends").is_hidden()
+    assert page.get_by_label("Modified steps").is_hidden()
     use(page, "Next step")
     model = MarketModel("three-bus", "marginal", message_delay=2, emission_price=10)
     model.step()
@@ -133,13 +134,15 @@ def test_bad_input_shows_a_message_and_the_lab_goes_on(page):
     click_on(page, page.locator("[data-bus='0']"))
     assert page.inner_text(".why h2") == f"Bus {MARKUP} (=1+1)"
 
-    use(page, "w", 0)
-    assert "no unit has an emission curve" in page.inner_text(".message-bar")
-    assert page.get_by_label("w", exact=True).input_value() == "1"
+    use(page, "Step size α", 7)
+    assert "alpha" in page.inner_text(".message-bar")
+    assert page.get_by_label("Step size α").input_value() == "1"
 
-    page.get_by_role("button", name="Trip unit <u>").click()
+    page.click(".settings summary")
+    page.get_by_label("Bus or line").select_option("units 0")
+    page.get_by_role("button", name="Trip this unit").click()
     page.locator(".banner").wait_for()
     assert "no solution" in page.inner_text(".banner")
-    page.get_by_role("button", name="Restore unit <u>").click()
+    page.get_by_role("button", name="Restore this unit").click()
     page.locator(".status.solved").wait_for()
     assert page.locator(".banner").is_hidden()

@@ -4,7 +4,8 @@ import { el, iconButton, svg } from "../../views/player/static/dom.js";
 import { listenForGestures } from "../../views/player/static/gestures.js";
 import { ascending, clamp, extent, quantile } from "../../views/player/static/numbers.js";
 import { BUS_BOX, chipsByBus, chipsSize, Drawing } from "./drawing.js";
-import { PART_NOUNS, partName, rowOf, tidy } from "./sketch.js";
+import { tidy } from "./inputs.js";
+import { PART_NOUNS, partName, rowOf } from "./sketch.js";
 
 const BUS_PITCH = 270; // between near buses, in the board's units
 const SNAP = 10;

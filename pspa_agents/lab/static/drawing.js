@@ -9,6 +9,7 @@ import { blocksOf, partName } from "./sketch.js";
 // In the board's own units, which are pixels at a zoom of 1.
 export const BUS_BOX = { width: 132, height: 66 };
 const CHIP = { width: 132, height: 40, gap: 3 };
+export const CHIP_TABLES = ["units", "demands", "storage"];
 const LEAST_LETTERED_ZOOM = 0.3;
 const PARALLEL_GAP = 46;
 
@@ -27,7 +28,7 @@ export function chipsSize(count) {
 /** The units and buyers of each bus, by its id, as [table, position]. */
 export function chipsByBus(sketch) {
   const chips = new Map(sketch.buses.map(({ id }) => [id, []]));
-  for (const table of ["units", "demands"])
+  for (const table of CHIP_TABLES)
     sketch[table].forEach((row, at) => chips.get(row.bus)?.push([table, at]));
   return chips;
 }
@@ -127,11 +128,14 @@ export class Drawing {
     this.layers[2].add("rect", { ...box, rx: 7, ...this.#marks(table, row, `tile ${look}`) });
     const mw = this.figures?.[table].get(row.id);
     const used = mw == null ? "" : `${brief(Number((takes ? -mw : mw).toFixed(1)))} of `;
-    const size = `${used}${brief(takes ? -row.p_min_mw : row.p_max_mw)} MW`;
+    const stores = table === "storage";
+    const size = stores
+      ? `${brief(row.power_mw)} MW, ${brief(row.energy_mwh)} MWh`
+      : `${used}${brief(takes ? -row.p_min_mw : row.p_max_mw)} MW`;
     const name = shortened(row.name || partName({ table, id: row.id }), 10);
     const price = priceSpan(row, table === "units" ? "cost" : "value");
     const markup = row.markup ? ` +${brief(100 * row.markup)}%` : "";
-    const title = `${name} · ${this.sketch.currency ?? "$"}${price}${markup}`;
+    const title = stores ? name : `${name} · ${this.sketch.currency ?? "$"}${price}${markup}`;
     this.#write(title, x, y - 8, 14, CHIP.width - 8, { class: look });
     this.#write(size, x, y + 9, 14, CHIP.width - 8, { class: `light ${look}` });
   }
@@ -148,7 +152,7 @@ export class Drawing {
       if (!this.sees(a, b)) return;
       const side = String(line.from_bus) < String(line.to_bus) ? 1 : -1;
       const aside = side * PARALLEL_GAP * (ranks[at] - (counts.get(keyOf(line)) - 1) / 2);
-      // A line from a bus to itself is a slip, and must stick out to be mended.
+      // A line from a bus to itself is a slip, and must stick out to be corrected.
       this.#line(line, a, b, a === b ? -BUS_BOX.height : aside);
     });
   }
@@ -170,7 +174,7 @@ export class Drawing {
     });
     const mw = this.figures?.lines.get(line.id);
     const loading = Math.abs(mw) / line.rating_mw;
-    const look = loading > 1.001 ? "over" : loading > 0.999 ? "full" : "";
+    const look = loading > 1.001 ? "over" : loading > 0.999 ? "congested" : "";
     const d = `M${pair(a)}Q${pair(on(0.5, 2 * aside))} ${pair(b)}`;
     const [wires, pills, , grips] = this.layers;
     const marks = this.#marks("lines", line, "reach");

@@ -3,7 +3,9 @@
 import { el } from "../../views/player/static/dom.js";
 import { figure } from "../../views/player/static/numbers.js";
 import { Board } from "./board.js";
+import { CHIP_TABLES } from "./drawing.js";
 import { PartForm } from "./form.js";
+import { pushButton } from "./inputs.js";
 import {
   freeId,
   PART_NOUNS,
@@ -20,10 +22,8 @@ const EDIT_TOOLS = {
   lines: ["+ Line", "Drag from one bus to another, or click both."],
   units: ["+ Unit", "Click a bus to give it a generating unit."],
   demands: ["+ Buyer", "Click a bus to give it a buyer, who bids."],
+  storage: ["+ Storage", "Click a bus to give it a storage unit, which trades over a day."],
 };
-
-const pushButton = (text, onclick, look = "") =>
-  el("button", { class: `push ${look}`, onclick }, text);
 
 /** The first thing that a grid lacks, which is advice and no fault. */
 function nextStep({ buses, units, demands }) {
@@ -39,7 +39,7 @@ export class Editor {
   #asked = 0;
 
   /** `ask` gives the server's preview of a sketch, or false if there is none. */
-  constructor({ ask, onEdit, onTrade, complain }) {
+  constructor(fields, { ask, onEdit, onTrade, complain }) {
     Object.assign(this, { ask, onEdit, complain });
     this.board = new Board({
       onTap: (part, position) => this.#tap(part, position),
@@ -47,8 +47,9 @@ export class Editor {
     });
     this.view = this.board.view;
     this.form = new PartForm({
-      row: () => rowOf(this.sketch, this.view.selected),
-      change: (keys) => this.#edit(withKeys(this.sketch, this.view.selected, keys)),
+      fields,
+      sketch: () => this.sketch,
+      edit: (sketch, anew) => this.#edit(sketch, anew ? this.view.selected : undefined),
       remove: () => this.#remove(),
       complain,
     });
@@ -71,6 +72,14 @@ export class Editor {
     );
   }
 
+  /** What decides which controls of a run mean something on this sketch. */
+  get traits() {
+    const { units, firms, currency, profiles = {} } = this.sketch;
+    const has = (...keys) => units.some((unit) => keys.some((key) => unit[key]));
+    const [emits, isDay] = [has("emission", "emission_exp"), Object.keys(profiles).length > 0];
+    return { emits, isDay, currency, convex: !has("cost_valve"), has_firms: firms?.length > 0 };
+  }
+
   get sketch() {
     return this.history.sketch;
   }
@@ -86,7 +95,7 @@ export class Editor {
   }
 
   onKey(event) {
-    if (event.target.matches("input, select")) return;
+    if (event.target.matches("input, select, textarea")) return;
     const key = `${event.ctrlKey || event.metaKey ? "^" : ""}${event.key.toLowerCase()}`;
     const action = {
       "^z": () => this.#travel(!event.shiftKey),
@@ -125,7 +134,7 @@ export class Editor {
           el(
             "p",
             { class: "fine" },
-            `Buses show where prices settle, in ${figures.price_unit}. The cost is ${cost}.`,
+            `Each bus shows its price, in ${figures.price_unit}. The cost is ${cost}.`,
           ),
       ].filter(Boolean),
     );
@@ -146,7 +155,7 @@ export class Editor {
 
   #select(part) {
     this.view.selected = rowOf(this.sketch, part) ? part : null;
-    this.form.show(this.sketch, this.view.selected);
+    this.form.show(this.view.selected);
     [this.undo.disabled, this.redo.disabled] = [
       !this.history.past.length,
       !this.history.future.length,
@@ -174,9 +183,7 @@ export class Editor {
     const before = this.sketch;
     this.history.travel(back);
     // Another grid, or one far from the view, must be brought into sight.
-    const shared = ["buses", "lines", "units", "demands"].some(
-      (key) => before[key] === this.sketch[key],
-    );
+    const shared = Object.keys(PART_NOUNS).some((key) => before[key] === this.sketch[key]);
     if (!shared) this.board.open(this.sketch);
     this.#changed(this.view.selected);
   }
@@ -195,7 +202,7 @@ export class Editor {
     const bus = part?.table === "buses" ? part.id : null;
     this.view.lineFrom = null;
     if (tool === "buses" && !part) this.#add("buses", position);
-    else if (bus != null && (tool === "units" || tool === "demands")) this.#add(tool, { bus });
+    else if (bus != null && CHIP_TABLES.includes(tool)) this.#add(tool, { bus });
     else if (bus != null && lineFrom != null && bus !== lineFrom)
       this.#add("lines", { from_bus: lineFrom, to_bus: bus });
     else {

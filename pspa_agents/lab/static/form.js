@@ -1,182 +1,224 @@
-// The editor's side panel: the figures of the selected part, as fields.
+// The editor's side panel: the fields of the selected part, or else those of the whole scenario.
 
 import { el } from "../../views/player/static/dom.js";
-import { blocksOf, partName, pointsFromBlocks, tidy } from "./sketch.js";
+import { Input, numberIn, pushButton, unitOf } from "./inputs.js";
+import { formulasOf, keyField, partGroups } from "./part_fields.js";
+import { freeId, partName, rowOf, withKeys, withOwner, withProfile } from "./sketch.js";
 
-const PLAIN_NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+// The shape of a first profile: a usual day's load, as a share of its peak.
+const USUAL_DAY = [
+  0.6, 0.56, 0.54, 0.54, 0.56, 0.62, 0.74, 0.86, 0.9, 0.9, 0.88, 0.86, 0.84, 0.82, 0.82, 0.84, 0.9,
+  0.98, 1, 0.98, 0.92, 0.84, 0.74, 0.66,
+];
 
-// A field reads its value from a row, and writes one as the keys to change. `empty` is the text
-// for no value, where a field may have none.
-const keyField = (key, label, unit, more = {}) => ({
-  label,
-  unit,
-  read: (row) => row[key] ?? (more.empty ? undefined : 0),
-  write: (value) => ({ [key]: value }),
-  ...more,
-});
-
-const termField = (key, power, factor, label, unit) => ({
-  label,
-  unit,
-  read: (row) => factor * (row[key]?.[power] ?? 0),
-  write(value, row) {
-    const length = Math.max(row[key]?.length ?? 0, power + 1);
-    const term = (_, k) => (k === power ? tidy(value / factor) : (row[key]?.[k] ?? 0));
-    return { [key]: Array.from({ length }, term) };
-  },
-});
-
-const blockField = (key, at, part, label, unit) => ({
-  label,
-  unit,
-  read: (row) => blocksOf(row[key])[at][part],
-  write(value, row) {
-    const blocks = blocksOf(row[key]);
-    blocks[at][part] = value;
-    const points = pointsFromBlocks(row[key][0], blocks);
-    if (points.some(([mw], k) => k && mw <= points[k - 1][0]))
-      throw new Error("each block must end above the one before");
-    return { [key]: points };
-  },
-});
-
-/** A cost or a value, as the price of the first MWh and its slope, or else block by block. */
-function curveFields(row, key, [first, slope, sign], price) {
-  const points = `${key}_points`;
-  if (!row[points])
-    return [termField(key, 1, 1, first, price), termField(key, 2, 2 * sign, slope, "per MW")];
-  return blocksOf(row[points]).flatMap((_, at) => [
-    blockField(points, at, "mw", `Block ${at + 1} up to`, "MW"),
-    blockField(points, at, "price", `Block ${at + 1} at`, price),
-  ]);
-}
-
-const PART_FIELDS = {
-  buses: () => [keyField("load_mw", "Load", "MW"), keyField("load_mvar", "Reactive load", "MVAr")],
-  lines: () => [
-    keyField("rating_mw", "Rating", "MW", { empty: "none" }),
-    keyField("x_pu", "Reactance", "pu"),
-    keyField("r_pu", "Resistance", "pu"),
-  ],
-  units: (row, price) => [
-    ...curveFields(row, "cost", ["Cost", "Rising by", 1], price),
-    {
-      label: "Markup",
-      unit: "%",
-      read: (unit) => 100 * (unit.markup ?? 0),
-      write: (value) => ({ markup: tidy(value / 100) }),
-    },
-    keyField("p_max_mw", "Capacity", "MW"),
-    keyField("p_min_mw", "Least output", "MW"),
-    ...(row.cost_valve
-      ? [
-          termField("cost_valve", 0, 1, "Valve term e", "per hour"),
-          termField("cost_valve", 1, 1, "Valve term f", "per MW"),
-        ]
-      : []),
-  ],
-  demands: (row, price) => [
-    ...curveFields(row, "value", ["Bid", "Falling by", -1], price),
-    keyField("p_max_mw", "Takes up to", "MW"),
-  ],
-};
-const BUS_KEYS = {
-  buses: {},
-  lines: { from_bus: "From bus", to_bus: "To bus" },
-  units: { bus: "At bus" },
-  demands: { bus: "At bus" },
-};
-
-function polynomialText(terms) {
-  const power = (k) => ["", " P", " P²", " P³"][k] ?? ` P^${k}`;
-  const parts = terms.map((term, k) => term && `${tidy(term)}${power(k)}`).filter(Boolean);
-  return parts.join(" + ").replaceAll("+ -", "− ") || "0";
-}
-
-const formLine = (label, control, unit = "") =>
-  el("label", { class: "field" }, el("span", {}, label), control, el("small", {}, unit));
+const numbersIn = (text) =>
+  text
+    .split(/[\s,;]+/)
+    .filter(Boolean)
+    .map(numberIn);
+const linesIn = (text) => text.split("\n").filter((line) => line.trim());
+const formNote = (text) => el("p", { class: "note" }, text);
 
 export class PartForm {
+  #open = new Set(); // the headings of the groups that are unfolded
   // Enter hands the keys back, so that Ctrl+Z undoes the change.
   node = el("div", {
-    class: "part",
+    class: "part-form",
     onkeydown: ({ key, target }) => key === "Enter" && target.matches("input") && target.blur(),
   });
 
-  /** `row` gives the selected row as it is now. `change` takes the keys to set in it. */
-  constructor({ row, change, remove, complain }) {
-    Object.assign(this, { row, change, remove, complain });
+  /** `sketch` gives the sketch as it is now. `edit` takes a new one, and whether to show it anew. */
+  constructor({ fields, sketch, edit, remove, complain }) {
+    Object.assign(this, { fields, sketch, edit, remove, complain });
   }
 
-  show(sketch, part) {
+  show(part) {
+    this.part = part;
     this.formula = el("p", { class: "formula" });
-    if (!part) {
-      this.node.replaceChildren(
-        el("h2", {}, sketch.name ?? "Your grid"),
-        el("p", { class: "note" }, "Click a bus, a line, a unit or a buyer to change it."),
-      );
-      return;
-    }
-    const row = this.row();
-    const fields = PART_FIELDS[part.table](row, `${sketch.currency ?? "$"}/MWh`);
-    const name = el("input", {
-      value: row.name,
-      onchange: () => this.change({ name: name.value }),
-    });
-    const on = el("input", { type: "checkbox", checked: row.in_service ?? true });
-    on.addEventListener("change", () => this.change({ in_service: on.checked }));
-    this.node.replaceChildren(
-      el(
-        "header",
-        {},
-        el("h2", {}, partName(part)),
-        el("button", { class: "push remove", onclick: this.remove }, "Remove"),
-      ),
-      ...fields.map((field) => this.#number(field)),
-      this.formula,
-      formLine("Name", name),
-      ...Object.entries(BUS_KEYS[part.table]).map((pair) => this.#busMenu(sketch.buses, ...pair)),
-      formLine("In service", on),
-    );
+    this.node.replaceChildren(...(part ? this.#partNodes(part) : this.#scenarioNodes()));
     this.showFormula();
   }
 
   showFormula() {
-    const { cost, value, cost_valve: valve } = this.row() ?? {};
-    const terms = cost ?? value;
-    this.formula.textContent = terms
-      ? `${cost ? "Cost" : "Value"} per hour = ${polynomialText(terms)}${valve ? " + |e sin(f (least − P))|" : ""}`
-      : "";
+    this.formula.textContent = formulasOf(rowOf(this.sketch(), this.part) ?? {}).join("\n");
   }
 
-  #number({ label, unit, read, write, empty }) {
-    const text = () => {
-      const value = read(this.row());
-      // As text it is one that JSON cannot hold: see sketch.py.
-      return typeof value === "number" ? String(tidy(value)) : (value?.slice(1) ?? "");
+  /** `changed` gives the sketch with a new value in this field. */
+  #line(field, value, changed, anew = false) {
+    const input = new Input(
+      field,
+      (given) => this.edit(changed(given, this.sketch()), anew),
+      this.complain,
+    );
+    const unit = el("small", {}, unitOf(field, this.sketch().currency));
+    const look = { class: field.long ? "field long" : "field", title: field.description };
+    return el("label", look, el("span", {}, field.title), input.set(value).node, unit);
+  }
+
+  #group(heading, nodes) {
+    const ontoggle = ({ target }) => this.#open[target.open ? "add" : "delete"](heading);
+    return el(
+      "details",
+      { open: this.#open.has(heading), ontoggle },
+      el("summary", {}, heading),
+      ...nodes,
+    );
+  }
+
+  #partNodes(part) {
+    const [sketch, row] = [this.sketch(), rowOf(this.sketch(), part)];
+    const line = (field) =>
+      this.#line(field, field.read(row), (value, now) =>
+        withKeys(now, part, field.write(value, rowOf(now, part))),
+      );
+    const [[, main], ...groups] = partGroups(this.fields, sketch, part.table, row);
+    const needsDay = formNote(
+      "A scenario becomes a day once it has a profile. Click the empty board to add one.",
+    );
+    return [
+      el("header", {}, el("h2", {}, partName(part)), pushButton("Remove", this.remove, "remove")),
+      ...main.map(line),
+      part.table === "units" ? this.#ownerLine(sketch, row.id) : "",
+      part.table === "storage" && !sketch.profiles ? needsDay : "",
+      ...groups.map(([heading, fields]) =>
+        this.#group(heading, [
+          ...fields.map(line),
+          heading === "In a day" && !sketch.profiles && needsDay,
+        ]),
+      ),
+      this.formula,
+    ];
+  }
+
+  #ownerLine(sketch, unit) {
+    const firms = sketch.firms ?? [];
+    const options = [
+      [null, "None"],
+      ...firms.map(({ id, name }) => [id, name || `${id}`]),
+      [freeId({ firms }, "firms"), "A new firm"],
+    ];
+    const owner = firms.find(({ units }) => units.includes(unit))?.id;
+    return this.#line(
+      { title: "Firm", options },
+      owner,
+      (firm, now) => withOwner(now, unit, firm),
+      true,
+    );
+  }
+
+  #scenarioNodes() {
+    const sketch = this.sketch();
+    return [
+      el("h2", {}, "The scenario"),
+      formNote("Click a bus, a line, a unit, a buyer or a storage unit to change it."),
+      this.#scenarioLine("name"),
+      this.#group("Profiles of a day", this.#profileNodes(sketch)),
+      this.#group("Firms", this.#firmNodes(sketch)),
+      this.#group("Loss coefficients", this.#lossNodes(sketch)),
+      this.#group("Lesson", this.#lessonNodes(sketch)),
+    ];
+  }
+
+  #scenarioLine(key) {
+    const field = keyField(this.fields.scenario[key], key);
+    return this.#line(field, field.read(this.sketch()), (value, now) => ({
+      ...now,
+      ...field.write(value),
+    }));
+  }
+
+  #profileNodes({ profiles = {} }) {
+    const add = () => {
+      const [now, names] = [this.sketch(), Object.keys(profiles)];
+      let name = names.length ? "profile" : "load";
+      while (names.includes(name)) name += "′";
+      const values = names.length ? now.profiles[names[0]].map(() => 1) : USUAL_DAY;
+      this.edit(withProfile(now, name, name, values), true);
     };
-    const input = el("input", { value: text(), placeholder: empty, "aria-label": label });
-    input.addEventListener("focus", () => input.select());
-    input.addEventListener("change", () => {
-      const typed = input.value.trim().replace("−", "-");
-      try {
-        const value = typed || !empty ? Number(typed) : undefined;
-        if (value !== undefined && !(PLAIN_NUMBER.test(typed) && Number.isFinite(value)))
-          throw new Error(`“${typed}” is not a number, such as 12.5`);
-        this.change(write(value, this.row()));
-      } catch (error) {
-        input.value = text();
-        this.complain(`${label}: ${error.message}. It stays at ${text() || empty}.`);
-      }
-    });
-    return formLine(label, input, unit);
+    const nodesOf = ([name, values]) => [
+      this.#line(
+        { title: "Profile", type: "string" },
+        name,
+        (to, now) => withProfile(now, name, to.trim(), now.profiles[name]),
+        true,
+      ),
+      this.#line(
+        { title: `Factors of ${name}`, type: "string", long: true },
+        values.join(" "),
+        (text, now) => withProfile(now, name, name, numbersIn(text)),
+      ),
+      pushButton(
+        `Remove ${name}`,
+        () => this.edit(withProfile(this.sketch(), name), true),
+        "remove",
+      ),
+    ];
+    return [
+      formNote("A profile has one factor for each period. A bus, a unit or a buyer can follow it."),
+      ...Object.entries(profiles).flatMap(nodesOf),
+      Object.keys(profiles).length > 0 && this.#scenarioLine("period_h"),
+      pushButton("Add a profile", add),
+    ];
   }
 
-  #busMenu(buses, key, label) {
-    const menu = el("select", { "aria-label": label });
-    for (const { id, name } of buses)
-      menu.append(el("option", { selected: id === this.row()[key] }, `${id} ${name ?? ""}`));
-    menu.addEventListener("change", () => this.change({ [key]: buses[menu.selectedIndex].id }));
-    return formLine(label, menu);
+  #firmNodes({ firms = [] }) {
+    const line = (firm, key) => {
+      const field = { ...keyField(this.fields.firms[key], key), title: `Firm ${firm.id}: ${key}` };
+      const part = { table: "firms", id: firm.id };
+      return this.#line(field, field.read(firm), (value, now) =>
+        withKeys(now, part, field.write(value)),
+      );
+    };
+    return [
+      formNote("Click a unit to give it to a firm. The firms bid round after round."),
+      ...firms.flatMap((firm) => [line(firm, "name"), line(firm, "strategy")]),
+    ];
+  }
+
+  #lossNodes({ losses, units }) {
+    const set = (value, now) => ({ ...now, losses: value });
+    const zeros = { b: units.map(() => units.map(() => 0)) };
+    const note = formNote(
+      "On a copper plate the losses are P·B·P + B0·P + B00, with the units’ outputs P in MW.",
+    );
+    if (!losses)
+      return [
+        note,
+        pushButton("Add a loss formula", () => this.edit(set(zeros, this.sketch()), true)),
+      ];
+    const line = (key, more, text, parse) =>
+      this.#line({ ...this.fields.losses[key], ...more }, text, (given, now) =>
+        set({ ...now.losses, [key]: given == null ? undefined : parse(given) }, now),
+      );
+    const rows = losses.b.map((row) => row.join("  ")).join("\n");
+    return [
+      note,
+      line("b", { type: "string", long: true }, rows, (text) => linesIn(text).map(numbersIn)),
+      line("b0", { type: "string" }, losses.b0?.join(" "), numbersIn),
+      line("b00_mw", {}, losses.b00_mw ?? 0, Number),
+      pushButton(
+        "Remove the formula",
+        () => this.edit(set(undefined, this.sketch()), true),
+        "remove",
+      ),
+    ];
+  }
+
+  #lessonNodes({ lesson = {} }) {
+    const line = (key, value, parse = String) => {
+      const field = { ...this.fields.lesson[key], type: "string", long: key !== "title" };
+      return this.#line(field, value, (text, now) => ({
+        ...now,
+        lesson: { ...now.lesson, [key]: parse(text) },
+      }));
+    };
+    return [
+      formNote(
+        "The lab shows these words with the scenario. Write each thing to try on its own line.",
+      ),
+      line("title", lesson.title),
+      line("question", lesson.question),
+      line("try", lesson.try?.join("\n"), linesIn),
+    ];
   }
 }

@@ -1,33 +1,31 @@
-// The page of the lab: a player whose timeline grows as the server trades.
+// The page of the lab: the lessons, the editor, and a player whose timeline grows as the server trades.
 
 import { el, pageData } from "../../views/player/static/dom.js";
 import { playerOf, runOf } from "../../views/player/static/players.js";
+import { FIRST_PHASE } from "../../views/player/static/run.js";
 import { listenForKeys } from "../../views/player/static/shell.js";
 import { Connection } from "./connection.js";
-import { firmsControls } from "./days.js";
+import { Controls } from "./controls.js";
 import { Editor } from "./editor.js";
+import { FrontPanel } from "./front.js";
+import { pushButton, unitOf } from "./inputs.js";
+import { LessonBar, lessonsPage } from "./lessons.js";
 import { shockControls } from "./shocks.js";
 import { NEW_SKETCH, SketchHistory } from "./sketch.js";
 import { EDITED_GRID, NEW_GRID, Toolbar } from "./toolbar.js";
 
 const SHOCK_LINGER_MS = 1200;
+const MOST_AT_ONCE_MS = 3000;
 const LAB_HINT =
-  "Press play to trade. Click a bus or a line to see why, to change its load or to trip it.";
+  "Press play to trade. Click a bus, a unit or a line to see why it acts as it does, or to shock it.";
 // The textbook's market, in which a rating has its effect at once.
-const NEW_CHOICE = {
-  w: 1,
-  beta: 0,
-  alpha: 1,
-  line_limits: true,
-  flow: "dc",
-  emission_price: 0,
-  emission_cap_t_per_h: null,
-  starts: 1,
-  seed: 0,
-  mend: true,
-  message_loss: 0,
-  message_delay: 0,
-  activation: "together",
+const NEW_SETTINGS = { flow: "dc", line_limits: true };
+// In mid-run a change of these is a shock, of this kind. None of them moves the front.
+const SHOCKING = {
+  w: "weight",
+  beta: "weight",
+  emission_price: "emission_price",
+  emission_cap_t_per_h: "emission_cap",
 };
 
 async function handOut(response, name) {
@@ -44,55 +42,60 @@ class Lab {
 
   constructor(config) {
     this.config = config;
-    this.toolbar = new Toolbar(config, {
-      onOpen: (name) => this.open(name),
-      onUpload: (file) => this.open(file),
+    const complain = (text) => this.say(text);
+    this.controls = new Controls(config, (key) => this.change(key), complain);
+    this.toolbar = new Toolbar(config, this.controls, {
+      onLessons: () => this.#sit(this.home),
+      onOpen: (source) => this.open(source),
       onEdit: () => this.edit(),
       onRestart: () => this.restart(),
-      onWeights: () => this.weigh(),
       onDownload: (kind) => this.download(kind),
     });
-    this.toolbar.edited.hidden = !this.#edited;
-    this.editor = new Editor({
+    this.toolbar.edited.hidden = !this.#edited?.choice.settings;
+    this.editor = new Editor(config.fields, {
       ask: (latest) => this.#preview(latest),
       onEdit: () => this.#keep(),
       onTrade: () => this.trade(),
-      complain: (text) => this.say(text),
+      complain,
     });
     this.words = el("p");
-    const dismiss = el("button", { class: "push", onclick: () => this.say("") }, "Close");
+    const dismiss = pushButton("Close", () => this.say(""));
     this.message = el(
       "div",
       { class: "message-bar", role: "alert", hidden: true },
       this.words,
       dismiss,
     );
-    this.seat = el("main", { class: "waiting" }, "Choose a scenario, or open a file.");
-    document.body.append(this.toolbar.node, this.message, this.seat);
-    listenForKeys(() => (this.editing ? this.editor : this.player));
+    this.lesson = new LessonBar();
+    this.seat = this.home = lessonsPage(config.lessons, (name) => this.open(name));
+    document.body.append(this.toolbar.node, this.message, this.lesson.node, this.seat);
+    this.#sit(config.first == null ? this.home : el("main"));
+    listenForKeys(
+      () => (this.editing ? this.editor : this.seat === this.player?.node && this.player) || null,
+    );
   }
 
   get editing() {
     return this.seat === this.editor.node;
   }
 
-  get isDay() {
-    return this.player?.timeline.runs[0].kind === "day";
+  get kind() {
+    return this.player?.timeline.runs[0].kind;
   }
 
   #sit(node) {
+    if (node !== this.player?.node) this.player?.clock.pause();
     if (node !== this.seat) this.seat.replaceWith(node);
     this.seat = node;
-    this.toolbar.showEditing(this.editing);
+    const playing = node === this.player?.node;
+    const lesson = playing && this.traits.lesson;
+    this.lesson.show(lesson);
+    this.toolbar.showPlace(lesson ? "lesson" : playing ? "run" : this.editing ? "editor" : "home");
   }
 
   #showChoice(choice) {
     this.choice = choice;
-    const has = (...keys) => this.editor.sketch.units.some((unit) => keys.some((key) => unit[key]));
-    const traits = this.editing
-      ? { emits: has("emission", "emission_exp"), convex: !has("cost_valve") }
-      : { emits: this.player.timeline.runs[0].emits, convex: this.convex, isDay: this.isDay };
-    this.toolbar.show(choice, traits);
+    this.controls.show(choice, this.editing ? this.editor.traits : this.traits);
   }
 
   #showSource(source) {
@@ -105,21 +108,28 @@ class Lab {
     this.words.textContent = text;
   }
 
-  /** Runs a job in its turn. If it fails, says why and puts the controls back. */
-  async #attempt(job) {
+  /** Runs a job in its turn, and shows that the lab is busy. */
+  async #inTurn(job) {
     document.body.setAttribute("aria-busy", ++this.#pending > 0);
     try {
       return await this.#connection.inTurn(job);
-    } catch (error) {
-      this.say(error.message);
-      if (this.choice) {
-        this.#showChoice(this.choice);
-        this.toolbar.showScenario(this.source);
-      }
-      return false;
     } finally {
       document.body.setAttribute("aria-busy", --this.#pending > 0);
     }
+  }
+
+  /** If the job fails, says why and puts the controls back. */
+  #attempt(job) {
+    return this.#inTurn(() =>
+      Promise.resolve(job()).catch((error) => {
+        this.say(error.message);
+        if (this.choice && this.seat !== this.home) {
+          this.#showChoice(this.choice);
+          this.toolbar.showScenario(this.source);
+        }
+        return false;
+      }),
+    );
   }
 
   async #ask(action, content) {
@@ -128,15 +138,7 @@ class Lab {
 
   /** `source` is the name of a listed scenario, or a file. */
   open(source) {
-    if (source === NEW_GRID || source === EDITED_GRID) {
-      const { sketch, choice } =
-        source === NEW_GRID ? { sketch: NEW_SKETCH, choice: NEW_CHOICE } : this.#edited;
-      // The lab may have been started again since, without the user's own agent.
-      const known = choice.rules?.every((rule) => this.config.rules.includes(rule));
-      this.#showSource(source);
-      const rules = known ? choice.rules : [this.config.optimal_rule];
-      return this.#showEditor(sketch, { ...choice, rules });
-    }
+    if (source === NEW_GRID || source === EDITED_GRID) return this.#openSketch(source);
     return this.#attempt(async () => {
       const { most_upload_bytes: most } = this.config;
       if (source.size > most)
@@ -148,9 +150,27 @@ class Lab {
       const reply = await this.#ask(...request);
       this.#running = null;
       this.#showSource(source);
-      if (this.editing) this.#showEditor(await this.#sketch(), reply.choice);
-      else this.#begin(reply, null);
+      if (this.editing) return this.#showEditor(await this.#sketch(), reply.choice);
+      this.controls.arrange(reply.choice, reply.traits);
+      await this.#begin(reply, { toEnd: Boolean(reply.traits.lesson) });
     });
+  }
+
+  #openSketch(source) {
+    const { fields, groups, rules, optimal_rule: rule } = this.config;
+    const defaults = Object.values(groups).flatMap((keys) =>
+      keys.map((key) => [key, fields.settings[key].default]),
+    );
+    const settings = { ...Object.fromEntries(defaults), ...NEW_SETTINGS };
+    const fresh = {
+      sketch: NEW_SKETCH,
+      choice: { settings, beside: {}, strategy: "", n_rounds: 20 },
+    };
+    const { sketch, choice } = source === NEW_GRID ? fresh : this.#edited;
+    // The lab may have been started again since, without the user's own agent.
+    const known = choice.rules?.every((one) => rules.includes(one));
+    this.#showSource(source);
+    this.#showEditor(sketch, { ...choice, rules: known ? choice.rules : [rule] });
   }
 
   async #sketch() {
@@ -163,10 +183,10 @@ class Lab {
   }
 
   #showEditor(sketch, choice) {
-    this.player?.clock.pause();
     this.say("");
     this.#sit(this.editor.node);
     this.editor.history.push(sketch);
+    this.controls.arrange(choice, {});
     this.#showChoice(choice);
     this.editor.open();
   }
@@ -174,6 +194,7 @@ class Lab {
   #keep() {
     this.say("");
     this.#showSource(EDITED_GRID);
+    this.#showChoice(this.choice); // The sketch may have gained emission curves, firms or a day.
     this.#edited = { sketch: this.editor.sketch, choice: this.choice };
     SketchHistory.keep(this.#edited);
   }
@@ -181,11 +202,11 @@ class Lab {
   /** `latest` gives the sketch, or false if it has changed again while this waited its turn. */
   #preview(latest) {
     return this.#attempt(async () => {
-      const [sketch, { choice }] = [latest(), this.toolbar];
+      const [sketch, { choice }] = [latest(), this.controls];
       if (!sketch) return false;
       const reply = await this.#ask("preview", { sketch, choice });
       if (!latest()) return false;
-      const changed = Object.keys(choice).some((key) => `${choice[key]}` !== `${this.choice[key]}`);
+      const changed = choice !== this.choice;
       if (changed) this.#showChoice(choice);
       if (changed && this.source === EDITED_GRID) this.#keep();
       return reply;
@@ -195,32 +216,58 @@ class Lab {
   trade() {
     return this.#attempt(async () => {
       const { sketch } = this.editor;
-      this.#begin(await this.#ask("build", { sketch, choice: this.toolbar.choice }), null);
+      const choice = { ...this.controls.choice };
+      // Firms that the editor has added begin to bid, and those that it has removed stop.
+      if (
+        Boolean(sketch.firms) !== Boolean(this.#running?.firms) &&
+        ["", "stated"].includes(choice.strategy)
+      )
+        choice.strategy = sketch.firms && !sketch.profiles ? "stated" : "";
+      const reply = await this.#ask("build", { sketch, choice });
+      this.controls.arrange(reply.choice, reply.traits);
+      await this.#begin(reply, { toEnd: Boolean(reply.traits.lesson) });
       this.#running = sketch;
-      this.player.clock.play(SHOCK_LINGER_MS);
+      if (!reply.traits.lesson) this.player.clock.play(SHOCK_LINGER_MS);
     });
   }
 
-  restart() {
+  /** A control has been changed. A run that had ended, and any lesson, is traded to its end again. */
+  change(key) {
     if (this.editing) return this.editor.preview();
-    const { choice } = this.toolbar;
-    return this.#attempt(async () =>
-      this.#begin(await this.#ask("restart", choice), this.player.selected),
-    );
+    const [{ settings }, { timeline, clock }] = [this.controls.choice, this.player];
+    const midRun = this.kind === "hour" && timeline.length > 1 && !this.traits.lesson;
+    if (!(midRun && key in SHOCKING && settings[key] != null))
+      return this.restart(
+        clock.isOver || Boolean(this.traits.lesson),
+        key in SHOCKING || key === "beside",
+      );
+    const { needs } = this.config.shocks[SHOCKING[key]];
+    const keys = needs[0] === "w" ? ["w", "beta"] : needs;
+    return this.shock({
+      kind: SHOCKING[key],
+      ...Object.fromEntries(keys.map((one) => [one, settings[one]])),
+    });
   }
 
-  weigh() {
-    const { w, beta } = this.toolbar.choice;
-    return !this.editing && !this.isDay && this.player?.timeline.length > 1
-      ? this.shock({ kind: "weight", w, beta })
-      : this.restart();
+  restart(toEnd = false, sameFront = false) {
+    const { choice } = this.controls;
+    return this.#attempt(async () => {
+      const front = sameFront && !this.shocked && this.frontPanel?.front;
+      await this.#begin(await this.#ask("restart", choice), { toEnd, before: this.player, front });
+    });
   }
 
   shock(event) {
     this.player.clock.pause();
     return this.#attempt(async () => {
       const reply = await this.#ask("shock", event);
+      // A day, or the rounds, have begun again with the shock among their events.
+      if (reply.heads) return this.#begin(reply, { toEnd: true, before: this.player });
       this.say("");
+      if (!Object.values(SHOCKING).includes(event.kind)) {
+        this.shocked = true;
+        this.frontPanel?.forget();
+      }
       this.#take(reply);
       this.player.clock.seek(Infinity);
       this.player.clock.play(SHOCK_LINGER_MS);
@@ -231,7 +278,7 @@ class Lab {
     return this.#attempt(async () => {
       if (kind === "grid.toml") {
         const sketch = this.editing ? this.editor.sketch : await this.#sketch();
-        const file = await this.#connection.send("toml", { sketch, choice: this.toolbar.choice });
+        const file = await this.#connection.send("toml", { sketch, choice: this.controls.choice });
         return handOut(file, `${sketch.name ?? "grid"}.toml`);
       }
       const pane = this.player?.active ?? 0;
@@ -241,64 +288,123 @@ class Lab {
     });
   }
 
-  #begin(reply, selected) {
-    const runs = reply.heads.map((head) => runOf({ ...head, hint: LAB_HINT, steps: [] }));
+  /** Two markets under one rule are named by the settings in which they differ. */
+  #titleOf({ rules, settings, beside }, pane, currency) {
+    const own = { ...settings, ...(pane ? beside : {}) };
+    const words = Object.keys(rules.length > 1 ? beside : {})
+      .filter((key) => own[key] || own[key] === false)
+      .map((key) => {
+        const field = this.config.fields.settings[key];
+        const value = { true: "on", false: "off" }[own[key]] ?? own[key];
+        return `${field.title} ${value} ${unitOf(field, currency)}`.trim();
+      });
+    return [
+      ...(rules[0] === rules[1] && words.length ? [] : [`Rule ${rules[pane]}`]),
+      ...words,
+    ].join(", ");
+  }
+
+  /** Shows a new run. It takes over the view of the player `before`, and its `front` if given. */
+  async #begin(reply, { toEnd, before, front }) {
+    const runs = reply.heads.map((head, pane) => {
+      const title = this.#titleOf(reply.choice, pane, head.currency);
+      return runOf({ ...head, title, hint: LAB_HINT, steps: [] });
+    });
     const player = playerOf(runs, (period, since) =>
       this.#attempt(() => this.player === player && this.#ask("hour", { period, since })),
     );
-    const { timeline } = player;
-    timeline.extend = (many) =>
-      this.#attempt(async () => {
-        if (this.player.timeline !== timeline) return false;
-        const more = await this.#ask("step", { many });
-        this.#take(more);
-        return more.frames.length > 0;
-      });
+    const [{ timeline }, [{ kind, emits, currency }]] = [player, runs];
+    const more = async (many) => {
+      const next = await this.#ask("step", { many });
+      this.#take(next);
+      return next.frames.length > 0;
+    };
+    timeline.extend = (many) => this.#attempt(() => this.player === player && more(many));
     const pace = this.player?.clock.pace ?? "steps";
+    player.clock.pace = kind !== "hour" && pace === "phases" ? "steps" : pace;
     this.player?.clock.pause();
     this.player = window.player = player;
-    player.clock.pace = this.isDay && pace === "phases" ? "steps" : pace;
+    this.traits = { ...reply.traits, emits, currency, isDay: Boolean(runs[0].n_periods) };
+    [this.choice, this.shocked] = [null, false];
+    this.frontPanel =
+      kind === "hour" && emits
+        ? new FrontPanel(() => this.#inTurn(() => this.#ask("front")), front)
+        : null;
+    if (this.frontPanel) player.addPanel("Front", this.frontPanel, "Why");
+    if (kind === "day") player.actionsFor = (hour, period) => this.#shocksFor(hour, period);
+    else player.onSelect = () => player.why.actions.replaceChildren(...this.#shocksFor(player));
     this.say("");
-    this.choice = null;
-    this.#sit(this.player.node);
+    this.#sit(player.node);
     this.#take(reply);
-    if (this.isDay) return;
-    const play = (terms) => {
-      this.say("");
-      return this.#attempt(() => this.#ask("play", terms));
-    };
-    player.addPanel("Firms", firmsControls(play));
-    player.onSelect = () => this.#offerShocks();
-    player.select(selected ?? null);
+
+    const { step: wanted, panel } = reply.traits.lesson ?? {};
+    const last = toEnd ? (wanted ?? Infinity) : 0;
+    // A long run must not hold up the page, so after a moment the clock takes it on.
+    const until = performance.now() + MOST_AT_ONCE_MS;
+    const short = () => timeline.canExtend && timeline.xOf(timeline.length - 1) < last;
+    while (short() && performance.now() < until) await more(last === Infinity);
+    player.clock.seek(timeline.frameNear(Math.min(last, 1e9)));
+    if (short() && last === Infinity) player.clock.finish();
+    if (before?.timeline.runs[0].kind === kind) player.takeView(before);
+    else if (toEnd) this.#openPanel(player.whole ?? player, panel);
+  }
+
+  /** A lesson's panel. Why opens on the dearest bus, and a shock shows as the change since. */
+  #openPanel(view, panel = "") {
+    const name = [...view.panels.keys()].find((key) => key.toLowerCase() === panel);
+    const step = view.timeline.stepOf(0, view.clock.frame);
+    view.ripple = Boolean(step.opening?.prices_before);
+    const prices = step.facts?.buses?.price;
+    if (name === "Why" && prices) {
+      view.why.working.open = !view.clock.isOver;
+      view.select({ table: "buses", at: prices.indexOf(Math.max(...prices)) });
+      if (!view.clock.isOver) view.clock.seek(view.clock.frame, FIRST_PHASE);
+    } else view.openTab(name ?? view.tab);
   }
 
   #take(reply) {
     const { timeline } = this.player;
     reply.runs.forEach(({ steps, outcome, present }, k) => {
       timeline.runs[k].add(steps, outcome);
-      timeline.runs[k].present = present;
+      timeline.runs[k].present = present ?? timeline.runs[k].present;
     });
     timeline.add(reply.frames);
     timeline.canExtend = reply.can_step;
-    if (reply.runs.some(({ steps }) => steps.some((step) => step.verdict === "shock")))
-      this.#offerShocks();
-    this.convex = reply.convex;
+    if (this.kind === "hour" && reply.runs[0].present) this.player.onSelect();
     // A control that is being dragged or typed in must not jump at every step.
     if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice))
       this.#showChoice(reply.choice);
-    const command = this.isDay ? "`pspa day`" : "`pspa run`";
+    const command = { hour: "run", day: "day", rounds: "repeat" }[this.kind];
     if (reply.full)
-      this.say(`This run has reached the lab’s limit on length. Restart it, or use ${command}.`);
+      this.say(
+        `This run has reached the lab’s limit on length. Restart it, or use \`pspa ${command}\`.`,
+      );
     this.player.render();
   }
 
-  #offerShocks() {
-    const { timeline, selected, why } = this.player;
-    why.actions.replaceChildren(
-      ...shockControls(timeline.runs[0], selected, (event) => this.shock(event)),
-    );
+  /** In a day a shock holds from the open period on, and in a repeated market from the next round. */
+  #shocksFor(
+    {
+      timeline: {
+        runs: [run],
+      },
+      selected,
+    },
+    period,
+  ) {
+    const when = period == null ? {} : { period: period + 1 };
+    const controls = shockControls(this.config, run, selected, {
+      send: (event) => this.shock({ ...event, ...when }),
+      complain: (text) => this.say(text),
+    });
+    const note = {
+      day: "A shock holds from this period on.",
+      rounds: "A shock holds from the next round on.",
+    }[this.kind];
+    return controls.length && note ? [...controls, el("small", {}, note)] : controls;
   }
 }
 
 const labConfig = await pageData();
-new Lab(labConfig).open(labConfig.first);
+const lab = new Lab(labConfig);
+if (labConfig.first != null) lab.open(labConfig.first);

@@ -1,41 +1,58 @@
-// The shocks on offer for the selected bus or line.
+// The shocks on offer for what is selected. Their kinds and keys are those of scenario/events.py.
 
 import { el } from "../../views/player/static/dom.js";
+import { Input, pushButton, unitOf } from "./inputs.js";
 
-const shockButton = (text, onclick) =>
-  el("button", { class: "push", type: "button", onclick }, text);
+/** The kind of element that a selected unit of the diagram is, and its row among those. */
+function elementOf(present, unit) {
+  let at = unit;
+  for (const element of ["unit", "store", "demand"]) {
+    if (at < present[element].id.length) return [element, at];
+    at -= present[element].id.length;
+  }
+  return [];
+}
 
-/** `run.present` holds the loads, and what is in service, at the latest step. */
-export function shockControls(run, selected, send) {
-  if (!selected) return [];
-  const { grid, present } = run;
-  const toggle = (noun, table, at) => {
-    const [on, id] = [present[table][at], grid[table].id[at]];
-    const event = { kind: `${on ? "trip" : "restore"}_${noun}`, [noun]: id };
-    return shockButton(`${on ? "Trip" : "Restore"} ${noun} ${id}`, () => send(event));
-  };
-  if (selected.table === "lines") return [toggle("line", "lines", selected.at)];
+/** `run.present` holds what shocks can change, as it is now. `send` gets an event. */
+export function shockControls({ shocks, fields }, run, selected, { send, complain }) {
+  const { present, currency } = run;
+  const [element, at] =
+    selected?.unit != null
+      ? elementOf(present, selected.unit)
+      : [{ buses: "bus", lines: "line" }[selected?.table], selected?.at];
+  if (!element) return [];
+  const [columns, subject] = [present[element], { [element]: present[element].id[at] }];
 
-  const load = el("input", {
-    type: "number",
-    step: "any",
-    required: true,
-    value: present.load_mw[selected.at],
-  });
-  const onsubmit = (event) => {
-    event.preventDefault();
-    send({ kind: "load", bus: grid.buses.id[selected.at], load_mw: load.valueAsNumber });
-  };
-  return [
-    el(
+  const form = (kind, title, key) => {
+    const field = fields.events[key];
+    const input = new Input({ ...field, optional: false }, () => {}, complain);
+    input.set(columns[key]?.[at] ?? (key === "factor" ? 1 : null));
+    const onsubmit = (event) => {
+      event.preventDefault();
+      if (input.value != null) send({ kind, ...subject, [key]: input.value });
+    };
+    const label = el(
+      "label",
+      { title: field.description },
+      `${field.title} `,
+      input.node,
+      ` ${unitOf(field, currency)}`,
+    );
+    return el(
       "form",
       { onsubmit },
-      el("label", {}, "Load ", load, " MW"),
-      el("button", { class: "push" }, "Set load"),
-    ),
-    // Buyers follow the units, and no shock trips one.
-    ...run.unitsAt[selected.at]
-      .filter((unit) => unit < present.units.length)
-      .map((unit) => toggle("unit", "units", unit)),
-  ];
+      label,
+      el("button", { class: "push" }, title.replace(" a ", " this ")),
+    );
+  };
+
+  return Object.entries(shocks)
+    .filter(([, { needs }]) => needs[0] === element)
+    .flatMap(([kind, { title, needs }]) => {
+      if (needs[1]) return [form(kind, title.replace("Scale a fuel", "Scale the fuel"), needs[1])];
+      const possible = kind.startsWith("trip") === columns.in_service[at];
+      return possible
+        ? [pushButton(title.replace(" a ", " this "), () => send({ kind, ...subject }))]
+        : [];
+    });
 }

@@ -3,17 +3,37 @@
 
 import { extent } from "../../views/player/static/numbers.js";
 
-export const PART_NOUNS = { buses: "Bus", lines: "Line", units: "Unit", demands: "Buyer" };
-export const NEW_SKETCH = { name: "my-grid", buses: [], lines: [], units: [], demands: [] };
+export const PART_NOUNS = {
+  buses: "Bus",
+  lines: "Line",
+  units: "Unit",
+  demands: "Buyer",
+  storage: "Storage",
+};
+export const NEW_SKETCH = {
+  name: "my-grid",
+  buses: [],
+  lines: [],
+  units: [],
+  demands: [],
+  storage: [],
+};
 
 const NEW_ROWS = {
   buses: {},
   lines: { r_pu: 0.01, x_pu: 0.1 },
   units: { p_max_mw: 200, cost: [0, 20] },
   demands: { p_max_mw: 100, value: [0, 60, -0.25] },
+  storage: { power_mw: 30, energy_mwh: 120, charge_efficiency: 0.95, discharge_efficiency: 0.95 },
 };
 // The keys by which other rows name a row of each table.
-const NAMED_BY = { buses: ["bus", "from_bus", "to_bus"], lines: ["line"], units: ["unit"] };
+const NAMED_BY = {
+  buses: ["bus", "from_bus", "to_bus"],
+  lines: ["line"],
+  units: ["unit"],
+  demands: ["demand"],
+  storage: ["store"],
+};
 
 // A part is {table, id}.
 export const rowOf = (sketch, part) => part && sketch[part.table].find(({ id }) => id === part.id);
@@ -51,11 +71,44 @@ export function withoutPart(sketch, { table, id }) {
       for (const row of rows.filter(names)) rest = withoutPart(rest, { table: other, id: row.id });
   }
   if (table !== "units") return rest;
-  if (rest.firms)
-    rest.firms = rest.firms
-      .map((firm) => ({ ...firm, units: firm.units.filter((unit) => unit !== id) }))
-      .filter((firm) => firm.units.length);
-  return withLosses(rest, (terms) => terms.filter((_, k) => k !== at));
+  return withLosses(withOwner(rest, id, null), (terms) => terms.filter((_, k) => k !== at));
+}
+
+/** `owner` is the id of a firm, which may be new, or null. A firm that owns nothing goes. */
+export function withOwner(sketch, unit, owner) {
+  const firms = [...(sketch.firms ?? [])];
+  if (owner != null && !firms.some(({ id }) => id === owner))
+    firms.push({ id: owner, units: [], strategy: "best-markup" });
+  const unitsOf = ({ id, units }) => [
+    ...units.filter((one) => one !== unit),
+    ...(id === owner ? [unit] : []),
+  ];
+  const kept = firms
+    .map((firm) => ({ ...firm, units: unitsOf(firm) }))
+    .filter(({ units }) => units.length);
+  return { ...sketch, firms: kept.length ? kept : undefined };
+}
+
+/** Sets a profile and gives it a name, or removes it. Whatever follows it goes on following it. */
+export function withProfile(sketch, name, newName, values) {
+  const profiles = sketch.profiles ?? {};
+  if (newName === "" || (newName !== name && newName in profiles))
+    throw new Error("each profile needs a name of its own");
+  const entries = Object.entries({ ...profiles, [name]: values })
+    .map(([key, factors]) => [key === name ? newName : key, factors])
+    .filter(([, factors]) => factors);
+  const renamed = (row) => {
+    const keys = Object.keys(row).filter((key) => key.endsWith("_profile") && row[key] === name);
+    return { ...row, ...Object.fromEntries(keys.map((key) => [key, newName])) };
+  };
+  const tables = ["buses", "units", "demands", "storage"].map((table) => [
+    table,
+    sketch[table].map(renamed),
+  ]);
+  const day = entries.length
+    ? { profiles: Object.fromEntries(entries) }
+    : { profiles: undefined, period_h: undefined };
+  return { ...sketch, ...Object.fromEntries(tables), ...day };
 }
 
 /** A loss formula has a row and a column for each unit. */
@@ -81,9 +134,6 @@ export function pointsFromBlocks(first, blocks) {
   }
   return points;
 }
-
-/** Without the noise of arithmetic, such as 0.30000000000000004. */
-export const tidy = (value) => Number(value.toPrecision(10));
 
 const MOST_UNDONE = 500;
 const SKETCH_KEY = "sketch";

@@ -14,12 +14,14 @@ from pspa_agents.views.player.page import MOST_NUMBERS
 
 __all__ = ["notebook_html", "write_html"]
 
+AnyResult = Result | DayResult | RepeatResult
+
 # How many numbers of the trace a page holds. A longer run shows a choice of its steps.
 _MOST_IN_A_NOTEBOOK = 600_000
 
 
 def html_of(
-    result: Result | DayResult | RepeatResult,
+    result: AnyResult,
     most_numbers: int = MOST_NUMBERS,
     at_end: bool = False,
 ) -> str:
@@ -31,7 +33,7 @@ def html_of(
     return hour_page(result, most_numbers, at_end)
 
 
-def write_html(result: Result | DayResult | RepeatResult, path: str | os.PathLike[str]) -> None:
+def write_html(result: AnyResult, path: str | os.PathLike[str]) -> None:
     """Write the player with a run in it, as one web page that needs no network.
 
     A run that is too long for a page of about 18 MB shows a choice of its steps.
@@ -53,7 +55,7 @@ def write_html(result: Result | DayResult | RepeatResult, path: str | os.PathLik
         scratch.write_text(page, encoding="utf-8")
 
 
-def notebook_html(result: Result | DayResult | RepeatResult) -> str:
+def notebook_html(result: AnyResult) -> str:
     """The player in a frame of its own, which shares no style, name or key with the notebook."""
     page = html_of(result, _MOST_IN_A_NOTEBOOK, at_end=True)
     return (

@@ -113,7 +113,7 @@ export class Buses {
       const end = drawGauge(gauges, run, u, scene.units[u], gauge);
       const [traded, look] = tradeOf(run, u, scene.units[u], end);
       say(name, left, 8, nameRoom, { class: "name start", "data-name": u });
-      say(cost, right, 8, room - nameRoom, { class: "cost load", "data-cost": u });
+      say(cost, right, 8, room - nameRoom - 3 * scale, { class: "cost load", "data-cost": u });
       say(traded, right, 20, 0.71 * room, { class: `${look} load`, "data-output": u });
       if (k) layers.buses.add("path", { class: "rule", d: `M${left} ${top + scale}H${right}` });
       const row = { x: head.x, y: top + height / 2, width: head.width, height };

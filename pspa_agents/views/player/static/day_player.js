@@ -13,6 +13,7 @@ const HOUR_HINT = "Each step shows this period’s last turn of trading in that 
 export class DayPlayer {
   hour = null; // the player of the open period
   #arrivedAt = 0; // its frame when it was opened
+  actionsFor = () => []; // the lab's shocks, for a period and the player that shows it
   #asked = 0; // counts choices, so that a reply that was overtaken can tell
 
   /** `hourOf(period, since)` gives {head, steps, p_max_mw} with the steps from `since`; null if the page holds none, or false if asking failed. */
@@ -72,9 +73,16 @@ export class DayPlayer {
     if (!before && !hour.selected) scrollTo(0, 0);
   }
 
-  #playerOf(period, { head, steps, p_max_mw }) {
+  #playerOf(period, { head, steps, p_max_mw, present }) {
     const grid = { ...head.grid, units: { ...head.grid.units, p_max_mw } };
-    const run = new Run({ ...head, grid, steps, outcome: this.day.outcome, hint: HOUR_HINT });
+    const run = new Run({
+      ...head,
+      grid,
+      steps,
+      present,
+      outcome: this.day.outcome,
+      hint: HOUR_HINT,
+    });
     const timeline = new Timeline([run], framesOf(run.shown));
     timeline.canExtend = this.timeline.canExtend;
     timeline.extend = async (many) => {
@@ -91,19 +99,23 @@ export class DayPlayer {
       this.#annotate(hour, period);
       hour.render();
     };
-    hour.onSelect = () => this.#annotate(hour, period);
+    hour.reasons = hour.why.node.insertBefore(el("div"), hour.why.actions);
+    hour.onSelect = () => {
+      this.#annotate(hour, period);
+      hour.why.actions.replaceChildren(...this.actionsFor(hour, period));
+    };
     return hour;
   }
 
   /** Says what the ordinary player cannot know: why the selected bus's stores act as they do. */
-  #annotate({ timeline, clock, selected, why }, period) {
+  #annotate({ timeline, clock, selected, reasons }, period) {
     const [run] = timeline.runs;
     const { picture } = this.day.steps[timeline.xOf(clock.frame)];
     const here = ({ unit }) =>
       selected?.table === "buses" &&
       run.grid.units.bus[unit] === selected.at &&
       (selected.unit ?? unit) === unit;
-    why.actions.replaceChildren(
+    reasons.replaceChildren(
       ...this.day.stores.flatMap((store, k) =>
         here(store) && picture
           ? [
@@ -131,6 +143,15 @@ export class DayPlayer {
     this.hour = null;
     if (hour.clock.frame !== this.#arrivedAt)
       this.whole.clock.seek(this.timeline.frameNear(hour.timeline.xOf(hour.clock.frame)));
+  }
+
+  /** Shows what another player of the same day showed. */
+  async takeView({ whole, hour }) {
+    Object.assign(this.whole, { store: whole.store, period: whole.period });
+    if (this.whole.panels.has(whole.tab)) this.whole.openTab(whole.tab);
+    if (!hour || !this.day.opened) return;
+    await this.open({ period: whole.period });
+    this.hour?.takeView(hour);
   }
 
   close() {

@@ -1,4 +1,4 @@
-// The panel of a repeated market: each firm's last offer, and the charts of all days.
+// The panel of a repeated market: each firm's offer in this round, and the charts of all rounds.
 
 import { ChartFrame } from "./chart.js";
 import { el, tableRow } from "./dom.js";
@@ -10,58 +10,58 @@ function offerText({ markup, quantity_mw: quantity }) {
   return markup > 0 ? `cost + ${fixed(100 * markup, 0)}%` : "its cost";
 }
 
-function firmTable({ firms, days, currency }) {
+function firmTable({ currency, outcome }, { step, firms }) {
   const money = (value) => (Math.abs(value) < 0.005 ? "0" : figure(value, 4));
-  return el(
-    "table",
-    {},
-    tableRow(
-      "th",
-      `Day ${days.at(-1)}`,
-      "Strategy",
-      "Offer",
-      "MW",
-      `Profit, ${currency}/h`,
-      "Truthful",
-    ),
-    ...firms.map((firm, k) =>
-      tableRow(
-        "td",
-        el("b", { style: `color:${SERIES_COLOURS[k]}` }, firm.label),
-        firm.strategy,
-        offerText(firm),
-        megawatts(firm.sold_mw),
-        money(firm.profit_per_h),
-        money(firm.truthful_profit_per_h),
-      ),
-    ),
-  );
+  const headings = ["Strategy", "Offer", "MW", `Profit, ${currency}/h`, "At true costs"];
+  const rows = outcome.charted.map((at, k) => {
+    const firm = firms[at];
+    return tableRow(
+      "td",
+      el("b", { style: `color:${SERIES_COLOURS[k]}` }, firm.label),
+      firm.strategy,
+      offerText(firm),
+      megawatts(firm.sold_mw),
+      money(firm.profit_per_h),
+      money(firm.truthful_profit_per_h),
+    );
+  });
+  return el("table", {}, tableRow("th", `Round ${step}`, ...headings), ...rows);
 }
 
 export class FirmsPanel {
   roomy = true;
+  #frames = [];
+  #charts;
 
-  /** `controls` go on top. */
-  constructor(...controls) {
+  constructor(onSeek) {
+    this.onSeek = onSeek;
     this.words = el("div", { class: "words" });
-    this.grid = el("div", { class: "days" });
-    this.node = el("div", { class: "firms" }, ...controls, this.words, this.grid);
+    this.grid = el("div", { class: "rounds" });
+    this.node = el("div", { class: "firms" }, this.words, this.grid);
   }
 
-  /** The days do not depend on the player's step. */
-  show() {}
-
-  /** Takes what firms.py gives. */
-  fill(played) {
-    const { message, terms, solved, warnings, firms, more_firms: more, charts } = played;
+  show({ run, step }) {
+    const { charts, charted, terms } = run.outcome;
+    const more = step.firms.length - charted.length;
+    const notes = [
+      `The market is under ${terms}.`,
+      charts.length
+        ? "A dashed line is the market at true costs."
+        : "Press play to let the firms bid.",
+      more > 0 && `${more} smaller firms are not shown.`,
+    ];
     this.words.replaceChildren(
-      el("p", { class: solved ? "" : "banner" }, el("b", {}, message), ` (${terms})`),
-      ...(firms.length ? [firmTable(played)] : []),
-      ...(more ? [el("p", {}, `${more} smaller firms are not shown.`)] : []),
-      ...warnings.map((text) => el("p", { class: "doubt" }, `Note: ${text}`)),
+      step.firms.length ? firmTable(run, step) : "",
+      el("p", { class: "notes" }, notes.filter(Boolean).join(" ")),
     );
-    const frames = charts.map(() => new ChartFrame("by-day"));
-    this.grid.replaceChildren(...frames.map(({ node }) => node));
-    frames.forEach((frame, k) => frame.show(charts[k]));
+    while (this.#frames.length < charts.length) {
+      this.#frames.push(new ChartFrame("by-round", { onSeek: this.onSeek }));
+      this.grid.append(this.#frames.at(-1).node);
+    }
+    charts.forEach((chart, k) => {
+      if (charts !== this.#charts) this.#frames[k].show(chart);
+      this.#frames[k].follow(step.step);
+    });
+    this.#charts = charts;
   }
 }

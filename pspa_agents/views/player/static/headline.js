@@ -7,12 +7,13 @@ const NOTHING = 1e-7; // a total this small is what rounding left of zero
 const GAP = "How far above the optimum the run ends";
 
 /** The look and the words of the badge. */
-function statusOf({ outcome: { state, gap, overloaded }, shown }, step, atEnd, flaw) {
+function statusOf({ outcome: { state, gap, overloaded, status }, shown }, step, atEnd, flaw, noun) {
   const rejected = step.verdict === "rejected";
   if (state === "failed") return [state, "No solution"];
   if (flaw) return ["failed", "Infeasible here"];
-  if (state === "running") return [state, rejected ? "Trading" : "Not converged yet"];
-  if (!atEnd) return ["", `Ends at step ${shown.at(-1).step}`];
+  if (status && atEnd) return status;
+  if (state === "running" && !status) return [state, rejected ? "Trading" : "Not converged yet"];
+  if (!atEnd) return ["", `Ends at ${noun} ${shown.at(-1).step}`];
   if (state === "short") return [state, gap ? "Stopped short" : "Unproven"];
   if (overloaded)
     return ["overloading", `${rejected ? "Ended" : "Converged"}, but a line is overloaded`];
@@ -44,16 +45,21 @@ export class Headline {
     const { state, message, warnings, gap } = run.outcome;
     const note = (look, title, text) =>
       el("button", { class: `badge ${look}`, title, onclick }, text);
-    const [look, status] = statusOf(run, step, atEnd, flaw);
+    const noun = run.kind === "rounds" ? "Round" : "Step";
+    const [look, status] = statusOf(run, step, atEnd, flaw, noun.toLowerCase());
     const { w = run.w, beta } = step;
-    const terms = [`Rule ${run.rule}`, w < 1 && `w = ${w}`, beta && `β = ${beta}`].filter(Boolean);
+    const terms = [
+      run.title ?? `Rule ${run.rule}`,
+      w < 1 && `w = ${w}`,
+      beta && `β = ${beta}`,
+    ].filter(Boolean);
     const warned = `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`;
     this.top.replaceChildren(
       el(
         "div",
         { class: "total step" },
         el("small", {}, terms.join(", ")),
-        el("b", {}, `Step ${step.step}`),
+        el("b", {}, `${noun} ${step.step}`),
       ),
       ...totals.filter(Boolean).map(totalNode),
       el(

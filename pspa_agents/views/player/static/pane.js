@@ -11,7 +11,7 @@ import { isModified, sceneAt, totalsAt } from "./scene.js";
 import { suppliesOf } from "./supplies.js";
 
 const UNIT_SLACK_MW = 1e-3;
-const HINT = "Press play, or → to walk through a step. Click a bus, a unit or a line to see why.";
+const HINT = "Press play, or → to go on. Click a bus, a unit or a line to see why.";
 const MODIFIED =
   "The paper’s own steps would stop with wrong prices. In a modified step every line trades, and an offer may run against its flow.";
 
@@ -102,22 +102,25 @@ export class Pane {
   #showCaption(step, phase, atEnd) {
     const walked = step.captions.length > 1;
     const [text, tag, formula] = step.captions[walked ? phase : 0];
-    const title = phase < LAST_PHASE ? this.run.phases[phase] : step.verdict;
+    const verdict = this.run.kind === "rounds" ? "cleared" : step.verdict;
+    const title = phase < LAST_PHASE ? this.run.phases[phase] : verdict;
     const ending = atEnd && endingOf(this.run.outcome, step);
     const look =
       phase < LAST_PHASE ? "" : ending && this.run.outcome.shortfall ? "short" : step.verdict;
     // The chip already says what a caption's first word would.
     const rest =
       phase < LAST_PHASE ? text : text.replace(/^\w+[:.] (.)/, (_, first) => first.toUpperCase());
+    // At the end, what the last step did matters less than how the run ended.
+    const concludes = ending && step.verdict === "accepted" && this.run.kind === "hour";
     const hint = step.step === 0 && step.facts.buses && (this.run.hint ?? HINT);
     this.caption.replaceChildren(
       el("span", { class: `chip ${look}` }, title, this.round),
       el(
         "div",
         {},
-        el("p", { class: "text" }, rest),
+        el("p", { class: "text" }, concludes ? ending : rest),
         ending || !formula
-          ? el("p", { class: "aside" }, ending || hint)
+          ? el("p", { class: "aside" }, concludes ? "" : ending || hint)
           : el(
               "p",
               { class: "aside" },

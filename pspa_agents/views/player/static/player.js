@@ -3,6 +3,7 @@
 import { About, HOUR_GUIDE } from "./about.js";
 import { PriceScale } from "./colours.js";
 import { el } from "./dom.js";
+import { FirmsPanel } from "./firms.js";
 import { HistoryPanel } from "./history.js";
 import { MarketPanel, PaymentsPanel } from "./market.js";
 import { Pane } from "./pane.js";
@@ -34,18 +35,22 @@ export class Player extends Shell {
         }),
     );
     this.rules = timeline.runs.map((run, k) =>
-      el("button", { onclick: () => this.#change({ active: k }) }, `Rule ${run.rule}`),
+      el("button", { onclick: () => this.#change({ active: k }) }, run.title),
     );
     if (this.panes.length > 1)
       this.side.append(el("div", { class: "phases rules" }, ...this.rules));
     this.stage.classList.toggle("two", this.panes.length > 1);
     this.stage.append(...this.panes.map((pane) => pane.node));
-    this.addPanel("Charts", new HistoryPanel(this.seekNear));
+    const [first] = timeline.runs;
+    if (first.kind === "rounds") this.addPanel("Firms", new FirmsPanel(this.seekNear));
+    else this.addPanel("Charts", new HistoryPanel(this.seekNear));
     this.addPanel("Market", new MarketPanel());
-    this.addPanel("Payments", new PaymentsPanel(timeline.runs[0]));
+    // That panel pays everyone the price of their bus.
+    if (!timeline.runs.some((run) => run.as_bid))
+      this.addPanel("Payments", new PaymentsPanel(first));
     this.addPanel("Why", this.why);
     this.addPanel("Notes", new About(HOUR_GUIDE));
-    this.openTab(timeline.runs[0].isTable ? "Market" : "Charts");
+    this.openTab(first.kind === "rounds" ? "Firms" : first.isTable ? "Market" : "Charts");
   }
 
   #change(state) {
@@ -67,6 +72,18 @@ export class Player extends Shell {
     this.onSelect();
     if (choice) this.reveal("Why");
     else this.openTab(this.#home);
+  }
+
+  /** Shows what another player of the same grid showed. */
+  takeView(other) {
+    Object.assign(this, { perStep: other.perStep, ripple: other.ripple });
+    this.why.working.open = other.why.working.open;
+    if (this.panels.has(other.#home)) this.openTab(other.#home);
+    // A change of settings may have added or removed the units that stand for unserved load.
+    const { unit } = other.selected ?? {};
+    if (unit == null || unit < this.timeline.runs[0].grid.units.bus.length)
+      this.select(other.selected);
+    if (this.panels.has(other.tab)) this.openTab(other.tab);
   }
 
   onKey(event) {

@@ -20,7 +20,7 @@ function gridAfter(grid, { shocked_ratings: ratings, shocked_limits: limits } = 
 
 export class Run {
   constructor({ steps, outcome, ...head }) {
-    Object.assign(this, { title: head.rule, noun: "step" }, head);
+    Object.assign(this, { title: `Rule ${head.rule}`, noun: "step" }, head);
     this.steps = [];
     this.shown = []; // the steps that have a picture
     this.strained = new Set(); // the lines that are congested or overloaded at some step
@@ -47,7 +47,7 @@ export class Run {
       this.pricesEmission ||= step.emission_price > 0;
       step.earlier = this.shown.at(-1);
       step.grid ??= gridAfter(this.steps.at(-1)?.grid ?? this.grid, step.facts);
-      this.steps.push(step);
+      this.steps[step.step] = step; // A page may leave out some rounds of a repeated market.
       if (!step.facts) continue;
       this.shown.push(step);
       step.curves = step.market?.curves ?? step.earlier?.curves;

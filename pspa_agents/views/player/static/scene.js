@@ -265,7 +265,7 @@ function judge(scene, progress, step, run) {
     glide(line, lines.flow_mw?.[j] ?? 0, flowsMw[j], progress);
     if (!undone) line.overloaded = lines.overload_mw[j] > 0;
   });
-  if (!trades) return;
+  if (!trades || run.kind === "rounds") return;
   scene.labels = "offer";
   for (const line of scene.lines) line.mw = null;
   eachTrade(scene, step, run, (line, k, sign) => {

@@ -68,10 +68,14 @@ export class Shell {
   seekNear = (x) => this.clock.seek(this.timeline.frameNear(x));
 
   /** A panel has a `node`. While it is open, its `show` is told of each change. */
-  addPanel(name, panel) {
+  addPanel(name, panel, before) {
     this.panels.set(name, panel);
     panel.node.hidden = true;
-    this.tabs.append(el("button", { role: "tab", onclick: () => this.openTab(name) }, name));
+    const next = [...this.tabs.children].find((tab) => tab.textContent === before) ?? null;
+    this.tabs.insertBefore(
+      el("button", { role: "tab", onclick: () => this.openTab(name) }, name),
+      next,
+    );
     this.side.append(panel.node);
   }
 

@@ -20,7 +20,7 @@ export class Timeline {
       run,
       rows:
         this.runs.length === 1
-          ? run.steps.map((step) => ({ x: step.step, step }))
+          ? Object.values(run.steps).map((step) => ({ x: step.step, step }))
           : this.frames.map((_, x) => ({ x, step: this.stepOf(k, x) })),
     }));
   }
