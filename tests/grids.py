@@ -213,3 +213,13 @@ def classroom_shock(case, seed):
     if lines:
         shocks.append(Event(kind="trip_line", line=lines[rng.integers(len(lines))].id))
     return shocks[rng.integers(len(shocks))]
+
+
+def shedding_classroom_grid(seed):
+    """A rated classroom grid with more load than it can serve, which is shed at a high price."""
+    case, rng = rated_classroom_grid(seed), np.random.default_rng([seed, 21])
+    units = [unit for unit in case.units if unit.id != "lost load"]
+    factor = rng.uniform(1.02, 1.3) * sum(u.p_max_mw for u in units)
+    factor /= sum(bus.load_mw for bus in case.buses)
+    buses = [bus.model_copy(update={"load_mw": factor * bus.load_mw}) for bus in case.buses]
+    return case.changed(buses=buses, units=units, lost_load_price=rng.choice([1e3, 3e3, 1e4]))
