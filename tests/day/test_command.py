@@ -70,6 +70,15 @@ def test_a_single_hour_a_cone_and_an_unmet_day(file):
     assert not strict_json(done.stdout)["feasible"]
 
 
+def test_the_summary_shows_what_buyers_took(tmp_path):
+    # The buyer values a MWh at 25, so it takes 50 MW of the cheap hour and none of the dear one.
+    buyer = {"id": 1, "bus": 1, "p_max_mw": 80, "value": (0, 25)}
+    day = plate([100, 300], [{"p_max_mw": 500, "cost": (0, 10, 0.05)}], demands=[buyer])
+    save_scenario(day, tmp_path / "day.toml")
+    text = " ".join(pspa("day", tmp_path / "day.toml", "--rule", "pool").stdout.split())
+    assert "400.0 MWh fixed, and 50.0 MWh bought" in text and "1 100.0 50.0 25.00" in text
+
+
 def test_an_agent_from_a_file(file, tmp_path):
     code = "from pspa_agents import StoreAgent\nclass Idle(StoreAgent):\n"
     (tmp_path / "idle_store.py").write_text(code + "    def plan(self, prices): return 0 * prices")

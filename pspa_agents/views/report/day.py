@@ -26,7 +26,12 @@ def _print_periods(result: DayResult) -> None:
     day, table = result.scenario, result.totals.copy()
     form = ".2f" if table.highest_price.abs().max() >= 10 else ".4f"
     unit = price_unit(result.periods[0])
-    columns: Columns = {"load_mw": ("Load\n(MW)", ".1f")}
+    columns: Columns = {}
+    if table.load_mw.any() or not day.demands:
+        columns["load_mw"] = ("Load\n(MW)", ".1f")
+    if day.demands:
+        table["bought_mw"] = result.demands.p_mw.groupby("period").sum()
+        columns["bought_mw"] = ("Bought\n(MW)", ".1f")
     if (table.highest_price - table.lowest_price).max() > 1e-3 * table.highest_price.abs().max():
         columns["lowest_price"] = (f"Lowest\n({unit})", form)
         columns["highest_price"] = (f"Highest\n({unit})", form)

@@ -1,6 +1,7 @@
 """A report for people, in a terminal: how the run ended, its totals, and then its tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from operator import attrgetter
 
 import numpy as np
 
@@ -57,10 +58,10 @@ def _total_lines(report: Report) -> Iterator[tuple[str, str]]:
             return f"{report.total(name):.2f} {case.currency}"
         return f"{report.total(f'{name}_per_h'):.4f} {case.currency}/h"
 
-    def power(name: str) -> str:
+    def power(mw_of: Callable[[Result], float]) -> str:
         if is_day:
-            return f"{sum(getattr(hour, name) for hour in result.periods) * case.period_h:z.1f} MWh"
-        return f"{report.total(name):z.3f} MW"
+            return f"{sum(map(mw_of, result.periods)) * case.period_h:z.1f} MWh"
+        return f"{mw_of(result):z.3f} MW"
 
     if not is_day:
         yield "Objective", f"{result.objective:.4f}"
@@ -73,14 +74,14 @@ def _total_lines(report: Report) -> Iterator[tuple[str, str]]:
     if emits(case):
         emitted = f"{result.emission_t:.6g} t" if is_day else f"{result.emission_t_per_h:.6f} t/h"
         yield "Emission", f"{emitted} {_emission_terms(result)}".strip()
-    if case.demands and not is_day:
-        yield "Load", f"{power('load_mw')} fixed, and {result.demands.p_mw.sum():.3f} MW bought"
-    else:
-        yield "Load", power("load_mw")
+    bought = (
+        f" fixed, and {power(lambda hour: hour.demands.p_mw.sum())} bought" if case.demands else ""
+    )
+    yield "Load", power(attrgetter("load_mw")) + bought
     if case.settings.lost_load_price is not None:
         price = f"{case.settings.lost_load_price:g} {case.currency}/MWh"
-        yield "Unserved", f"{power('unserved_mw')} of that load, valued at {price}"
-    yield "Loss", power("loss_mw")
+        yield "Unserved", f"{power(attrgetter('unserved_mw'))} of the fixed load, valued at {price}"
+    yield "Loss", power(attrgetter("loss_mw"))
 
 
 def percent(share: float) -> str:
