@@ -11,6 +11,7 @@ PARTS = (
     "days",
     "gaps",
     "classroom",
+    "local",
     "tables",
     "player",
     "firms",
