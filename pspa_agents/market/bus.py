@@ -141,7 +141,7 @@ class BusAgent(MarketAgent):
             A price in objective per MWh.
         """
         asked = self.asked(unit, unit.base_incremental(p_mw, self.weights))
-        return asked + unit.offer.premium_at(p_mw)
+        return asked + unit.premium(p_mw)
 
     def unit_price(self, unit: Plant, p_mw: float) -> float:
         """The bus price at which a unit would give an output. It allows for the unit's own losses.

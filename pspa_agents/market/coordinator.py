@@ -176,16 +176,14 @@ class Coordinator(MarketAgent):
         return prices / max(len(plants), 1), bends / max(len(plants), 1)
 
     def dearest_price(self) -> float:
-        """The largest |λ| at which any block begins. It suits a ceiling, and never a tolerance."""
-        return max(
-            (
-                abs(plant.base_incremental(low_mw, self.weights))
-                for plant in self.model.plants
-                if plant.flexible
-                for low_mw, _ in plant.blocks
-            ),
-            default=0.0,
+        """The largest |λ| of any outlying block, or 0. It suits a ceiling, never a tolerance."""
+        service = self.model.load_flow
+        is_cut = (service.usual_mw != [service.p_min_mw, service.p_max_mw]).any(axis=0).tolist()
+        plants = (plant for plant in self.model.plants if is_cut[plant.index])
+        prices = (
+            p.base_incremental(low_mw, self.weights) for p in plants for low_mw, _ in p.blocks
         )
+        return max(map(abs, prices), default=0.0)
 
     def markups_per_h(self, trial: Dispatch) -> float:
         """What the move to `trial` costs above its true objective, at the prices asked.

@@ -87,6 +87,8 @@ class Market:
         self._duality_gap: float | None = None  # of a stop that claims the optimum
         self._n_agents = 0
         self._steps_left: int = case.settings.max_steps
+        self.trace: Trace = self.recorder.trace
+        self._is_pool = self.bus_class is find_rule(OPTIMAL_RULE).bus
         self._seed = case.settings.seed if rng is None else rng
         self._last_solved: Dispatch | None = None  # outlasts a shock that has no load flow
         self._descent: saddle.Descent | None = None  # the next step, at a saddle point
@@ -98,10 +100,6 @@ class Market:
     @property
     def settings(self) -> Settings:
         return self.case.settings
-
-    @property
-    def trace(self) -> Trace:
-        return self.recorder.trace
 
     @property
     def prices(self) -> np.ndarray:
@@ -267,7 +265,7 @@ class Market:
     @property
     def claims_optimum(self) -> bool:
         """Whether it is the plain pool, on offers at cost in a convex case."""
-        is_plain = self.bus_class is find_rule(OPTIMAL_RULE).bus and self.convex
+        is_plain = self._is_pool and self.convex
         return is_plain and not markups_of(self.case) and all(p.offer.is_cost for p in self.plants)
 
     def objective_of(self, dispatch: Dispatch | None) -> float | None:

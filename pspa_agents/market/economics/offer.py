@@ -50,10 +50,6 @@ class UnitOffer:
         """Whether the unit asks its cost, before any markup."""
         return not (self.blocks or self.premium or self.stiffness)
 
-    def premium_at(self, p_mw: float) -> float:
-        """The premium and the proximal term, at an output."""
-        return self.premium + self.stiffness * (p_mw - self.centre_mw)
-
     def curve(self, p_max_mw: float) -> Curve:
         """What the blocks ask per hour, against output."""
         points = [(0.0, 0.0)]

@@ -75,26 +75,25 @@ class Plant:
             slope += weights.emission * self._offered_emission.at(inside_mw, 1)
         return slope
 
+    def premium(self, p_mw: float) -> float:
+        """What its offer adds to λ at an output, per MWh: a premium and a proximal term."""
+        return self.offer.premium + self.offer.stiffness * (p_mw - self.offer.centre_mw)
+
     def incremental(self, p_mw: float, weights: Weights) -> float:
         """λ with the offer's premium, per MWh. Its bus may add a markup."""
-        return self.base_incremental(p_mw, weights) + self.offer.premium_at(p_mw)
+        return self.base_incremental(p_mw, weights) + self.premium(p_mw)
 
-    def bend(self, p_mw: float, weights: Weights) -> float:
-        """How fast `incremental` rises with output, per MWh and MW. It may be negative."""
+    def curvature(self, p_mw: float, weights: Weights, least: float = 0.0) -> float:
+        """How fast `incremental` rises, per MWh and MW. By default a falling λ counts as flat."""
         bend = weights.cost * self._offered_cost.at(p_mw, 2) + self.offer.stiffness
         if weights.emission:
             bend += weights.emission * self._offered_emission.at(p_mw, 2)
-        return bend
-
-    def curvature(self, p_mw: float, weights: Weights) -> float:
-        """The same as `bend`, but a falling λ counts as flat."""
-        bend = self.bend(p_mw, weights)
-        return bend if bend > 0 else 0.0
+        return bend if bend > least else least
 
     def surcharge_per_h(self, new_mw: float, weights: Weights) -> float:
         """What its blocks and its premium ask above its true curves, for a move to `new_mw`."""
         old_mw = self.p_mw
-        total = self.offer.premium_at((old_mw + new_mw) / 2) * (new_mw - old_mw)
+        total = self.premium((old_mw + new_mw) / 2) * (new_mw - old_mw)
         if self.offer.blocks:
             curves = self._offered_cost, self._offered_emission, self.cost, self.emission
             rises = [curve.at(new_mw) - curve.at(old_mw) for curve in curves]

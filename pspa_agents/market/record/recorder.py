@@ -62,17 +62,13 @@ class Recorder:
         self.trace = Trace(model.case, overrides=overrides)
         self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[level]
 
-    @property
-    def detailed(self) -> bool:
-        return self._bytes_left > 0
-
     def keep_summaries_only(self) -> None:
         """From now on, record only each step's row of the history."""
         self._bytes_left = 0
 
     def proposal(self) -> Tables:
         """What the agents hold after trading. Take it before the verdict changes them."""
-        if not self.detailed:
+        if self._bytes_left <= 0:
             return {}
         model = self._model
         network = model.load_flow.network
@@ -95,7 +91,13 @@ class Recorder:
         for unit in model.plants:
             rows[unit.index] = (unit.p_mw, unit.planned_mw, *unit.slopes(unit.p_mw))
         table = transposed(rows, names)
-        table["incremental"] = self._asked(table["cost_slope"], table["emission_slope"])
+        coordinator = model.coordinator
+        asked = coordinator.weights.cost * table["cost_slope"]
+        asked += coordinator.weights.emission * table["emission_slope"]
+        table["incremental"] = asked
+        for bus in coordinator.producers if self.trace.overrides else coordinator.off_cost:
+            for unit in bus.units:
+                asked[unit.index] = bus.offer_price(unit, unit.p_mw)
         at_max = table["planned_mw"] >= service.p_max_mw - EDGE_MW
         at_min = table["planned_mw"] <= service.p_min_mw + EDGE_MW
         pinned = at_max.astype(np.int8) - at_min
@@ -103,25 +105,15 @@ class Recorder:
         if model.has_premiums:
             table["premium"] = np.zeros(len(rows))
             for unit in model.plants:
-                table["premium"][unit.index] = unit.offer.premium_at(unit.p_mw)
+                table["premium"][unit.index] = unit.premium(unit.p_mw)
         return table
-
-    def _asked(self, cost_slope: np.ndarray, emission_slope: np.ndarray) -> np.ndarray:
-        coordinator = self._model.coordinator
-        asked = (
-            coordinator.weights.cost * cost_slope + coordinator.weights.emission * emission_slope
-        )
-        for bus in coordinator.producers if self.trace.overrides else coordinator.off_cost:
-            for unit in bus.units:
-                asked[unit.index] = bus.offer_price(unit, unit.p_mw)
-        return asked
 
     def _totals(self, dispatch: Dispatch | None) -> dict[str, Any]:
         names = _TOTALS + WELFARE if self._model.case.demands else _TOTALS
         if dispatch is None:
             return dict.fromkeys(names, np.nan)
         values = (
-            self._model.objective_of(dispatch),
+            self._model.objective.value(dispatch.cost_per_h, dispatch.emission_t_per_h),
             dispatch.fuel_per_h,
             dispatch.emission_t_per_h,
             dispatch.flow.loss_mw,
@@ -136,7 +128,7 @@ class Recorder:
         """Add a step to the trace. `latest` is not changed, so it may be recorded again."""
         model, (verdict, reason, alpha, tables, trial, event) = self._model, latest
         # What a shock touched is kept at every level of detail.
-        tables = dict(tables) if self.detailed or event else {}
+        tables = dict(tables) if self._bytes_left > 0 or event else {}
         totals = tried = self._totals(model.dispatch)
         if verdict != "rest" and trial is not model.dispatch:
             tried = self._totals(trial)
@@ -172,7 +164,7 @@ class Recorder:
             }
         self.trace.steps.append(Step(summary, tables))
         self._bytes_left -= sum([c.nbytes for table in tables.values() for c in table.values()])
-        if "units" in tables and not self.detailed:
+        if "units" in tables and self._bytes_left <= 0:
             self._model.warnings.append(
                 f"the trace reached {AUTO_BYTES // 10**6} MB at step {summary['step']}, and later "
                 'steps keep only their summary; record="full" keeps everything'

@@ -125,7 +125,7 @@ class _Neighbourhood:
 
     def bend(self, unit: Plant, way: int) -> float:
         """How fast λ rises just above (+1) or below (−1) its output."""
-        return unit.bend(unit.p_mw + way * _probe_mw(unit), self.weights)
+        return unit.curvature(unit.p_mw + way * _probe_mw(unit), self.weights, least=-np.inf)
 
     def joint_directions(self) -> Iterator[Move]:
         """Moves of all free units that keep the balance, congested lines and held totals."""
