@@ -54,16 +54,20 @@ class LineShadowPrices:
         The multiplier of each line end to begin with.
     slope
         A typical price divided by a typical unit's size in MW.
+    freedom
+        How far a unit at a limit counts as free at first, from near 0 to 1.
     """
 
-    def __init__(self, flow: Flow, estimate: np.ndarray, slope: float) -> None:
+    def __init__(
+        self, flow: Flow, estimate: np.ndarray, slope: float, freedom: float = _LEAST_FREEDOM
+    ) -> None:
         network = flow.network
         self.estimate = estimate * np.tile(network.topology.line_on, 2)  # μ
         self.value = self.estimate.copy()  # as announced in this step
         self._slope, self._penalty = slope, _PENALTY
         self._watched = self.estimate > 0  # and every end that has been overloaded since
-        self._freedom = _LEAST_FREEDOM * (network.p_max_mw > network.p_min_mw)
-        self._least_freedom = self._freedom
+        is_flexible = network.p_max_mw > network.p_min_mw
+        self._freedom, self._least_freedom = freedom * is_flexible, _LEAST_FREEDOM * is_flexible
         self._flow = flow
         self._root: np.ndarray | None = None
 

@@ -19,6 +19,8 @@ _PACE = 0.5
 # share of the turnover, and offers this close to prices. A shadow price magnifies a price gap by
 # 1/PTDF, so this is closer than without congestion. Each tenfold costs about ten steps.
 _FLOW_AIM, _PRICE_AIM = 1e-7, 2e-5
+# α falls when a step undoes more than this share of the last. A smaller share slows the steps.
+_MOST_UNDONE = 0.7
 
 
 class Congestion:
@@ -31,10 +33,13 @@ class Congestion:
         self._ceiling = SHADOW_PRICE_CAP * max(price, coordinator.dearest_price() / 10)
         self._rejections = 0  # in a row
         self._price_gap = np.inf
+        self._p_mw, self._move_mw = accepted.p_mw, np.zeros(len(accepted.p_mw))
         self.has_failed = False  # whether a line is overloaded even at the highest shadow price
         if estimate is None:
             estimate = np.zeros(accepted.flow.end_mw.size)
-        self.lines = LineShadowPrices(accepted.flow, estimate, price / self._unit_mw)
+        # The overload often comes with all units but one at their limits. If those counted as
+        # fixed, the first shadow price would be far above the last.
+        self.lines = LineShadowPrices(accepted.flow, estimate, price / self._unit_mw, freedom=1.0)
 
     def announce(self) -> np.ndarray:
         """Set this step's shadow prices. Returns the congestion price of each bus."""
@@ -55,6 +60,16 @@ class Congestion:
             level = max(float(np.abs(self._coordinator.bus_prices()).mean()), floor)
             self.lines.update(self._coordinator.accepted.flow, _PACE, price_gap * level)
         self.has_failed = self.lines.is_infeasible(self._coordinator.accepted.flow, self._ceiling)
+
+    def overshoots(self) -> bool:
+        """Whether the step that was just accepted has undone most of the one before.
+
+        Such a step still lowers the Lagrangian. But the multipliers follow each swing, and
+        would make the next one wider.
+        """
+        p_mw, last_move_mw = self._coordinator.accepted.p_mw, self._move_mw
+        self._move_mw, self._p_mw = p_mw - self._p_mw, p_mw
+        return bool(self._move_mw @ last_move_mw < -_MOST_UNDONE * (last_move_mw @ last_move_mw))
 
     def residual(self) -> float:
         """The worst overload, or room on a line with a shadow price, as a share of a unit."""

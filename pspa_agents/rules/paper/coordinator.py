@@ -59,6 +59,7 @@ class Mode(Flag):
 class PaperCoordinator(Coordinator):
     buses: list[PaperBus]  # type: ignore[assignment]
     producers: list[PaperBus]  # type: ignore[assignment]
+    mode: Mode
     own_settings = ("alpha_min", "tolerance", "theta", "eq15", "mend")
     keeps_line_limits = True
     _congestion: Congestion | None = None
@@ -175,7 +176,9 @@ class PaperCoordinator(Coordinator):
             self._cause = FOR_PLANS
             self._modify()
         elif self.stop:
+            last_alpha = self.alpha  # From a smaller α it would stop before it had caught up.
             self._restart()
+            self.alpha = max(self.alpha, last_alpha)
 
     def line_shadow_prices(self) -> np.ndarray:
         return (
@@ -193,7 +196,9 @@ class PaperCoordinator(Coordinator):
             self.steps.congestion_prices = self._congestion.announce()
 
     def _end_modified_step(self, steps: ModifiedSteps, is_accepted: bool) -> None:
-        if is_accepted:
+        if is_accepted and self._congestion and self._congestion.overshoots():
+            self.alpha /= _ALPHA_GROWTH
+        elif is_accepted:
             self.alpha = min(self.alpha * _ALPHA_GROWTH, self.model.settings.alpha)
         if self._congestion:
             self._congestion.update(is_accepted, steps.price_gap, steps.floor)
