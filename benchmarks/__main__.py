@@ -11,6 +11,7 @@ PARTS = (
     "days",
     "gaps",
     "classroom",
+    "congestion",
     "local",
     "tables",
     "player",

@@ -26,8 +26,7 @@ def _rows() -> Iterator[list[str]]:
     for row in reference("optima").itertuples():
         case, cells = published(row.case), []
         for rule in ("paper", "marginal", "pool"):
-            too_slow = rule == "marginal" and len(case.buses) > _MOST_BUSES_FOR_MARGINAL
-            if too_slow or (row.line_limits and rule == "paper"):
+            if rule == "marginal" and len(case.buses) > _MOST_BUSES_FOR_MARGINAL:
                 cells.append("")
                 continue
             model = MarketModel(case, rule, record="summary", line_limits=bool(row.line_limits))
@@ -35,7 +34,7 @@ def _rows() -> Iterator[list[str]]:
         yield [row.case + ", line limits" * row.line_limits, *cells]
 
 
-def _small_pglib_cases() -> Iterator[tuple[str, Scenario]]:
+def small_pglib_cases() -> Iterator[tuple[str, Scenario]]:
     files = case_path("pglib_opf_case5_pjm").parent.glob("pglib_opf_case*.m")
     sizes = {file.stem: int(re.findall(r"\d+", file.stem)[0]) for file in files}
     for name in sorted(sizes, key=lambda name: (sizes[name], name)):
@@ -44,7 +43,7 @@ def _small_pglib_cases() -> Iterator[tuple[str, Scenario]]:
 
 
 def _toll_rows() -> Iterator[list[str]]:
-    for name, case in _small_pglib_cases():
+    for name, case in small_pglib_cases():
         pool = MarketModel(case, "pool", record="summary", line_limits=True).run()
         if not pool.solved or pool.cost_per_h is None:
             continue
