@@ -79,7 +79,7 @@ async def _play(told: dict[str, str]) -> list[str]:
         await host.ask("open", {"seconds": 60})
         await asyncio.gather(*(p.bid(number, own) for p, own in zip(phones, units, strict=True)))
         start = time.perf_counter()
-        await host.ask("clear", {"round": number})
+        await host.ask("clear", {})
         clears_s.append(time.perf_counter() - start)
         await asyncio.sleep(1.5)  # in which every phone fetches its result
     done.set()

@@ -23,7 +23,10 @@ class Given(Strategy):
 
 
 class MarketCopy(mesa.Model):
-    """The strategies of empty seats know the others' last offers, but not those of this round."""
+    """The strategies of empty seats know the teams' last bids, but not those of this round.
+
+    They reply to each other in turn, since best replies that are made all at once overshoot.
+    """
 
     def __init__(self, entries: Sequence[Entry], exchange: Exchange, number: int) -> None:
         super().__init__(rng=exchange.seed + number)
@@ -42,6 +45,9 @@ class MarketCopy(mesa.Model):
         for firm, strategy, offer in zip(self._firms, self._strategies, given, strict=True):
             firm.strategy = strategy if offer is None else Given(offer)
             firm.bid()
+            if offer is None:
+                last, k = self.last_offers, firm.index
+                self.last_offers = (*last[:k], firm.offer, *last[k + 1 :])
         self.last_offers = tuple(firm.offer for firm in self._firms)
         return self.last_offers
 

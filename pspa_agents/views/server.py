@@ -31,6 +31,7 @@ class Server:
             lifespan="off",
             ws="none",
             proxy_headers=False,
+            timeout_keep_alive=75,  # longer than a proxy's, which must not meet a closing link
             timeout_graceful_shutdown=2,
         )
         self._server = uvicorn.Server(config)
