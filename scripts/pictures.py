@@ -10,6 +10,7 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -75,6 +76,49 @@ def dent() -> Figure:
 @picture
 def firms() -> Figure:
     return figures.plot_firms(RepeatModel("load-pocket", strategies="roth-erev", seed=1).run(60))
+
+
+@picture
+def game() -> bytes:
+    """The projector and a phone, after round 3 of the congested loop."""
+    from playwright.sync_api import sync_playwright
+
+    from pspa_agents.game.game import Game
+    from pspa_agents.game.server import GameServer
+    from pspa_agents.game.terms import game_scenario
+
+    bids = {"Ohm team": 16, "Volt face": 32, "The Joules": 90, "Amp camp": 22, "Watt else": 45}
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        played = Game(Path(folder, "class.db"), game_scenario("game-loop")[0])
+        teams = [played.room.join(name) for name in bids]
+        for number in (1, 2, 3):
+            played.open()
+            for unit, (team, _, _) in enumerate(teams, start=1):
+                played.bid(team, number, [{"unit": unit, "price": bids[team.name]}])
+            played.clear()
+        played.reveal(played.rounds)
+        server = GameServer(played)
+        (thread := threading.Thread(target=server.serve)).start()
+        try:
+            browser = playwright.chromium.launch(executable_path=_chromium())
+            wall, phone = (browser.new_page(viewport={"width": w, "height": 720}) for w in (1280, 360))
+            wall.goto(f"{server.url}projector#{server.host_token}")
+            phone.goto(f"{server.url}#{played.room.code}")
+            phone.get_by_label("Your team’s name").fill("Watt else")
+            phone.get_by_text("joined already").click()
+            phone.get_by_label("PIN").fill(teams[-1][2])
+            phone.get_by_role("button", name="Join").click()
+            phone.wait_for_selector(".profit")
+            wall.wait_for_selector("[data-price]")
+            both = Image.new("RGB", (1660, 720), "#8e9bb0")
+            for page, left in ((wall, 0), (phone, 1300)):
+                both.paste(Image.open(io.BytesIO(page.screenshot())), (left, 0))
+        finally:
+            server.stop()
+            thread.join()
+            played.close()
+    both.save(png := io.BytesIO(), "png", optimize=True)
+    return png.getvalue()
 
 
 @picture

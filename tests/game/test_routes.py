@@ -4,6 +4,7 @@ import io
 import json
 import time
 import zipfile
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from pspa_agents import load_scenario
 from pspa_agents.game import web
 from pspa_agents.registry import RULES
 from tests.game.classroom import Client, hosting
+from tests.test_docs import ROOT, blocks
 
 # Harbour's cost, and the bid that it sends, are too high to set a price.
 CASE = load_scenario("game-loop").changed(unit="Harbour", cost=[0, 61.2345])
@@ -193,3 +195,15 @@ def test_a_poll_is_short_while_nothing_changes_and_a_proxy_may_keep_its_prefix(t
         assert set(team.get(route)) == {"version", "seconds_left"}
         host.post("open")
         assert team.get(route)["open"] and host.get("about")["url"] == "https://example.org/a/game/"
+
+
+def test_the_manuals_bidding_program_plays(host, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    names = {}
+    exec(*blocks(ROOT / "docs/guides/game.md", "python"), names)
+    monkeypatch.setitem(names, "time", SimpleNamespace(sleep=lambda _: host.post("clear")))
+    host.post("open")
+    names["play"](host.url, host.get("about")["code"], "Robot", rounds=1)
+    # Its bid of 16.5 is below Valley's cost of 18, which sets the price.
+    assert host.get("state")["teams"][0]["profit"] == pytest.approx(200 * (18 - 15), abs=0.01)
+    assert host.get("state")["teams"][0]["missed"] == 0
