@@ -101,7 +101,9 @@ def game() -> bytes:
         (thread := threading.Thread(target=server.serve)).start()
         try:
             browser = playwright.chromium.launch(executable_path=_chromium())
-            wall, phone = (browser.new_page(viewport={"width": w, "height": 720}) for w in (1280, 360))
+            wall, phone = (
+                browser.new_page(viewport={"width": w, "height": 720}) for w in (1280, 360)
+            )
             wall.goto(f"{server.url}projector#{server.host_token}")
             phone.goto(f"{server.url}#{played.room.code}")
             phone.get_by_label("Your team’s name").fill("Watt else")
@@ -176,17 +178,19 @@ def _shocked() -> MarketModel:
     return model
 
 
+def _chromium() -> str:
+    names = ("chromium", "chromium-browser", "google-chrome")
+    found = next(filter(None, map(shutil.which, names)), None)
+    return found or sys.exit("A picture of a page needs Chromium on the PATH.")
+
+
 def screenshot(result: Result | DayResult, prepare: Callable) -> bytes:
     """Of the player, once `prepare` has worked its Playwright page."""
     from playwright.sync_api import sync_playwright
 
-    names = ("chromium", "chromium-browser", "google-chrome")
-    chromium = next(filter(None, map(shutil.which, names)), None)
-    if not chromium:
-        sys.exit("A picture of the player needs Chromium on the PATH.")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         write_html(result, replay := Path(folder, "replay.html"))
-        browser = playwright.chromium.launch(executable_path=chromium)
+        browser = playwright.chromium.launch(executable_path=_chromium())
         page = browser.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
         page.goto(replay.as_uri())
         page.wait_for_selector(".diagram[data-detail], .day-chart .cell")

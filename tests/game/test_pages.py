@@ -1,3 +1,4 @@
+import zipfile
 from contextlib import ExitStack
 
 import pytest
@@ -110,3 +111,56 @@ def test_three_phones_play_a_congested_loop(browser, tmp_path, prefix):
         press(projector, "Debrief")
         projector.locator(".conduct .used").first.wait_for()
         assert NAMES[0] in host.locator(".name").all_inner_texts()
+
+
+@pytest.mark.slow
+def test_the_host_varies_the_market_and_a_phone_bids_in_blocks(browser, tmp_path):
+    with (
+        hosting(tmp_path / "class.db", "game-carbon") as server,
+        watched_page(browser, server.url) as host,
+        watched_page(browser, server.url, viewport=SMALL_PHONE) as phone,
+    ):
+        server.join("Rude")
+        host.goto(f"{server.url}host#{server.token}")
+        press(host, "Rename")
+        host.get_by_label("New name").fill("Polite")
+        host.keyboard.press("Enter")
+        press(host, "New PIN: Polite")
+        pin = host.get_by_text("the new PIN").inner_text()[-5:-1]
+        phone.goto(f"{server.url}#{server.get('about')['code']}")
+        phone.get_by_label("Your team’s name").fill("Polite")
+        phone.get_by_text("joined already").click()
+        phone.get_by_label("PIN").fill(pin)
+        press(phone, "Join")
+
+        host.get_by_label("A plant is paid").select_option("as-bid")
+        host.get_by_text("Paid as bid").wait_for()
+        host.get_by_label("Price cap").fill("0")
+        host.keyboard.press("Tab")
+        host.get_by_text("✗ price_cap").wait_for()
+        host.get_by_label("Sold forward").fill("10")
+        host.keyboard.press("Tab")
+        host.get_by_text("10% of capacity sold forward").wait_for()
+        assert host.get_by_label("Price cap").input_value() == "200"
+        host.get_by_label("Kind of shock").select_option(label="Trip a unit")
+        host.get_by_label("Which unit").select_option(label="Hydro")
+        press(host, "Add shock")
+        phone.get_by_text("Unit 3 trips").wait_for()
+        press(host, "Open round 1")
+
+        phone.get_by_text("Round 1 is open").wait_for()
+        press(phone, "Split into blocks")
+        press(phone, "Raise the bid of block 1")
+        phone.get_by_label("Price for block 2").fill("30")
+        press(phone, "Send bid")
+        phone.get_by_text("has arrived").wait_for()
+        press(host, "Clear round 1")
+        # 100 × (19 − 18) + 100 × (30 − 18). The price is 36, as at true costs.
+        assert profits([phone], 1) == ["1,300 $"]
+
+        with host.expect_download() as download:
+            press(host, "Download all tables")
+        assert "bids.csv" in zipfile.ZipFile(download.value.path()).namelist()
+        with host.expect_popup() as popup:
+            press(host, "Open in the player")
+        popup.value.get_by_role("tab", name="Why").wait_for()
