@@ -6,9 +6,18 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from pspa_agents import MarketModel, explain, load_run, save_run
+from pspa_agents import (
+    DayModel,
+    MarketModel,
+    RepeatModel,
+    explain,
+    load_run,
+    load_scenario,
+    save_run,
+)
 from pspa_agents.market.explanation.arithmetic import tidied
 from pspa_agents.registry import RULES
+from pspa_agents.scenario.load import lesson_names
 from pspa_agents.views.explain.answer import Answers
 from pspa_agents.views.explain.facts import with_standing
 from pspa_agents.views.explain.price_parts import PriceReader
@@ -129,3 +138,19 @@ def test_the_answer_comes_before_the_working_which_has_no_zero_terms():
 )
 def test_a_sum_loses_only_what_does_not_count(written, tidy):
     assert tidied(written) == tidy
+
+
+@pytest.mark.parametrize("name", lesson_names())
+def test_every_bus_of_a_lesson_has_a_short_answer_that_adds_up(name):
+    case = load_scenario(name)
+    if case.n_periods:
+        results = DayModel(case).run().periods[4:8]
+    elif case.firms:
+        results = [RepeatModel(case).run(3).last_round]
+    else:
+        model = MarketModel(case)
+        for _ in range(case.lesson.step or 0):
+            model.step()
+        results = [model.result() if case.lesson.step else model.run()]
+    for result in results:
+        assert_short_and_adding_up(result, result.steps)

@@ -62,9 +62,12 @@ def one_trade(page):
 
 @lesson(2, "Weight of cost")
 def ten_buses(page):
-    # The paper's Table 4 has 164.05 R/h at w = 1. Our lines are a stand-in for its own.
-    assert total(page, "cost_per_h") == approx(164.05, abs=0.1)
-    assert len(drawn(page, "price")) == 10
+    # The row w = 0.7 of the paper's Table 4. Our lines are a stand-in for its own.
+    assert total(page, "cost_per_h") == approx(166.1702, abs=0.01)
+    assert total(page, "emission_t_per_h") == 0.1556
+    outputs = [float(text.split()[0]) for _, text in sorted(drawn(page, "output").items())]
+    assert outputs == approx([50.05, 33.04, 50.89, 45.83, 47.35], abs=0.5)
+    assert "0.7 × cost + 300 × tonnes" in page.inner_text(".totals")
 
 
 @lesson(3)

@@ -264,10 +264,6 @@ class Lab {
       // A day, or the rounds, have begun again with the shock among their events.
       if (reply.heads) return this.#begin(reply, { toEnd: true, before: this.player });
       this.say("");
-      if (!Object.values(SHOCKING).includes(event.kind)) {
-        this.shocked = true;
-        this.frontPanel?.forget();
-      }
       this.#take(reply);
       this.player.clock.seek(Infinity);
       this.player.clock.play(SHOCK_LINGER_MS);
@@ -369,6 +365,11 @@ class Lab {
       timeline.runs[k].present = present ?? timeline.runs[k].present;
     });
     timeline.add(reply.frames);
+    const tables = reply.runs[0].steps.flatMap((step) => Object.keys(step.facts ?? {}));
+    if (tables.some((name) => name.startsWith("shocked_"))) {
+      this.shocked = true;
+      this.frontPanel?.forget();
+    }
     timeline.canExtend = reply.can_step;
     if (this.kind === "hour" && reply.runs[0].present) this.player.onSelect();
     // A control that is being dragged or typed in must not jump at every step.
