@@ -22,7 +22,7 @@ from pspa_agents.views.charts.lines import stairs
 from pspa_agents.views.player.data import RunWriter, steps_data
 from pspa_agents.views.player.page import chart_data
 
-_LETTERS_ACROSS = 96  # that fit under a merit order which has the screen to itself
+_LETTERS_ACROSS = 104  # that fit under a merit order which has the screen to itself
 _MOST_THIN_LINES = 8  # for the copies of the market, behind their mean
 # All that the diagram needs to know of units, none of which tells a cost or a bid.
 _OF_UNITS = {
@@ -183,8 +183,16 @@ def _merit_chart(game: Game, outcome: Outcome) -> Chart:
         name = rows[run[0]]["team"].removesuffix(" (computer)") or names[unit]
         ends = np.array([[from_mw, 0.055 * y.range[1]], [to_mw, 0.055 * y.range[1]]])
         if (n_letters := int((to_mw - from_mw) * letters_per_mw) - 1) >= 3:
-            marks.append(Mark("name", name[:n_letters], ends))
+            marks.append(Mark("name", _shortened(name, n_letters), ends))
     return Chart("Merit order", x, y, marks)
+
+
+def _shortened(name: str, n_letters: int) -> str:
+    """To its first words, if any fit."""
+    if len(name) <= n_letters:
+        return name
+    words = name[: n_letters + 1].rpartition(" ")[0]
+    return words if len(words) > len("The") else f"{name[: n_letters - 1]}…"
 
 
 def _grid(outcome: Outcome) -> dict[str, Any]:

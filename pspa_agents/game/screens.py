@@ -150,7 +150,7 @@ def notes_on(outcome: Outcome) -> Iterator[str]:
         yield NO_SOLUTION
         return
     if (unserved_mw := cleared.unserved_mw.sum()) > SOME_MW:
-        yield f"{unserved_mw:.1f} MW of load could not be served, so the price rose to the cap."
+        yield f"{unserved_mw:.1f} MW of load could not be served. Lost load is priced at the cap."
     low, high = np.nanmin(cleared.bus_price), np.nanmax(cleared.bus_price)
     if high - low > 2 * SAME_PRICE:
         names = {bus.id: bus_name(bus) for bus in case.buses}
@@ -221,7 +221,7 @@ def _why(outcome: Outcome, index: int, sold_mw: float, price: float) -> str:
     if max(bids) < price - 2 * SAME_PRICE and sold_mw >= offered_mw - SOME_MW:
         return f"{asked} below {the_price}, so it sold all that you offered."
     if any(abs(bid - price) <= 2 * SAME_PRICE for bid in bids):
-        return f"It was at the margin: your bid equalled {the_price}. Equal bids share the sales."
+        return f"Your bid set {the_price}, so it sold only what was still needed."
     return f"It sold the part that you offered at or below {the_price}."
 
 

@@ -77,15 +77,16 @@ def scenario_of_round(case: Scenario, number: int, variants: Variants) -> Scenar
     if any(shock.model_fields_set & {"step", "period", "round"} for shock in shocks):
         raise InputError("a shock in a game holds from the next round on, so it names no time")
     shocks = [shock.model_copy(update={"round": number}) for shock in shocks]
+    changes = variants.model_dump(include=_SETTINGS)
+    changes["lost_load_price"] = variants.price_cap or case.settings.price_cap
+    # Checked before the shocks, since they may well cut a load off.
+    case, _ = setup.prepare(case, None, day=bool(case.n_periods), **changes)
     case = round_case(with_events(case, shocks), number)
     case = _period(case, (number - 1) % max(case.n_periods, 1))
-    settings = case.settings.changed(**variants.model_dump(include=_SETTINGS))
-    if settings.emission_cap_t_per_h is not None:
+    case = case.model_copy(update={"settings": case.settings.changed(**changes)})
+    if case.settings.emission_cap_t_per_h is not None:
         cause = "teams bid whole prices, so an emission cap cannot act in a game"
         raise InputError(Fault(cause, case.source, hint="set an emission price in its place"))
-    case, _ = setup.prepare(
-        case.model_copy(update={"settings": settings}), None, lost_load_price=settings.price_cap
-    )
     roster.check_round(case)
     return case
 

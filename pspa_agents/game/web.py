@@ -38,7 +38,11 @@ def reply(data: Any, status: int = HTTPStatus.OK) -> Response:
 
 
 def as_json(data: Any) -> str:
-    return json.dumps(data, separators=(",", ":"), allow_nan=False)
+    """A figure that does not exist, such as the mean price of no sales, becomes null."""
+    try:
+        return json.dumps(data, separators=(",", ":"), allow_nan=False)
+    except ValueError:
+        return as_json(json.loads(json.dumps(data), parse_constant=lambda _: None))
 
 
 async def read_body(request: Request) -> bytes:

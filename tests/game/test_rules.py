@@ -201,3 +201,17 @@ def test_a_carbon_price_puts_gas_before_coal_and_pays_the_clean_firm(file):
     assert list(fifth.sold_mw) == approx([0, 200, 200, 0, 50])
     assert (first.profit.iloc[2], fifth.profit.iloc[2]) == approx((200 * 16, 200 * 56))
     assert list(tables["rounds"].emission_t_per_h[[0, 4]]) == approx([265, 94])
+
+
+def test_a_city_that_shocks_cut_off_is_served_by_its_own_firm_alone(file):
+    with new_game(file, "game-loop") as game:
+        (team,) = seated(game, 1)
+        shocks = ["trip_line line=1", "trip_line line=3"]
+        game.vary(Variants(shocks=shocks))
+        assert play(game) == approx([0, 0, 200 * (200 - 60), 0, 0])
+        game.vary(Variants(shocks=[*shocks, "trip_unit unit=Harbour"]))
+        assert play(game) == approx([0] * 5)
+        assert (
+            "470.0 MW of load could not be served"
+            in Screens(game).of_team(team)["last"]["notes"][0]
+        )
