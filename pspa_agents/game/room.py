@@ -42,6 +42,7 @@ class Room:
     def __init__(self, store: Store, code: str) -> None:
         self._store, self.code = store, code
         self.teams = {id: Team(id, **data) for id, data in store.read("teams")}
+        self.removed = frozenset(id for id, team in self.teams.items() if team.removed)
         rows = sorted(store.read("tokens"), key=lambda row: row[1]["issued"])
         self._tokens: dict[str, int] = {digest: data["team"] for digest, data in rows}
         self._wrong_pins: dict[int, tuple[int, float]] = {}  # how many, and when to try again
@@ -117,6 +118,7 @@ class Room:
         self._store.write(*rows, *filter(None, [added]))
         if team:
             self.teams[team.id] = team
+            self.removed = self.removed | {team.id} if team.removed else self.removed - {team.id}
         for digest in revoked:
             del self._tokens[digest]
 

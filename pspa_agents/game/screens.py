@@ -1,6 +1,7 @@
 """What each screen is told. A team hears no other team's costs or bids until they are revealed."""
 
-from collections import Counter, defaultdict
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,7 +26,7 @@ class Screens:
     def __init__(self, game: Game) -> None:
         self._game = game
         self._terms: tuple[GameRound, Data, list[list[Data]]] | None = None
-        self._scores: tuple[int, dict[int, Data]] = 0, {}
+        self._scores: tuple[object, dict[int, Data]] = None, {}
 
     def of_team(self, team: Team) -> Data:
         game, (copy, firm) = self._game, self._game.place_of(team)
@@ -62,9 +63,9 @@ class Screens:
 
     def score(self, team: Team) -> Data:
         """Its profit and its gain over its seat's truthful profit, each with its rank."""
-        cleared = self._game.cleared_rounds
-        if self._scores[0] != len(cleared):
-            self._scores = len(cleared), _scores(cleared)
+        cleared, removed = self._game.cleared_rounds, self._game.room.removed
+        if self._scores[0] != (len(cleared), removed):
+            self._scores = (len(cleared), removed), _scores(cleared, removed)
         nothing = {"profit": 0.0, "gain": 0.0, "rank": None, "gain_rank": None, "missed": 0}
         return self._scores[1].get(team.id, nothing)
 
@@ -225,7 +226,7 @@ def _why(outcome: Outcome, index: int, sold_mw: float, price: float) -> str:
     return f"It sold the part that you offered at or below {the_price}."
 
 
-def _scores(cleared: list[GameRound]) -> dict[int, Data]:
+def _scores(cleared: list[GameRound], removed: frozenset[int]) -> dict[int, Data]:
     scores: dict[int, Data] = defaultdict(lambda: {"profit": 0.0, "gain": 0.0, "missed": 0})
     for outcome in (outcome for played in cleared for outcome in played.outcomes.values()):
         for team, sent, seat in zip(outcome.teams, outcome.sent, outcome.seats, strict=False):
@@ -234,9 +235,8 @@ def _scores(cleared: list[GameRound]) -> dict[int, Data]:
                 scores[team]["gain"] += seat.profit - seat.truthful_profit
                 scores[team]["missed"] += not sent
     for key, rank in (("profit", "rank"), ("gain", "gain_rank")):
-        counts, ranks, n_above = Counter(round(s[key], 2) for s in scores.values()), {}, 0
-        for amount in sorted(counts, reverse=True):
-            ranks[amount], n_above = n_above + 1, n_above + counts[amount]
-        for score in scores.values():
-            score[rank] = ranks[round(score[key], 2)]
+        # Teams whose amounts are equal to the cent share a rank.
+        amounts = sorted(-round(score[key], 2) for id, score in scores.items() if id not in removed)
+        for id, score in scores.items():
+            score[rank] = None if id in removed else bisect_left(amounts, -round(score[key], 2)) + 1
     return dict(scores)

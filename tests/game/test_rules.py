@@ -77,6 +77,8 @@ def test_a_team_that_sends_nothing_repeats_its_bid_within_the_new_cap_and_is_mar
         told = Screens(game).of_team(teams[1])
         assert (told["profit"], told["gain"], told["missed"]) == approx((2500, 2500, 1))
         assert (told["rank"], told["last"]["sent"], told["bids"]) == (2, False, [])
+        game.room.remove(teams[0])
+        assert Screens(game).score(teams[1])["rank"] == 1
 
 
 def test_further_teams_open_another_market_and_a_late_team_takes_over_a_seat(file):
