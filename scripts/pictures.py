@@ -1,7 +1,7 @@
 """Renews docs/images and the outputs stored in the notebooks.
 
 python scripts/pictures.py            all of them
-python scripts/pictures.py player 2   docs/images/player.png and lesson 2
+python scripts/pictures.py player 2   docs/images/player.png and notebook 2
 """
 
 import base64
@@ -20,8 +20,10 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
 
-from pspa_agents import DayModel, DayResult, MarketModel, RepeatModel, Result, sweep, write_html
+from pspa_agents import DayModel, MarketModel, RepeatModel, Result, sweep, write_html
+from pspa_agents.lab.server import LabServer
 from pspa_agents.views import figures
+from pspa_agents.views.player import AnyResult
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURES: dict[str, Callable[[], Figure | bytes]] = {}
@@ -128,7 +130,8 @@ def player() -> bytes:
     def explain_the_first_prices(page) -> None:
         page.keyboard.press("ArrowRight")
         page.get_by_role("tab", name="Why").click()
-        page.locator("select", has_text="Bus 1").select_option(label="Bus 1")
+        page.locator(".why select").select_option(label="Bus 1")
+        page.get_by_text("The working of this step").click()
 
     return screenshot(MarketModel("ten-bus").run(), explain_the_first_prices)
 
@@ -167,6 +170,36 @@ def player_day() -> bytes:
     return screenshot(DayModel("small-day", "marginal").run(), ask_the_battery)
 
 
+@picture
+def player_payments() -> bytes:
+    def open_payments(page) -> None:
+        page.keyboard.press("End")
+        page.get_by_role("tab", name="Payments").click()
+
+    return screenshot(_congested(), open_payments)
+
+
+@picture
+def player_firms() -> bytes:
+    result = RepeatModel("load-pocket", strategies="roth-erev", seed=1).run(40)
+    return screenshot(result, lambda page: None)
+
+
+@picture
+def lab_lessons() -> bytes:
+    return lab_screenshot()
+
+
+@picture
+def lab_lesson() -> bytes:
+    return lab_screenshot("[data-lesson$=three-bus-loop]")
+
+
+@picture
+def lab_editor() -> bytes:
+    return lab_screenshot("[data-lesson$=battery]", "button:text-is('Edit')", "rect.tile.storage")
+
+
 def _congested() -> Result:
     return MarketModel("pjm-5", "pool", flow="dc", line_limits=True).run()
 
@@ -184,19 +217,47 @@ def _chromium() -> str:
     return found or sys.exit("A picture of a page needs Chromium on the PATH.")
 
 
-def screenshot(result: Result | DayResult, prepare: Callable) -> bytes:
+def screenshot(result: AnyResult, prepare: Callable) -> bytes:
     """Of the player, once `prepare` has worked its Playwright page."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_html(result, replay := Path(folder, "replay.html"))
+        return _photographed(replay.as_uri(), ".diagram[data-detail], .cell", prepare)
+
+
+def lab_screenshot(*selectors: str) -> bytes:
+    """Of the lab, after a click on each of these."""
+
+    def click_through(page) -> None:
+        for selector in selectors:
+            page.click(selector)
+            page.wait_for_selector("body[aria-busy=false]")
+
+    server = LabServer(None)
+    (thread := threading.Thread(target=server.serve)).start()
+    try:
+        return _photographed(server.url, ".lesson-card", click_through)
+    finally:
+        server.stop()
+        thread.join()
+
+
+def _photographed(url: str, ready: str, prepare: Callable) -> bytes:
     from playwright.sync_api import sync_playwright
 
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        write_html(result, replay := Path(folder, "replay.html"))
-        browser = playwright.chromium.launch(executable_path=_chromium())
+    names = ("chromium", "chromium-browser", "google-chrome")
+    chromium = next(filter(None, map(shutil.which, names)), None)
+    if not chromium:
+        sys.exit("A picture of the player needs Chromium on the PATH.")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
-        page.goto(replay.as_uri())
-        page.wait_for_selector(".diagram[data-detail], .day-chart .cell")
+        page.goto(url)
+        page.wait_for_selector(ready)
         prepare(page)
         page.mouse.move(0, 0)
         page.evaluate("document.activeElement.blur()")
+        # The charts are drawn once they have their size, in the next frame.
+        page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
         return page.screenshot(animations="disabled")
 
 
@@ -217,7 +278,7 @@ def renew_image(name: str) -> None:
     (ROOT / "docs" / "images" / f"{name}.png").write_bytes(drawn)
 
 
-def renew_lesson(path: Path) -> None:
+def renew_notebook(path: Path) -> None:
     """The file is replaced only if every cell ran, and left nothing of this machine."""
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(
@@ -257,9 +318,9 @@ def _flaw(output: nbformat.NotebookNode) -> str:
 def main(names: list[str]) -> None:
     jobs = {name: partial(renew_image, name) for name in PICTURES}
     for path in sorted(ROOT.glob("notebooks/*.ipynb")):
-        jobs[path.stem.partition("-")[0]] = partial(renew_lesson, path)
+        jobs[path.stem.partition("-")[0]] = partial(renew_notebook, path)
     if unknown := [name for name in names if name not in jobs]:
-        sys.exit(f"There is no picture or lesson {unknown[0]!r}. Known: {', '.join(jobs)}")
+        sys.exit(f"There is no picture or notebook {unknown[0]!r}. Known: {', '.join(jobs)}")
     for name in names or jobs:
         print(f"Renewing {name}", flush=True)
         jobs[name]()

@@ -100,9 +100,9 @@ export class Controls {
     return Math.max(Math.round(Math.min(w, 1 - w) / NOTCH) - 1, 0) / (1 / NOTCH);
   }
 
-  /** In front go the settings that a lesson states; or the usual ones, and any that are stated. */
+  /** In front go the settings that a lesson states, or else the usual ones. */
   arrange({ beside, strategy }, { lesson, stated = [] }) {
-    const wanted = [...(lesson ? [] : USUAL_FRONT), ...stated, strategy && "strategy"];
+    const wanted = [...(lesson ? stated : USUAL_FRONT), strategy && "strategy"];
     this.inFront = new Set(wanted.filter((key) => !["starts", "seed"].includes(key)));
     for (const [key, { node, home }] of this.#rows)
       (this.inFront.has(key) ? this.front : home).append(node);

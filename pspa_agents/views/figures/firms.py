@@ -1,5 +1,7 @@
 """A repeated market, round by round."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -39,16 +41,17 @@ def plot_firms(result: RepeatResult, *, width_in: float | None = None) -> Figure
     column = canvas.for_column(width_in)
     axes = figure.subplots(*((6, 1) if column else (2, 3)), sharex=True)
     size_pt = 8.0 if figure.get_figwidth() < 9 else 10.0
-    keys = {}
+    keys: dict[tuple[str, str], Any] = {}
     for ax, chart in zip(axes.flat, firm_charts(result), strict=True):
         keys |= {(key.get_label(), key.get_color()): key for key in draw_chart(ax, chart, size_pt)}
         ax.set_title(axis_label(chart.y), size=size_pt, loc="left")
         ax.set(ylabel="", xlabel=chart.x.label * ax.get_subplotspec().is_last_row())
         _uncover(ax)
+    place: Any = "outside lower center"
     figure.legend(
         keys.values(),
         [label for label, _ in keys],
-        loc="outside lower center",
+        loc=place,
         ncols=2 if column else min(len(keys), 6),
         frameon=False,
         fontsize=size_pt,

@@ -155,18 +155,22 @@ def hour_head(result: DayResult) -> dict[str, Any]:
     return RunWriter(result.periods[0].trace).head()
 
 
+def states_of_charge(result: DayResult, period: int, number: int) -> dict[int, Any]:
+    """By a storage unit's position among the period's units: its MWh, and its most."""
+    day, tables = result.scenario, result.trace.steps[number].tables
+    ends_mwh = rounded(tables["storage"]["level_mwh"][period], _DIGITS, _NOISE) if tables else []
+    pairs = enumerate(zip(ends_mwh, day.storage, strict=False), start=len(day.units))
+    return {unit: (mwh, store.energy_mwh) for unit, (mwh, store) in pairs}
+
+
 def hour_data(result: DayResult, period: int, numbers: Sequence[int], most: int) -> dict[str, Any]:
     """The steps of one period, with a picture for `most` of these numbers."""
     hour = result.periods[period]
     writer = RunWriter(hour.trace, most_answers=0)
     shown = {n for n in _some_steps(numbers, most) if "buses" in hour.trace.steps[n].tables}
     steps = steps_data(hour, writer, shown)
-    stores = list(enumerate(result.scenario.storage, start=len(result.scenario.units)))
-    for step, of_day in zip(steps, result.trace.steps, strict=False):
-        if stores and of_day.tables:
-            ends_mwh = rounded(of_day.tables["storage"]["level_mwh"][period], _DIGITS, _NOISE)
-            pairs = zip(stores, ends_mwh, strict=True)
-            step["charge"] = {unit: (mwh, store.energy_mwh) for (unit, store), mwh in pairs}
+    for step in steps:
+        step["charge"] = states_of_charge(result, period, step["step"])
         if "market" in step:
             step["market"]["chart"]["notes"].append(_OWN_CURVES)
         if "captions" in step and (verdict := step["captions"][-1]).formula:

@@ -14,6 +14,7 @@ from pspa_agents.views.charts.firms import charted_firms, firm_charts
 from pspa_agents.views.charts.state import market_at_end
 from pspa_agents.views.explain.facts import rounded
 from pspa_agents.views.player.data import RunWriter, numbers_in, steps_data
+from pspa_agents.views.player.day import states_of_charge
 from pspa_agents.views.player.market import MarketWriter
 from pspa_agents.views.player.page import chart_data, replay_page
 from pspa_agents.views.report.repeat import terms
@@ -48,19 +49,20 @@ class RoundsWriter:
         self.numbers_per_round = 1
 
     def head(self, result: RepeatResult) -> dict[str, Any]:
-        trace = _pictured(result, 0).trace
+        trace = _pictured(result, 0)[0].trace
         self.numbers_per_round = max(*map(numbers_in, trace.steps), 1)
         as_bid = result.scenario.settings.payment == "as-bid"
         return RunWriter(trace).head() | {"kind": "rounds", "noun": "round", "as_bid": as_bid}
 
     def step(self, result: RepeatResult, number: int) -> dict[str, Any]:
         """The round's last accepted step, with the prices that are paid."""
-        cleared = _pictured(result, number)
+        cleared, charge = _pictured(result, number)
         steps, writer = cleared.trace.steps, RunWriter(cleared.trace)
         last = max(n for n, step in enumerate(steps) if step.summary["verdict"] != "rejected")
         kept = {last} if "buses" in steps[last].tables else set()
         data = next(step for step in steps_data(cleared, writer, kept) if "facts" in step)
         data |= {"step": number, "verdict": "accepted" if number else "start", "reason": ""}
+        data["charge"] = charge
         if not cleared.solved:
             return data | {"captions": [[cleared.message]], "firms": []}
         self._cut_to_cap(data, cleared, result.price_cap)
@@ -75,7 +77,10 @@ class RoundsWriter:
         if limits != self._limits:
             data["facts"] |= limits
             self._limits = limits
-        return data | {"captions": [[_caption(result, number)]], "firms": _firms(result, number)}
+        firms = _firms(result, number)
+        # A quantity is offered for nothing and the rest at the cap, which is no price to show.
+        data["by_quantity"] = any(firm["quantity_mw"] is not None for firm in firms)
+        return data | {"captions": [[_caption(result, number)]], "firms": firms}
 
     @staticmethod
     def _cut_to_cap(data: dict[str, Any], cleared: Result, price_cap: float) -> None:
@@ -95,7 +100,7 @@ class RoundsWriter:
         )
         return {
             "state": "failed" if not result.solved else "running" if running else "solved",
-            "status": resting,
+            "status": ["running", "Firms are bidding"] if running else resting,
             "message": result.message,
             "warnings": list(result.warnings),
             "terms": terms(result),
@@ -104,14 +109,15 @@ class RoundsWriter:
         }
 
 
-def _pictured(result: RepeatResult, number: int) -> Result:
-    """Of a round that is a day, its period with the most load."""
+def _pictured(result: RepeatResult, number: int) -> tuple[Result, dict[int, Any]]:
+    """Of a round that is a day, its period with the most load, and the states of charge then."""
     cleared = result.of_round(number)
     if isinstance(cleared, Result):
-        return cleared
+        return cleared, {}
     if not cleared.periods:
         raise InputError(f"there is no round to draw. {result.message}")
-    return cleared.periods[peak_period(result.scenario)]
+    peak = peak_period(result.scenario)
+    return cleared.periods[peak], states_of_charge(cleared, peak, cleared.steps)
 
 
 def _by_position(table: dict[str, list[Any]], name: str, *columns: str) -> dict[str, list[Any]]:
