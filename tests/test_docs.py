@@ -1,11 +1,15 @@
 """The examples in the docs run, and their links lead somewhere."""
 
 import re
+import runpy
+import shlex
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from pspa_agents import DayModel, MarketModel, load_scenario
+from pspa_agents.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 
@@ -40,6 +44,24 @@ def test_scenario_examples_are_solved(page, tmp_path):
         (tmp_path / "example.toml").write_text(text, "utf-8")
         case = load_scenario(tmp_path / "example.toml")
         assert (DayModel if case.n_periods else MarketModel)(case).run().solved
+
+
+@pages_with("console")
+def test_commands_print_what_is_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for text in blocks(page, "console"):
+        command, *shown = text.splitlines()
+        done = CliRunner().invoke(app, shlex.split(command.removeprefix("$ pspa ")))
+        printed = "".join(line.rstrip() + "\n" for line in done.stdout.splitlines())
+        lines = [r"(.*\n)*?" if line == "…" else re.escape(line + "\n") for line in shown]
+        assert done.exit_code == 0 and re.fullmatch("".join(lines), printed), done.output
+
+
+def test_the_reference_is_up_to_date():
+    script = runpy.run_path(str(ROOT / "scripts" / "reference.py"))
+    for name in script["PAGES"]:
+        stored = (script["FOLDER"] / name).read_text("utf-8")
+        assert stored == script["text_of"](name), "run `make reference`"
 
 
 def test_the_agent_in_the_docs_raises_its_price_and_sells_less():

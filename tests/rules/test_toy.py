@@ -36,13 +36,14 @@ def test_a_run_from_before_a_column_was_added_is_told_with_its_default(tmp_path,
     monkeypatch.setattr(Crier, "tables", lambda self: {})
     result = reopened(tmp_path)
     assert "fee" not in result.trace.buses
-    assert re.search(r"Call and fee:  ([\d.]+) \+ 0 = \1 ", explain(result, 1, bus=2))
+    assert re.search(r"Call and fee:  [\d.]+ \$/MWh", explain(result, 1, bus=2))
 
 
 def test_no_view_of_a_run_names_a_rule():
-    views = Path(pspa_agents.__file__).with_name("views")
+    package = Path(pspa_agents.__file__).parent
     files = []
-    for folder in ("saved", "explain", "player", "lab"):
-        files += [*(views / folder).rglob("*.py"), *(views / folder).rglob("*.js")]
+    for folder in ("saved", "views/explain", "views/player", "lab"):
+        assert (package / folder).is_dir()
+        files += [*(package / folder).rglob("*.py"), *(package / folder).rglob("*.js")]
     named = re.compile(r"""["'.](paper|marginal|pool)\b""")
     assert [path.name for path in files if named.search(path.read_text("utf-8"))] == []

@@ -51,7 +51,8 @@ def assert_short_and_adding_up(result, step):
                 product = eval(found[1].replace("−", "-").replace("×", "*"))
                 room = 0.51 * digit if found[2] == "=" else 4 * digit + 1e-3 * abs(product)
                 assert product == pytest.approx(float(value), abs=room)
-        assert len(short(result, now.summary["step"], bus=bus.id).split()) < 120
+        title = f"Bus {bus.id} ({bus.name}): {result.scenario.name}, rule {result.rule}, step 1"
+        assert len(" ".join([title, lead, *(" ".join(b[1:]) for b in blocks)]).split()) < 120
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -80,6 +81,14 @@ def test_the_parts_add_up_on_random_grids(seed):
         assert_short_and_adding_up(result, step)
 
 
+@pytest.mark.parametrize("name", lesson_names())
+def test_every_bus_of_a_lesson_has_a_short_answer(name):
+    case = load_scenario(name)
+    result = (DayModel if case.n_periods else MarketModel)(case).run()
+    for hour in result.periods[::6] if case.n_periods else [result]:
+        assert_short_and_adding_up(hour, -1)
+
+
 @pytest.mark.parametrize("seed", range(16))
 def test_the_units_move_as_they_do_when_a_load_rises(seed):
     grid = rated_classroom_grid(seed) if seed % 4 else capped_classroom_grid(seed)
@@ -93,7 +102,7 @@ def test_the_units_move_as_they_do_when_a_load_rises(seed):
 
     moved_mw = (outputs_mw(0.1) - outputs_mw(-0.1)) / 0.2
     told_mw = np.zeros(len(moved_mw))
-    told_mw[parts.marginal] = parts.redispatch_mw[:, -1]
+    told_mw[parts.marginal_units] = parts.redispatch_mw[:, -1]
     assert told_mw == pytest.approx(moved_mw, abs=0.03)
 
 

@@ -85,7 +85,8 @@ def _verdict(
     if summary["verdict"] == "rejected":
         sequel = "" if "coordinator_class" in overrides else ", with a smaller α"
         text = f"Rejected: {summary['reason']}. The last dispatch is restored{sequel}."
-    if standing is None or math.isnan(summary["trial_objective"]):
+    trial = summary["trial_objective"]
+    if standing is None or math.isnan(trial) or _is_rounding(standing.summary["objective"], trial):
         return Caption(text)
     if "ask" in overrides:
         text += " The verdict goes by what the owners ask, and this gain by true costs."
@@ -93,6 +94,10 @@ def _verdict(
         text += " This gain leaves that charge out."
     gain = _gain(standing.summary["objective"], summary["trial_objective"])
     return Caption(text, explanation.gain_tag, gain)
+
+
+def _is_rounding(old: float, new: float) -> bool:
+    return math.isclose(old, new, rel_tol=1e-10, abs_tol=1e-10)
 
 
 def _gain(old: float, new: float) -> str:

@@ -176,6 +176,9 @@ class GridFacts:
         trial = step.tables.get("lines")
         before = standing.tables.get("lines") if standing else trial
         tables["lines"] = tables.get("lines", {}) | line_state(before, trial)
+        if trial and self._scenario.settings.flow == "ac":
+            ends_mw = np.array([trial["p_from_mw"], trial["p_to_mw"]])
+            tables["lines"] |= {"sent_mw": ends_mw.max(axis=0), "received_mw": -ends_mw.min(axis=0)}
         with np.errstate(all="ignore"):
             self._explanation.add_facts(tables, self._grid)
         lists = as_lists(tables, self._layout.untold)

@@ -119,7 +119,7 @@ class PriceParts:
         return _ON_EDGE * float(np.abs(self.p_mw).mean())
 
     @cached_property
-    def marginal(self) -> np.ndarray:
+    def marginal_units(self) -> np.ndarray:
         """The units that set the prices. There are none while offers and prices still differ."""
         edge_mw, on = self._edge_mw, self.tables["units"]["in_service"]
         inside = on & [
@@ -137,7 +137,7 @@ class PriceParts:
         It is the cheapest move that keeps each island balanced, each congested line at its rating
         and a binding cap. A column is NaN where that move is not known.
         """
-        units, flow = self.marginal, self.flow
+        units, flow = self.marginal_units, self.flow
         unknown = np.full((len(units), len(self.price)), np.nan)
         # With a premium, the move would depend on the other periods of the day.
         linked = np.abs(self.premium[units]) > _ON_EDGE * np.abs(self.offer[units]) + 1e-9
@@ -164,7 +164,7 @@ class PriceParts:
 
     def _curvatures(self) -> tuple[np.ndarray, np.ndarray]:
         """How offers less prices rise as the marginal units move, and how prices rise with load."""
-        units, n_buses = self.marginal, len(self.price)
+        units, n_buses = self.marginal_units, len(self.price)
         own = [self.plants[k].curvature(self.p_mw[k], self.weights) for k in units]
         losses = self.flow.curvature(units, self.energy, self.shadow_prices)
         moves = np.eye(len(units))

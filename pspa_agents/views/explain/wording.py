@@ -66,7 +66,7 @@ _LINE_FLOW = (
         "flow_solved",
         when(
             "loss_mw",
-            work("Loss: what enters at its two ends", "{p_from_mw} + {p_to_mw}", "loss_mw", "MW"),
+            work("Loss, sent − received", "{sent_mw} − {received_mw}", "loss_mw", "MW"),
         ),
         when(
             "overload_mw",
