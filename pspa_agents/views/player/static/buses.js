@@ -9,6 +9,8 @@ import { percentOf } from "./supplies.js";
 // How far below a bus its gauges are, and their height.
 const GAUGES = { full: [4, 7], card: [2.5, 5], disc: [1.5, 4], dot: [0.8, 2.4] };
 const LEAST_TAGGED = 0.03; // of a supplier's share, where buses are too small for cards
+const LEAST_IMBALANCE_MW = 0.005;
+const LEAST_IMBALANCE_TAGGED = 0.6; // of the largest one
 
 export class Buses {
   constructor(run, view, layers) {
@@ -54,12 +56,21 @@ export class Buses {
         this.#writeBus(box.at, bus, head, colour.ink, paint);
       }
       if (bus.unservedMw) this.#tag(box, "unserved", `${megawatts(bus.unservedMw)} MW unserved`);
+      else if (bus.imbalanceMw) this.#showImbalance(box, bus, isCard);
       if (detail.row) this.#listUnits(box.at, head, gauges, drawn);
       else if (this.run.unitsAt[box.at].length)
         this.#drawUnits(box.at, head, gauges, isCard, drawn);
     }
     dots.drawOn(layers.buses, "fill");
     gauges.drawOn(layers.gauges);
+  }
+
+  /** Where buses are too small for cards, only the largest imbalances have room for a tag. */
+  #showImbalance(box, { imbalanceMw, imbalanceShare }, isCard) {
+    const size = Math.abs(imbalanceMw);
+    if (size < LEAST_IMBALANCE_MW || !(isCard || imbalanceShare > LEAST_IMBALANCE_TAGGED)) return;
+    const text = `${fixed(size, size < 0.995 ? 2 : 1)} MW ${imbalanceMw < 0 ? "short" : "over"}`;
+    this.#tag(box, "imbalance", text);
   }
 
   #tag(box, look, text) {

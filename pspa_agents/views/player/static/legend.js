@@ -53,6 +53,8 @@ export class Legend {
       scene.lines.some((line) => line.congested) &&
         legendKey(legendArrow("congested"), "congested"),
       scene.losesMessages && legendKey(swatch(shape("lost", "M10 2l8 8m0-8l-8 8")), "lost message"),
+      scene.disagrees &&
+        legendKey(swatch(shape("imbalance", "M6 1h16v10H6z")), "imbalance: no solution yet"),
       supplies && legendKey(swatch(shape("share", "M6 1h16v10H6z")), "supplier"),
     ];
     this.keys.replaceChildren(...keys.filter(Boolean));

@@ -1,7 +1,7 @@
 // What the diagram shows at one moment: a phase of a step, `progress` of the way through it.
 // Every figure is picked from the step's facts. Only widths and gauges glide between two.
 
-import { clamp, mix } from "./numbers.js";
+import { clamp, extent, mix } from "./numbers.js";
 import { FLOW_PHASE } from "./run.js";
 
 const BUS_TURN = 0.3; // the part of a wave in which a bus acts, before its messages travel
@@ -51,6 +51,7 @@ export function sceneAt(run, step, phase, progress, compared) {
   if (!facts.buses) return scene;
   const trading = run.scenes.map((name) => SCENES[name]);
   [...trading, runLoadFlow, judge][phase](scene, progress, step, run);
+  if (facts.buses.imbalance_mw) showDisagreement(scene, step, run.scenes[phase], phase);
   run.shedAt.forEach((unit, bus) => {
     if (scene.units[unit].mw > LEAST_UNSERVED_MW)
       scene.buses[bus].unservedMw = scene.units[unit].mw;
@@ -62,6 +63,30 @@ export function sceneAt(run, step, phase, progress, compared) {
   return scene;
 }
 
+/**
+ * Under rule local the buses' plans do not add up until the end. A load flow would hide that, so
+ * outside its own phase the picture has the plans, the agreed flows and each bus's imbalance.
+ */
+function showDisagreement(scene, step, name, phase) {
+  if (phase === FLOW_PHASE) return;
+  const { buses, lines } =
+    name === "bids" && step.opening !== step ? step.earlier.facts : step.facts;
+  if (!buses?.imbalance_mw?.some(Boolean)) return;
+  const mostMw = Math.max(...extent(buses.imbalance_mw).map(Math.abs));
+  scene.disagrees = true;
+  scene.buses.forEach((bus, i) => {
+    bus.imbalanceMw = buses.imbalance_mw[i];
+    bus.imbalanceShare = Math.abs(bus.imbalanceMw) / mostMw;
+  });
+  lines.agreed_mw?.forEach((mw, j) => {
+    Object.assign(scene.lines[j], { mw, drawnMw: mw, isAgreed: true, overloaded: false });
+  });
+  if (phase > FLOW_PHASE)
+    scene.units.forEach((unit, u) => {
+      unit.mw = unit.drawnMw = step.facts.units.planned_mw[u];
+    });
+}
+
 /** A congested or overloaded line always tells its flow and its rating. */
 function labelFlows(scene, step, phase, everywhere) {
   const { lines } = step.facts;
@@ -71,7 +96,7 @@ function labelFlows(scene, step, phase, everywhere) {
   scene.lines.forEach((line, j) => {
     if (line.congested || line.overloaded) line.ratingMw = step.grid.lines.rating_mw[j];
     if (everywhere || line.ratingMw)
-      Object.assign(line, { mw: flowsMw?.[j], offer: null, trend: 0 });
+      Object.assign(line, { mw: line.isAgreed ? line.mw : flowsMw?.[j], offer: null, trend: 0 });
   });
 }
 
