@@ -147,16 +147,15 @@ assert (rent(honest), rent(played.last_day)) == approx((2000, 7000), rel=0.005)
 assert (cournot.days.price.iloc[-1], bertrand.late.price) == approx((46.67, 30), rel=1e-3)
 """,
     "13": """
-assert list(wave.price_before) == approx([20] * 8)
-assert list(wave.first_moved > wave.earliest_haggled) == [False] * 5 + [True] * 3
-assert list(wave.first_moved[:5]) == [1, 2, 3, 4, 5] and wave.overshoot[1] > 3 * wave.change[1]
-settled = by_length.loc["settled"].astype(float)
-assert list(settled.pct_change().dropna() + 1) == approx([4, 4], rel=0.15)
-assert list(by_post.change) == approx([by_hand - 20] * 4, abs=1e-3)
-assert by_post.settled.idxmin() == "perfect" and round(by_hand, 2) == 20.87
-assert list(measure_wave(posts["3 rounds late"]).table.first_moved[:3]) == [1, 5, 9]
-assert lossy.first_told[8] < lossy.distance[8] and lossy.first_moved[8] < lossy.distance[8]
-assert quicker < wave.settled[8] / 4 and at_once == 0
+assert list(prices.loc[3]) == approx([20 + 40 / (5 + 1 / 1.2)] + [20] * 7, abs=0.02)
+assert list(wave.table.first_moved) == [*range(1, 9)] and 65 < wave.table.halfway[7] < 75
+assert list(side_by_side.price_after) == approx([21] * 8, abs=0.1)
+first = side_by_side.first_moved
+assert first["local", 8] < first["local", 1] and first["pool"].max() == 0
+assert first["marginal", 1] < first["marginal", 8] and 0 == first["paper", 1] < first["paper", 8]
+assert list(congested.buses.price) == approx([22] * 3 + [20.4] * 5, abs=0.005)
+assert by_channel.settled.astype(float).idxmin() == "perfect"
+assert list(by_channel.price_after) == approx([21] * 3, abs=0.005)
 assert not deaf.solved and list(deaf.buses.price)[1:] == approx([20] * 7)
 """,
 }

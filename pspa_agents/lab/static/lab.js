@@ -13,6 +13,7 @@ import { LessonBar, lessonsPage } from "./lessons.js";
 import { shockControls } from "./shocks.js";
 import { NEW_SKETCH, SketchHistory } from "./sketch.js";
 import { EDITED_GRID, NEW_GRID, Toolbar } from "./toolbar.js";
+import { WavePanel } from "./wave.js";
 
 const SHOCK_LINGER_MS = 1200;
 const MOST_AT_ONCE_MS = 3000;
@@ -345,6 +346,13 @@ class Lab {
     else if (toEnd) this.#openPanel(player.whole ?? player, panel);
   }
 
+  /** A picture of a run's whole wave, so the market first trades to its end. */
+  async #wave(run, kind) {
+    const { timeline } = this.player;
+    while (timeline.canExtend && (await timeline.extend(true)));
+    return this.#inTurn(() => this.#connection.send(`${timeline.runs.indexOf(run)}/${kind}`));
+  }
+
   /** A lesson's panel. Why opens on the dearest bus, and a shock shows as the change since. */
   #openPanel(view, panel = "") {
     const name = [...view.panels.keys()].find((key) => key.toLowerCase() === panel);
@@ -371,6 +379,9 @@ class Lab {
       this.frontPanel?.forget();
     }
     timeline.canExtend = reply.can_step;
+    const isShocked = reply.runs[0].steps.some((step) => step.verdict === "shock");
+    if (this.kind === "hour" && isShocked && !this.player.panels.has("Wave"))
+      this.player.addPanel("Wave", new WavePanel((run, kind) => this.#wave(run, kind)), "Why");
     if (this.kind === "hour" && reply.runs[0].present) this.player.onSelect();
     // A control that is being dragged or typed in must not jump at every step.
     if (JSON.stringify(reply.choice) !== JSON.stringify(this.choice))
