@@ -9,7 +9,7 @@ import numpy as np
 
 from pspa_agents.grid.flow import Flow
 from pspa_agents.market.coordinator import Coordinator, Stop
-from pspa_agents.market.multipliers.lines import LineShadowPrices, waits_for_alpha
+from pspa_agents.market.multipliers.lines import LineShadowPrices
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, SHADOW_PRICE_CAP
 
 # After a step the multipliers go this share of the way to what the flows call for. At 1 they
@@ -19,8 +19,10 @@ _PACE = 0.5
 # share of the turnover, and offers this close to prices. A shadow price magnifies a price gap by
 # 1/PTDF, so this is closer than without congestion. Each tenfold costs about ten steps.
 _FLOW_AIM, _PRICE_AIM = 1e-7, 2e-5
+_MOST_WAITS = 10  # rejected steps in a row, after which the multipliers move all the same
 # α falls when a step undoes more than this share of the last. A smaller share slows the steps.
 _MOST_UNDONE = 0.7
+_NO_GAP = 1e-12  # between offers and prices, as a share: no bus has had a reason to trade
 
 
 class Congestion:
@@ -32,6 +34,7 @@ class Congestion:
         self._unit_mw = accepted.turnover_mw / max(len(coordinator.price_setters()), 1)
         self._ceiling = SHADOW_PRICE_CAP * max(price, coordinator.dearest_price() / 10)
         self._rejections = 0  # in a row
+        self._is_waiting = False
         self._price_gap = np.inf
         self._p_mw, self._move_mw = accepted.p_mw, np.zeros(len(accepted.p_mw))
         self.has_failed = False  # whether a line is overloaded even at the highest shadow price
@@ -44,7 +47,8 @@ class Congestion:
     def announce(self) -> np.ndarray:
         """Set this step's shadow prices. Returns the congestion price of each bus."""
         accepted = self._coordinator.accepted
-        self.lines.follow(accepted)
+        if not self._is_waiting:
+            self.lines.follow(accepted)
         self._coordinator.model.load_flow.tell_units(accepted.flow, self.lines.value)
         return self.lines.congestion_prices()
 
@@ -56,20 +60,24 @@ class Congestion:
         """The multiplier update. `price_gap` is the step's widest, as a share of the scale."""
         self._price_gap = price_gap
         self._rejections = 0 if is_accepted else self._rejections + 1
-        if not waits_for_alpha(self._rejections):
+        # While α is too large the units cannot answer, and the shadow prices would run away.
+        self._is_waiting = bool(self._rejections % _MOST_WAITS) and price_gap > _PRICE_AIM
+        if not self._is_waiting:
             level = max(float(np.abs(self._coordinator.bus_prices()).mean()), floor)
             self.lines.update(self._coordinator.accepted.flow, _PACE, price_gap * level)
         self.has_failed = self.lines.is_infeasible(self._coordinator.accepted.flow, self._ceiling)
 
-    def overshoots(self) -> bool:
-        """Whether the step that was just accepted has undone most of the one before.
+    def alpha_factor(self, growth: float) -> float:
+        """After an accepted step α grows, unless the step moved nothing or undid most of the last.
 
-        Such a step still lowers the Lagrangian. But the multipliers follow each swing, and
-        would make the next one wider.
+        A step that overshoots still lowers the Lagrangian. But the multipliers follow each
+        swing, and would make the next one wider.
         """
         p_mw, last_move_mw = self._coordinator.accepted.p_mw, self._move_mw
         self._move_mw, self._p_mw = p_mw - self._p_mw, p_mw
-        return bool(self._move_mw @ last_move_mw < -_MOST_UNDONE * (last_move_mw @ last_move_mw))
+        if self._move_mw @ last_move_mw < -_MOST_UNDONE * (last_move_mw @ last_move_mw):
+            return 1 / growth
+        return growth if self._price_gap > _NO_GAP else 1.0
 
     def residual(self) -> float:
         """The worst overload, or room on a line with a shadow price, as a share of a unit."""

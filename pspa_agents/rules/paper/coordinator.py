@@ -196,12 +196,12 @@ class PaperCoordinator(Coordinator):
             self.steps.congestion_prices = self._congestion.announce()
 
     def _end_modified_step(self, steps: ModifiedSteps, is_accepted: bool) -> None:
-        if is_accepted and self._congestion and self._congestion.overshoots():
-            self.alpha /= _ALPHA_GROWTH
-        elif is_accepted:
-            self.alpha = min(self.alpha * _ALPHA_GROWTH, self.model.settings.alpha)
         if self._congestion:
             self._congestion.update(is_accepted, steps.price_gap, steps.floor)
+        if is_accepted:
+            lines = self._congestion
+            factor = lines.alpha_factor(_ALPHA_GROWTH) if lines else _ALPHA_GROWTH
+            self.alpha = min(self.alpha * factor, self.model.settings.alpha)
         self.stop = self._convergence.modified_stop(self.alpha, steps)
 
     def _is_optimal(self) -> bool:
