@@ -9,7 +9,7 @@ from benchmarks.timing import print_table
 from pspa_agents import MarketModel, Result
 from tests.grids import rated_classroom_grid
 
-_SEEDS = range(1000, 1500)  # none of which the tests use
+_SEEDS = range(2000, 2500)  # none of which the tests use
 
 
 def _gaps(result: Result) -> tuple[float, float]:

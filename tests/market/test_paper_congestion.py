@@ -50,7 +50,7 @@ def test_published_cases_reach_the_reference_optimum(name):
     assert result.solved and result.cost_per_h == approx(best.cost_per_h, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", [*range(12), 83])  # On 83 the steps overshoot, as wind is free.
+@pytest.mark.parametrize("seed", [*range(12), 83, 1034])  # Free wind makes the last two overshoot.
 def test_rated_classroom_grids(seed):
     assert_near_pool(run(rated_classroom_grid(seed), record="summary"))
 

@@ -25,7 +25,6 @@ _FADING, _LEAST_FREEDOM = 0.9, 1e-3
 # These keep a shadow price finite on lines in parallel, and on a line that no unit can relieve.
 _OWN_SHARE, _LEAST_RELIEF = 0.005, 1e-6
 _FLOW_NOISE_MW = 1e-7  # what a load flow leaves open on a line
-_MOST_WAITS = 4  # After a rejection the shadow prices wait so many steps for α to fit.
 
 CANNOT_BE_MET = "The line limits cannot be met, even at a shadow price far above every offer."
 # The reason for a verdict that the lines have turned, by whether the step is accepted.
@@ -33,11 +32,6 @@ TURNED_BY_LINES = {
     True: "the relief of congested lines outweighs the cost",
     False: "the congestion outweighs the gain",
 }
-
-
-def waits_for_alpha(rejections: int) -> bool:
-    """Whether the shadow prices skip their update, after so many rejected steps in a row."""
-    return 0 < rejections < _MOST_WAITS
 
 
 class LineShadowPrices:

@@ -12,7 +12,6 @@ from pspa_agents.market.multipliers.lines import (
     TURNED_BY_LINES,
     LineShadowPrices,
     shadow_price_table,
-    waits_for_alpha,
 )
 from pspa_agents.market.record.trace import Tables, columns
 from pspa_agents.market.scheduler import nearest_outside
@@ -24,6 +23,7 @@ from pspa_agents.rules.marginal.step_control import StepControl
 from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
 
 _SMALL_TRADE = 0.1  # as a share of the turnover that was expected
+_MOST_WAITS = 4  # After a rejection the shadow prices wait so many steps for α to fit.
 _INFEASIBLE = Stop("line_limits", False, CANNOT_BE_MET)
 
 
@@ -155,7 +155,7 @@ class MarginalCoordinator(OptimalCoordinator):
 
     def judge(self, trial: Dispatch | None) -> Verdict:
         verdict, flow = super().judge(trial), self.accepted.flow
-        if self.lines and not waits_for_alpha(self.control.rejections):
+        if self.lines and not 0 < self.control.rejections < _MOST_WAITS:
             if self.lines.update(flow, self.control.shadow_price_pace, self._disagreement):
                 self.note_progress()
             if self.lines.is_infeasible(flow, self.ceiling):
