@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
 
-from pspa_agents import DayModel, MarketModel, RepeatModel, Result, sweep, write_html
+from pspa_agents import DayModel, MarketModel, RepeatModel, Result, measure_wave, sweep, write_html
 from pspa_agents.lab.server import LabServer
 from pspa_agents.views import figures
 from pspa_agents.views.player import AnyResult
@@ -57,7 +57,10 @@ def prices() -> Figure:
 
 @picture
 def wave() -> Figure:
-    return figures.plot_wave(_shocked().run())
+    """It renews the animation of the same run too."""
+    measured = measure_wave(MarketModel("wave-grid").run())
+    measured.write_gif(ROOT / "docs" / "images" / "wave.gif", overwrite=True)
+    return measured.figure
 
 
 @picture

@@ -96,9 +96,8 @@ class Coordinator(MarketAgent):
         self._outliers = [plant for plant in model.plants if is_outlier[plant.index]]
         self.idle_outliers: set[Plant] = set()
         self.update_outliers()
-        parameters = getattr(self, "grip", self.penalty_parameters)
         self.lagrangian = AugmentedLagrangian(
-            model.objective, dispatch, model.plants, parameters, self.idle_outliers
+            model.objective, dispatch, model.plants, self.penalty_parameters, self.idle_outliers
         )
         self.lagrangian.resume(self.emission_price)
         self.announce(self.lagrangian.weights)

@@ -55,7 +55,7 @@ class LocalCoordinator(OptimalCoordinator):
     def open_prices(self) -> None:
         """Open every bus at one typical price. After a shock, the buses keep what they know."""
         self.measure_market()
-        settings, flow = self.model.settings, self.standing.flow
+        settings, flow = self.model.settings, self.accepted.flow
         self.patience = _PATIENCE_ROUNDS * (1 + settings.message_delay) // self.rounds + 1
         # A shock brings new plants. With the old ones, a search has moved the whole dispatch.
         afresh = self._plants in (None, self.model.plants) or self._rounds_above_ceiling
@@ -74,7 +74,7 @@ class LocalCoordinator(OptimalCoordinator):
 
     def _opening_terms(self) -> OpeningTerms:
         """From medians, so that neither a dear unit nor a buyer's high value sets the scale."""
-        plants, settings, flow = self.price_setters(), self.model.settings, self.standing.flow
+        plants, settings, flow = self.price_setters(), self.model.settings, self.accepted.flow
         sellers = [plant for plant in plants if not (plant.buys or plant.sheds)] or plants
         asked = [plant.incremental(plant.p_mw, self.weights) for plant in sellers] or [0.0]
         scale = median([abs(price) for price in asked if price] or [self.price_scale])
@@ -109,8 +109,8 @@ class LocalCoordinator(OptimalCoordinator):
         return self.rounds_held % _ROUNDS < self.rounds
 
     def trade(self) -> None:
-        if not self.standing.flow.is_linear:
-            self.grid.report(self.standing.flow)
+        if not self.accepted.flow.is_linear:
+            self.grid.report(self.accepted.flow)
         damping = self.lagrangian.damping() * max(_ROUNDS / self.rounds, 1.0)
         for bus in self.buses:
             bus.damping = damping
@@ -165,7 +165,7 @@ class LocalCoordinator(OptimalCoordinator):
         return self.price_level()
 
     def settled(self, tolerance: float) -> bool:
-        overload_mw = self.standing.flow.overload_mw.max(initial=0.0)
+        overload_mw = self.accepted.flow.overload_mw.max(initial=0.0)
         keeps_lines = overload_mw <= LINE_TOLERANCE_MW or not self.model.settings.line_limits
         return keeps_lines and super().settled(tolerance)
 
@@ -183,14 +183,14 @@ class LocalCoordinator(OptimalCoordinator):
             return Stop("line_limits", False, f"The line limits cannot be met: {cause}.")
         return Stop("infeasible", False, f"The load cannot be met: {cause}.")
 
-    def line_tolls(self) -> np.ndarray:
+    def line_shadow_prices(self) -> np.ndarray:
         """Both ends of a line work out its shadow price, and at rest they agree."""
-        tolls = super().line_tolls()
+        by_line = super().line_shadow_prices()
         if self.model.settings.line_limits:
             for end in self.grid.ends.values():
                 if end.shadow_price:
-                    tolls[end.key] += end.shadow_price / 2
-        return tolls
+                    by_line[end.key] += end.shadow_price / 2
+        return by_line
 
     def announced(self) -> dict[str, float]:
         lost = self._record.messages_lost
@@ -201,14 +201,14 @@ class LocalCoordinator(OptimalCoordinator):
         changes_mw = [bid.change_mw(bus.price) for bus in self.producers for bid in bus.bids]
         buses = columns(self.buses, "imbalance_mw", "output_mw", "demand_mw", "export_mw")
         tables = {"buses": buses, "bids": bid_table(bids, np.array(changes_mw))}
-        if self.standing.flow.network.plate is None:
+        if self.accepted.flow.network.plate is None:
             tables["ends"] = self._end_table()
         if self.model.settings.line_limits:
-            tables["tolls"] = shadow_price_table(self.line_tolls())
+            tables["tolls"] = shadow_price_table(self.line_shadow_prices())
         return tables | self._record.tables()
 
     def _end_table(self) -> Table:
         ends = list(self.grid.ends.values())
-        buses = self.standing.flow.network.end_bus[list(self.grid.ends)]
+        buses = self.accepted.flow.network.end_bus[list(self.grid.ends)]
         places = {"line": columns(ends, "key", dtype=np.intp)["key"], "bus": buses}
         return places | columns(ends, "flow_mw", "price", "penalty")

@@ -55,7 +55,7 @@ def test_it_ends_as_pool_does_on_random_rated_grids(seed, flow):
     assert_same(run(case, flow=flow), run(case, "pool", flow=flow))
 
 
-def test_a_copper_plate_has_no_tolls():
+def test_a_copper_plate_has_no_shadow_prices():
     result = run("pjm-5", flow="copper")
     assert_same(result, run("pjm-5", "pool", flow="copper"))
     assert not result.lines.toll.any()
@@ -68,7 +68,7 @@ def test_limits_that_cannot_be_met_are_reported_with_their_lines(flow):
     assert "line 3 (2–3)" in result.message or "line 2 (1–3)" in result.message
 
 
-def test_twin_lines_share_a_toll_and_each_island_has_its_own():
+def test_twin_lines_share_a_shadow_price_and_each_island_has_its_own():
     def island(name, dear):
         near, far = f"{name}1", f"{name}2"
         return {
@@ -88,7 +88,7 @@ def test_twin_lines_share_a_toll_and_each_island_has_its_own():
     assert list(result.lines.toll) == approx([20, 20, 40, 40], abs=0.01)
 
 
-def test_tolls_follow_shocks():
+def test_shadow_prices_follow_shocks():
     models = [MarketModel("pjm-5", rule, line_limits=True) for rule in ("marginal", "pool")]
     for shock in ("trip_line", "restore_line"):
         for model in models:
@@ -106,11 +106,11 @@ def test_the_market_recovers_once_the_limits_can_be_met_again():
 
 
 @pytest.mark.parametrize("settings", [{"rounds": 1}, {"message_loss": 0.3, "message_delay": 3}])
-def test_tolls_wait_for_slow_haggling(settings):
+def test_shadow_prices_wait_for_slow_consensus(settings):
     assert_same(run("pjm-5", **settings), run("pjm-5", "pool"))
 
 
-def test_a_bus_of_the_user_s_own_pays_tolls_too():
+def test_a_bus_of_the_user_s_own_pays_shadow_prices_too():
     class Cautious(MarginalBus):
         def ask(self, unit, incremental):
             return incremental + 1

@@ -68,7 +68,7 @@ def test_a_market_that_hears_nothing_says_that_it_has_not_settled():
     assert "The message channel loses 100% of the messages." in result.message
 
 
-def test_a_bus_is_told_of_its_lost_messages_and_its_toll():
+def test_a_bus_is_told_of_its_lost_messages_and_its_shadow_price():
     result = MarketModel("three-bus", "marginal", message_loss=0.3, line_limits=True).run()
     lost = result.trace.table("lost", result.steps)
     told = str(explain(result, step=result.steps, bus=3))
