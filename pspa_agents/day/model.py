@@ -218,7 +218,9 @@ class DayModel(ScenarioModel):
         )
 
     def _is_solved(self) -> bool:
-        return bool(self.stop and self.stop.converged and self.result().solved)
+        if not (self.stop and self.stop.converged and self.coordinator):
+            return False
+        return outcome.why_not_feasible(self, self.coordinator) is None
 
 
 def _market_case(day: Scenario, period: int) -> Scenario:

@@ -49,7 +49,7 @@ def build_result(
     case, feasible, periods = day.case, False, []
     if lead:
         periods = [outcome.build_result(market, Gaps()) for market in day.markets]
-        fault = _fault(day, lead, periods)
+        fault = why_not_feasible(day, lead)
         feasible, stop = not fault, fault if fault and stop.converged else stop
         if stop.converged and (note := _unserved(case, periods)):
             stop = stop._replace(message=f"{stop.message} {note}")
@@ -104,9 +104,10 @@ def _with_cap(period: Result, cap_price: float) -> Result:
     return Result(**vars(period) | terms)
 
 
-def _fault(day: DayView, lead: DayCoordinator, periods: list[Result]) -> Stop | None:
-    for index, (market, period) in enumerate(zip(day.markets, periods, strict=True)):
-        if not period.feasible:
+def why_not_feasible(day: DayView, lead: DayCoordinator) -> Stop | None:
+    """The first limit that the day's schedule breaks, if there is one."""
+    for index, market in enumerate(day.markets):
+        if not outcome.is_feasible(market):
             return in_period(day.case, index, outcome.ending(market)._replace(converged=False))
     cause = broken_link(day, lead)
     return Stop("infeasible", False, cause) if cause else None

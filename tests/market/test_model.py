@@ -153,7 +153,7 @@ def test_a_unit_that_marks_up_its_price_sells_less(base):
         ({"gamma": 0}, "gamma = 0 should be greater"),
         ({"reference_cost_per_h": float("inf")}, "should be a finite number"),
         ({"alhpa": 0.5}, "unknown setting 'alhpa'"),
-        ({"rule": "auction"}, "'paper', 'marginal' or 'pool'"),
+        ({"rule": "auction"}, "'paper', 'marginal', 'pool' or 'local'"),
         ({"rule": dict}, "dict must extend PaperBus"),
         ({"record": "all"}, "record = 'all' should be"),
     ],

@@ -8,7 +8,6 @@ from pspa_agents.grid.network import Network
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Stop
 from pspa_agents.market.initialisation.convexity import convexity_warnings, may_be_local
-from pspa_agents.market.initialisation.setup import rules_with_line_limits
 from pspa_agents.market.initialisation.start import known_cause
 from pspa_agents.market.load_flow_service import Dispatch, cut_off_load_mw
 from pspa_agents.market.record import frames
@@ -125,23 +124,26 @@ def ending(model: RecordView, stop: Stop | None = None) -> Stop:
     return stop._replace(message=f"{stop.message} Overloaded: {overloads}.")
 
 
+def is_feasible(model: RecordView) -> bool:
+    """Whether the accepted dispatch keeps every limit that the run is to keep."""
+    return bool(
+        model.dispatch
+        and not _fault(model)
+        and not (model.settings.line_limits and _overloads(model))
+        and not model.coordinator.lagrangian.breaks_cap(model.dispatch)
+    )
+
+
 def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Result:
     case, network, dispatch = model.case, model.load_flow.network, model.dispatch
     stop, overloads = ending(model), _overloads(model)
-    feasible = bool(
-        dispatch
-        and not _fault(model)
-        and not (overloads and case.settings.line_limits)
-        and not model.coordinator.lagrangian.breaks_cap(dispatch)
-    )
     if stop.converged and not model.convex:
         stop = stop._replace(message=f"{stop.message} {may_be_local(model.trace)}")
     elif stop.converged and (cause := gap_cause(model)):
         stop = stop._replace(message=f"{stop.message} {cause}")
     warnings = model.warnings + ([] if model.convex else convexity_warnings(case))
     if overloads and not case.settings.line_limits:
-        remedy = f"rule {rules_with_line_limits()} with line limits on avoids this"
-        warnings.append(f"overloaded: {overloads}; {remedy}")
+        warnings.append(f"overloaded: {overloads}; turn line limits on to avoid this")
         if stop.converged:
             stop = stop._replace(message=f"{stop.message} {RATINGS_IGNORED}")
     units, demands, buses, lines = (
@@ -156,7 +158,7 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
     return Result(
         rule=model.rule,
         converged=stop.converged,
-        feasible=feasible,
+        feasible=is_feasible(model),
         stop_reason=stop.reason,
         message=stop.message,
         steps=model.step_number,
