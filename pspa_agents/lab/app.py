@@ -37,7 +37,8 @@ from pspa_agents.lab.runs import Reply
 from pspa_agents.lab.session import Session
 from pspa_agents.lab.sketch import Sketch, scenario_of, sketch_of, toml_of
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.registry import OPTIMAL_RULE
+from pspa_agents.market.rule import find_rule
+from pspa_agents.registry import OPTIMAL_RULE, RULES
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.formats.toml import scenario_to_toml
 from pspa_agents.scenario.lesson import Lesson
@@ -126,6 +127,7 @@ class _Lab:
             "lessons": [[name, one.title, one.question] for name, one in lessons.items()],
             "first": self._first_name,
             "rules": list(self._agents),
+            "rule_titles": {name: find_rule(name).title for name in RULES},
             "optimal_rule": OPTIMAL_RULE,
             "switches": {rule: switches_of(agent) for rule, agent in self._agents.items()},
             "most_upload_bytes": MOST_UPLOAD_BYTES,

@@ -17,7 +17,7 @@ GROUPS = {
     "Market": ("lost_load_price", "alpha", "starts", "seed"),
     "Grid": ("flow", "line_limits"),
     "Emission": ("emission_price", "emission_cap_t_per_h", "w", "beta"),
-    "Rule paper": ("mend",),
+    "The paper’s rule": ("mend",),
     "Messages between buses": ("rounds", "message_loss", "message_delay", "activation"),
     "Firms": ("payment", "price_cap"),
 }

@@ -22,6 +22,7 @@ class Rule:
     plate_explanation: Explanation | None = None  # where the rule works otherwise on a copper plate
     day: type | None = None  # a `DayCoordinator`, where the rule clears a whole day itself
     coordinator: type | None = None  # becomes the `coordinator_class` of the bus
+    title: str = ""  # a word or two that a menu shows beside the rule's name
 
     def __post_init__(self) -> None:
         # So a bus need not import its coordinator, and a user's bus can still name another.

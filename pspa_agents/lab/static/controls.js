@@ -4,17 +4,11 @@ import { el } from "../../views/player/static/dom.js";
 import { Input, unitOf } from "./inputs.js";
 
 const NOTCH = 0.01;
-const RULE_WORDS = {
-  paper: "paper: PSPA",
-  marginal: "marginal: consensus",
-  pool: "pool: central auction",
-  local: "local: neighbours only",
-};
 const USUAL_FRONT = ["rule", "flow", "line_limits", "emission_price", "w"];
 
 /** The controls that are no setting of a scenario. */
-function ownFields({ rules, fields }) {
-  const named = rules.map((rule) => [rule, RULE_WORDS[rule] ?? rule]);
+function ownFields({ rules, rule_titles: titles, fields }) {
+  const named = rules.map((rule) => [rule, titles[rule] ? `${rule}: ${titles[rule]}` : rule]);
   return {
     rule: { ...fields.settings.rule, options: named },
     second: {

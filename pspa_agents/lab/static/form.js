@@ -11,9 +11,10 @@ const USUAL_DAY = [
   0.98, 1, 0.98, 0.92, 0.84, 0.74, 0.66,
 ];
 
+// A comma within a number may be a decimal one, so it parts nothing, and is refused.
 const numbersIn = (text) =>
   text
-    .split(/[\s,;]+/)
+    .split(/,?[\s;]+/)
     .filter(Boolean)
     .map(numberIn);
 const linesIn = (text) => text.split("\n").filter((line) => line.trim());

@@ -6,4 +6,4 @@ from pspa_agents.rules.local.columns import LAYOUT
 from pspa_agents.rules.local.coordinator import LocalCoordinator
 from pspa_agents.rules.local.explanation import EXPLANATION
 
-RULE = Rule(LocalBus, LAYOUT, EXPLANATION, coordinator=LocalCoordinator)
+RULE = Rule(LocalBus, LAYOUT, EXPLANATION, coordinator=LocalCoordinator, title="neighbours only")

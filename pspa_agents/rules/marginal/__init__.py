@@ -6,4 +6,4 @@ from pspa_agents.rules.marginal.columns import LAYOUT
 from pspa_agents.rules.marginal.coordinator import MarginalCoordinator
 from pspa_agents.rules.marginal.explanation import EXPLANATION
 
-RULE = Rule(MarginalBus, LAYOUT, EXPLANATION, coordinator=MarginalCoordinator)
+RULE = Rule(MarginalBus, LAYOUT, EXPLANATION, coordinator=MarginalCoordinator, title="consensus")

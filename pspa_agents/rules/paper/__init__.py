@@ -10,4 +10,6 @@ from pspa_agents.rules.paper.coordinator import PaperCoordinator
 from pspa_agents.rules.paper.explanation import EXPLANATION
 from pspa_agents.rules.paper.explanation.plate import PLATE_EXPLANATION
 
-RULE = Rule(PaperBus, LAYOUT, EXPLANATION, PLATE_EXPLANATION, coordinator=PaperCoordinator)
+RULE = Rule(
+    PaperBus, LAYOUT, EXPLANATION, PLATE_EXPLANATION, coordinator=PaperCoordinator, title="PSPA"
+)

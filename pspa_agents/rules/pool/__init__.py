@@ -7,4 +7,6 @@ from pspa_agents.rules.pool.coordinator import PoolCoordinator
 from pspa_agents.rules.pool.day import PoolDay
 from pspa_agents.rules.pool.explanation import EXPLANATION
 
-RULE = Rule(PoolBus, LAYOUT, EXPLANATION, day=PoolDay, coordinator=PoolCoordinator)
+RULE = Rule(
+    PoolBus, LAYOUT, EXPLANATION, day=PoolDay, coordinator=PoolCoordinator, title="central auction"
+)
