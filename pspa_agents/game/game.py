@@ -168,6 +168,7 @@ class Game:
             sent = [id in now.bids for id in ids]
             outcome = Outcome(now.exchange, ids, sent, offers, now.exchange.clear(offers))
             market.pay(outcome.cleared)
+            _ = outcome.seats  # worked out here, so that no phone waits for it
             return outcome
 
         return lambda: {copy: clear_copy(copy) for copy in teams}
