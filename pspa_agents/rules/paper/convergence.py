@@ -37,24 +37,16 @@ class Convergence:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._size_per_h = 0.0  # of the objective
-        self._stall = StallTest()
+        self.stall = StallTest()
         self._collapsed = False  # whether any trial has had no load flow
         self.rejected = False  # the last trial
-
-    @property
-    def n_steps(self) -> int:
-        """Since the last restart."""
-        return len(self._stall.gains)
-
-    def restart(self) -> None:
-        self._stall.restart()
 
     def record(
         self, accepted: bool, gain_per_h: float | None, size_per_h: float, has_flow: bool
     ) -> None:
         self.rejected, self._size_per_h = not accepted, size_per_h
         self._collapsed |= not has_flow
-        self._stall.record(gain=max(gain_per_h or 0.0, 0.0))
+        self.stall.record(gain=max(gain_per_h or 0.0, 0.0))
 
     def original_stop(self, alpha: float, gain_per_h: float | None) -> Stop | None:
         """Eq. 25."""
@@ -69,7 +61,7 @@ class Convergence:
 
     def cause_to_modify(self, left: Residual, has_stopped: bool, cap_binds: bool) -> int:
         """The original steps go on while they gain, and may end where prices are about right."""
-        is_slow = self._stall.recent_gain(PATIENCE) < _SLOW * left.gain_per_h
+        is_slow = self.stall.recent_gain(PATIENCE) < _SLOW * left.gain_per_h
         if left.gain_per_h > _CLEAR_GAIN * self._size_per_h and (has_stopped or is_slow):
             return FOR_GAIN
         # Average losses excuse a gap, but only as far as there are losses.
@@ -80,7 +72,7 @@ class Convergence:
     def modified_stop(self, alpha: float, steps: ModifiedSteps) -> Stop | None:
         gap, is_oversold = steps.price_gap, steps.is_oversold()
         tolerance = self._settings.tolerance or _MODIFIED_TOLERANCE * self._size_per_h
-        if gap <= _AGREED and self._stall.gains[-1] <= 10 * tolerance and not is_oversold:
+        if gap <= _AGREED and self.stall.gains[-1] <= 10 * tolerance and not is_oversold:
             return Stop("prices", True, "After modified steps, offers and prices agree.")
         left = f" Offers and prices still differ by up to {gap:,.1%}."
         if alpha < self._settings.alpha_min / PACE:
@@ -88,7 +80,7 @@ class Convergence:
                 left += " Trials had no load flow: the grid may be at the edge of what it carries."
             return Stop("alpha_min", True, "No modified step gains, even at the least α." + left)
         n = _LONG_PATIENCE if gap > _CLEAR_GAP or is_oversold else PATIENCE
-        if self._stall.has_stalled(n, n * tolerance):
+        if self.stall.has_stalled(n, n * tolerance):
             return Stop("tolerance", True, "Modified steps gain less than the tolerance." + left)
         return None
 

@@ -75,6 +75,13 @@ class PaperCoordinator(Coordinator):
         self._has_multipliers = self.lagrangian.cap is not None
         self._signs_tried: deque[Signs] = deque(maxlen=_KINK_MEMORY)
         self._cause, self._congestion = NOT_MODIFIED, None
+        has = {
+            "anything": True,
+            "line limits": settings.line_limits,
+            "a cap or a cone": bool(self.lagrangian.multipliers),
+            "very dear units": self.model.load_flow.is_outlier.any(),
+        }
+        self._transitions = [row for row in TRANSITIONS if has[row.needs]]
         self._enter(Mode.ORIGINAL, OriginalSteps(self, self.idle_outliers))
         if congestion and congestion.lines.value.any() and not congestion.has_failed:
             self._price_congestion(congestion.lines.value)  # A shock leaves the shadow prices.
@@ -118,7 +125,7 @@ class PaperCoordinator(Coordinator):
             if not (self.stop or verdict.accepted) and self._is_optimal():
                 self.stop = _OPTIMAL
             self._cause = self._cause_to_modify()
-        for modes, condition, action in TRANSITIONS:
+        for _, modes, condition, action in self._transitions:
             if self.mode in modes and condition(self):
                 action(self)
                 break
@@ -249,7 +256,7 @@ class PaperCoordinator(Coordinator):
             return FOR_OVERSOLD
         if self.stop and self.lagrangian.outer_iterations >= _MOST_UPDATES:
             return FOR_PRICES  # Original steps do not answer the last small changes of weights.
-        if not self.stop and convergence.n_steps % PATIENCE:
+        if not self.stop and len(convergence.stall.gains) % PATIENCE:
             return NOT_MODIFIED
         cap_binds = bool(cap and cap.value > 0)
         return convergence.cause_to_modify(self._residual(), bool(self.stop), cap_binds)
@@ -258,7 +265,7 @@ class PaperCoordinator(Coordinator):
         return self.mode is Mode.ORIGINAL and self._cause != NOT_MODIFIED
 
     def _is_held_by_a_kink(self) -> bool:
-        if self._has_multipliers or not (self.lagrangian.multipliers and self.model.settings.mend):
+        if self._has_multipliers or not self.model.settings.mend:
             return False
         has_ended = bool(self.stop) or self._has_cause_to_modify()
         return has_ended and len({self._signs(self.accepted), *self._signs_tried}) > 1
@@ -267,12 +274,14 @@ class PaperCoordinator(Coordinator):
         """Steps that gain next to nothing can still move a cap's price a long way."""
         if not self.stop or self.stop.reason == "alpha_min":
             return False
-        cap, is_early = self.lagrangian.cap, self._convergence.n_steps < PATIENCE
+        cap, is_early = self.lagrangian.cap, len(self._convergence.stall.gains) < PATIENCE
         return bool(cap and is_early and not cap.is_steady(self.accepted.totals))
 
     def _are_multipliers_due(self) -> bool:
         lagrangian, accepted = self.lagrangian, self.accepted
-        if not self._has_multipliers or not (self.stop or self._convergence.n_steps >= PATIENCE):
+        if not self._has_multipliers or not (
+            self.stop or len(self._convergence.stall.gains) >= PATIENCE
+        ):
             return False
         has_time = lagrangian.outer_iterations < _MOST_UPDATES or lagrangian.breaks_cap(accepted)
         return has_time and not lagrangian.is_met(accepted)
@@ -280,7 +289,7 @@ class PaperCoordinator(Coordinator):
     def _is_overloaded(self) -> bool:
         """A market that cannot even meet its load stops for that reason."""
         accepted = self.accepted
-        if not self.model.settings.line_limits or accepted.violation_mw > UNIT_TOLERANCE_MW:
+        if accepted.violation_mw > UNIT_TOLERANCE_MW:
             return False
         return bool((accepted.flow.overload_mw > LINE_TOLERANCE_MW).any())
 
@@ -348,11 +357,12 @@ class PaperCoordinator(Coordinator):
     def _restart(self) -> None:
         """Begin again from the mode's first α, since the problem has changed."""
         self.stop = self._told = None
-        self._convergence.restart()
+        self._convergence.stall.restart()
         self.alpha = self.model.settings.alpha / (1 if self.mode is Mode.ORIGINAL else PACE)
 
 
 class Transition(NamedTuple):
+    needs: str  # what a market must have for this row to apply
     modes: Mode
     condition: Callable[[PaperCoordinator], bool]
     action: Callable[[PaperCoordinator], None]
@@ -363,21 +373,26 @@ _C = PaperCoordinator
 # market stops if its mode's stopping test says so, and otherwise takes another step.
 TRANSITIONS = (
     # A very dear unit runs, or would: let it trade and set scales, in the same mode.
-    Transition(Mode.ANY, _C._has_called_a_dear_unit, _C._take_new_scales),
+    Transition("very dear units", Mode.ANY, _C._has_called_a_dear_unit, _C._take_new_scales),
     # The accepted dispatch overloads a line: go to `Mode.CONGESTED`.
-    Transition(Mode.ORIGINAL | Mode.MODIFIED, _C._must_price_congestion, _C._price_congestion),
+    Transition(
+        "line limits",
+        Mode.ORIGINAL | Mode.MODIFIED,
+        _C._must_price_congestion,
+        _C._price_congestion,
+    ),
     # A line stays overloaded whatever its shadow price: stop.
-    Transition(Mode.CONGESTED, _C._cannot_relieve_lines, _C._give_up_on_lines),
+    Transition("line limits", Mode.CONGESTED, _C._cannot_relieve_lines, _C._give_up_on_lines),
     # The cone's signs swing from side to side: let multipliers find them, in the same mode.
-    Transition(Mode.ANY, _C._is_held_by_a_kink, _C._start_multipliers),
+    Transition("a cap or a cone", Mode.ANY, _C._is_held_by_a_kink, _C._start_multipliers),
     # Original steps have left the market short of the optimum: go to `Mode.MODIFIED`.
-    Transition(Mode.ORIGINAL, _C._has_cause_to_modify, _C._modify),
+    Transition("anything", Mode.ORIGINAL, _C._has_cause_to_modify, _C._modify),
     # The objective has stopped falling, but a cap's price has not converged: take another step.
-    Transition(Mode.ANY, _C._is_cap_price_moving, _C._go_on),
+    Transition("a cap or a cone", Mode.ANY, _C._is_cap_price_moving, _C._go_on),
     # A cap or a kink is not met yet: begin the next outer iteration, in the same mode.
-    Transition(Mode.ANY, _C._are_multipliers_due, _C._update_multipliers),
+    Transition("a cap or a cone", Mode.ANY, _C._are_multipliers_due, _C._update_multipliers),
     # Offers and prices agree, but the shadow prices have not converged: take another step.
-    Transition(Mode.CONGESTED, _C._are_lines_unsettled, _C._go_on),
+    Transition("line limits", Mode.CONGESTED, _C._are_lines_unsettled, _C._go_on),
     # The settings allow only original steps, and these have left a line overloaded: stop.
-    Transition(Mode.ORIGINAL, _C._ends_overloaded, _C._give_up_on_lines),
+    Transition("line limits", Mode.ORIGINAL, _C._ends_overloaded, _C._give_up_on_lines),
 )

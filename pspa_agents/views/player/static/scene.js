@@ -147,7 +147,7 @@ const travelled = (now, wave) => clamp((now - wave - BUS_TURN) / (1 - BUS_TURN),
 function spreadPrices(scene, progress, step, run) {
   const { buses, trades } = step.facts;
   const now = progress * waveCount(buses);
-  scene.labels = "offer";
+  scene.labels = isModified(step) ? "offer or bid" : "offer";
   scene.buses.forEach((bus, i) => {
     if (now < buses.wave[i]) keepOldPrice(bus, i, step);
     bus.acting = Math.floor(now) === buses.wave[i];
@@ -291,7 +291,7 @@ function judge(scene, progress, step, run) {
     if (!undone) line.overloaded = lines.overload_mw[j] > 0;
   });
   if (!trades || run.kind === "rounds") return;
-  scene.labels = "offer";
+  scene.labels = isModified(step) ? "offer or bid" : "offer";
   for (const line of scene.lines) line.mw = null;
   eachTrade(scene, step, run, (line, k, sign) => {
     // A flow that has just turned round has had no offer yet. A modified one holds for both ways.
