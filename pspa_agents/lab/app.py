@@ -29,7 +29,7 @@ from pspa_agents.lab.choice import (
     switches_of,
     under_rule,
 )
-from pspa_agents.lab.downloads import DOWNLOADS
+from pspa_agents.lab.downloads import DOWNLOADS, WAVE_PICTURES
 from pspa_agents.lab.fields import page_fields
 from pspa_agents.lab.guard import Guard
 from pspa_agents.lab.preview import preview
@@ -201,8 +201,10 @@ class _Lab:
         return await self._in_turn(request, lambda tab: tab.live.front())
 
     async def download(self, request: Request) -> Response:
-        pane, make = request.path_params["pane"], DOWNLOADS.get(request.path_params["kind"])
-        if make is None:
+        pane, kind = request.path_params["pane"], request.path_params["kind"]
+        if draw := WAVE_PICTURES.get(kind):
+            return await self._in_turn(request, lambda tab: draw(tab.live.wave(pane)))
+        if (make := DOWNLOADS.get(kind)) is None:
             raise HTTPException(404, "there is no such download")
         return await self._in_turn(request, lambda tab: make(tab.live.result(pane)))
 

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pspa_agents.errors import InputError
-from pspa_agents.market.record.result import Result
 from pspa_agents.saved import SUFFIX, write_run
 from pspa_agents.studies.report import report_of
 from pspa_agents.views.player import AnyResult, html_of
@@ -40,32 +38,21 @@ def _saved_run(result: AnyResult) -> bytes:
     return stream.getvalue()
 
 
-def _last_wave(result: AnyResult) -> "Wave":
-    from pspa_agents.views.wave import measure_wave  # since matplotlib is slow to import
-
-    if not isinstance(result, Result):
-        raise InputError("a price wave is measured in a single period")
-    shocks = result.history.query("verdict == 'shock'").step.tolist()
-    return measure_wave(result, shocks[-1] if shocks else None)
-
-
-def _wave_animation(result: AnyResult) -> bytes:
+def _wave_animation(wave: "Wave") -> bytes:
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "wave.gif")
-        _last_wave(result).write_gif(path)
+        wave.write_gif(path := Path(folder, "wave.gif"))
         return path.read_bytes()
 
 
-def _wave_figure(result: AnyResult) -> bytes:
+def _wave_figure(wave: "Wave") -> bytes:
     stream = io.BytesIO()
-    _last_wave(result).figure.savefig(stream, format="png", dpi=150)
+    wave.figure.savefig(stream, format="png", dpi=150)
     return stream.getvalue()
 
 
+WAVE_PICTURES = {"wave.gif": _wave_animation, "wave.png": _wave_figure}
 DOWNLOADS: dict[str, Callable[[AnyResult], bytes]] = {
     "replay.html": _replay,
     "tables.zip": _tables,
     f"run{SUFFIX}": _saved_run,
-    "wave.gif": _wave_animation,
-    "wave.png": _wave_figure,
 }

@@ -1,6 +1,7 @@
 """A model that runs in the lab. Each kind gives the page its head once, and then its steps."""
 
 from abc import ABC, abstractmethod
+from copy import deepcopy
 from itertools import islice
 from typing import Any
 
@@ -62,6 +63,7 @@ class LiveRun(ABC):
 
 class LiveHour(LiveRun):
     _told: Scenario | None = None  # the case as the page knows it
+    _at_rest: tuple[Scenario, Any] | None = None
 
     def __init__(self, case: Scenario, agent: type[BusAgent], **options: Any) -> None:
         max_steps = min(case.settings.max_steps, limits.MOST_STEPS)
@@ -80,6 +82,17 @@ class LiveHour(LiveRun):
     def shock(self, event: Event) -> None:
         self.model.shock(event)
         self._take_latest()
+
+    def result_at_rest(self) -> Any:
+        """Where the market will stop. A copy trades on, so that the page keeps its place."""
+        if self._at_rest is None or self._at_rest[0] is not self.model.case:
+            model, numbers = deepcopy(self.model), self.numbers
+            while not model.stop and numbers < limits.MOST_NUMBERS:
+                limits.bound_rounds(model)
+                model.step()
+                numbers += numbers_in(model.trace.steps[-1])
+            self._at_rest = self.model.case, model.result()
+        return self._at_rest[1]
 
     def _take_latest(self) -> None:
         step = self.model.trace.steps[-1]

@@ -115,6 +115,15 @@ class Session:
             raise InputError(f"there is no run {pane} in this tab")
         return self.runs[pane].model.result()
 
+    def wave(self, pane: int) -> Any:
+        """The wave of a run's last shock, also if that run has not yet been traded to its end."""
+        from pspa_agents.views.wave import measure_wave  # since matplotlib is slow to import
+
+        if pane >= len(self.runs) or not isinstance(run := self.runs[pane], LiveHour):
+            raise InputError("the lab draws the price wave of a single hour only")
+        shocks = run.result.history.query("verdict == 'shock'").step.tolist()
+        return measure_wave(run.result_at_rest(), shocks[-1] if shocks else None)
+
     def _frame(self) -> Frame:
         return [run.shown for run in self.runs]
 

@@ -346,11 +346,9 @@ class Lab {
     else if (toEnd) this.#openPanel(player.whole ?? player, panel);
   }
 
-  /** A picture of a run's whole wave, so the market first trades to its end. */
-  async #wave(run, kind) {
-    const { timeline } = this.player;
-    while (timeline.canExtend && (await timeline.extend(true)));
-    return this.#inTurn(() => this.#connection.send(`${timeline.runs.indexOf(run)}/${kind}`));
+  #wave(run, kind) {
+    const pane = this.player.timeline.runs.indexOf(run);
+    return this.#inTurn(() => this.#connection.send(`${pane}/${kind}`));
   }
 
   /** A lesson's panel. Why opens on the dearest bus, and a shock shows as the change since. */

@@ -20,7 +20,7 @@ export class WavePanel {
   roomy = true;
   #drawn = null; // the run and the shock that the pictures are of
 
-  /** `draw` trades to the end, and then asks the server for one picture of a run's wave. */
+  /** `draw` asks the server for one picture of a run's wave. */
   constructor(draw) {
     this.draw = draw;
     this.node = el("div", { class: "wave" });
@@ -30,7 +30,7 @@ export class WavePanel {
     const shock = run.steps.findLast((step) => step.verdict === "shock");
     if (shock === this.#drawn) return;
     this.#drawn = shock;
-    const words = el("p", { class: "empty" }, "The lab is trading on, and drawing the wave…");
+    const words = el("p", { class: "empty" }, "The lab is drawing the wave…");
     this.node.replaceChildren(words);
     try {
       for (const [kind, alt] of Object.entries(PICTURES)) {
