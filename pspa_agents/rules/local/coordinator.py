@@ -11,6 +11,7 @@ import numpy as np
 from pspa_agents.market.channel import CHANNEL_SETTINGS, MessageChannel, RoundRecord
 from pspa_agents.market.coordinator import CoordinatorView, Stop, Verdict
 from pspa_agents.market.economics.plant import Plant
+from pspa_agents.market.explanation.parts import figure
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
 from pspa_agents.market.multipliers.lines import shadow_price_table
@@ -145,7 +146,9 @@ class LocalCoordinator(OptimalCoordinator):
             return Verdict(False, "the load flow has no solution for the buses’ plans")
         if self.settled(PRICE_TOLERANCE):
             return Verdict(True, "the buses agree")
-        return Verdict(True, f"the buses still disagree by {off_mw:.2g} MW, so this is no solution")
+        return Verdict(
+            True, f"the buses disagree by {figure(off_mw, 2)} MW, so this is no solution yet"
+        )
 
     def _measure(self, trial: Dispatch | None) -> float:
         """Set `price_error`, in which a disagreement on power counts too. Returns that, in MW."""
