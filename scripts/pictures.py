@@ -130,6 +130,16 @@ def game() -> bytes:
 
 @picture
 def player() -> bytes:
+    def ask_bus_2(page) -> None:
+        page.keyboard.press("End")
+        page.get_by_role("tab", name="Why").click()
+        page.locator(".why select").select_option(label="Bus 2")
+
+    return screenshot(MarketModel("three-bus-loop", "paper").run(), ask_bus_2)
+
+
+@picture
+def player_phases() -> bytes:
     def explain_the_first_prices(page) -> None:
         page.keyboard.press("ArrowRight")
         page.get_by_role("tab", name="Why").click()

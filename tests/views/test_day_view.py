@@ -172,3 +172,11 @@ def test_the_lab_refuses_a_day_that_is_too_large(monkeypatch):
     monkeypatch.setattr(limits, "MOST_DAY_ROWS", 43)  # 4 periods of 11 elements
     with pytest.raises(InputError, match="pspa day --html"):
         lab_of(short_day(), "pool")
+
+
+def test_unserved_load_fills_the_stack_up_to_the_load():
+    result = DayModel(short_day(load_mw=900), "pool", flow="dc", lost_load_price=500).run()
+    last = data_in(day_page(result))["run"]["steps"][-1]
+    marks = {mark["kind"]: mark["points"] for mark in last["picture"]["generation"]["marks"]}
+    assert [(hour, top) for hour, _, top in marks["unserved"]] == [(3, 756), (4, 846)]
+    assert last["unserved_mwh"] == pytest.approx(result.unserved_mwh) and result.unserved_mwh > 200
