@@ -65,12 +65,7 @@ def write_run(result: AnyResult, stream: IO[bytes], file: str) -> None:
         kind, index = _DAY, saved_day.describe(result, store)
     else:
         kind, index = _HOUR, saved_hour.describe(result, store)
-    is_older = (
-        not isinstance(result, RepeatResult)
-        and max(map(lowest_version, (result.scenario, result.trace.scenario))) < 3
-        # The second release cannot explain steps of rule `paper` that price congestion.
-        and not (result.rule == "paper" and result.scenario.settings.line_limits)
-    )
+    is_older = not isinstance(result, RepeatResult) and _suits_second_release(result)
     version = (_FOR_OLDER_SCENARIOS if is_older else _VERSIONS)[kind]
     index = {"format": kind, "version": version} | index
     text = json.dumps(index, separators=(",", ":"), allow_nan=False).encode()
@@ -82,6 +77,14 @@ def write_run(result: AnyResult, stream: IO[bytes], file: str) -> None:
         with archive.open(_ARRAYS, "w") as member:
             for array in arrays:
                 member.write(array.tobytes())
+
+
+def _suits_second_release(result: Result | DayResult) -> bool:
+    """It knows scenario format 2, and cannot explain a trade whose offer prices congestion."""
+    hours = result.periods if isinstance(result, DayResult) else [result]
+    trades = (step.tables.get("trades", ()) for hour in hours for step in hour.trace.steps)
+    version = max(map(lowest_version, (result.scenario, result.trace.scenario)))
+    return version < 3 and not any("congestion" in columns for columns in trades)
 
 
 def _check_size(member: str, n_bytes: int, file: str) -> None:
