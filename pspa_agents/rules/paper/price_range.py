@@ -12,6 +12,7 @@ from pspa_agents.rules.paper.trade import StepParameters
 _LEAST_JUMP = 1e-5
 # A plan this close to a limit, as a share of the bus's range, is off it only by rounding.
 _ROUNDING, _WIDEST_RANGE_MW = 1e-6, 1e4
+_INSIDE_MW = EDGE_MW / 4  # λ is read this far inside a block, so that a kink is on the right side.
 
 
 class PriceRange(Limits):
@@ -35,7 +36,8 @@ class PriceRange(Limits):
         bus.held_mw = sum(unit.planned_mw for unit in bus.units)
         if not bus.flexible_units:
             return
-        self.share_output(bus.held_mw, terms)
+        if bus.p_min_mw + EDGE_MW < bus.held_mw < bus.p_max_mw - EDGE_MW:
+            self.share_output(bus.held_mw, terms)
         self._tolerance = _LEAST_JUMP * terms.floor
         self.next_price, self._top_mw = self._up_to_a_jump(+1)
         self.last_price, self._foot_mw = self._up_to_a_jump(-1)
@@ -108,19 +110,21 @@ class PriceRange(Limits):
         length_mw = 0.0
         while near := [p for p in ahead if p and p[-1][0] <= reached + self._tolerance]:
             for pieces in near:
-                _, end, piece_mw = pieces.pop()
-                reached, length_mw = max(reached, end), length_mw + piece_mw
+                _, unit, end_mw, piece_mw = pieces.pop()
+                length_mw += piece_mw
+                if any(ahead):
+                    reached = max(
+                        reached, way * self.bus.unit_price(unit, end_mw - way * _INSIDE_MW)
+                    )
         return way * first, self.bus.held_mw + way * length_mw
 
-    def _pieces(self, unit: Plant, way: int) -> list[tuple[float, float, float]]:
-        """What is left of each block that way, nearest last: way·λ at both ends, and its MW."""
+    def _pieces(self, unit: Plant, way: int) -> list[tuple[float, Plant, float, float]]:
+        """What is left of each block that way, nearest last: way·λ, the unit, its end, its MW."""
         pieces = []
         for low_mw, high_mw in unit.blocks[::-way]:
             start_mw = min(max(unit.planned_mw, low_mw), high_mw)
             end_mw = high_mw if way > 0 else low_mw
-            if abs(end_mw - start_mw) > EDGE_MW:
-                inward_mw = way * EDGE_MW / 4  # so that a kink counts on the right side
-                start = self.bus.unit_price(unit, start_mw + inward_mw)
-                end = self.bus.unit_price(unit, end_mw - inward_mw)
-                pieces.append((way * start, way * end, abs(end_mw - start_mw)))
+            if (piece_mw := abs(end_mw - start_mw)) > EDGE_MW:
+                start = self.bus.unit_price(unit, start_mw + way * _INSIDE_MW)
+                pieces.append((way * start, unit, end_mw, piece_mw))
         return pieces
