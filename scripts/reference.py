@@ -15,6 +15,7 @@ from typer.main import get_command
 import pspa_agents
 from pspa_agents import Scenario, Settings
 from pspa_agents.cli.app import app
+from pspa_agents.scenario.file_keys import LINKED, TOP_LEVEL
 from pspa_agents.views import figures
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"
@@ -91,6 +92,19 @@ def scenario_page() -> Iterator[str]:
     )
     yield "## Top level"
     yield _keys(Scenario)
+    yield "## Only in a file"
+    yield (
+        "A file may leave out some keys that Python requires. Rows without an `id` are numbered "
+        "from 1, except for buses. A bare table of units needs no `buses` and no `bus` keys. What "
+        "a `network` or one of the `tables` gives need not be stated again."
+    )
+    yield _table(("Key", "Meaning"), ((f"`{key}`", text) for key, text in TOP_LEVEL.items()))
+    yield "## A table in another file"
+    yield (
+        "These are the keys of each of the [`tables`](../guides/tables.md), and of `profiles` that "
+        "come from [a file](../guides/time-series.md)."
+    )
+    yield _table(("Key", "Meaning"), ((f"`{key}`", text) for key, (_, text) in LINKED.items()))
     for key, field in Scenario.model_fields.items():
         for record in _records(field.annotation):
             if record is not Settings:

@@ -10,6 +10,7 @@ import tomli_w
 from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.grid.elements import Record
 from pspa_agents.scenario.draft import HEADER_KEYS, TABLES, Draft, Row, build
+from pspa_agents.scenario.file_keys import TOP_LEVEL
 from pspa_agents.scenario.formats.toml_links import OpenFile, read_profiles, read_tables
 from pspa_agents.scenario.formats.toml_outline import outline
 from pspa_agents.scenario.formats.toml_rows import merge_rows, row_of, rows_of
@@ -20,8 +21,7 @@ from pspa_agents.scenario.versions import lowest_version, stated_settings
 from pspa_agents.scenario.wording import TABLE_OF, show
 
 _HEADER = (*HEADER_KEYS, "load_mw", "load_profile")
-_TOP_KEYS = ("format_version", "network", *_HEADER, "settings", *TABLES, "losses", "profiles")
-_TOP_KEYS += ("lesson", "tables")
+_TOP_KEYS = (*TOP_LEVEL, *HEADER_KEYS, "settings", *TABLES, "losses", "profiles", "lesson")
 _INLINE = ("buses", "lines")
 _SYNTAX_HINTS = {
     # In Japanese and Chinese code pages, a letter's second byte can read as a backslash.

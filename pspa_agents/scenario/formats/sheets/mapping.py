@@ -9,6 +9,7 @@ from typing import Any
 
 from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.scenario.draft import TABLES, Row
+from pspa_agents.scenario.file_keys import LINKED
 from pspa_agents.scenario.formats.sheets import headings
 from pspa_agents.scenario.formats.sheets.cells import BadCell, parse
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
@@ -16,7 +17,6 @@ from pspa_agents.scenario.limits import MAX_TITLE_ROWS
 from pspa_agents.scenario.window import WHOLE, Window, read_window
 from pspa_agents.scenario.wording import raise_any, show
 
-_TYPES = {"file": str, "sheet": str, "columns": dict, "scale": dict}
 # A heading in one of these units, over a key that is not.
 _OTHER_UNIT = re.compile(r"(?i)%|Ω|(?<![a-z])(?:[kg](?:wh?|va?r?)|ohms?|per ?cent|mw/min)\b")
 
@@ -38,9 +38,8 @@ class Reference:
 def read_reference(table: str, row: Row) -> Reference:
     """Raises an InputError with all that is wrong with its keys."""
     values, faults = row.values, []
-    types = _TYPES | (
-        {"from": object, "periods": object} if table == "profiles" else {"fill": dict}
-    )
+    foreign = ("fill",) if table == "profiles" else ("from", "periods")
+    types = {key: kind for key, (kind, _) in LINKED.items() if key not in foreign}
     for key, value in values.items():
         if key not in types:
             faults.append(Fault(f"unknown key {show(key)}", *row.where(key), suggest(key, types)))
