@@ -52,9 +52,11 @@ def test_buses_stand_clear_of_each_other_and_of_other_lines(name):
         pytest.skip("a bare table has no diagram")
     at = {bus.id: complex(bus.x, bus.y) for bus in scenario.buses}
     width = np.ptp([point.real for point in at.values()])
-    assert min(abs(a - b) for a, b in itertools.combinations(at.values(), 2)) > width / 10
+    # Beyond 30 buses, the room for each shrinks with the root of their number.
+    gap = width / 10 * min(1, (30 / len(at)) ** 0.5)
+    assert min(abs(a - b) for a, b in itertools.combinations(at.values(), 2)) > gap
     for line in scenario.lines:
         start, end = at[line.from_bus], at[line.to_bus]
         for bus in at.keys() - {line.from_bus, line.to_bus}:
             along = np.clip(((at[bus] - start) / (end - start)).real, 0, 1)
-            assert abs(at[bus] - start - along * (end - start)) > width / 20
+            assert abs(at[bus] - start - along * (end - start)) > gap / 2
