@@ -29,7 +29,7 @@ export function sceneAt(run, step, phase, progress, compared) {
     units: run.grid.units.bus.map((_, u) => {
       const mw = facts.units?.p_before_mw[u] ?? null;
       const limits = ["p_min_mw", "p_max_mw"].map((key) => step.grid.units[key][u]);
-      const ask = facts.units?.marks_up?.[u] ? facts.units.incremental[u] : null;
+      const ask = facts.units?.marks_up?.[u] && !step.by_quantity ? facts.units.incremental[u] : null;
       const [on, charge] = [Boolean(facts.units?.in_service[u]), step.charge?.[u]];
       return { on, mw, drawnMw: mw, limits, ask, charge };
     }),
