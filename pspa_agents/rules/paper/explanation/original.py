@@ -306,11 +306,14 @@ _DELIVERED = each(
     when(
         "turned",
         say("The flow has reversed, and is now {after_mw} MW."),
-        otherwise=[say("The flow is now {after_mw} MW.")],
+        otherwise=[
+            when("sends", say("It now sends {after_mw} MW.")),
+            unless("sends", say("Bus {buyer.id} now receives {after_mw} MW.")),
+        ],
     ),
     when(
         "against",
-        say("It moved against the order: power divides by impedance, and not by contract."),
+        say("The flow moved against the order: power divides by impedance, and not by contract."),
     ),
 )
 LINE_FLOW = (when("traded", when("flow_solved", _DELIVERED)),)
