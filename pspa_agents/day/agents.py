@@ -22,8 +22,13 @@ from pspa_agents.scenario.wording import show
 
 # An agent expects the markets to go this much further than they just did. Up to 2, a larger
 # value saves steps where prices move steadily, and costs steps where they swing.
-_OVER_RELAXATION = 1.5
+_OVER_RELAXATION = 1.3
+# A wish that owes nothing to ρ follows its own changes by this share in a step. With more, a rule
+# such as "sell above the median price" overshoots the prices that it moves.
+_DAMPING = 0.2
 _NEGLIGIBLE = 1e-6  # as a share of a store's power
+_BELOW_ZERO = 1e-3  # as a share of the median price: a price that is more than rounding below 0
+_MOST_SWINGS = 2  # of a price from below 0 and back
 _MOST_NEWTON_STEPS = 30
 
 
@@ -57,6 +62,7 @@ class Planner(MarketAgent):
         self.wish_mw = self.plan_mw = np.clip(0.0, self.p_min_mw, self.p_max_mw)
         self.premium, self.spent = np.zeros((2, *self.plan_mw.shape))
         self.penalty = np.ones(self.plan_mw.shape)
+        self._has_heard = self._weighs_by_penalty = False
 
     def plan(self, prices: np.ndarray) -> np.ndarray:
         """Say what it would like to sell. Override this to plan otherwise.
@@ -75,6 +81,7 @@ class Planner(MarketAgent):
             nearest plan that does. Anything but a finite number for each period is an
             `InputError`.
         """
+        self._weighs_by_penalty = True
         return self.plan_mw + (prices - self.spent) / self.penalty
 
     def nearest_allowed(self, wish_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
@@ -90,7 +97,7 @@ class Planner(MarketAgent):
         Returns
         -------
         numpy.ndarray
-            The MW to sell in each period. Distances are weighted by `penalty`.
+            The MW to sell in each period.
         """
         raise NotImplementedError
 
@@ -112,7 +119,10 @@ class Planner(MarketAgent):
         expected_mw = self.plan_mw + _OVER_RELAXATION * (sold_mw - self.plan_mw)
         margin = updated_multiplier(self.premium, self.penalty, expected_mw - self.plan_mw)
         self.spent = prices - margin
-        self.wish_mw = self._wish_mw(prices)
+        wish_mw = self._wish_mw(prices)
+        if self._has_heard and not self._weighs_by_penalty:
+            wish_mw = self.wish_mw + _DAMPING * (wish_mw - self.wish_mw)
+        self.wish_mw, self._has_heard = wish_mw, True
         self.plan_mw = self.nearest_allowed(self.wish_mw, prices)
         self.premium = updated_multiplier(self.premium, self.penalty, expected_mw - self.plan_mw)
 
@@ -126,9 +136,13 @@ class Planner(MarketAgent):
         hint = "give the MW to sell in each period; a store that charges sells less than 0"
         raise InputError(Fault(cause, place=f"{type(self).__name__}.plan", hint=hint))
 
+    def _weights(self) -> np.ndarray:
+        """Of the distance from the wish. A wish that owes nothing to ρ weighs all periods alike."""
+        return self.penalty if self._weighs_by_penalty else np.ones(self.penalty.shape)
+
     def _near(self, programme: Programme, wish_mw: np.ndarray) -> np.ndarray:
         """Variables for its outputs, which cost more the further they are from the wish."""
-        weight = self.penalty / self.penalty.mean()
+        weight = self._weights() / self._weights().mean()
         return programme.variables(self.p_min_mw, self.p_max_mw, -weight * wish_mw, weight)
 
 
@@ -155,18 +169,30 @@ class StoreAgent(Planner):
         self.link, self.row, self.store, self.id = link, link.row, link.store, link.store.id
         self.charge_mw, self.discharge_mw, self.stored_price = np.zeros((3, len(model.markets)))
         self.level_mwh = np.full(len(model.markets), self.store.start_mwh or 0.0)
+        self._was_negative = np.zeros(len(model.markets), dtype=bool)
+        self._swings = np.zeros(len(model.markets))
 
     def nearest_allowed(self, wish_mw: np.ndarray, prices: np.ndarray) -> np.ndarray:
-        # To charge and discharge at once wastes energy, which pays only at a negative price.
         may = np.ones((2, len(wish_mw)), dtype=bool)
-        paid_to_waste = prices < -1e-3 * np.abs(prices).max()
+        may_waste = self._may_waste(prices)
         while self._solve(wish_mw, may):
             both = np.minimum(self.charge_mw, self.discharge_mw) > _NEGLIGIBLE * self.store.power_mw
-            if not (both := both & ~paid_to_waste).any():
+            if not (both := both & ~may_waste).any():
                 break
             charges = self.charge_mw > self.discharge_mw
             may[:, both] = charges[both], ~charges[both]
         return self.discharge_mw - self.charge_mw
+
+    def _may_waste(self, prices: np.ndarray) -> np.ndarray:
+        """To charge and discharge at once wastes energy, which pays only at a negative price.
+
+        Where a surplus has no other place to go, the price swings around 0: it falls while the
+        store refuses to waste, and rises once it does. There the store goes on wasting.
+        """
+        is_negative = prices < -_BELOW_ZERO * np.median(np.abs(prices))
+        self._swings += self._was_negative & ~is_negative
+        self._was_negative = is_negative
+        return is_negative | (self._swings >= _MOST_SWINGS)
 
     def _solve(self, wish_mw: np.ndarray, may: np.ndarray) -> bool:
         programme = Programme()
@@ -176,7 +202,7 @@ class StoreAgent(Planner):
             return False
         self.charge_mw, self.discharge_mw, self.level_mwh = places.read(found)
         self.stored_price = (
-            found.row_price[places.carried] * self.penalty.mean() * self.link.period_h
+            found.row_price[places.carried] * self._weights().mean() * self.link.period_h
         )
         return True
 
@@ -232,13 +258,13 @@ class BudgetPlanner(Planner):
         return self._plan_at(self.price, wish_mw)
 
     def _plan_at(self, price: float, wish_mw: np.ndarray) -> np.ndarray:
-        """Where penalty·(wish − P) = price·dUse/dP, by Newton's method."""
-        p_mw = np.clip(wish_mw, self.p_min_mw, self.p_max_mw)
+        """Where weight·(wish − P) = price·dUse/dP, by Newton's method."""
+        p_mw, weights = np.clip(wish_mw, self.p_min_mw, self.p_max_mw), self._weights()
         for _ in range(_MOST_NEWTON_STEPS):
             bend = price * np.maximum(self._per_h(p_mw, 2), 0.0)
-            pull = self.penalty * (wish_mw - p_mw) - price * self._per_h(p_mw, 1)
+            pull = weights * (wish_mw - p_mw) - price * self._per_h(p_mw, 1)
             last_mw = p_mw
-            p_mw = np.clip(p_mw + pull / (self.penalty + bend), self.p_min_mw, self.p_max_mw)
+            p_mw = np.clip(p_mw + pull / (weights + bend), self.p_min_mw, self.p_max_mw)
             if not bend.any() or np.abs(p_mw - last_mw).max() < 1e-9:
                 break
         return p_mw

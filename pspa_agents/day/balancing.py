@@ -22,7 +22,7 @@ MISSED_MW = 1e-5  # a limit that is passed by less is kept
 _NEARLY_FULL = 0.9999  # a line at this share of its rating is watched
 _MOST_NEW_ENDS = 20  # in one period and one pass
 # What a MW costs, against a move by the whole load. The cheapest limit is the first to give.
-_OFF_A_LIMIT, _OVER_BUDGET, _OVER_RATING, _OUT_OF_BALANCE = 0.5, 1e2, 1e3, 1e4
+_OFF_A_LIMIT, _PRESSURE, _OVER_BUDGET, _OVER_RATING, _OUT_OF_BALANCE = 0.02, 10.0, 1e2, 1e3, 1e4
 
 
 class Plans(NamedTuple):
@@ -31,6 +31,8 @@ class Plans(NamedTuple):
     p_mw: np.ndarray  # for each unit; NaN where it has no plan
     pressure: np.ndarray  # for each unit: how hard it leans on its limits, in typical prices
     may: np.ndarray  # first whether each store may charge, then whether it may discharge
+    fixed: np.ndarray  # for each unit: whether it must stay at its output
+    congested: np.ndarray  # for each line end
 
 
 @dataclass
@@ -43,6 +45,9 @@ class Schedule:
     short_mw: np.ndarray  # for each island; negative where it has too much
     overload_mw: np.ndarray  # for each line end
     overuse_mw: np.ndarray  # for each budget: its excess, as the output that would cause it
+    # How far each period's price would have to move to support it, in the unit of `Plans.pressure`.
+    # It is infinite if a line is at its rating, since prices may then move apart.
+    price_shift: np.ndarray
 
     @property
     def out_of_balance(self) -> bool:
@@ -88,11 +93,14 @@ class _Search:
     def __init__(self, day: DayView, plans: Plans | None, last: int | None) -> None:
         self.day, self.links = day, day.links
         self.accepted = dispatches(day)
-        self.low_mw, self.high_mw = day.p_min_mw, day.p_max_mw
         p_mw = np.array([dispatch.p_mw for dispatch in self.accepted])
         self.size_mw = float(np.abs(p_mw).sum(axis=1).mean()) or 1.0
         anything = np.ones((2, len(p_mw), len(day.case.storage)))
-        plan_mw, self.pressure, self.may = plans or Plans(np.nan * p_mw, 0 * p_mw, anything)
+        ends = np.zeros((len(p_mw), 2 * len(day.case.lines)), dtype=bool)
+        plans = plans or Plans(np.nan * p_mw, 0 * p_mw, anything, np.zeros(p_mw.shape, bool), ends)
+        plan_mw, self.pressure, self.may, fixed, congested = plans
+        within_mw = p_mw.clip(day.p_min_mw, day.p_max_mw)
+        self.low_mw, self.high_mw = np.where(fixed, within_mw, [day.p_min_mw, day.p_max_mw])
         on_a_limit = np.minimum(p_mw - self.low_mw, self.high_mw - p_mw) <= EDGE_MW
         self.aim_mw = np.where(np.isnan(plan_mw) | on_a_limit, p_mw, plan_mw)
         self.slope = np.where(np.isnan(plan_mw), 1.0, 100.0) / self.size_mw
@@ -101,13 +109,15 @@ class _Search:
         if last is not None:
             self.balance_price[:last] *= 10
             self.balance_price[last + 1 :] = 0.0
-        self.bend = np.zeros(p_mw.shape)
-        self.watched = np.zeros((len(p_mw), 2 * len(day.case.lines)), dtype=bool)
+        self.bend, self.price_shift = np.zeros(p_mw.shape), np.zeros(len(p_mw))
+        self.watched = congested.copy()
         self._watch()
 
     def move_on(self, schedule: Schedule) -> bool:
         """True if the load flows bear the schedule out, and it keeps every limit."""
         self.accepted, self.aim_mw = schedule.dispatches, schedule.p_mw
+        # It would push each further pass along, so that the losses would never be exact.
+        self.pressure = 0 * self.pressure
         p_mw = np.array([dispatch.p_mw for dispatch in self.accepted])
         overload_mw = self._watch()
         within = all(
@@ -138,7 +148,7 @@ class _Search:
             add_store(programme, p[:, link.unit], link, self.may[:, :, link.row])
             for link in links.stores
         ]
-        short, surplus = rows.add_balances(programme, p, self.accepted, self.balance_price).missed
+        balances = rows.add_balances(programme, p, self.accepted, self.balance_price)
         ratings = rows.add_ratings(programme, p, self.accepted, self.watched, _OVER_RATING)
         budgets = [
             rows.add_budget(programme, p, now_mw, links, budget, _OVER_BUDGET)
@@ -158,9 +168,12 @@ class _Search:
             figures[:, :, link.row] = places.read(found)
         overload_mw = np.zeros(self.watched.shape)
         overload_mw[self.watched] = x[ratings.missed]
-        short_mw = (x[short] - x[surplus]) * (self.balance_price > 0)
+        short_mw = np.subtract(*x[balances.missed]) * (self.balance_price > 0)
+        if self.pressure.any():
+            self.price_shift = np.abs(found.row_price[balances.rows]).max(axis=1) / _PRESSURE
+        shift = self.price_shift + (np.inf if self.watched.any() else 0.0)
         overuse_mw = np.array([x[added.missed].sum() for added in budgets])
-        return Schedule(self.accepted, x[p], figures, short_mw, overload_mw, overuse_mw)
+        return Schedule(self.accepted, x[p], figures, short_mw, overload_mw, overuse_mw, shift)
 
     def _add_outputs(self, programme: Programme) -> np.ndarray:
         """Each costs more the further it is from its aim, and clings to a limit that it is on."""
@@ -169,5 +182,9 @@ class _Search:
             self.aim_mw >= self.high_mw - EDGE_MW,
         )
         slope = self.slope + self.bend
-        price = _OFF_A_LIMIT * (1.0 * at_low - at_high - self.pressure) - slope * self.aim_mw
+        price = (
+            _OFF_A_LIMIT * (1.0 * at_low - at_high)
+            - _PRESSURE * self.pressure
+            - slope * self.aim_mw
+        )
         return programme.variables(self.low_mw, self.high_mw, price, slope)

@@ -5,6 +5,7 @@ Arrays have an entry, or a row, for each period.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
@@ -76,9 +77,13 @@ class Budget:
     def per_h(self, p_mw: np.ndarray, derivative: int = 0) -> np.ndarray:
         """The use, or a derivative of it, for outputs with a column for each of `units`."""
         zeta, kappa = self.exponential
-        terms = polynomial.polyder(self.terms, derivative) if derivative else self.terms
+        terms = self._derivatives[derivative]
         growth = zeta * kappa**derivative * np.exp(np.minimum(kappa * p_mw, _LARGEST_EXPONENT))
         return (polynomial.polyval(p_mw, terms, tensor=False) + growth) * self.counts
+
+    @cached_property
+    def _derivatives(self) -> list[np.ndarray]:
+        return [polynomial.polyder(self.terms, order) for order in range(3)]
 
 
 class Links:

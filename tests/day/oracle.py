@@ -52,9 +52,16 @@ class _Programme:
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-13
         solver.settings.infeasibility_threshold = np.inf
-        solver.setup(np.asfortranarray(np.diag(2 * square)), linear, a, b, g, None, h, low, high)
+        # PIQP fails on prices of a million. A unit that is idle at 5,000 is idle at those too.
+        capped = linear.clip(max=5000)
+        solver.setup(np.asfortranarray(np.diag(2 * square)), capped, a, b, g, None, h, low, high)
         solver.solve()
-        assert solver.result.info.primal_res < 1e-6 and solver.result.info.duality_gap < 1e-4
+        info = solver.result.info
+        assert info.primal_res < 1e-6 and info.duality_gap < 1e-4, (
+            info.status,
+            info.primal_res,
+            info.duality_gap,
+        )
         x = np.clip(solver.result.x, low, high)
         return linear @ x + square @ x**2, x, -solver.result.y
 

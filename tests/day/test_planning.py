@@ -6,6 +6,8 @@ from pytest import approx
 
 from pspa_agents import DamAgent, DayModel, Demand, InputError, MarginalBus, StoreAgent, settle
 from tests.day.days import ANSWERS, assert_keeps_limits, changed, known_day, plate, random_day
+from tests.day.oracle import optimum, price_ranges
+from tests.day.small_days import small_day
 
 RULES = ["paper", "marginal", "pool"]
 RISING = {"p_max_mw": 500, "cost": (0, 10, 0.05)}  # λ = 10 + 0.1·P
@@ -272,8 +274,88 @@ def test_a_sliver_of_power_gets_its_price(rule, limit):
     assert prices(result) == approx(expected, rel=0.01)
 
 
-def test_prices_that_still_creep_are_not_called_settled(monkeypatch):
+def test_a_price_that_has_yet_to_jump_is_not_called_settled(monkeypatch):
     monkeypatch.setattr("pspa_agents.day.penalty._GROWTH", 1.0)
     result = run(plate([100, 150.03], [SLOW, SPARE]))
     assert prices(result) != approx([-45, 90], rel=0.01)
     assert result.stop_reason == "tolerance" and "Prices have not settled" in result.message
+
+
+def test_a_day_with_a_duality_gap_is_not_called_settled(monkeypatch):
+    monkeypatch.setattr("pspa_agents.day.planning._TOLERANCE", 1e3)
+    monkeypatch.setattr("pspa_agents.day.closing._PRICE_TOLERANCE", 1e3)
+    result = run(plate([100, 300], [RISING], storage=[BATTERY]))
+    assert prices(result) != approx([30, 30], rel=0.01)
+    assert result.stop_reason == "tolerance" and "the duality gap is" in result.message
+
+
+def windy(load, wind, wind_mw, others, store):
+    units = [{"p_max_mw": wind_mw, "cost": (0, -10), "p_max_profile": "wind"}, *others]
+    load_mw = [200 * share for share in load]
+    return plate(load_mw, units, storage=[store], profiles={"wind": wind}, period_h=0.25)
+
+
+def flat(p_max_mw, price, **more):
+    return {"p_max_mw": p_max_mw, "cost": (0, price), **more}
+
+
+LOSSY = {"power_mw": 60, "charge_efficiency": 0.9}
+HARD = {
+    "plans that circle their answer": windy(
+        [0.75, 0.8, 0.7, 0.9, 0.95, 0.65],
+        [0.8, 0.9, 0.5, 0.7, 0.8, 0.7],
+        130,
+        [flat(130, 25, ramp_mw_per_h=60), flat(60, 79), flat(300, 500)],
+        LOSSY | {"energy_mwh": 20, "start_mwh": 0},
+    ),
+    "a surplus that must be wasted at a price of zero": plate(
+        [100, 90, 140, 200, 180, 120],
+        [flat(200, 10, p_min_mw=103), flat(100, 50)],
+        storage=[LOSSY | {"power_mw": 30, "energy_mwh": 8, "discharge_efficiency": 0.85}],
+    ),
+    "a price that 0.01 MW decides": windy(
+        [0.6, 1.0, 0.9, 0.75, 0.6, 0.6],
+        [0.7, 0.8, 0.2, 0.6, 0.7, 0.6],
+        80,
+        [flat(160, 21, p_min_mw=30, ramp_mw_per_h=30), flat(40, 60), flat(300, 10_000)],
+        LOSSY | {"energy_mwh": 50, "discharge_efficiency": 0.9},
+    ),
+}
+
+
+def assert_settles_at_the_optimum(day, rule):
+    result, (low, high) = run(day, rule, record="summary"), price_ranges(day)
+    assert result.stop_reason == "plans"
+    assert result.cost == approx(optimum(day).cost, rel=1e-4)
+    found = result.prices.to_numpy()
+    assert found == approx(found.clip(low, high), abs=0.15)
+
+
+@pytest.mark.parametrize("rule", ["paper", "marginal"])
+@pytest.mark.parametrize("name", HARD)
+def test_a_hard_day_settles_at_the_right_prices(name, rule):
+    assert_settles_at_the_optimum(HARD[name], rule)
+
+
+@pytest.mark.parametrize(
+    ("seed", "rule"),
+    [(3, "paper"), (7, "local"), (15, "marginal"), (12, "paper"), (54, "marginal")],
+)
+def test_seeded_hard_days_settle_also_with_line_limits(seed, rule):
+    assert_settles_at_the_optimum(small_day(seed), rule)
+
+
+def test_a_plan_that_follows_prices_settles_or_says_that_it_does_not():
+    class Smooth(StoreAgent):
+        def plan(self, prices):
+            return 100 * np.tanh((prices - prices.mean()) / 4)
+
+    class Jumpy(StoreAgent):
+        def plan(self, prices):
+            return 200 * np.sign(prices - prices.mean())
+
+    day = plate([100, 300], [RISING], storage=[BATTERY | {"power_mw": 200}])
+    sold_mw = run(day, agents=Smooth).storage.p_mw.iloc[1]
+    assert sold_mw == approx(100 * np.tanh((10 - 0.1 * sold_mw) / 4), abs=1)
+    result = DayModel(day, "marginal", agents=Jumpy, record="summary").run()
+    assert not result.solved and "The plans of Jumpy do not settle" in result.message

@@ -39,14 +39,12 @@ def joint_update(
 
 
 def balanced_penalty(
-    penalty: float, primal: float, dual: float, growth: float, raise_at: float, lower_at: float
-) -> float:
+    penalty: Value, primal: Value, dual: Value, growth: float, raise_at: float, lower_at: float
+) -> Value:
     """Residual balancing: the penalty parameter for the next iteration.
 
     It grows by the factor `growth` if the primal residual (how far the constraint is broken) is
     over `raise_at` times the dual one (how far the prices are off). It shrinks if the dual
     residual is over `lower_at` times the primal one. Both must be in the same unit.
     """
-    if primal > raise_at * dual:
-        return penalty * growth
-    return penalty / growth if dual > lower_at * primal else penalty
+    return penalty * growth ** (primal > raise_at * dual) / growth ** (dual > lower_at * primal)
