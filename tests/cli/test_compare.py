@@ -28,7 +28,8 @@ def test_json_and_csv_agree_and_no_file_is_replaced_unasked(tmp_path):
     result = compare("pjm-5", "--line-limits", "--json", "--out", out, "--overwrite")
     rows = {row["method"]: row for row in json.loads(result.stdout)}
     assert rows["central"]["cost_per_h"] == pytest.approx(17673.3272)
-    assert (rows["paper"]["solved"], rows["paper"]["cost_per_h"]) == (False, None)
+    assert rows["paper"]["cost_per_h"] == pytest.approx(17673.3272, rel=1e-5)
+    assert (rows["gradient"]["solved"], rows["gradient"]["cost_per_h"]) == (False, None)
     assert list(pd.read_csv(out).method) == list(rows)
 
 

@@ -33,8 +33,8 @@ def test_an_agent_from_a_file_trades_and_is_measured_against_the_optimum():
     assert [unit["p_mw"] for unit in data["units"]] == approx([30, 70], abs=1e-3)
     assert (data["gap"], data["price_gap"]) == approx((160 / 1410, 4 / 17), rel=1e-4)
     summary = pspa("run", *flags).stdout
-    assert "Stopped 11.3% above the optimum, with prices 23.5% off" in summary
-    assert not any(word in summary for word in ("Converged", "MVAr", "V (pu)"))
+    assert "11.3% to the optimum, 23.5% in price" in summary and "your own agent costs" in summary
+    assert not any(word in summary for word in ("Stopped", "MVAr", "V (pu)"))
     assert pspa("explain", *flags, "--bus", 1).exit_code == 0
 
 

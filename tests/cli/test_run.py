@@ -42,7 +42,7 @@ def test_the_main_job():
     result = pspa("run", "ten-bus", "--w", "0.7")
     assert result.exit_code == 0
     assert f"{MarketModel('ten-bus', w=0.7).run().cost_per_h:.4f} R/h" in result.stdout
-    assert "weighted $/MWh" in result.stdout
+    assert "weighted R/MWh" in result.stdout
 
 
 def test_json_has_the_promised_keys():
@@ -102,7 +102,7 @@ def test_tables_never_replace_a_grid(tmp_path):
         ("", "", "--w 1.5", 2, "w = 1.5 must be a number from 0 to 1"),
         ("", "", "--w 0.8 --beta 0.3", 2, "beta = 0.3 must be below 0.2"),
         ("", "", "--w 0", 2, "no unit has an emission curve"),
-        ("", "", "--line-limits", 2, "use rule pool"),
+        ("", "", "--rule poll", 2, "rule = 'poll'"),
         ("", "", "--set rounds", 2, "should look like KEY=VALUE"),
     ],
 )
