@@ -269,10 +269,14 @@ def test_a_run_that_stops_short_is_not_green_and_none_is_settled_when_rejected(p
             ".caption"
         )
         assert page.locator(".solved, .chip.accepted").count() == 0
-    result = show(finished("pjm-5", "paper", mend=False))
+    result = show(finished("two-bus", "paper"))
     press(page, "End")
     assert place(page)[1] == "rejected" and "converged" not in page.inner_text(".pane").lower()
-    assert page.inner_text(".gap") == "Gap 0%"
+    assert page.inner_text(".gap") == f"Gap {100 * result.gap:.2g}%"
+    show(finished("pjm-5", "pool"))
+    press(page, "End")
+    assert page.inner_text(".status") == "Converged, but a line is overloaded"
+    assert page.locator(".solved").count() == 0
 
 
 def test_a_label_has_its_unit_and_a_strained_line_its_flow_and_rating(page, show):
