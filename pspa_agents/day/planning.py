@@ -95,7 +95,7 @@ class PlanningCoordinator(DayCoordinator):
         """Each market trades on its own, while the stores stand by. Then the agents make a plan."""
         prices, scales = self._prices()
         for store in self.stores:
-            store.penalty[:] = _STANDING_BY * scales / self.size_mw[store.unit]
+            store.penalty[:] = _STANDING_BY * scales.mean() / self.size_mw[store.unit]
             store.premium = prices[:, store.unit]
         self._trade_markets(self.stores, 0.01)
         p_mw, (prices, scales) = outputs_mw(self.model), self._prices()

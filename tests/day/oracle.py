@@ -52,6 +52,8 @@ class _Programme:
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-9
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-13
         solver.settings.infeasibility_threshold = np.inf
+        solver.settings.iterative_refinement_always_enabled = True
+        solver.settings.reg_lower_limit = 1e-13
         # PIQP fails on prices of a million. A unit that is idle at 5,000 is idle at those too.
         capped = linear.clip(max=5000)
         solver.setup(np.asfortranarray(np.diag(2 * square)), capped, a, b, g, None, h, low, high)

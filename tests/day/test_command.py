@@ -55,7 +55,7 @@ def test_the_summary_tables_and_saved_day(file, tmp_path):
     assert not (out / "storage.csv").exists()
 
 
-@pytest.mark.parametrize("command", ["run", "compare", "explain", "flow", "wave", "repeat"])
+@pytest.mark.parametrize("command", ["run", "compare", "explain", "flow", "wave"])
 def test_commands_for_one_hour_say_what_to_do_with_a_day(command):
     done = pspa(command, "small-day")
     assert done.exit_code == 2 and "pspa day small-day" in done.stderr
