@@ -21,7 +21,7 @@ from pspa_agents.views.report.repeat import terms
 
 _MOST_CHARTED = 2000  # rounds; of a longer run, every few are drawn
 # Each round that a page pictures is cleared again, so the page pictures about so many periods.
-_MOST_PICTURED = 120
+_MOST_PICTURED = 60
 _FIGURES = ("markup", "quantity_mw", "sold_mw", "profit_per_h", "truthful_profit_per_h")
 _AS_BID = "The areas are those at the locational prices, but units are paid as they bid."
 
