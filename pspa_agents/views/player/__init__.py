@@ -36,7 +36,7 @@ def html_of(
 def write_html(result: AnyResult, path: str | os.PathLike[str]) -> None:
     """Write the player with a run in it, as one web page that needs no network.
 
-    A run that is too long for a page of about 18 MB shows a choice of its steps.
+    A run that is too long for a page of about 25 MB shows a choice of its steps.
 
     Parameters
     ----------

@@ -15,7 +15,7 @@ from pspa_agents.views.explain.facts import rounded
 STATIC = Path(__file__).with_name("static")
 _SHEETS = ("page", "pane", "diagram", "side", "chart", "course", "day", "firms", "transport")
 STYLES = [STATIC / f"{name}.css" for name in (*_SHEETS, "narrow", "sideways")]
-MOST_NUMBERS = 4_000_000  # of the trace in one file, which is then up to 18 MB
+MOST_NUMBERS = 4_000_000  # of the trace in one file, which is then up to about 25 MB
 _CHART_DIGITS = 6
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "([^"]+)";\n', re.MULTILINE)
