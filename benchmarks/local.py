@@ -27,6 +27,7 @@ CASES = (
     ("case1354pegase", False),
 )
 _ROUNDS = 10  # in a step, and so the resolution of the count
+_MOST_STEPS = 200
 
 
 def _cost_gap(cost_per_h: float | None, best: Result) -> float:
@@ -44,7 +45,7 @@ def case_row(name: str, line_limits: bool) -> list[str]:
     case = published(name) if "case" in name else load_scenario(name)
     case = case.changed(line_limits=line_limits)
     best = MarketModel(case, "pool", record="summary").run()
-    model = MarketModel(case, "local", record="summary", rounds=_ROUNDS)
+    model = MarketModel(case, "local", record="summary", rounds=_ROUNDS, max_steps=_MOST_STEPS)
     near_from = 0  # the rounds after which it stays near
     while model.running:
         model.step()
