@@ -1,4 +1,4 @@
-"""Runs each lesson, and then checks what its prose claims against its own variables."""
+"""Runs each notebook, and then checks what its prose claims against its own variables."""
 
 import runpy
 from pathlib import Path
@@ -9,7 +9,7 @@ from jupyter_client import KernelManager
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parent.parent / "notebooks"
-LESSONS = sorted(FOLDER.glob("*.ipynb"))
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
 
 CLAIMS = {
     "1": """
@@ -60,13 +60,16 @@ assert list(benchmark.w[benchmark.best_compromise]) == [0.4]
     "5": """
 assert losses.pool["markup (%)"] == approx(2 * losses.paper["markup (%)"], rel=0.05)
 assert abs(losses.paper["loss surplus ($/h)"]) < 0.005 < losses.pool["loss surplus ($/h)"]
-assert free.lines.overload_mw[2] > 1 and limited.buses.price.idxmax() == 3
-assert list(model.result().units.p_mw - limited.units.p_mw) == approx([-0.1, 0.2], abs=0.02)
+assert list(free.buses.price) == approx([7.5] * 3) and free.lines.p_from_mw[1] == approx(156)
+assert list(parts.PTDF) == approx([0, 0.6, 0.4], abs=1e-6) and shadow_price == approx(6.25)
+assert list(parts.LMP) == approx([7.5, 11.25, 10]) == list(parts.energy + parts.congestion)
+assert list(more_load.units.p_mw - limited.units.p_mw) == approx([-0.5, 0, 0, 1.5], abs=1e-4)
+assert traded.solved and list(traded.buses.price) == approx(list(parts.LMP), abs=0.005)
 assert list(bill.iloc[0]) == approx(list(bill.iloc[1:].sum()), abs=1e-3)
-paid, fuel, coal, gas, _, rent = bill.change
-assert paid > 20 * fuel and rent > paid / 2 and gas > 0 > coal
-assert round(per_mw, 1) == round(limited.buses.price[3], 1)
-assert 0.85 < saved / limited.lines.toll[2] < 1
+assert list(bill.change) == approx([975, 187.5, 0, 787.5], abs=1e-3)
+assert list(rents.iloc[:, -2:].sum()) == approx([787.5] * 2) and rents.iloc[2, -1] < 0
+assert list(hedge.limited) == approx([250, 250]) and list(hedge.free) == approx([0, 0], abs=1e-4)
+assert (per_mw, owed, *saved.values()) == approx((11.25, 787.5, 6.25, 187.5, 187.5), abs=1e-3)
 assert list(outages.outage[outages.cost_per_h < outages.cost_per_h[0]]) == [4, 5]
 """,
     "6": """
@@ -163,7 +166,7 @@ assert not deaf.solved and list(deaf.buses.price)[1:] == approx([20] * 7)
 
 @pytest.fixture(scope="module")
 def kernel():
-    """One for all lessons, since starting it takes longer than most of them."""
+    """One for all notebooks, since starting it takes longer than most of them."""
     manager = KernelManager(client_class="jupyter_client.asynchronous.AsyncKernelClient")
     manager.start_kernel(cwd=str(FOLDER))
     yield manager
@@ -172,7 +175,7 @@ def kernel():
 
 @pytest.mark.lessons
 @pytest.mark.parametrize("number", CLAIMS)
-def test_a_lesson_runs_and_its_claims_hold(number, kernel):
+def test_a_notebook_runs_and_its_claims_hold(number, kernel):
     (path,) = FOLDER.glob(f"{number}-*.ipynb")
     notebook = nbformat.read(path, as_version=4)
     notebook.cells = [
@@ -192,15 +195,15 @@ def test_a_lesson_runs_and_its_claims_hold(number, kernel):
     assert not [out for out in outputs if out.output_type == "error"]
 
 
-def test_every_lesson_is_checked_and_stays_small():
-    assert {path.name.partition("-")[0] for path in LESSONS} == set(CLAIMS)
-    for path in LESSONS:
+def test_every_notebook_is_checked_and_stays_small():
+    assert {path.name.partition("-")[0] for path in NOTEBOOKS} == set(CLAIMS)
+    for path in NOTEBOOKS:
         assert path.stat().st_size < 200_000
         assert "<iframe" not in path.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["table4.csv", "table5.csv"])
-def test_the_lessons_have_the_same_printed_tables_as_the_tests(name):
+def test_the_notebooks_have_the_same_printed_tables_as_the_tests(name):
     ours = Path(__file__).parent / "data" / name
     assert (FOLDER / "data" / name).read_bytes() == ours.read_bytes()
 
@@ -219,7 +222,7 @@ def test_renewing_stores_outputs_but_no_time_or_path(script, tmp_path):
     path, cell = tmp_path / "7-new.ipynb", nbformat.v4.new_code_cell
     cells = [cell("6 * 7"), cell("'a large page'", metadata={"tags": ["player"]})]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), path)
-    script["renew_lesson"](path)
+    script["renew_notebook"](path)
     notebook = nbformat.read(path, as_version=4)
     answer, player = notebook.cells
     assert (answer.outputs[0].data, answer.metadata) == ({"text/plain": "42"}, {})
@@ -228,5 +231,5 @@ def test_renewing_stores_outputs_but_no_time_or_path(script, tmp_path):
     notebook.cells.append(cell("import nbformat; print(nbformat.__file__)"))
     nbformat.write(notebook, path)
     with pytest.raises(SystemExit, match="cell 3"):
-        script["renew_lesson"](path)
+        script["renew_notebook"](path)
     assert nbformat.read(path, as_version=4) == notebook
