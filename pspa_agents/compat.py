@@ -80,7 +80,12 @@ def released_limit_methods(cls: Class) -> Class:
             if getattr(type(self), name) is not method:
                 setattr(limits, name, getattr(self, name))
 
-    cls.limits = property(attrgetter("_limits"), set_limits)  # type: ignore[attr-defined]
+    def init_subclass(own: Any, /, **kwargs: Any) -> None:
+        super(cls, own).__init_subclass__(**kwargs)  # type: ignore[arg-type]
+        if any(getattr(own, name) is not method for name, method in methods.items()):
+            own.limits = property(attrgetter("_limits"), set_limits)
+
+    cls.__init_subclass__ = classmethod(init_subclass)  # type: ignore[assignment, method-assign]
     return cls
 
 

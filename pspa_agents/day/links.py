@@ -91,6 +91,7 @@ class Links:
 
     def __init__(self, day: Scenario, unit_on: np.ndarray) -> None:
         self.period_h = day.period_h
+        self.budget_ids = list(budget_limits(day))
         units = {k: unit for k, unit in enumerate(day.units) if unit_on[:, k].any()}
         ramps = (_ramp(day, k, unit_on[:, k]) for k in units)
         self.ramps = [ramp for ramp in ramps if ramp]

@@ -33,9 +33,8 @@ from pspa_agents.registry import OPTIMAL_RULE, one_of
 from pspa_agents.scenario.changes import ignored_events
 from pspa_agents.scenario.markups import truthful
 from pspa_agents.scenario.network import flow_notes
-from pspa_agents.scenario.periods import period_case
+from pspa_agents.scenario.periods import period_case, without_links
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.scenario.settings import Settings
 
 _MAY_BE_LOCAL = "The case is non-convex, so this optimum may be local."
 # Periods × elements. A day takes about 3 kB for each, so a larger one would fill a laptop's memory.
@@ -69,6 +68,8 @@ class DayModel(ScenarioModel):
 
     Attributes
     ----------
+    settings
+        The settings of the run.
     markets
         The market of each period. In it the stores follow the units, as units of their own.
 
@@ -96,7 +97,7 @@ class DayModel(ScenarioModel):
         _refuse_large(stated)
         case, bus_class = setup.prepare(stated, rule, day=True, **kwargs)
         super().__init__(case, rng)
-        self.case, self.rule = case, bus_class.rule
+        self.case, self.settings, self.rule = case, case.settings, bus_class.rule
         clears_day = find_rule(self.rule).day
         own = _checked_agents(agents, self.rule if clears_day else None)
         self.warnings = [*case.notes, *setup.check_curves(case), *ignored_events(case)]
@@ -106,9 +107,10 @@ class DayModel(ScenarioModel):
         self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[record]
         seed = case.settings.seed if rng is None else rng
         first_seed = int(seed if isinstance(seed, int | np.integer) else self.rng.integers(2**62))
+        unlinked = without_links(case)
         self.markets = [
             Market(
-                _market_case(case, period),
+                _market_case(unlinked, period),
                 bus_class,
                 offers=offers[period] if offers else None,
                 record="full" if self._bytes_left else "summary",
@@ -131,11 +133,6 @@ class DayModel(ScenarioModel):
         self.datacollector = self._make_collector(("step", *recorder.FIGURES))
         self._record()
         self._collect_if_stopped()
-
-    @property
-    def settings(self) -> Settings:
-        """The settings of the run."""
-        return self.case.settings
 
     def step(self) -> None:
         """The markets trade and the agents plan again. Under `pool`, one auction clears all."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from math import isnan
 from statistics import mean
 from typing import Any
@@ -72,8 +73,7 @@ def build_result(
         emission_price=mean(emission_prices or [case.settings.emission_price]),
         warnings=(*warnings, *_by_period(day, periods), *_waste(case, trace) * stop.converged),
         scenario=case,
-        # `replace` would read, and so build, their tables.
-        periods=tuple(Result(**vars(p) | ending) for p in periods),
+        periods=tuple(replace(period, **ending) for period in periods),
         trace=DayTrace(case, trace.steps, trace.overrides),
         gaps=gaps,
     )
@@ -97,11 +97,11 @@ def _cap_prices(day: DayView, lead: DayCoordinator) -> list[float]:
 
 def _with_cap(period: Result, cap_price: float) -> Result:
     """No period's market knows the cap. Its price reached the units as a premium."""
-    terms: dict[str, Any] = {
-        "emission_price": period.emission_price + cap_price / (period.scenario.settings.w or 1.0),
-        "emission_weight": period.emission_weight + cap_price,
-    }
-    return Result(**vars(period) | terms)
+    return replace(
+        period,
+        emission_price=period.emission_price + cap_price / (period.scenario.settings.w or 1.0),
+        emission_weight=period.emission_weight + cap_price,
+    )
 
 
 def why_not_feasible(day: DayView, lead: DayCoordinator) -> Stop | None:

@@ -113,6 +113,8 @@ class StorePlaces(NamedTuple):
         """Three rows: charge_mw, discharge_mw and level_mwh."""
         link, store = self.link, self.link.store
         figures = found.x[np.array([self.charge, self.discharge, self.level])]
+        if not link.inflow_mw.any():
+            return figures
         # Energy that is lost by charging and discharging at once is spilled instead, if it can be.
         lost = 1 / store.discharge_efficiency - store.charge_efficiency
         room_mw = (link.inflow_mw - link.spill_mw(*figures)) * (link.inflow_mw > 0)

@@ -12,7 +12,6 @@ from pspa_agents.day.coordinator import (
     outputs_mw,
     unit_buses,
 )
-from pspa_agents.day.trace import ids_of
 from pspa_agents.market.record.trace import Step, Table
 
 TOTALS = ("objective", "cost", "value", "emission_t", "loss_mwh")
@@ -67,7 +66,7 @@ def record_step(day: DayView, lead: DayCoordinator | None) -> Step:
 
 def _budgets(day: DayView, lead: DayCoordinator, p_mw: np.ndarray) -> Table:
     """A unit that is out of service keeps its column, and uses nothing."""
-    ids = ids_of(day.case, "budgets")
+    ids = day.links.budget_ids
     used, price = np.zeros((2, len(p_mw), len(ids)))
     for budget, budget_price in zip(day.links.budgets, lead.budget_price, strict=True):
         column = ids.index(budget.id)

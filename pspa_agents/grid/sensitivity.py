@@ -5,13 +5,6 @@ import numpy as np
 from pspa_agents.grid.jacobian import Jacobian
 
 
-def _per_bus(jacobian: Jacobian, per_equation: np.ndarray) -> np.ndarray:
-    """Spread values of the P and Q equations over the buses, as P + jQ."""
-    slots = np.zeros(2 * jacobian.layout.network.n_buses)
-    slots[jacobian.layout.equations] = per_equation
-    return slots.view(complex)
-
-
 def end_gradients(jacobian: Jacobian, ends: np.ndarray) -> np.ndarray:
     """A column for each line end: how the power entering it changes with each unknown."""
     network, layout = jacobian.layout.network, jacobian.layout
@@ -44,10 +37,12 @@ def complex_prices(
     jacobian: Jacobian, energy: np.ndarray, shadow_prices: np.ndarray | None = None
 ) -> np.ndarray:
     """The value of P + jQ at each bus, from the slack buses' prices and the ends' shadow prices."""
-    gradient = jacobian.slack_gradient * energy[jacobian.layout.island]
+    layout = jacobian.layout
+    gradient = jacobian.slack_gradient * energy[layout.island]
     if shadow_prices is not None and shadow_prices.any():
         ends = np.flatnonzero(shadow_prices)
         gradient += end_gradients(jacobian, ends) @ shadow_prices[ends]
-    prices = _per_bus(jacobian, -jacobian.solve(gradient, transposed=True))
-    prices[jacobian.layout.network.topology.slack] = energy
+    prices = np.zeros(layout.network.n_buses, dtype=complex)
+    prices.view(float)[layout.equations] = -jacobian.solve(gradient, transposed=True)
+    prices[layout.network.topology.slack] = energy
     return prices

@@ -111,7 +111,6 @@ class Coordinator(MarketAgent):
             for bus in self.producers
             if own_ask or bus.markups or not all(unit.offer.is_cost for unit in bus.units)
         ]
-        self.has_markups = bool(self.off_cost)
 
     def resume(self) -> None:
         """Trade on, now that some units have changed their bids, as they do over a day."""

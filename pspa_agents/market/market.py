@@ -290,11 +290,14 @@ class Market:
             message = f"The market had not settled after {self.settings.max_steps} steps."
             stop = Stop("max_steps", False, f"{message} The setting max_steps allows more.")
         self._duality_gap = None
-        if stop and self.coordinator.lagrangian.breaks_cap(dispatch):
+        if not stop:
+            return None
+        lagrangian = self.coordinator.lagrangian
+        if lagrangian.cap and lagrangian.breaks_cap(dispatch):
             return optimum.why_cap_is_broken(run_steady, self.case, stop, dispatch)
         # On the edge of a reactive limit, prices are one-sided and prove nothing.
-        is_claim = stop and stop.reason != "reactive_edge" and self.claims_optimum
-        if stop and is_claim and outcome.ending(self, stop).converged:
+        is_claim = stop.reason != "reactive_edge" and self.claims_optimum
+        if is_claim and outcome.ending(self, stop).converged:
             self._duality_gap = duality.measure(self.coordinator).share
             return duality.checked(stop, self._duality_gap)
         return stop

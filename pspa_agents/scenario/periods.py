@@ -24,7 +24,8 @@ PROFILE_KEYS = (
     ("storage", "inflow_profile"),
 )
 # The keys of a unit that only a day reads.
-_LINKS = ("p_max_profile", "cost_profile", "ramp_mw_per_h", "p_before_mw", "use", "use_limit")
+_LIMITS = ("ramp_mw_per_h", "p_before_mw", "use", "use_limit")
+_LINKS = ("p_max_profile", "cost_profile", *_LIMITS)
 # A larger factor on a capacity is more likely a figure in MW or in per cent.
 _LARGEST_USUAL_FACTOR = 2
 
@@ -93,6 +94,12 @@ def after_period_events(day: Scenario, index: int) -> Scenario:
     return reduce(apply_event, sorted(due, key=attrgetter("period")), day)
 
 
+def without_links(day: Scenario) -> Scenario:
+    """The day without ramps and budgets. Its periods can share each unit that has no profile."""
+    units = tuple(unit.model_copy(update=dict.fromkeys(_LIMITS)) for unit in day.units)
+    return day.model_copy(update={"units": units})
+
+
 def period_case(day: Scenario, index: int) -> Scenario:
     """One period on its own, with its events and profiles applied. `index` counts from 0.
 
@@ -141,6 +148,8 @@ def _bus_in_period(bus: Bus, factor: dict[str, float]) -> Bus:
 
 
 def _unit_in_period(unit: Unit, factor: dict[str, float]) -> Unit:
+    if all(getattr(unit, key) is None for key in _LINKS):
+        return unit
     update: dict[str, Any] = dict.fromkeys(_LINKS)
     if unit.p_max_profile is not None:
         update["p_max_mw"] = unit.p_max_mw * factor[unit.p_max_profile]

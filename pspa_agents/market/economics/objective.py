@@ -57,8 +57,8 @@ class Objective:
 
     def value(self, cost_per_h: float, emission_t_per_h: float) -> float:
         """Eq. 8, where |x| = sign(x)·x. With β = 0 and no reference point it is Eq. 5."""
-        weights = self.weights(self.signs(cost_per_h, emission_t_per_h))
-        return weights.of(*self.net(cost_per_h, emission_t_per_h))
+        signs = self.signs(cost_per_h, emission_t_per_h) if self.beta else (1.0, 1.0)
+        return self.weights(signs).of(*self.net(cost_per_h, emission_t_per_h))
 
     def gap(
         self, totals: tuple[float, float], best: tuple[float, float], fuel_per_h: float = 0.0

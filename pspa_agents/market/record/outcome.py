@@ -6,16 +6,17 @@ import numpy as np
 
 from pspa_agents.grid.network import Network
 from pspa_agents.grid.topology import name_some
-from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Stop
+from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.initialisation.convexity import convexity_warnings, may_be_local
 from pspa_agents.market.initialisation.start import known_cause
 from pspa_agents.market.load_flow_service import Dispatch, cut_off_load_mw
 from pspa_agents.market.record import frames
 from pspa_agents.market.record.recorder import RecordView
 from pspa_agents.market.record.result import Gaps, Result
-from pspa_agents.market.record.trace import Trace, transposed
+from pspa_agents.market.record.trace import Trace
 from pspa_agents.market.record.voltages import voltage_warnings
 from pspa_agents.market.rule import overrides
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario
 
@@ -189,11 +190,13 @@ def _frames(model: RecordView, dispatch: Dispatch) -> tuple:
     rows = [(0.0, 0.0)] * len(p_mw)
     for plant in model.plants:
         rows[plant.index] = plant.cost.at(plant.p_mw), plant.emission.at(plant.p_mw)
-    totals = transposed(rows, ("cost_per_h", "emission_t_per_h"))
+    cost_per_h, emission_t_per_h = np.array(rows, dtype=float).T
     price = model.coordinator.bus_prices()
     return (
-        frames.unit_frame(case, flow, p_mw, **totals),
-        frames.demand_frame(case, flow, p_mw, totals["cost_per_h"]),
+        frames.unit_frame(
+            case, flow, p_mw, cost_per_h=cost_per_h, emission_t_per_h=emission_t_per_h
+        ),
+        frames.demand_frame(case, flow, p_mw, cost_per_h),
         frames.bus_frame(case, flow, p_mw, price=price, **model.coordinator.price_parts()),
         frames.line_frame(case, flow, toll=model.coordinator.line_shadow_prices()),
     )

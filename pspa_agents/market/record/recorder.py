@@ -7,7 +7,7 @@ import numpy as np
 from pspa_agents.errors import InputError
 from pspa_agents.market.coordinator import Coordinator, CoordinatorView, Stop, Verdict
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
-from pspa_agents.market.record.trace import Step, Table, Tables, Trace, transposed
+from pspa_agents.market.record.trace import Step, Table, Tables, Trace
 from pspa_agents.market.tolerances import EDGE_MW
 
 # What `record="auto"` keeps in full. Later steps keep only their row of the history.
@@ -90,7 +90,7 @@ class Recorder:
         rows = [(0.0,) * len(names)] * len(service.p_max_mw)
         for unit in model.plants:
             rows[unit.index] = (unit.p_mw, unit.planned_mw, *unit.slopes(unit.p_mw))
-        table = transposed(rows, names)
+        table = dict(zip(names, np.array(rows, dtype=float).T, strict=True))
         coordinator = model.coordinator
         asked = coordinator.weights.cost * table["cost_slope"]
         asked += coordinator.weights.emission * table["emission_slope"]
@@ -132,8 +132,8 @@ class Recorder:
         totals = tried = self._totals(model.dispatch)
         if verdict != "rest" and trial is not model.dispatch:
             tried = self._totals(trial)
-        unserved = {}
-        if model.settings.lost_load_price is not None:
+        settings, unserved = model.case.settings, {}
+        if settings.lost_load_price is not None:
             unserved["unserved_mw"] = model.dispatch.unserved_mw if model.dispatch else np.nan
         summary = {
             "step": model.step_number,
@@ -142,8 +142,8 @@ class Recorder:
             "alpha": alpha,
             **totals,
             **{f"trial_{name}": value for name, value in tried.items()},
-            "w": model.settings.w,
-            "beta": model.settings.beta,
+            "w": settings.w,
+            "beta": settings.beta,
             "load_flows": model.load_flow.load_flows,
             "event": event,
             "emission_price": model.coordinator.emission_price,

@@ -1,7 +1,7 @@
 """The record of a run: arrays while it runs, tidy tables when asked."""
 
 from collections.abc import Sequence
-from itertools import chain, repeat
+from itertools import repeat
 from operator import attrgetter
 from typing import Any
 
@@ -14,7 +14,7 @@ from pspa_agents.market.record.layout import first_columns, layout_of, positions
 from pspa_agents.market.record.step import Step, Table, Tables
 from pspa_agents.scenario.scenario import Scenario
 
-__all__ = ["Step", "Table", "Tables", "Trace", "columns", "id_array", "transposed"]
+__all__ = ["Step", "Table", "Tables", "Trace", "columns", "id_array"]
 
 # Tables with a row for each element, whose key is left implicit.
 _KEYS = {"buses": "bus", "units": "unit", "lines": "line"}
@@ -23,12 +23,6 @@ _KEYS = {"buses": "bus", "units": "unit", "lines": "line"}
 def columns(items: Sequence[Any], *names: str, dtype: Any = float) -> Table:
     """The named attributes of `items` as columns. None becomes NaN."""
     return {name: np.fromiter(map(attrgetter(name), items), dtype, len(items)) for name in names}
-
-
-def transposed(rows: Sequence[Sequence[float]], names: Sequence[str]) -> Table:
-    """Rows of numbers as named columns."""
-    values = np.fromiter(chain.from_iterable(rows), float, len(rows) * len(names))
-    return dict(zip(names, values.reshape(-1, len(names)).T, strict=True))
 
 
 def id_array(ids: Sequence[Id]) -> np.ndarray:

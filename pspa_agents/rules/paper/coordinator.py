@@ -89,10 +89,10 @@ class PaperCoordinator(Coordinator):
         self.steps.open_prices(self.alpha)
 
     def update_weights(self) -> None:
-        """Announce the weights of Eq. 12 or 13."""
+        """Announce the weights of Eq. 13. Those of Eq. 12 stay as they were at the start."""
         if self._has_multipliers:
             super().update_weights()
-        else:
+        elif self.model.objective.beta:
             self.announce(self.model.objective.weights(self._signs(self.accepted)))
 
     def trade(self) -> None:
@@ -132,15 +132,17 @@ class PaperCoordinator(Coordinator):
         return verdict
 
     def _weigh(self, trial: Dispatch, noise_per_h: float) -> tuple[Verdict, float]:
-        gain_per_h = self._gain_per_h(trial)
-        self._signs_tried.append(self._signs(trial))
+        gain_per_h, merit = self._gain_per_h(trial), "the objective"
+        if self.lagrangian.multipliers:
+            self._signs_tried.append(self._signs(trial))
+            merit = self.lagrangian.merit
         if self.mode is Mode.ORIGINAL and gain_per_h < 0:
             # A step that moves nothing ends the trading, unless Eq. 22 has more to do.
-            is_still = np.abs(trial.p_mw - self.standing.p_mw).max() <= UNIT_TOLERANCE_MW
+            is_still = np.abs(trial.p_mw - self.accepted.p_mw).max() <= UNIT_TOLERANCE_MW
             noise_per_h = -gain_per_h if is_still and not self.steps.is_oversold() else 0.0
         falls = gain_per_h >= -noise_per_h
         change = "fell" if gain_per_h > noise_per_h else "stayed the same" if falls else "rose"
-        verdict = Verdict(falls, f"{self.lagrangian.merit} {change}")
+        verdict = Verdict(falls, f"{merit} {change}")
         if self._congestion:
             gain_per_h -= self._congestion.charge_per_h(trial.flow)
             if falls != (gain_per_h >= -noise_per_h):
