@@ -189,3 +189,10 @@ def test_a_price_that_is_no_number_is_refused():
 
     with pytest.raises(InputError, match=r"Forgetful\.clear_market.*returned None"):
         run("two-bus", Forgetful)
+
+
+def test_two_flat_offers_that_differ_by_next_to_nothing_are_told_apart():
+    prices = {"first": 0.0, "second": 2e-5, "coal": 30.0}
+    units = [Unit(id=id, bus=1, p_max_mw=100, cost=(0, price)) for id, price in prices.items()]
+    result = run(Scenario(buses=[Bus(id=1, load_mw=90)], units=units))
+    assert result.solved and result.steps < 100

@@ -184,7 +184,7 @@ def test_all_rules_keep_a_cap_on_classroom_grids_with_linear_emission(seed):
 def test_the_classical_methods_keep_the_cap_too():
     table = compare(COAL_AND_GAS, emission_cap_t_per_h=58)
     assert "above the cap" in table.message["fuzzy_lp"]
-    assert list(table.cost_per_h.drop("fuzzy_lp").dropna()) == approx([1840] * 8, rel=1e-3)
+    assert list(table.cost_per_h.drop("fuzzy_lp").dropna()) == approx([1840] * 9, rel=1e-3)
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -209,7 +209,7 @@ def test_the_caps_price_is_recorded_saved_and_explained(rule, weights, tmp_path)
     assert (prices.iloc[0], prices.iloc[-1]) == (2, result.emission_price)
     assert list(result.trace.table("terms").emission_price) == list(prices)
     why = " ".join(explain(result, 2, bus=1).split())
-    assert "the cap is 60 t/h" in why and "does not give" not in why
+    assert "a cap of 60 t/h" in why and "does not give" not in why
     assert ("weighted $/MWh" in why) == bool(weights)
     assert "the cap of 60" in " ".join(explain(result, 2).split())
 

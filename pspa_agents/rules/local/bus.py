@@ -17,11 +17,8 @@ from pspa_agents.grid.elements import Id
 from pspa_agents.market.agent import MarketView
 from pspa_agents.market.bus import BusAgent
 from pspa_agents.market.economics.supply import Bid, SupplyCurve
+from pspa_agents.rules.local.damping import BidDamping
 from pspa_agents.rules.local.line_end import LineEnd, Proposal
-
-# A bus whose units swing to and fro multiplies the damping of their bids by the first factor, up
-# to the last, and otherwise by the second. Damping calms them, and slows a real change of output.
-_MORE_DAMPING, _LESS_DAMPING, _MOST_DAMPING = 2.0, 0.8, 1e5
 
 Message = dict[int, Proposal]  # for each of its lines, by the line's position
 
@@ -55,7 +52,7 @@ class LocalBus(BusAgent):
         self.message: Message = {}
         # By each unit's index. A load flow, which balances the whole grid, does not change them.
         self.outputs_mw: dict[int, float] = {}
-        self._damping_factor, self._last_move_mw = 1.0, 0.0
+        self._bid_damping = BidDamping()
 
     @property
     def output_mw(self) -> float:
@@ -82,7 +79,7 @@ class LocalBus(BusAgent):
         """
         for unit in self.units:
             unit.p_mw = unit.planned_mw = self.outputs_mw[unit.index]
-        self.bids = self.make_bids(damping * self._damping_factor)
+        self.bids = self.make_bids(damping * self._bid_damping.factor)
         self.supply = SupplyCurve(self.bids)
         self._short_mw = self.demand_mw - self.output_mw
 
@@ -128,16 +125,10 @@ class LocalBus(BusAgent):
 
     def close_step(self) -> None:
         """After the rounds: each unit moves to what it supplies at the bus's price."""
-        move_mw = 0.0
         for bid in self.bids:
-            change_mw = bid.change_mw(self.price)
-            bid.unit.planned_mw += change_mw
-            self.outputs_mw[bid.unit.index] = bid.unit.planned_mw
-            move_mw = max(move_mw, change_mw, key=abs)
-        # A bid is a straight line. Where a unit's own price bends more, the unit overshoots.
-        swings = move_mw * self._last_move_mw < -0.8 * self._last_move_mw**2
-        factor = self._damping_factor * (_MORE_DAMPING if swings else _LESS_DAMPING)
-        self._damping_factor, self._last_move_mw = min(max(factor, 1.0), _MOST_DAMPING), move_mw
+            bid.unit.planned_mw += bid.change_mw(self.price)
+        self.outputs_mw = {unit.index: unit.planned_mw for unit in self.units}
+        self._bid_damping.fit({unit.index: unit.planned_mw - unit.p_mw for unit in self.units})
 
     def _checked(self, price: float) -> float:
         try:
