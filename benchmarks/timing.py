@@ -44,7 +44,7 @@ def beside(ours_s: float, theirs_s: float) -> tuple[str, str]:
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Markdown, for docs/performance.md."""
+    """Markdown, for docs/project/performance.md."""
     print(f"\n### {title}\n\n| {' | '.join(headings)} |\n|---|{'--:|' * (len(headings) - 1)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)

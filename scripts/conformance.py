@@ -317,7 +317,7 @@ def write_docs(reports: list[Report]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("patterns", nargs="*", help="names of cases, with * as a wildcard")
-    parser.add_argument("--write", action="store_true", help="rewrite docs/conformance.md")
+    parser.add_argument("--write", action="store_true", help="rewrite the conformance page")
     parser.add_argument("--no-runs", action="store_true", help="only read and solve load flows")
     parser.add_argument("--jobs", type=int, default=1, help="cases at a time")
     options = parser.parse_args()

@@ -57,7 +57,7 @@ def _allowed(field: FieldInfo) -> str:
 
 def _keys(model: type[BaseModel]) -> str:
     rows = [
-        (f"`{key}`", _default(field), _allowed(field), field.description or "")
+        (f"`{field.alias or key}`", _default(field), _allowed(field), field.description or "")
         for key, field in model.model_fields.items()
         if key not in ("source", "notes") and not field.exclude  # Only a reader sets those.
     ]
@@ -109,7 +109,7 @@ def scenario_page() -> Iterator[str]:
         for record in _records(field.annotation):
             if record is not Settings:
                 yield f"## `{key}`"
-                yield f"In Python, this is a `{record.__name__}`."
+                yield f"In Python, the class is `{record.__name__}`."
                 yield _keys(record)
 
 

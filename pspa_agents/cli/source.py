@@ -65,7 +65,7 @@ class Source:
     shock: Annotated[list[str] | None, option(_SHOCK_HELP, '"KIND KEY=VALUE"', under=TRADED)] = None
     agent: Annotated[
         list[str] | None,
-        option("Your own store, dam or ramp agent for a day.", "FILE.py:CLASS", under=TRADED),
+        option("Your own storage, dam or ramp agent for a day.", "FILE.py:CLASS", under=TRADED),
     ] = None
     n_rounds: Annotated[
         int | None,

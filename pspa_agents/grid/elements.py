@@ -133,8 +133,8 @@ class Unit(Record):
     )
     cost_valve: _Pair | None = key(
         "Valve points",
-        "The pair [e, f] adds |e·sin(f·(p_min_mw − P))| to the cost per hour, with f in radians "
-        "per MW.",
+        "The pair [e, f] adds abs(e·sin(f·(p_min_mw − P))) to the cost per hour, with f in "
+        "radians per MW.",
         None,
     )
     emission: _Terms | None = key(

@@ -1,4 +1,4 @@
-"""A whole run in one file: a zip of run.json and arrays.bin. docs/player.md has the format."""
+"""A whole run as a zip of run.json and arrays.bin. See docs/reference/stored-formats.md."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""A day's result as plain data and arrays, and back again. docs/day.md has the format."""
+"""A day's result as plain data and arrays, and back. See docs/reference/stored-formats.md."""
 
 import math
 from dataclasses import replace

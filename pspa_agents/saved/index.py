@@ -1,4 +1,4 @@
-"""What run.json holds in a saved run. docs/player.md has the format."""
+"""What run.json holds in a saved run. docs/reference/stored-formats.md has the format."""
 
 from typing import Annotated, Any, Literal
 

@@ -24,7 +24,9 @@ class Settings(Record):
     """The settings of a run: a scenario's `[settings]` table, and the keywords of the models."""
 
     rule: RuleName = key(
-        "Market rule", "The rule by which the buses trade and find their prices.", DEFAULT_RULE
+        "Market rule",
+        "The rule by which the buses trade and find their prices: paper, marginal, local or pool.",
+        DEFAULT_RULE,
     )
     flow: Literal["ac", "dc", "copper"] = key(
         "Grid model",
@@ -108,7 +110,7 @@ class Settings(Record):
     tolerance: Positive | None = key(
         "Tolerance ({currency}/h)",
         "Rule paper stops when a step gains no more than this, in money per hour (Eq. 25). By "
-        "default it is relative to the objective.",
+        "default it is 1e-7 of the objective, or 5e-7 of it in modified steps.",
         None,
     )
     theta: Fraction = key("θ", "The factor θ of Eq. 22 under rule paper, up to 1.", 0.5)

@@ -1,7 +1,7 @@
 """The file beside a study's CSV that holds each row as it finishes, so that it can resume.
 
 It is JSON Lines: a heading with a digest of each input, then rows, and the digest of each CSV
-file that the study may replace. docs/studies.md has the format.
+file that the study may replace. docs/reference/stored-formats.md has the format.
 """
 
 import json

@@ -84,7 +84,8 @@ def aftermaths(result: Result, step: int | None = None) -> list[Aftermath]:
     steps = result.trace.steps
     shocks = [n for n, s in enumerate(steps) if s.summary["verdict"] == "shock"]
     if not shocks:
-        raise InputError(Fault("this run has no shock to measure", hint="see docs/shocks.md"))
+        hint = 'give it one, such as --shock "load bus=3 load_mw=40"'
+        raise InputError(Fault("this run has no shock to measure", hint=hint))
     if step is not None and step not in shocks:
         listed = ", ".join(map(str, shocks))
         raise InputError(f"step {step!r} is no shock (the shocks are at step {listed})")

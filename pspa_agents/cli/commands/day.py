@@ -16,7 +16,8 @@ def command(
     source: Source,
     outputs: Outputs,
     why: Annotated[
-        bool, option("Also say why each store charged or discharged.", None, "--why", under=RESULTS)
+        bool,
+        option("Also say why storage units charged or discharged.", None, "--why", under=RESULTS),
     ] = False,
 ) -> None:
     """Trade a day of linked hours, with wind, storage, ramps and budgets."""

@@ -17,7 +17,7 @@ def command(source: Source, outputs: Outputs) -> None:
     """Let firms bid in the same market, round after round.
 
     They play 100 rounds unless --rounds says otherwise. A round is the scenario's hour or its
-    whole day. The replay and the settlement are those of the last round.
+    whole day. The replay shows the rounds, and the settlement is that of the last one.
     """
     outputs.check(source)
     outputs.present(source.repeat())

@@ -13,8 +13,8 @@ EXAMPLES = [
 def command(source: Source, outputs: Outputs) -> None:
     """Trade one hour until its prices settle.
 
-    With --hour, one period of a day is traded alone: stores stay idle, and ramps and budgets do not
-    bind. The figure shows the grid with its prices, or on a copper plate supply and demand.
+    With --hour, one period of a day is traded alone: storage stays idle, and ramps and budgets do
+    not bind. The figure shows the grid with its prices, or on a copper plate supply and demand.
     """
     outputs.check(source)
     outputs.present(source.trade_hour(outputs.record))

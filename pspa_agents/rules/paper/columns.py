@@ -1,4 +1,4 @@
-"""What rule `paper` adds to the trace. docs/results.md says what each column means."""
+"""What rule `paper` adds to the trace. docs/reference/results.md describes it."""
 
 from pspa_agents.market.record.layout import Layout
 

@@ -1,4 +1,4 @@
-"""What rule `pool` adds to the trace. docs/results.md says what each column means."""
+"""What rule `pool` adds to the trace. docs/reference/results.md describes it."""
 
 from pspa_agents.market.record.layout import Layout
 from pspa_agents.rules.bidding import BID_COLUMNS
