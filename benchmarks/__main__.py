@@ -9,6 +9,7 @@ PARTS = (
     "optima",
     "scaling",
     "days",
+    "day_agents",
     "gaps",
     "classroom",
     "congestion",

@@ -22,7 +22,7 @@ from pspa_agents.scenario.wording import show
 
 # An agent expects the markets to go this much further than they just did. Up to 2, a larger
 # value saves steps where prices move steadily, and costs steps where they swing.
-_OVER_RELAXATION = 1.3
+_OVER_RELAXATION = 1.5
 # A wish that owes nothing to ρ follows its own changes by this share in a step. With more, a rule
 # such as "sell above the median price" overshoots the prices that it moves.
 _DAMPING = 0.2

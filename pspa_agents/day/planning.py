@@ -37,10 +37,11 @@ _TOLERANCE, _MOST_GAP = 1e-3, 2e-3
 _TIGHTER, _MOST_CHECKS = 3.0, 4  # after a failed check, the residual must fall by this factor
 _FAIR = 0.03  # a residual or a gap that is still a solution, where no step lessens it
 _PATIENCE = 60  # steps without progress. Plans that circle their answer can take 40 for a turn.
-_ACCURACY = 0.1  # of a market's trading, as a share of the day's residual
+_WIDEN_AFTER = 15  # steps without progress, after which ρ may rise further
+_ACCURACY = 0.2  # of a market's trading, as a share of the day's residual
 # The rounds of one market in step 1, which shows each period's own price, and in a later step.
 # More would be spent on offers that are about to change.
-_FIRST_ROUNDS, _MOST_ROUNDS = 50, 6
+_FIRST_ROUNDS, _MOST_ROUNDS = 12, 4
 
 
 class PlanningCoordinator(DayCoordinator):
@@ -84,6 +85,12 @@ class PlanningCoordinator(DayCoordinator):
             self.stop = self._close(has_converged)
         if self._stall.record(self.residual):
             self.progress = min(max(log(self.residual or _TOLERANCE, _TOLERANCE), 0.0), 1.0)
+        elif self._stall.idle_steps % _WIDEN_AFTER == 0:
+            self._widen_ranges()
+
+    def _widen_ranges(self) -> None:
+        for control in self._controls:
+            control.widen_range()
 
     def _has_converged(self, tolerance: float) -> bool:
         """A stalled gap may be only a market's rounding, until a check has failed."""
@@ -125,8 +132,7 @@ class PlanningCoordinator(DayCoordinator):
             pull[:, agent.unit] += agent.penalty * agent.plan_mw - agent.premium
         centre_mw = pull / np.where(penalty > 0, penalty, 1.0)
         linked = np.flatnonzero(penalty.any(axis=0)).tolist()
-        is_first = self.model.step_number == 1
-        most_rounds = _FIRST_ROUNDS if is_first else _MOST_ROUNDS
+        most_rounds = _FIRST_ROUNDS if self.model.step_number == 1 else _MOST_ROUNDS
         for market, rho, centre, asked in zip(
             self.model.markets, penalty, centre_mw, self._asked, strict=True
         ):
@@ -140,7 +146,7 @@ class PlanningCoordinator(DayCoordinator):
                     linked, rho[linked].tolist(), centre[linked].tolist(), strict=True
                 )
             }
-            market.set_offers(offers, resume=not is_first)
+            market.set_offers(offers)
             _trade_on(market, accuracy, most_rounds)
             asked[:] = rho * (_state(market)[1] - centre)
 
@@ -177,8 +183,7 @@ class PlanningCoordinator(DayCoordinator):
         if may_go_on and not is_settled:
             self._tolerance /= _TIGHTER
             self._stall.restart()
-            for control in self._controls:
-                control.widen_range()
+            self._widen_ranges()
             return None
         if not schedule:
             return Stop("stalled", False, "No schedule was found that keeps every limit.")
