@@ -197,7 +197,7 @@ class PlanningCoordinator(DayCoordinator):
         if gap > _MOST_GAP:
             left = f"Some would gain by trading otherwise: the duality gap is {gap:.1%}."
         doubt = "Prices have not settled, and may be much further off: rule pool gives exact ones."
-        return Stop("tolerance", True, f"{left} {doubt}")
+        return Stop("tolerance" if gap <= _FAIR else "stalled", gap <= _FAIR, f"{left} {doubt}")
 
     def _adopt(self, schedule: Schedule) -> None:
         for market, dispatch in zip(self.model.markets, schedule.dispatches, strict=True):
@@ -206,16 +206,12 @@ class PlanningCoordinator(DayCoordinator):
 
     def _unsettled(self) -> str:
         apart = f"still differ by up to {self.residual:.2%}."
-        worst = (
-            max(self._controls, key=lambda control: control.residual).agent
-            if self._controls
-            else None
-        )
-        if type(worst) not in self._own:
+        worst = max(self._controls, key=lambda control: control.residual, default=None)
+        if worst is None or type(worst.agent) not in self._own:
             return f"No step brings plans and trades closer, and they {apart}"
         return (
-            f"The plans of {type(worst).__name__} do not settle: they and the trades {apart} A "
-            "plan that reacts strongly to the prices which it moves can swing for ever."
+            f"The plans of {type(worst.agent).__name__} do not settle: they and the trades "
+            f"{apart} A plan that reacts strongly to the prices which it moves can swing for ever."
         )
 
     def _is_competitive(self) -> bool:
@@ -236,9 +232,8 @@ def _trade_on(market: Market, accuracy: float, most_rounds: int) -> None:
             np.abs(new - old).max() / (np.abs(new).mean() or 1.0)
             for old, new in zip(before, state, strict=True)
         )
-        if market.stop or (
-            verdict.accepted and max(moved, market.coordinator.price_doubt()) < accuracy
-        ):
+        error = max(moved, market.coordinator.price_doubt())
+        if market.stop or (verdict.accepted and error < accuracy):
             break
 
 
