@@ -37,8 +37,8 @@ from pspa_agents.scenario.periods import period_case, without_links
 from pspa_agents.scenario.scenario import Scenario
 
 _MAY_BE_LOCAL = "The case is non-convex, so this optimum may be local."
-# Periods × elements. A day takes about 3 kB for each, so a larger one would fill a laptop's memory.
-MAX_DAY_SIZE = 1_000_000
+# Periods × elements. Each takes about 1.5 kB, and a store five times as much.
+MAX_DAY_SIZE, _STORE_SIZE = 1_000_000, 5
 
 
 @released_names
@@ -224,16 +224,20 @@ def _market_case(day: Scenario, period: int) -> Scenario:
     """An emission cap is on the mean of its periods, so no single market keeps it."""
     case = period_case(day, period)
     refuse_cone(case.settings.beta)
+    if case.settings.emission_cap_t_per_h != day.settings.emission_cap_t_per_h:
+        setup.check_curves(case)  # An event's cap needs emission curves, as the setting does.
     settings = case.settings.model_copy(update={"emission_cap_t_per_h": None})
     return case.model_copy(update={"settings": settings})
 
 
 def _refuse_large(day: Scenario) -> None:
-    n_elements = sum(map(len, (day.buses, day.lines, day.units, day.storage, day.demands)))
+    n_elements = sum(map(len, (day.buses, day.lines, day.units, day.demands)))
+    n_elements += _STORE_SIZE * len(day.storage)
     if day.n_periods > 1 and day.n_periods * n_elements > MAX_DAY_SIZE:
         cause = (
-            f"{day.n_periods:,} periods × {n_elements:,} buses, lines, units, stores and buyers "
-            f"is above the limit of {MAX_DAY_SIZE:,} for a day, and would not fit in memory"
+            f"{day.n_periods:,} periods × {n_elements:,} elements is above the limit of "
+            f"{MAX_DAY_SIZE:,} for a day, and may not fit in memory; each bus, line, unit and "
+            f"buyer counts as one element, and each store as {_STORE_SIZE}"
         )
         hint = f"trade at most {max(MAX_DAY_SIZE // n_elements, 1):,} periods at a time"
         raise InputError(

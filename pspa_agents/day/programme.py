@@ -113,12 +113,12 @@ class StorePlaces(NamedTuple):
         """Three rows: charge_mw, discharge_mw and level_mwh."""
         link, store = self.link, self.link.store
         figures = found.x[np.array([self.charge, self.discharge, self.level])]
-        if not link.inflow_mw.any():
-            return figures
-        # Energy that is lost by charging and discharging at once is spilled instead, if it can be.
         lost = 1 / store.discharge_efficiency - store.charge_efficiency
-        room_mw = (link.inflow_mw - link.spill_mw(*figures)) * (link.inflow_mw > 0)
-        figures[:2] -= np.clip(room_mw / lost if lost else np.inf, 0.0, figures[:2].min(axis=0))
+        if not lost:  # Only the difference between charging and discharging counts.
+            figures[:2] -= figures[:2].min(axis=0)
+        elif link.inflow_mw.any():  # What it loses by doing both at once is spilled instead.
+            room_mw = (link.inflow_mw - link.spill_mw(*figures)) * (link.inflow_mw > 0)
+            figures[:2] -= np.clip(room_mw / lost, 0.0, figures[:2].min(axis=0))
         return figures
 
 

@@ -138,7 +138,7 @@ class DayResult(Judged):
         columns = pd.Index(id_array(ids_of(self.scenario, "buses")), name="bus")
         index = pd.RangeIndex(1, len(self.periods) + 1, name="period")
         prices = self.trace.steps[-1].tables["buses"]["price"] if self.periods else None
-        return pd.DataFrame(prices, index, columns, copy=True)
+        return pd.DataFrame(prices, index, columns, float, copy=True)
 
     def _stacked(self, name: str) -> pd.DataFrame:
         if not self.periods:

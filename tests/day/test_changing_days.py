@@ -177,6 +177,15 @@ def test_events_that_a_day_cannot_take_are_named():
     assert prices(result) == approx([20, 40]) and "give them a period" in result.warnings[0]
     with pytest.raises(InputError, match="beta must be 0 over a day"):
         DayModel(changed(day, events=[Event(kind="weight", w=0.5, beta=0.1, period=2)]))
+    cap = Event(kind="emission_cap", emission_cap_t_per_h=9, period=2)
+    with pytest.raises(InputError, match="no unit has an emission curve"):
+        DayModel(plate([100, 300], [RISING], events=[cap]))
+
+
+@every_rule
+def test_a_store_without_losses_never_charges_and_discharges_at_once(rule):
+    result = run(plate([100, 300], [RISING], storage=[BATTERY | {"energy_mwh": 20}]), rule)
+    assert result.storage.charge_mw.tolist() == approx([20, 0], abs=0.01) and not result.warnings
 
 
 @every_rule
@@ -214,5 +223,5 @@ def test_batch_run_reports_the_end_of_each_day():
 
 def test_a_day_too_large_for_memory_is_refused_at_once():
     assert MAX_DAY_SIZE > 31 * 24 * (118 + 186 + 54)
-    with pytest.raises(InputError, match=r"672 periods × 2,002 .* at most 499 periods"):
+    with pytest.raises(InputError, match=r"672 periods × 10,002 .* at most 99 periods"):
         DayModel(plate([100] * 672, [RISING], storage=[BATTERY] * 2000))
