@@ -19,7 +19,7 @@ from pspa_agents.market.tolerances import EDGE_MW
 _MOST_PASSES = 15  # each makes the losses linear anew; two or three are usual
 _EXACT_MW = 1e-7  # the load flows must bear a schedule out as closely as this
 MISSED_MW = 1e-5  # a limit that is passed by less is kept
-_NEARLY_FULL = 0.9999  # a line at this share of its rating is watched
+_NEARLY_CONGESTED = 0.9999  # a line at this share of its rating is watched
 _MOST_NEW_ENDS = 20  # in one period and one pass
 # What a MW costs, against a move by the whole load. The cheapest limit is the first to give.
 _OFF_A_LIMIT, _PRESSURE, _OVER_BUDGET, _OVER_RATING, _OUT_OF_BALANCE = 0.02, 10.0, 1e2, 1e3, 1e4
@@ -134,7 +134,7 @@ class _Search:
             return 0.0
         flows = [dispatch.flow for dispatch in self.accepted[: self.n_counted]]
         for watched, flow in zip(self.watched, flows, strict=False):
-            screen_lines(watched, flow, above=_NEARLY_FULL, most=_MOST_NEW_ENDS)
+            screen_lines(watched, flow, above=_NEARLY_CONGESTED, most=_MOST_NEW_ENDS)
         return max(float(flow.overload_mw.max()) for flow in flows)
 
     def solve(self) -> Schedule | None:

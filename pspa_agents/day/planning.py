@@ -141,7 +141,7 @@ class PlanningCoordinator(DayCoordinator):
             if market.stop and news < accuracy * np.abs(prices).mean():
                 continue
             offers = {
-                k: replace(market.offers.get(k, AT_COST), stiffness=slope, centre_mw=mw)
+                k: replace(market.offers.get(k, AT_COST), penalty=slope, centre_mw=mw)
                 for k, slope, mw in zip(
                     linked, rho[linked].tolist(), centre[linked].tolist(), strict=True
                 )

@@ -41,7 +41,8 @@ def _is_degenerate(market: Market) -> bool:
         if low_mw + _AT_EDGE_MW < p_mw[plant.index] < high_mw - _AT_EDGE_MW
     }
     ratings_mw = np.array([line.rating_mw or np.inf for line in lines])
-    is_full = np.abs(flow.end_mw.max(axis=0) - ratings_mw) < _AT_EDGE_MW
+    is_congested = np.abs(flow.end_mw.max(axis=0) - ratings_mw) < _AT_EDGE_MW
     return (
-        len(marginal_buses) < flow.network.n_islands + is_full.sum() * market.settings.line_limits
+        len(marginal_buses)
+        < flow.network.n_islands + is_congested.sum() * market.settings.line_limits
     )

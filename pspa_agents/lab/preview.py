@@ -14,7 +14,8 @@ from pspa_agents.lab.sketch import Sketch, name_of, scenario_of
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.periods import unused_links
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.report.summary import price_unit, shortfall
+from pspa_agents.views.report.hour import price_unit
+from pspa_agents.views.report.summary import shortfall
 
 MOST_BUSES = 300
 MOST_S = 3.0

@@ -16,7 +16,7 @@ from pspa_agents.market.model import MarketModel
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.periods import after_period_events
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.explain.facts import with_standing
+from pspa_agents.views.explain.facts import with_accepted
 from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data
 from pspa_agents.views.player.day import DayWriter, hour_data, hour_head, numbers_per_hour
 from pspa_agents.views.player.firms import RoundsWriter
@@ -101,8 +101,8 @@ class LiveHour(LiveRun):
 
     def steps_since(self, number: int) -> list[Reply]:
         return [
-            self._writer.step(step, standing, step.summary["verdict"] != "rest")
-            for step, standing in islice(with_standing(self.model.trace), number, None)
+            self._writer.step(step, accepted, step.summary["verdict"] != "rest")
+            for step, accepted in islice(with_accepted(self.model.trace), number, None)
         ]
 
     def state(self) -> Reply:

@@ -80,7 +80,7 @@ class Market:
         self.step_number = 0
         self.stop: Stop | None = None  # why it has stopped trading
         self.dispatch: Dispatch | None = None  # the accepted one
-        self.has_premiums = any(offer.premium or offer.stiffness for offer in self.offers.values())
+        self.has_premiums = any(offer.premium or offer.penalty for offer in self.offers.values())
         # Explanations cannot derive the price of a block, just as they cannot that of an own `ask`.
         asks = ["ask"] * any(offer.blocks for offer in self.offers.values())
         self.recorder = Recorder(self, record, tuple(sorted({*overrides(self.bus_class), *asks})))

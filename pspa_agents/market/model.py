@@ -7,15 +7,13 @@ from typing import Any
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.initialisation import setup, shocks, space
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.market import Market, find_gaps, run_steady
+from pspa_agents.market.market import Market
 from pspa_agents.market.record.recorder import WELFARE, Detail
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.shell import ScenarioModel
 from pspa_agents.scenario.changes import ignored_events
 from pspa_agents.scenario.events import Event, make_event
 from pspa_agents.scenario.scenario import Scenario
-
-__all__ = ["MarketModel", "find_gaps", "run_steady"]
 
 _COLLECTED = ("step", "objective", "cost_per_h", "emission_t_per_h", "loss_mw", "alpha", "verdict")
 # Mesa's collector is too slow to follow every price of a larger grid. The trace has them all.

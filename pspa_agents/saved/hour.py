@@ -10,7 +10,7 @@ import pandas as pd
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
-from pspa_agents.market.model import find_gaps
+from pspa_agents.market.market import find_gaps
 from pspa_agents.market.record.layout import COMMON, layout_of, positions_of
 from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.record.result import Gaps, Result

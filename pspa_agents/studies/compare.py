@@ -14,7 +14,7 @@ from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.initialisation import setup
 from pspa_agents.market.initialisation.convexity import convexity_warnings, nonconvex_units
-from pspa_agents.market.model import run_steady
+from pspa_agents.market.market import run_steady
 from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.rule import find_rule
 from pspa_agents.market.search.optimum import with_reference_point

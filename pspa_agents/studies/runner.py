@@ -5,8 +5,8 @@ from typing import Any
 from pspa_agents.day.model import run_whole
 from pspa_agents.firms.model import RepeatModel
 from pspa_agents.grid.elements import Demand
-from pspa_agents.market.initialisation import shocks
 from pspa_agents.market.record.outcome import load_cut_off
+from pspa_agents.scenario.changes import apply_event
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.network import network_of
 from pspa_agents.scenario.scenario import Scenario
@@ -56,7 +56,7 @@ def scenario_of(scenario: Scenario, case: Case) -> Scenario:
         demands = tuple(_scaled(demand, case.load_scale) for demand in scenario.demands)
         scenario = scenario.model_copy(update={"buses": buses, "demands": demands})
     if case.outage is not None:
-        scenario = shocks.after(scenario, Event(kind="trip_line", line=case.outage))
+        scenario = apply_event(scenario, Event(kind="trip_line", line=case.outage))
     return scenario
 
 

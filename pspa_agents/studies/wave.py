@@ -174,8 +174,8 @@ def _earliest(wave: Aftermath, told: np.ndarray) -> np.ndarray:
     if "terms" not in wave.steps[0].tables:
         return first_round
     units = [step.tables["units"] for step in wave.steps]
-    standing = [step for step in wave.earlier if step.summary["verdict"] != "rejected"]
-    last = _last_with(standing, "units")
+    accepted = [step for step in wave.earlier if step.summary["verdict"] != "rejected"]
+    last = _last_with(accepted, "units")
     planned = [(last or wave.steps[0]).tables["units"]["p_mw"]]
     planned += [table["planned_mw"] for table in units[1:]]
     pushed = np.abs(np.array([table["p_mw"] for table in units]) - planned) > LEAST_FLOW_MW

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from pspa_agents.market.record.flows import standing_trades
+from pspa_agents.market.record.flows import accepted_trades
 from pspa_agents.market.record.trace import Trace
 from tests.views.runs import eventful, finished
 
@@ -11,7 +11,7 @@ COLUMNS = ["step", "line", "seller", "buyer", "bought_mw", "loss_mw"]
 def test_flows_read_as_the_trades_that_the_paper_rule_records():
     trace = finished("two-bus", "paper", mend=False).trace
     assert "rejected" in set(trace.history.verdict)
-    derived = Trace(trace.scenario, list(standing_trades(trace.scenario, trace.steps)))
+    derived = Trace(trace.scenario, list(accepted_trades(trace.scenario, trace.steps)))
     pd.testing.assert_frame_equal(derived.trades, trace.trades[COLUMNS], check_dtype=False)
 
 

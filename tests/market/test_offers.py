@@ -46,7 +46,7 @@ def test_a_premium_and_a_proximal_term_move_a_market_that_was_at_rest(rule):
     market = Market(two_buses(), rule).open()
     market.clear()
     # Unit 1 now asks 10 + 4 + 0.2·(P − 10), which meets unit 2's 20 at 40 MW.
-    market.set_offers({0: UnitOffer(premium=4, stiffness=0.2, centre_mw=10)})
+    market.set_offers({0: UnitOffer(premium=4, penalty=0.2, centre_mw=10)})
     n_steps = len(market.trace.steps)
     while not market.stop:
         market.step(record=False)

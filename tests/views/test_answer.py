@@ -19,7 +19,7 @@ from pspa_agents.market.explanation.arithmetic import tidied
 from pspa_agents.registry import RULES
 from pspa_agents.scenario.load import lesson_names
 from pspa_agents.views.explain.answer import Answers
-from pspa_agents.views.explain.facts import with_standing
+from pspa_agents.views.explain.facts import with_accepted
 from pspa_agents.views.explain.price_parts import PriceReader
 from tests.grids import capped_classroom_grid, random_grid, rated_classroom_grid
 from tests.views.runs import lone_plate
@@ -30,11 +30,11 @@ def short(result, step="last", **where):
 
 
 def last_parts(result):
-    return PriceReader(result.trace).parts(*list(with_standing(result.trace))[-1])
+    return PriceReader(result.trace).parts(*list(with_accepted(result.trace))[-1])
 
 
 def assert_short_and_adding_up(result, step):
-    now, before = list(with_standing(result.trace))[step]
+    now, before = list(with_accepted(result.trace))[step]
     answers = Answers.of(PriceReader(result.trace), result.trace, now, before)
     for at, bus in enumerate(result.scenario.buses):
         (_, lead), *blocks = answers.bus(at)

@@ -355,7 +355,7 @@ class Lab {
   #openPanel(view, panel = "") {
     const name = [...view.panels.keys()].find((key) => key.toLowerCase() === panel);
     const step = view.timeline.stepOf(0, view.clock.frame);
-    view.ripple = Boolean(step.opening?.prices_before);
+    view.ripple = Boolean(step.initial?.prices_before);
     const prices = step.facts?.buses?.price;
     if (name === "Why" && prices) {
       view.why.working.open = !view.clock.isOver;

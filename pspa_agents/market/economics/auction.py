@@ -134,17 +134,17 @@ def _interior_point(auction: Auction, scale: np.ndarray, money: float) -> np.nda
             best = error, point, gap, force
         if not error > _TOLERANCE:
             break
-        stiffness = force / gap
-        solve = auction.newton(stiffness[0] + stiffness[1])
+        barrier = force / gap  # the curvature of each bound's logarithmic barrier
+        solve = auction.newton(barrier[0] + barrier[1])
 
         move = sign * solve(-gradient)
-        push = -force - stiffness * move
+        push = -force - barrier * move
         length = _longest(gap, move, force, push)
         reached = np.vdot(gap + length * move, force + length * push) / gap.size
         target = (mean * (reached / mean) ** 3 - length * move * push) / gap
 
         move = sign * solve(target[0] - target[1] - gradient)
-        push = target - force - stiffness * move
+        push = target - force - barrier * move
         length = _longest(gap, move, force, push, 0.995)
         point, gap, force = point + length * move[0], gap + length * move, force + length * push
 

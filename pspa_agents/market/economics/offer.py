@@ -22,8 +22,8 @@ class UnitOffer:
         cost curve. Capacity beyond the last block is withheld, but not the unit's least output.
     includes_emission
         Whether the prices of the blocks already allow for emission, so that no charge is added.
-    premium, stiffness, centre_mw
-        The unit adds `premium + stiffness * (P - centre_mw)` to what it asks at output P, in
+    premium, penalty, centre_mw
+        The unit adds `premium + penalty * (P - centre_mw)` to what it asks at output P, in
         objective per MWh and after any markup. The second part is a proximal term.
 
     Raises
@@ -36,7 +36,7 @@ class UnitOffer:
     blocks: tuple[tuple[float, float], ...] = ()
     includes_emission: bool = False
     premium: float = 0.0
-    stiffness: float = 0.0
+    penalty: float = 0.0
     centre_mw: float = 0.0
 
     def __post_init__(self) -> None:
@@ -48,7 +48,7 @@ class UnitOffer:
     @property
     def is_cost(self) -> bool:
         """Whether the unit asks its cost, before any markup."""
-        return not (self.blocks or self.premium or self.stiffness)
+        return not (self.blocks or self.premium or self.penalty)
 
     def curve(self, p_max_mw: float) -> Curve:
         """What the blocks ask per hour, against output."""

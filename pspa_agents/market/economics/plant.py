@@ -77,7 +77,7 @@ class Plant:
 
     def premium(self, p_mw: float) -> float:
         """What its offer adds to λ at an output, per MWh: a premium and a proximal term."""
-        return self.offer.premium + self.offer.stiffness * (p_mw - self.offer.centre_mw)
+        return self.offer.premium + self.offer.penalty * (p_mw - self.offer.centre_mw)
 
     def incremental(self, p_mw: float, weights: Weights) -> float:
         """λ with the offer's premium, per MWh. Its bus may add a markup."""
@@ -85,7 +85,7 @@ class Plant:
 
     def curvature(self, p_mw: float, weights: Weights, least: float = 0.0) -> float:
         """How fast `incremental` rises, per MWh and MW. By default a falling λ counts as flat."""
-        bend = weights.cost * self._offered_cost.at(p_mw, 2) + self.offer.stiffness
+        bend = weights.cost * self._offered_cost.at(p_mw, 2) + self.offer.penalty
         if weights.emission:
             bend += weights.emission * self._offered_emission.at(p_mw, 2)
         return bend if bend > least else least

@@ -7,12 +7,9 @@ import numpy as np
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.initialisation.setup import check_curves
 from pspa_agents.market.record.trace import Tables
-from pspa_agents.scenario.changes import apply_event as after
-from pspa_agents.scenario.changes import position_of
-from pspa_agents.scenario.events import Event, make_event
+from pspa_agents.scenario.changes import apply_event, position_of
+from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.scenario import Scenario
-
-__all__ = ["after", "make_event", "rehearse", "targets"]
 
 
 def targets(case: Scenario, events: Sequence[Event]) -> Tables:
@@ -54,7 +51,7 @@ def rehearse(case: Scenario, events: Sequence[Event]) -> None:
     """Find a bad event now, not in mid-run."""
     for event in events:
         try:
-            case = after(case, event)
+            case = apply_event(case, event)
             check_curves(case)
         except InputError as error:
             place = f"the event at step {event.step}"

@@ -32,7 +32,7 @@ def id_array(ids: Sequence[Id]) -> np.ndarray:
 
 
 class Trace:
-    """Every step of a run, rejected ones too. docs/results.md lists the tables."""
+    """Every step of a run, rejected ones too. docs/reference/results.md lists the tables."""
 
     def __init__(
         self, scenario: Scenario, steps: Sequence[Step] = (), overrides: Sequence[str] = ()

@@ -1,4 +1,4 @@
-"""The coordinator of rule `local`. It sets the opening terms, and decides when to stop.
+"""The coordinator of rule `local`. It sets the initial parameters, and decides when to stop.
 
 It accepts every step, and sets no price. While the buses trade, they are told only the weights of
 a cap or a cone and, under AC, the voltage magnitudes at the ends of their own lines.
@@ -20,7 +20,7 @@ from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, PRICE_TOLERANCE
 from pspa_agents.rules.local.bus import LocalBus
 from pspa_agents.rules.local.grid import LocalGrid
 from pspa_agents.rules.local.line import lines_of
-from pspa_agents.rules.local.line_end import OpeningTerms
+from pspa_agents.rules.local.line_end import InitialParameters
 from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
 
 # A step ends with a load flow, which costs more than a round. Fewer rounds show more of a wave.
@@ -61,9 +61,9 @@ class LocalCoordinator(OptimalCoordinator):
         # A shock brings new plants. With the old ones, a search has moved the whole dispatch.
         afresh = self._plants in (None, self.model.plants) or self._rounds_above_ceiling
         if afresh:
-            terms = self._opening_terms()
-            self._damping = _DAMPING * terms.penalty / _PENALTY
-            self.grid = LocalGrid(self.buses, terms, settings.line_limits)
+            parameters = self._initial_parameters()
+            self._damping = _DAMPING * parameters.penalty / _PENALTY
+            self.grid = LocalGrid(self.buses, parameters, settings.line_limits)
         self.grid.connect(flow)
         if afresh or flow.network.neighbours != self._neighbours:
             self.channel = MessageChannel(self.model, self.buses, flow.network.neighbours)
@@ -73,7 +73,7 @@ class LocalCoordinator(OptimalCoordinator):
             bus.open_step(self._damping)
             bus.bids = []
 
-    def _opening_terms(self) -> OpeningTerms:
+    def _initial_parameters(self) -> InitialParameters:
         """From medians, so that neither a dear unit nor a buyer's high value sets the scale."""
         plants, settings, flow = self.price_setters(), self.model.settings, self.accepted.flow
         sellers = [plant for plant in plants if not (plant.buys or plant.sheds)] or plants
@@ -82,7 +82,7 @@ class LocalCoordinator(OptimalCoordinator):
         lines = lines_of(flow, False).values() if flow.network.plate is None else ()
         susceptance = median([abs(line.mw_per_rad) for line in lines] or [1.0])
         is_stale = settings.message_loss or settings.message_delay
-        return OpeningTerms(
+        return InitialParameters(
             price=median(asked),
             penalty=_PENALTY * scale / self.size_mw,
             angle_weight=_ANGLE_WEIGHT * susceptance,

@@ -8,7 +8,7 @@ from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.network import Network
 from pspa_agents.rules.local.bus import LocalBus
 from pspa_agents.rules.local.line import TIE, Line, lines_of
-from pspa_agents.rules.local.line_end import LineEnd, OpeningTerms
+from pspa_agents.rules.local.line_end import InitialParameters, LineEnd
 
 
 class LocalGrid:
@@ -17,13 +17,15 @@ class LocalGrid:
     A copper plate has no lines, so each of its buses gets a tie to the slack bus.
     """
 
-    def __init__(self, buses: list[LocalBus], terms: OpeningTerms, line_limits: bool) -> None:
-        self._buses, self._terms, self._line_limits = buses, terms, line_limits
+    def __init__(
+        self, buses: list[LocalBus], parameters: InitialParameters, line_limits: bool
+    ) -> None:
+        self._buses, self._parameters, self._line_limits = buses, parameters, line_limits
         self.ends: dict[int, LineEnd] = {}  # by their place in `Flow.end_mw`
         self._turns_rad: dict[int, float] = {}  # the whole turns that an AC angle leaves open
         self._network: Network | None = None
         for bus in buses:
-            bus.price, bus.ends, bus.outputs_mw = terms.price, [], {}
+            bus.price, bus.ends, bus.outputs_mw = parameters.price, [], {}
 
     def connect(self, flow: Flow) -> None:
         """Follow the grid of `flow`. Only what is new in it starts from that load flow."""
@@ -44,7 +46,7 @@ class LocalGrid:
         for place, line in self._lines(flow).items():
             bus, far_bus = self._buses[near[place]], self._buses[far[place]]
             if (end := kept.get(place)) is None:
-                end = LineEnd(place % (len(near) // 2), line, self._terms, bus.price)
+                end = LineEnd(place % (len(near) // 2), line, self._parameters, bus.price)
                 across_rad = bus.angle_rad - far_bus.angle_rad - line.shift_rad
                 turns_rad = self._turns_rad[place] = (
                     tau * round(across_rad / tau) if network.kind == "ac" else 0.0

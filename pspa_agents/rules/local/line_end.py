@@ -18,8 +18,8 @@ _NEW_SHARE, _PULL = 0.06, 0.03
 # Every so many rounds an end doubles its ρ if its prices drift while its flow stands, and halves
 # it in the opposite case. To adapt more often, or at a smaller ratio, unsettles large grids.
 _ADAPT_EVERY, _GROWTH, _CLEAR_RATIO = 20, 2.0, 10.0
-_RETURN = 0.1  # otherwise ρ goes this share of the way back to its opening value, in logarithms
-_LEAST_PENALTY, _MOST_PENALTY = 0.01, 1e5  # as multiples of the opening value
+_RETURN = 0.1  # otherwise ρ goes this share of the way back to its initial value, in logarithms
+_LEAST_PENALTY, _MOST_PENALTY = 0.01, 1e5  # as multiples of the initial value
 
 
 class Proposal(NamedTuple):
@@ -31,7 +31,7 @@ class Proposal(NamedTuple):
     angle_penalty: float  # σ: how much it minds another angle
 
 
-class OpeningTerms(NamedTuple):
+class InitialParameters(NamedTuple):
     """What the coordinator tells all buses once, before the first round."""
 
     price: float
@@ -58,11 +58,11 @@ class LineEnd:
         ρ, by how much y changes for each MW of disagreement.
     """
 
-    def __init__(self, key: int, line: Line, terms: OpeningTerms, price: float) -> None:
-        self.key, self.line, self._terms = key, line, terms
+    def __init__(self, key: int, line: Line, parameters: InitialParameters, price: float) -> None:
+        self.key, self.line, self._parameters = key, line, parameters
         self.price, self.angle_price, self.shadow_price = price, 0.0, 0.0
-        self._angle_weight = terms.angle_weight * abs(line.mw_per_rad)
-        self.penalty, self._rounds = terms.penalty, 0
+        self._angle_weight = parameters.angle_weight * abs(line.mw_per_rad)
+        self.penalty, self._rounds = parameters.penalty, 0
         self.angle_penalty = self.penalty * self._angle_weight
 
     def start_from(self, flow_mw: float, angle_rad: float, across_rad: float) -> None:
@@ -77,7 +77,7 @@ class LineEnd:
 
     def propose(self, bus_price: float, bus_angle_rad: float) -> Proposal:
         """The bus's proposal for this line, now that it has a price and an angle."""
-        relaxation = self._terms.relaxation
+        relaxation = self._parameters.relaxation
         flow_mw = self.flow_mw + relaxation * (self.export_mw(bus_price) - self.flow_mw)
         angle_rad = self.angle_rad + relaxation * (bus_angle_rad - self.angle_rad)
         self._offered = flow_mw, angle_rad
@@ -144,11 +144,11 @@ class LineEnd:
     def _adapt_penalty(self) -> None:
         """Residual balancing, on how far the values have drifted from their running means."""
         mean_mw, mean_rad, mean_price, mean_angle_price = self._means
-        scale, opening, last = self._angle_weight**0.5, self._terms.penalty, self.penalty
+        scale, initial, last = self._angle_weight**0.5, self._parameters.penalty, self.penalty
         prices = hypot(self.price - mean_price, (self.angle_price - mean_angle_price) / scale)
         flows = last * hypot(self.flow_mw - mean_mw, (self.angle_rad - mean_rad) * scale)
         penalty = balanced_penalty(last, prices, flows, _GROWTH, _CLEAR_RATIO, _CLEAR_RATIO)
-        if penalty == last or max(prices, flows) < self._terms.least_drift:
-            penalty = last * (opening / last) ** _RETURN
-        self.penalty = min(max(penalty, _LEAST_PENALTY * opening), _MOST_PENALTY * opening)
+        if penalty == last or max(prices, flows) < self._parameters.least_drift:
+            penalty = last * (initial / last) ** _RETURN
+        self.penalty = min(max(penalty, _LEAST_PENALTY * initial), _MOST_PENALTY * initial)
         self.angle_penalty = self.penalty * self._angle_weight

@@ -59,7 +59,7 @@ class MarginalCoordinator(OptimalCoordinator):
             estimate = self.lines.value if self.lines else np.zeros(flow.end_mw.size)
             self.lines = LineShadowPrices(flow, estimate, self._slope)
         self._open_consensus()
-        own = [self._opening_price(bus) for bus in self.buses]
+        own = [self._initial_price(bus) for bus in self.buses]
         nearest = nearest_outside([k for k, price in enumerate(own) if price is None], neighbours)
         for bus in self.buses:
             price = own[nearest.get(bus.index, bus.index)] or 0.0
@@ -75,7 +75,7 @@ class MarginalCoordinator(OptimalCoordinator):
         for bus in self.buses:
             bus.congestion_price = bus.common_rise = 0.0
 
-    def _opening_price(self, bus: MarginalBus) -> float | None:
+    def _initial_price(self, bus: MarginalBus) -> float | None:
         if self._knew_price[bus.index]:
             return bus.system_price
         bids = [bid for bid in bus.bids if bid.unit not in self.idle_outliers]
@@ -106,7 +106,7 @@ class MarginalCoordinator(OptimalCoordinator):
 
     def _open_consensus(self) -> None:
         damping = self.control.damping(self.alpha, self._slope) + self.lagrangian.damping()
-        stiffness, momentum = self.control.stiffness(self.alpha, self._slope), self.control.momentum
+        stiffness, momentum = self.control.penalty(self.alpha, self._slope), self.control.momentum
         self._announced = {"damping": damping, "stiffness": stiffness, "carry": momentum}
         for bus, delivery in zip(self.buses, self.delivery().tolist(), strict=True):
             bus.open_consensus(delivery, damping, stiffness)

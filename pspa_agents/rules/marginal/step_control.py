@@ -10,7 +10,7 @@ from pspa_agents.rules.marginal.consensus import USUAL_ROUNDS
 
 # ρ and κ at α = 1, in typical prices and typical units. A small ρ and a large κ move more power
 # in a step, and leave more of it without a buyer when the rounds end.
-_DAMPING, _STIFFNESS = 3e-4, 5.0
+_DAMPING, _PENALTY = 3e-4, 5.0
 # A bus that has not reached its balance needs more ρ. This share of that need outlasts a round.
 _HASTY_DAMPING, _LEFT_PER_ROUND = 0.3, 0.6
 _LEAST_ALPHA = 1e-6
@@ -37,9 +37,9 @@ class StepControl:
         """ρ, where `slope` is a typical price per typical unit."""
         return self._damping * slope / (alpha * max(self._gain, 1.0))
 
-    def stiffness(self, alpha: float, slope: float) -> float:
-        """κ."""
-        return _STIFFNESS / slope * alpha * self._gain
+    def penalty(self, alpha: float, slope: float) -> float:
+        """κ, the penalty parameter of the consensus iteration."""
+        return _PENALTY / slope * alpha * self._gain
 
     @property
     def momentum(self) -> float:

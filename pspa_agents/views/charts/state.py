@@ -238,10 +238,10 @@ class MarketReader:
             if stated and (slope := units["cost_slope"][index]):
                 self._fuel_factor[index] = round(slope / stated, 12)
 
-    def market(self, step: Step, standing: Step | None) -> Market:
+    def market(self, step: Step, accepted: Step | None) -> Market:
         """The prices at which a step traded, with the dispatch that stands after its verdict."""
         terms, buses, units = (step.tables[name] for name in ("terms", "buses", "units"))
-        kept = standing if standing and step.summary["verdict"] == "rejected" else step
+        kept = accepted if accepted and step.summary["verdict"] == "rejected" else step
         p_mw, congested = kept.tables["units"]["p_mw"], step.tables.get("tolls")
         sent_mw = _sent_mw(kept.tables["lines"])
         rent_per_h = float(congested["toll"] @ sent_mw[congested["line"]]) if congested else 0.0

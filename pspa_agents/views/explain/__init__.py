@@ -16,7 +16,7 @@ from pspa_agents.market.record.result import Result
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.explain.answer import Answers
 from pspa_agents.views.explain.captions import captions, phase_names
-from pspa_agents.views.explain.facts import GridFacts, with_standing
+from pspa_agents.views.explain.facts import GridFacts, with_accepted
 from pspa_agents.views.explain.price_parts import PriceReader
 from pspa_agents.views.explain.wording import wording_of
 
@@ -66,8 +66,8 @@ def explain(
     if step not in range(len(trace.steps)):
         hint = f"this run has steps 0 to {len(trace.steps) - 1}"
         raise InputError(Fault(f"there is no step {step!r}", scenario.source, hint=hint))
-    now, standing = next(islice(with_standing(trace), int(step), None))
-    lines = captions(trace, now, standing)
+    now, accepted = next(islice(with_accepted(trace), int(step), None))
+    lines = captions(trace, now, accepted)
     names = phase_names(find_explanation(trace.scenario.settings)) if len(lines) > 1 else ["Step"]
     phases = [list(_phase(name, caption)) for name, caption in zip(names, lines, strict=True)]
     where = f"{scenario.name or 'scenario'}, rule {result.rule}, step {step}"
@@ -86,12 +86,12 @@ def explain(
         cause = f"the run kept only the totals of step {step}"
         raise InputError(Fault(cause, scenario.source, hint='run it with record="full"'))
 
-    facts = grid.of_step(now, standing)
+    facts = grid.of_step(now, accepted)
     facts |= {name: columns | facts.get(name, {}) for name, columns in fixed.items()}
     wording = wording_of(scenario.settings)
     row = Row(facts, wording, table, ids.index(str(id)), Row(facts, wording, "terms", 0))
     blocks = []
-    if answers := Answers.of(PriceReader(trace), trace, now, standing):
+    if answers := Answers.of(PriceReader(trace), trace, now, accepted):
         blocks += answers.bus(row.at, working) if line is None else answers.line(row.at)
     if working or not blocks:
         blocks += [] if quiet else perform(wording["scripts"][table], row)

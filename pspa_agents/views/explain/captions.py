@@ -16,14 +16,14 @@ def phase_names(explanation: Explanation) -> list[str]:
     return [*(phase.name for phase in explanation.phases), "Load flow", "Verdict"]
 
 
-def captions(trace: Trace, step: Step, standing: Step | None) -> list[Caption]:
+def captions(trace: Trace, step: Step, accepted: Step | None) -> list[Caption]:
     """Five for a step of trading whose tables were kept, and one for any other."""
     if step.summary["verdict"] not in TRADED:
         return [_interlude(step)]
     settings = trace.scenario.settings
     explanation = find_explanation(settings)
     asks = ("ask",) if markups_of(trace.scenario) else ()
-    verdict = _verdict(step, standing, explanation, trace.overrides + asks)
+    verdict = _verdict(step, accepted, explanation, trace.overrides + asks)
     if "buses" not in step.tables:
         return [verdict]
     whole = Step(step.summary, completed(step.tables, layout_of(trace.rule)))
@@ -78,7 +78,7 @@ def _load_flow(step: Step, flow: str) -> Caption:
 
 
 def _verdict(
-    step: Step, standing: Step | None, explanation: Explanation, overrides: tuple[str, ...]
+    step: Step, accepted: Step | None, explanation: Explanation, overrides: tuple[str, ...]
 ) -> Caption:
     summary = step.summary
     text = f"Accepted: {summary['reason']}. The new dispatch is kept."
@@ -86,13 +86,13 @@ def _verdict(
         sequel = "" if "coordinator_class" in overrides else ", with a smaller α"
         text = f"Rejected: {summary['reason']}. The last dispatch is restored{sequel}."
     trial = summary["trial_objective"]
-    if standing is None or math.isnan(trial) or _is_rounding(standing.summary["objective"], trial):
+    if accepted is None or math.isnan(trial) or _is_rounding(accepted.summary["objective"], trial):
         return Caption(text)
     if "ask" in overrides:
         text += " The verdict goes by what the owners ask, and this gain by true costs."
     if "cap’s charge" in summary["reason"]:
         text += " This gain leaves that charge out."
-    gain = _gain(standing.summary["objective"], summary["trial_objective"])
+    gain = _gain(accepted.summary["objective"], summary["trial_objective"])
     return Caption(text, explanation.gain_tag, gain)
 
 

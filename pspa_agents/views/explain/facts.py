@@ -64,13 +64,13 @@ def _is_balance(column: str) -> bool:
     return column.endswith("_mw") and column != "loss_mw"
 
 
-def with_standing(trace: Trace) -> Iterator[tuple[Step, Step | None]]:
+def with_accepted(trace: Trace) -> Iterator[tuple[Step, Step | None]]:
     """Each step, with the earlier one whose load flow it traded from."""
-    standing = None
+    accepted = None
     for step in trace.steps:
-        yield step, standing if step.summary["verdict"] in TRADED else None
+        yield step, accepted if step.summary["verdict"] in TRADED else None
         if step.summary["verdict"] not in ("rejected", "rest"):
-            standing = step
+            accepted = step
 
 
 def completed(tables: Tables, layout: Layout) -> Tables:
@@ -156,7 +156,7 @@ class GridFacts:
     def price_unit(self, cost_weight: float, emission_weight: float) -> str:
         return f"{Weights(cost_weight, emission_weight).unit(self._scenario.currency)}/MWh"
 
-    def of_step(self, step: Step, standing: Step | None) -> Lists:
+    def of_step(self, step: Step, accepted: Step | None) -> Lists:
         if "buses" not in step.tables:
             return as_lists(step.tables)
         tables = completed(step.tables, self._layout)
@@ -169,12 +169,12 @@ class GridFacts:
             "emission_counts": self.emits and weights[1] != 0,
         }
         told |= self._flags | self._weight_facts(summary, *weights)
-        told |= self._emission_facts(summary, standing.summary if standing else summary)
+        told |= self._emission_facts(summary, accepted.summary if accepted else summary)
         terms |= {name: np.array([value]) for name, value in told.items()}
         tables["buses"]["energised"] = ~np.isnan(tables["buses"]["price"])
         self._add_unit_facts(tables["units"], *weights)
         trial = step.tables.get("lines")
-        before = standing.tables.get("lines") if standing else trial
+        before = accepted.tables.get("lines") if accepted else trial
         tables["lines"] = tables.get("lines", {}) | line_state(before, trial)
         if trial and self._scenario.settings.flow == "ac":
             ends_mw = np.array([trial["p_from_mw"], trial["p_to_mw"]])

@@ -21,7 +21,7 @@ from pspa_agents.views.explain.facts import (
     as_lists,
     line_state,
     rounded,
-    with_standing,
+    with_accepted,
 )
 from pspa_agents.views.explain.price_parts import PriceReader
 from pspa_agents.views.explain.wording import wording_of
@@ -75,7 +75,7 @@ class RunWriter:
             "wording": wording_of(scenario.settings),
         }
 
-    def step(self, step: Step, standing: Step | None, shown: bool = True) -> dict[str, Any]:
+    def step(self, step: Step, accepted: Step | None, shown: bool = True) -> dict[str, Any]:
         """A step that is not `shown` has its place in the charts only. Give all, in order."""
         data = {
             key: rounded([value], _TOTAL_DIGITS)[0] if isinstance(value, float) else value
@@ -86,11 +86,11 @@ class RunWriter:
         self._prices = step.tables.get("buses", {}).get("price", self._prices)
         self._reader.follow(step)
         if shown and "buses" in step.tables:
-            data["market"] = self.markets.data(self._reader.market(step, standing))
+            data["market"] = self.markets.data(self._reader.market(step, accepted))
         if shown:
-            data["captions"] = captions(self._trace, step, standing)
-            data["facts"] = self.facts.of_step(step, standing)
-            data["answers"] = self._answers(step, standing)
+            data["captions"] = captions(self._trace, step, accepted)
+            data["facts"] = self.facts.of_step(step, accepted)
+            data["answers"] = self._answers(step, accepted)
         return data
 
     def _answers(self, step: Step, before: Step | None) -> dict[str, Any] | None:
@@ -141,8 +141,8 @@ def steps_data(result: Result, writer: RunWriter, shown: set[int]) -> list[dict[
     steps = result.trace.steps
     last = max(n for n, step in enumerate(steps) if step.summary["verdict"] != "rest")
     data = [
-        writer.step(step, standing, n in shown or n == last)
-        for n, (step, standing) in enumerate(with_standing(result.trace))
+        writer.step(step, accepted, n in shown or n == last)
+        for n, (step, accepted) in enumerate(with_accepted(result.trace))
     ]
     if last not in shown:
         data[last] |= {"facts": _end_state(result, writer.facts), "totals_only": True}

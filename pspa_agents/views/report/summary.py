@@ -13,12 +13,10 @@ from pspa_agents.market.record.result import Result
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.studies.report import AnyReport, DayReport, RepeatReport, Report
 from pspa_agents.views.report.day import print_day_tables
-from pspa_agents.views.report.hour import FLOWS, price_unit, print_hour_tables
+from pspa_agents.views.report.hour import FLOWS, print_hour_tables
 from pspa_agents.views.report.repeat import print_repeat_tables, terms
 from pspa_agents.views.report.settlement import print_settlement
 from pspa_agents.views.report.terminal import plain_console, print_title
-
-__all__ = ["percent", "price_unit", "print_report", "shortfall"]
 
 
 def print_report(report: AnyReport) -> None:

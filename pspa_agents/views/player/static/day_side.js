@@ -33,7 +33,7 @@ export class DayTrends {
 
   #showCost(step) {
     const { steps, w, has_buyers: hasBuyers, money } = this.day;
-    // The opening dispatch is arbitrary, and would flatten the rest.
+    // The initial dispatch is arbitrary, and would flatten the rest.
     const traded = steps.slice(steps.length > 2 ? 1 : 0);
     const points = traded.map((each) => [each.step, each.objective]);
     this.cost.show({

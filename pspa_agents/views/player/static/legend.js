@@ -33,7 +33,7 @@ export class Legend {
     this.scale.hidden = !step.percentiles;
     this.scale.setAttribute("aria-pressed", perStep);
     this.scale.replaceChildren(el("b", {}, `${paint.name}, ${scene.priceUnit}`), ...ramp);
-    this.ripple.hidden = !step.opening.prices_before;
+    this.ripple.hidden = !step.initial.prices_before;
     this.ripple.setAttribute("aria-pressed", paint !== prices);
 
     const pinned = swatch(shape("level", "M0 3h28v6H0z"), shape("pin", "M24 1h4v10h-4z"));

@@ -15,7 +15,7 @@ const pointsOf = (step, wanted) =>
 /** The same axes for the whole run, so that it is the curves that move at a shock. */
 function axesOf(run, { market: { chart, money } }) {
   const ends = run.shown
-    .filter((step, k) => run.shown[k + 1]?.opening !== step.opening)
+    .filter((step, k) => run.shown[k + 1]?.initial !== step.initial)
     .filter((step) => step.market?.money === money && pointsOf(step, "crossing").length)
     .map((step) => step.market.chart);
   const [xs, ys] = ["x", "y"].map((axis) => ends.map((end) => end[axis]));
@@ -37,7 +37,7 @@ export class MarketPanel {
     [this.chart.node.hidden, this.empty.hidden] = [!market, Boolean(market)];
     if (!market) return;
     const trail = run.shown
-      .filter((past) => past.opening === step.opening && past.step <= step.step)
+      .filter((past) => past.initial === step.initial && past.step <= step.step)
       .slice(-MOST_IN_TRAIL)
       .flatMap((past) => pointsOf(past, "now"));
     this.chart.show({

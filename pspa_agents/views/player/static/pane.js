@@ -56,13 +56,13 @@ export class Pane {
   show(step, phase, progress, look) {
     const scene = sceneAt(this.run, step, phase, progress, look.compared);
     const { prices, mostChange, selected } = look;
-    const before = mostChange && step.opening.prices_before;
+    const before = mostChange && step.initial.prices_before;
     const traces = selected?.table === "buses" && selected.unit == null && !this.run.isTable;
     const drawn = {
       ...look,
       scene,
       paint: before ? new ChangeScale(before, mostChange) : prices,
-      supplies: traces ? suppliesOf(this.run, decidedAt(step, phase).standing, selected.at) : null,
+      supplies: traces ? suppliesOf(this.run, decidedAt(step, phase).accepted, selected.at) : null,
     };
     this.diagram.draw(drawn);
     this.round.textContent = scene.round ?? (isModified(step) ? "modified" : "");

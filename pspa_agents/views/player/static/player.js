@@ -103,12 +103,12 @@ export class Player extends Shell {
   #rescale() {
     const { timeline, clock, perStep, ripple } = this;
     const steps = timeline.runs.map((_, k) => timeline.stepOf(k, clock.frame));
-    const key = `${timeline.length} ${perStep && clock.frame} ${ripple && steps[0].opening.step}`;
+    const key = `${timeline.length} ${perStep && clock.frame} ${ripple && steps[0].initial.step}`;
     if (key === this.#scaledFor) return;
     this.#scaledFor = key;
     const spanned = timeline.runs.map((run, k) => (perStep ? [steps[k]] : run.shown));
     const ranges = spanned.map(priceRange);
-    const sinceShock = (some, k) => some.filter((step) => step.opening === steps[k].opening);
+    const sinceShock = (some, k) => some.filter((step) => step.initial === steps[k].initial);
     this.mostChange = ripple ? Math.max(...spanned.map(sinceShock).map(changeRange)) : 0;
     this.prices = new PriceScale(Math.min(...ranges.flat()), Math.max(...ranges.flat()));
     this.mostFlowMw = Math.max(...timeline.runs.map((run) => run.mostFlowMw));

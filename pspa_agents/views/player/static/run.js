@@ -40,9 +40,9 @@ export class Run {
   add(steps, outcome) {
     this.outcome = outcome;
     for (const step of steps) {
-      step.opening = ["start", "shock"].includes(step.verdict) ? step : this.steps.at(-1).opening;
+      step.initial = ["start", "shock"].includes(step.verdict) ? step : this.steps.at(-1).initial;
       // What keeps a start or a shock from having a solution holds until the next shock.
-      step.problem = step.opening.reason;
+      step.problem = step.initial.reason;
       this.lossy ||= Math.abs(step.loss_mw) > 1e-7;
       this.pricesEmission ||= step.emission_price > 0;
       step.earlier = this.shown.at(-1);
@@ -52,8 +52,8 @@ export class Run {
       this.shown.push(step);
       step.curves = step.market?.curves ?? step.earlier?.curves;
       // The step whose load flow holds after this one's verdict.
-      step.standing =
-        step.verdict === "rejected" && !step.totals_only ? step.earlier?.standing : step;
+      step.accepted =
+        step.verdict === "rejected" && !step.totals_only ? step.earlier?.accepted : step;
       const prices = ascending(step.facts.buses?.price ?? []);
       if (!prices.length) continue;
       step.percentiles = Array.from({ length: 101 }, (_, k) => quantile(prices, k / 100));
@@ -82,11 +82,11 @@ export const decidedAt = (step, phase) => (phase < LAST_PHASE && step.earlier) |
 
 /** The change since their shock that a colour scale should span for these steps, less outliers. */
 export function changeRange(steps) {
-  const priced = steps.filter((step) => step.percentiles && step.opening.prices_before);
+  const priced = steps.filter((step) => step.percentiles && step.initial.prices_before);
   if (!priced.length) return 0;
   for (const step of priced) {
     if (step.mostChange != null) continue;
-    const before = step.opening.prices_before;
+    const before = step.initial.prices_before;
     const sizes = step.facts.buses.price.map((price, i) =>
       price == null || before[i] == null ? 0 : Math.abs(price - before[i]),
     );

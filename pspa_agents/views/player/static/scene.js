@@ -29,7 +29,8 @@ export function sceneAt(run, step, phase, progress, compared) {
     units: run.grid.units.bus.map((_, u) => {
       const mw = facts.units?.p_before_mw[u] ?? null;
       const limits = ["p_min_mw", "p_max_mw"].map((key) => step.grid.units[key][u]);
-      const ask = facts.units?.marks_up?.[u] && !step.by_quantity ? facts.units.incremental[u] : null;
+      const ask =
+        facts.units?.marks_up?.[u] && !step.by_quantity ? facts.units.incremental[u] : null;
       const [on, charge] = [Boolean(facts.units?.in_service[u]), step.charge?.[u]];
       return { on, mw, drawnMw: mw, limits, ask, charge };
     }),
@@ -70,7 +71,7 @@ export function sceneAt(run, step, phase, progress, compared) {
 function showDisagreement(scene, step, name, phase) {
   if (phase === FLOW_PHASE) return;
   const { buses, lines } =
-    name === "bids" && step.opening !== step ? step.earlier.facts : step.facts;
+    name === "bids" && step.initial !== step ? step.earlier.facts : step.facts;
   if (!buses?.imbalance_mw?.some(Boolean)) return;
   const mostMw = Math.max(...extent(buses.imbalance_mw).map(Math.abs));
   scene.disagrees = true;
@@ -196,13 +197,13 @@ function passBack(scene, progress, step, run) {
   });
 }
 
-function showStandingFlows(scene, tone) {
+function showAcceptedFlows(scene, tone) {
   for (const line of scene.lines) Object.assign(line, { mw: line.drawnMw, tone });
 }
 
 function bid(scene, _progress, step, run) {
   const { units } = step.facts;
-  showStandingFlows(scene, "faint");
+  showAcceptedFlows(scene, "faint");
   scene.buses.forEach((bus, i) => {
     keepOldPrice(bus, i, step);
     const bidders = run.unitsAt[i].filter((u) => units.movable[u]);
@@ -213,7 +214,7 @@ function bid(scene, _progress, step, run) {
 
 function findPrices(scene, progress, step, run) {
   const { rounds, terms } = step.facts;
-  showStandingFlows(scene, terms.rounds ? "plain" : "faint");
+  showAcceptedFlows(scene, terms.rounds ? "plain" : "faint");
   const count = terms.rounds?.[0] ?? 1;
   const done = Math.floor(progress * count);
   if (terms.rounds) exchangeMessages(scene, progress, step, run);
@@ -250,7 +251,7 @@ function exchangeMessages(scene, progress, step, run) {
 
 function moveUnits(scene, progress, step, run) {
   const { units } = step.facts;
-  showStandingFlows(scene, "faint");
+  showAcceptedFlows(scene, "faint");
   scene.units.forEach((unit, u) => {
     glide(unit, units.p_before_mw[u], units.planned_mw[u], progress);
     if (units.planned_mw[u] !== units.p_before_mw[u])

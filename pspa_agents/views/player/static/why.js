@@ -93,7 +93,7 @@ export class Why {
     this.curve.node.hidden = !(isUnit && step.market);
     if (isUnit && step.market) this.curve.show(unitChart(run, step, selected.unit));
     const supplies =
-      selected?.table === "buses" && !isUnit && suppliesOf(run, step.standing, selected.at);
+      selected?.table === "buses" && !isUnit && suppliesOf(run, step.accepted, selected.at);
     this.supplied.replaceChildren(
       ...(supplies ? suppliesNodes(run, supplies, this.selectUnit) : []),
     );
