@@ -217,6 +217,8 @@ class PaperCoordinator(Coordinator):
         """Whether no unit could gain, so that a shorter step need not be tried."""
         if self.lagrangian.multipliers or self.accepted.violation_mw > UNIT_TOLERANCE_MW:
             return False
+        if self.steps.is_oversold():  # The outputs may be right, but Eq. 22 has prices to move.
+            return False
         return self._convergence.is_negligible(self._residual().gain_per_h)
 
     def _residual(self) -> Residual:
