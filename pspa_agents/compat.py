@@ -32,6 +32,17 @@ RENAMED: dict[str, dict[str, str]] = {
     "LoadFlowService": {"settle": "solve"},
 }
 
+_TERMS = "terms\n    The step's `alpha`, `theta` and `floor`, which is the least price scale."
+_OUTPUT = "output_mw\n    The output of all the bus's units, in MW."
+_HEAD = "\n\nParameters\n----------\n"
+_LIMIT_DOCSTRINGS = {
+    "release": f"Begin a step: free the units that can move.{_HEAD}{_TERMS}",
+    "pin_at_broken_limit": f"Hold free units at a broken limit, and say if so.{_HEAD}{_TERMS}",
+    "plan_output": f"End a step: set the units' `planned_mw`.{_HEAD}{_TERMS}",
+    "share_output": f"Plan the units at equal λ, and return that λ.{_HEAD}{_OUTPUT}\n{_TERMS}",
+    "is_oversold": "Whether its sales do not yet fit the limits of its units.",
+}
+
 Class = TypeVar("Class", bound=type)
 
 
@@ -71,7 +82,7 @@ def released_limit_methods(cls: Class) -> Class:
     methods = {name: forward(name) for name in ("release", "pin_at_broken_limit", "plan_output")}
     methods |= {"share_output": share_output, "is_oversold": is_oversold}
     for name, method in methods.items():
-        method.__name__, method.__doc__ = name, f"The same as `limits.{name}`."
+        method.__name__, method.__doc__ = name, _LIMIT_DOCSTRINGS[name]
         setattr(cls, name, method)
 
     def set_limits(self: Any, limits: Any) -> None:

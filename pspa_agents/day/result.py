@@ -28,6 +28,10 @@ class DayResult(Judged):
 
     Attributes
     ----------
+    rule, steps, load_flows
+        The market rule, and the work that it took.
+    converged, feasible, stop_reason, message
+        How the run ended. `stop_reason` is a fixed word, and `message` is for the reader.
     objective, cost, value
         Totals over the day: the objective, the units' cost and the buyers' value, in money.
     emission_t, loss_mwh
@@ -43,6 +47,8 @@ class DayResult(Judged):
         The `Result` of each period, in which the stores follow the units as units of their own.
     trace
         The record of every step.
+    gaps
+        The source of `gap` and `price_gap`. Read those, since this may be a function.
     """
 
     objective: float | None

@@ -45,6 +45,17 @@ class RepeatResult:
 
     Where a round is a day, each figure in MW or per hour is a mean over its periods.
 
+    Parameters
+    ----------
+    exchange, entries, played
+        The market, the firms, and the rounds that were cleared. The model passes these.
+    failed
+        The offers of a round that found no solution, or None.
+    notes
+        The warnings of the run.
+    round_days
+        The number of rounds in which every firm has a turn.
+
     Attributes
     ----------
     solved
@@ -66,7 +77,7 @@ class RepeatResult:
         played: list[Played],
         failed: Offers | None,
         notes: list[str],
-        round_days: int,  # the rounds in which every firm has a turn
+        round_days: int,
     ) -> None:
         self._exchange, self._entries, self._played = exchange, entries, played
         self._failed, self._notes, self._turn = failed, notes, round_days

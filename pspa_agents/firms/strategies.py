@@ -67,7 +67,13 @@ class RothErev(Strategy):
     experimentation = 0.02
 
     def opening(self, firm: FirmAgent) -> Offer:
-        """Start with no propensities, and put the markups in a random order."""
+        """Start with no propensities, and put the markups in a random order.
+
+        Parameters
+        ----------
+        firm
+            The firm. Its `most_markup` bounds the markups.
+        """
         self.propensities = dict.fromkeys((min(m, firm.most_markup) for m in self.markups), 0.0)
         self._untried = firm.random.sample(list(self.propensities), len(self.propensities))
         self._first_profits: dict[float, float] = {}
@@ -75,7 +81,13 @@ class RothErev(Strategy):
         return Offer()
 
     def offer(self, firm: FirmAgent) -> Offer:
-        """Offer a markup that is still untried, or else draw one."""
+        """Offer a markup that is still untried, or else draw one.
+
+        Parameters
+        ----------
+        firm
+            The firm. Its `random` makes the draw.
+        """
         if self._untried:
             return Offer(markup=self._untried.pop())
         weights = list(self.propensities.values())
@@ -83,7 +95,13 @@ class RothErev(Strategy):
         return Offer(markup=drawn[0])
 
     def learn(self, firm: FirmAgent) -> None:
-        """Update the propensities and the expected profit."""
+        """Update the propensities and the expected profit.
+
+        Parameters
+        ----------
+        firm
+            The firm. Its `offer` and `profit_per_h` are those of this round.
+        """
         markup, profit = firm.offer.markup, firm.profit_per_h
         if len(self._first_profits) == len(self.propensities):
             self._reinforce(markup, profit, self.recency)

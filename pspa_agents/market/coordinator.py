@@ -1,6 +1,8 @@
 """The coordinator: calls the phases of a step, judges its outcome, and sets α."""
 
-from typing import ClassVar, NamedTuple, Protocol
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from pspa_agents.market.economics.objective import Objective, Weights
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.multipliers.lagrangian import AugmentedLagrangian, PenaltyParameters
-from pspa_agents.market.record.trace import Tables, columns
+from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.scheduler import Scheduler
 from pspa_agents.market.tolerances import EDGE_MW, LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW
 from pspa_agents.scenario.scenario import Scenario
@@ -34,6 +36,11 @@ class Verdict(NamedTuple):
 
     accepted: bool
     reason: str
+
+
+def columns(agents: Sequence[Any], *names: str, dtype: Any = float) -> Table:
+    """What some agents, trades or bids hold under these names, as columns. None becomes NaN."""
+    return {name: np.fromiter(map(attrgetter(name), agents), dtype, len(agents)) for name in names}
 
 
 class CoordinatorView(MarketView, Protocol):

@@ -2,10 +2,17 @@
 
 import numpy as np
 
-from pspa_agents.market.coordinator import CAP_MISSED, Coordinator, CoordinatorView, Stop, Verdict
+from pspa_agents.market.coordinator import (
+    CAP_MISSED,
+    Coordinator,
+    CoordinatorView,
+    Stop,
+    Verdict,
+    columns,
+)
 from pspa_agents.market.economics.supply import Bid
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.record.trace import Table, columns
+from pspa_agents.market.record.trace import Table
 from pspa_agents.market.stall import StallTest
 from pspa_agents.market.tolerances import (
     LEAST_DELIVERY,

@@ -128,6 +128,8 @@ class Result(Judged):
         The scenario as the shocks left it, with the settings of the run.
     trace
         Every step of the run. Its own `scenario` is the one at step 0.
+    gaps
+        The source of `gap` and `price_gap`. Read those, since this may be a function.
     """
 
     objective: float | None

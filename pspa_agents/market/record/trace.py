@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import repeat
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,15 +13,10 @@ from pspa_agents.market.record.layout import first_columns, layout_of, positions
 from pspa_agents.market.record.step import Step, Table, Tables
 from pspa_agents.scenario.scenario import Scenario
 
-__all__ = ["Step", "Table", "Tables", "Trace", "columns", "id_array"]
+__all__ = ["Step", "Table", "Tables", "Trace", "id_array"]
 
 # Tables with a row for each element, whose key is left implicit.
 _KEYS = {"buses": "bus", "units": "unit", "lines": "line"}
-
-
-def columns(items: Sequence[Any], *names: str, dtype: Any = float) -> Table:
-    """The named attributes of `items` as columns. None becomes NaN."""
-    return {name: np.fromiter(map(attrgetter(name), items), dtype, len(items)) for name in names}
 
 
 def id_array(ids: Sequence[Id]) -> np.ndarray:

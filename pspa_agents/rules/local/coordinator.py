@@ -9,13 +9,13 @@ from statistics import median
 import numpy as np
 
 from pspa_agents.market.channel import CHANNEL_SETTINGS, MessageChannel, RoundRecord
-from pspa_agents.market.coordinator import CoordinatorView, Stop, Verdict
+from pspa_agents.market.coordinator import CoordinatorView, Stop, Verdict, columns
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.explanation.parts import figure
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
 from pspa_agents.market.multipliers.lines import shadow_price_table
-from pspa_agents.market.record.trace import Table, Tables, columns
+from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, PRICE_TOLERANCE
 from pspa_agents.rules.local.bus import LocalBus
 from pspa_agents.rules.local.grid import LocalGrid

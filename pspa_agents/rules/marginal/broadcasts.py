@@ -3,9 +3,9 @@
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
+from pspa_agents.market.coordinator import columns
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.multipliers.lines import LineShadowPrices
-from pspa_agents.market.record.trace import columns
 from pspa_agents.market.tolerances import EDGE_MW
 from pspa_agents.rules.marginal.bus import MarginalBus
 from pspa_agents.rules.optimal import off_zero

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pspa_agents.market.channel import CHANNEL_SETTINGS
-from pspa_agents.market.coordinator import CoordinatorView, Stop, Verdict
+from pspa_agents.market.coordinator import CoordinatorView, Stop, Verdict, columns
 from pspa_agents.market.economics.supply import SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
@@ -13,7 +13,7 @@ from pspa_agents.market.multipliers.lines import (
     LineShadowPrices,
     shadow_price_table,
 )
-from pspa_agents.market.record.trace import Tables, columns
+from pspa_agents.market.record.trace import Tables
 from pspa_agents.market.scheduler import nearest_outside
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.rules.marginal import broadcasts

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.coordinator import Stop
-from pspa_agents.market.record.trace import columns
+from pspa_agents.market.coordinator import Stop, columns
 from pspa_agents.market.stall import StallTest
 from pspa_agents.rules.paper.bus import PaperBus
 from pspa_agents.rules.paper.columns import FOR_GAIN, FOR_PRICES, NOT_MODIFIED

@@ -5,8 +5,8 @@ from math import inf
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.coordinator import Coordinator
-from pspa_agents.market.record.trace import Tables, columns
+from pspa_agents.market.coordinator import Coordinator, columns
+from pspa_agents.market.record.trace import Tables
 from pspa_agents.rules.paper import equations as eq
 from pspa_agents.rules.paper.price_range import PriceRange
 from pspa_agents.rules.paper.steps import Steps

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pspa_agents.grid.flow import Flow
-from pspa_agents.market.coordinator import Coordinator
-from pspa_agents.market.record.trace import Table, Tables, columns
+from pspa_agents.market.coordinator import Coordinator, columns
+from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.scheduler import nearest_outside
 from pspa_agents.rules.paper.bus import PaperBus
 from pspa_agents.rules.paper.columns import FROM_NEIGHBOUR

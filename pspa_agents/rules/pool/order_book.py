@@ -3,9 +3,9 @@
 import numpy as np
 
 from pspa_agents.grid.flow import Curvature, Flow
+from pspa_agents.market.coordinator import columns
 from pspa_agents.market.economics.auction import Auction
 from pspa_agents.market.economics.supply import Bid
-from pspa_agents.market.record.trace import columns
 from pspa_agents.market.screening import overload_mw, screen_lines
 from pspa_agents.rules.optimal import off_zero
 

@@ -3,13 +3,12 @@
 import numpy as np
 
 from pspa_agents.market.bus import BusAgent
-from pspa_agents.market.coordinator import Coordinator, Stop, Verdict
+from pspa_agents.market.coordinator import Coordinator, Stop, Verdict, columns
 from pspa_agents.market.economics.supply import SupplyCurve
 from pspa_agents.market.explanation.parts import Caption, Explanation, Phase
 from pspa_agents.market.explanation.script import head, work
 from pspa_agents.market.explanation.wording import PRICE
 from pspa_agents.market.record.layout import Layout
-from pspa_agents.market.record.trace import columns
 from pspa_agents.market.rule import Rule
 
 
