@@ -38,6 +38,7 @@ html_title = project
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
 html_copy_source = False
+html_show_search_summary = False  # A page that is opened as a file may not fetch another.
 html_context = {"default_mode": "light"}  # The figures have a white background.
 html_theme_options = {"header_links_before_dropdown": 8, "navbar_align": "left"}
 html_sidebars = {f"docs/{page}": [] for page in ("start", "teaching", "glossary")}

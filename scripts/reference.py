@@ -1,5 +1,6 @@
 """Writes the generated pages of docs/reference from the code: run `make reference`."""
 
+import dataclasses
 import inspect
 import json
 import math
@@ -158,6 +159,8 @@ def _described(module: Any, name: str) -> str:
     if issubclass(thing, BaseModel):  # Its fields are on the pages of keys and settings.
         methods = [n for n, m in vars(thing).items() if inspect.isfunction(m) and n[0] != "_"]
         return f".. autoclass:: {path}()" + f"\n   :members: {', '.join(methods)}" * bool(methods)
+    if dataclasses.is_dataclass(thing) and "Attributes" in (thing.__doc__ or ""):
+        path += "()"  # Users read these, and do not build them.
     foreign = [base.__name__ for base in thing.__mro__ if "pspa_agents" not in base.__module__]
     return f".. autoclass:: {path}\n   :members:\n   :inherited-members: {', '.join(foreign)}"
 

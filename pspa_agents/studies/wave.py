@@ -84,7 +84,7 @@ def aftermaths(result: Result, step: int | None = None) -> list[Aftermath]:
     steps = result.trace.steps
     shocks = [n for n, s in enumerate(steps) if s.summary["verdict"] == "shock"]
     if not shocks:
-        hint = 'give it one, such as --shock "load bus=3 load_mw=40"'
+        hint = "call a method such as set_load on the model, and run it again"
         raise InputError(Fault("this run has no shock to measure", hint=hint))
     if step is not None and step not in shocks:
         listed = ", ".join(map(str, shocks))

@@ -34,7 +34,7 @@ def convexity_warnings(case: Scenario) -> list[str]:
         return []
     by_cost = case.settings.w > 0 and all(bends_down(unit, (1.0, 0.0)) for unit in units)
     curve = "cost curve" if by_cost else "weighted sum of cost and emission"
-    remedy = "; the setting starts tries for a better one" if case.settings.starts == 1 else ""
+    remedy = "; more starts (--starts) may find a better one" if case.settings.starts == 1 else ""
     return [
         f"unit {name_some([unit.id for unit in units])}: the {curve} is not convex, "
         f"so the case is non-convex and an optimum may be local{remedy}"
