@@ -14,6 +14,7 @@ from pspa_agents.day.balancing import Plans, Schedule, balance
 from pspa_agents.day.coordinator import DayCoordinator, DayView, dispatches, outputs_mw
 from pspa_agents.market.market import Market
 from pspa_agents.market.screening import overload_mw
+from pspa_agents.market.search.duality import end_shadow_prices
 from pspa_agents.market.tolerances import EDGE_MW
 
 # A price is right to this share of a typical price. A smaller share would reject days for the
@@ -41,7 +42,7 @@ class Closing:
         self._day, self._lead, self._scales = day, lead, scales
         self._agents = [agent for agent in agents if not isinstance(agent, CapAgent)]
         self._traded_mw = outputs_mw(day)
-        self._congestion = np.array([_end_shadow_prices(market) for market in day.markets])
+        self._congestion = np.array([end_shadow_prices(m.coordinator) for m in day.markets])
         # What each unit would gain per MW toward the limits that have a shadow price.
         pressure = np.zeros(prices.shape)
         for agent in self._agents:
@@ -105,9 +106,3 @@ class Closing:
         sliver_mw = max(np.abs(moved_mw).max(), _NOTHING * np.abs(self._traded_mw).max())
         shift = (schedule.price_shift * self._price_unit / self._scales).max()
         return bool(min(lost / (self._scales.mean() * sliver_mw), shift) <= _PRICE_TOLERANCE)
-
-
-def _end_shadow_prices(market: Market) -> np.ndarray:
-    """The shadow price of each line, at the end at which its power enters."""
-    sending = market.coordinator.accepted.flow.end_mw.argmax(axis=0) == np.array([[0], [1]])
-    return (sending * market.coordinator.line_shadow_prices()).ravel()

@@ -55,6 +55,13 @@ class DayCoordinator(MarketAgent):
         """One step of the day. Set `stop` when trading is over."""
         raise NotImplementedError
 
+    def cap_prices(self) -> list[float]:
+        """The shadow price of the emission cap that holds in each period."""
+        prices = np.zeros(len(self.model.markets))
+        for budget, price in zip(self.model.links.budgets, self.budget_price, strict=True):
+            prices += budget.is_cap * price * budget.counts.any(axis=1)
+        return prices.tolist()
+
 
 def dispatches(day: DayView) -> list[Dispatch]:
     """The accepted dispatch of each period."""

@@ -102,16 +102,14 @@ def _blocks(schedule: Schedule, units: list[int], use_bend: np.ndarray) -> np.nd
 
 def measure(day: DayView, lead: DayCoordinator) -> float:
     """The duality gap of a day whose units offer their costs, as a share of those costs."""
-    links, p_mw = day.links, outputs_mw(day)
-    cap_prices, unused = np.zeros(len(p_mw)), 0.0
+    links, p_mw, unused = day.links, outputs_mw(day), 0.0
     for budget, price in zip(links.budgets, lead.budget_price, strict=True):
         if budget.is_cap:
-            cap_prices += price * budget.counts.any(axis=1)
             unused += abs(price * (budget.limit - links.used(budget, p_mw).sum()))
     coordinators = [market.coordinator for market in day.markets]
     weights = [
         Weights(one.weights.cost, one.weights.emission + cap_price)
-        for one, cap_price in zip(coordinators, cap_prices.tolist(), strict=True)
+        for one, cap_price in zip(coordinators, lead.cap_prices(), strict=True)
     ]
     periods = list(map(duality.measure, coordinators, weights))
     prices = np.array([period.prices for period in periods])

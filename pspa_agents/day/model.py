@@ -21,7 +21,7 @@ from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.initialisation import setup
 from pspa_agents.market.market import Market, Offers, run_steady
 from pspa_agents.market.record.outcome import OWN_AGENT, RATINGS_IGNORED, gap_cause
-from pspa_agents.market.record.recorder import AUTO_BYTES, Detail
+from pspa_agents.market.record.recorder import Detail, trace_bytes, trace_is_full
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
@@ -91,8 +91,7 @@ class DayModel(ScenarioModel):
         offers: Sequence[Offers] = (),
         **kwargs: Any,
     ) -> None:
-        if record not in ("auto", "full", "summary"):
-            raise InputError(f"record = {record!r} should be 'auto', 'full' or 'summary'")
+        self._bytes_left = trace_bytes(record)
         stated = setup.opened(scenario, kwargs.get("flow"))
         _refuse_large(stated)
         case, bus_class = setup.prepare(stated, rule, day=True, **kwargs)
@@ -104,7 +103,6 @@ class DayModel(ScenarioModel):
         self.warnings += setup.ignored_settings(stated.settings, kwargs, [self.rule])
 
         self.step_number = 0
-        self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[record]
         seed = case.settings.seed if rng is None else rng
         first_seed = int(seed if isinstance(seed, int | np.integer) else self.rng.integers(2**62))
         unlinked = without_links(case)
@@ -204,15 +202,9 @@ class DayModel(ScenarioModel):
             tables = (table for step in latest for table in step.tables.values())
             self._bytes_left -= sum(column.nbytes for table in tables for column in table.values())
             if self._bytes_left <= 0:
-                self._keep_summaries_only()
-
-    def _keep_summaries_only(self) -> None:
-        for market in self.markets:
-            market.recorder.keep_summaries_only()
-        self.warnings.append(
-            f"the trace reached {AUTO_BYTES // 10**6} MB at step {self.step_number}, and later "
-            'steps keep only their summary; record="full" keeps everything'
-        )
+                self.warnings.append(trace_is_full(self.step_number))
+                for market in self.markets:
+                    market.recorder.keep_summaries_only()
 
     def _is_solved(self) -> bool:
         if not (self.stop and self.stop.converged and self.coordinator):

@@ -54,7 +54,7 @@ def build_result(
         feasible, stop = not fault, fault if fault and stop.converged else stop
         if stop.converged and (note := _unserved(case, periods)):
             stop = stop._replace(message=f"{stop.message} {note}")
-        periods = list(map(_with_cap, periods, _cap_prices(day, lead)))
+        periods = list(map(_with_cap, periods, lead.cap_prices()))
     emission_prices = [period.emission_price for period in periods]
     ending: dict[str, Any] = {
         "converged": stop.converged,
@@ -85,14 +85,6 @@ def _unserved(case: Scenario, periods: list[Result]) -> str:
         return ""
     when = f"{period_name(case.period_h, 0).split()[0]} {name_some(shed)}"
     return f"{case.period_h * unserved_mw.sum():.4g} MWh of load is not served, in {when}."
-
-
-def _cap_prices(day: DayView, lead: DayCoordinator) -> list[float]:
-    """The shadow price of the emission cap that holds in each period."""
-    prices = np.zeros(len(day.markets))
-    for budget, price in zip(day.links.budgets, lead.budget_price, strict=True):
-        prices += budget.is_cap * price * budget.counts.any(axis=1)
-    return prices.tolist()
 
 
 def _with_cap(period: Result, cap_price: float) -> Result:

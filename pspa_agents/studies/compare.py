@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from pspa_agents.errors import InputError
-from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.initialisation import setup
 from pspa_agents.market.initialisation.convexity import convexity_warnings, nonconvex_units
@@ -18,6 +17,7 @@ from pspa_agents.market.market import run_steady
 from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.rule import find_rule
 from pspa_agents.market.search.optimum import with_reference_point
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.registry import OPTIMAL_RULE, RULES
 from pspa_agents.scenario.markups import markups_of
 from pspa_agents.scenario.scenario import Scenario

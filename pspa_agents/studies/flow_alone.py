@@ -7,10 +7,10 @@ import pandas as pd
 
 from pspa_agents.grid.models import flow_model
 from pspa_agents.grid.topology import name_some
-from pspa_agents.market.coordinator import UNIT_TOLERANCE_MW
 from pspa_agents.market.initialisation.start import known_cause, stated_dispatch_mw
 from pspa_agents.market.record import frames
 from pspa_agents.market.record.voltages import voltage_warnings
+from pspa_agents.market.tolerances import UNIT_TOLERANCE_MW
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.network import flow_notes, network_of
 from pspa_agents.scenario.periods import check_span

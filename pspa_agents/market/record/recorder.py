@@ -19,6 +19,21 @@ WELFARE = ("value_per_h", "welfare_per_h")
 Detail = Literal["auto", "full", "summary"]
 
 
+def trace_bytes(level: str) -> float:
+    """How many bytes of tables a trace keeps at this level of detail."""
+    if level not in ("auto", "full", "summary"):
+        raise InputError(f"record = {level!r} should be 'auto', 'full' or 'summary'")
+    return {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[level]
+
+
+def trace_is_full(step: int) -> str:
+    """The warning for a trace that has used up those bytes."""
+    return (
+        f"the trace reached {AUTO_BYTES // 10**6} MB at step {step}, and later "
+        'steps keep only their summary; record="full" keeps everything'
+    )
+
+
 class Round(NamedTuple):
     """What happened in a step, before it is written to the trace."""
 
@@ -56,11 +71,8 @@ class RecordView(CoordinatorView, Protocol):
 
 class Recorder:
     def __init__(self, model: RecordView, level: str, overrides: tuple[str, ...]) -> None:
-        if level not in ("auto", "full", "summary"):
-            raise InputError(f"record = {level!r} should be 'auto', 'full' or 'summary'")
-        self._model = model
+        self._model, self._bytes_left = model, trace_bytes(level)
         self.trace = Trace(model.case, overrides=overrides)
-        self._bytes_left = {"auto": AUTO_BYTES, "full": np.inf, "summary": 0}[level]
 
     def keep_summaries_only(self) -> None:
         """From now on, record only each step's row of the history."""
@@ -165,7 +177,4 @@ class Recorder:
         self.trace.steps.append(Step(summary, tables))
         self._bytes_left -= sum([c.nbytes for table in tables.values() for c in table.values()])
         if "units" in tables and self._bytes_left <= 0:
-            self._model.warnings.append(
-                f"the trace reached {AUTO_BYTES // 10**6} MB at step {summary['step']}, and later "
-                'steps keep only their summary; record="full" keeps everything'
-            )
+            model.warnings.append(trace_is_full(model.step_number))

@@ -50,6 +50,12 @@ def checked(stop: Stop, gap: float) -> Stop:
     return Stop("duality_gap", False, message)
 
 
+def end_shadow_prices(coordinator: Coordinator) -> np.ndarray:
+    """The shadow price of each line, at the end at which its power enters."""
+    sending = coordinator.accepted.flow.end_mw.argmax(axis=0) == np.array([[0], [1]])
+    return (sending * coordinator.line_shadow_prices()).ravel()
+
+
 def unit_prices(coordinator: Coordinator) -> tuple[np.ndarray, np.ndarray]:
     """What a MW from each participant earns, and how far each bus's price is from the grid's.
 
@@ -57,9 +63,7 @@ def unit_prices(coordinator: Coordinator) -> tuple[np.ndarray, np.ndarray]:
     price at each slack bus.
     """
     flow, prices = coordinator.accepted.flow, coordinator.bus_prices()
-    topology = flow.network.topology
-    sending = flow.end_mw.argmax(axis=0) == np.array([[0], [1]])
-    by_end = (sending * coordinator.line_shadow_prices()).ravel()
+    topology, by_end = flow.network.topology, end_shadow_prices(coordinator)
     energy, shadow_prices = prices[topology.slack], by_end if by_end.any() else None
     error = np.where(flow.network.live, prices - flow.bus_prices(energy, shadow_prices), 0.0)
     return flow.unit_prices(energy, shadow_prices) + error[topology.unit_bus], error

@@ -13,9 +13,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from pspa_agents.grid.topology import name_some
-from pspa_agents.market.coordinator import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW, Coordinator
+from pspa_agents.market.coordinator import Coordinator
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.load_flow_service import Dispatch
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW
 
 _PROBE = 1e-3  # the first move, as a share of the widest block of a unit
 _GROWTH = 1.5  # of each further move

@@ -12,7 +12,6 @@ import numpy as np
 from pspa_agents.grid.buyer import Buyer, LostLoad
 from pspa_agents.grid.copper import LossFormula
 from pspa_agents.grid.curves import has_emission, has_valves
-from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.explanation.arithmetic import KEPT_DIGITS
@@ -20,6 +19,7 @@ from pspa_agents.market.explanation.grid import NOISE, Grid, agree
 from pspa_agents.market.record.layout import Layout, layout_of
 from pspa_agents.market.record.trace import Step, Table, Tables, Trace
 from pspa_agents.market.rule import find_explanation
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 
 TRADED = ("accepted", "rejected")
 

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pspa_agents.grid.elements import Id
-from pspa_agents.market.coordinator import LINE_TOLERANCE_MW
 from pspa_agents.market.record.flows import LEAST_FLOW_MW, line_ends, unit_buses
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.charts.chart import ALARM, GREY
 from pspa_agents.views.charts.layout import bus_positions

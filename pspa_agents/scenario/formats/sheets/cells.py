@@ -101,6 +101,10 @@ def list_ids(ids: Iterable[Id]) -> str:
     return "; ".join(f'"{text}"' if doubtful.search(text) else text for text in texts)
 
 
+def without_percent(cell: Any) -> Any:
+    return cell.removesuffix("%").strip() if isinstance(cell, str) else cell
+
+
 def parse(parser: Parser, cell: Any) -> Any:
     if isinstance(cell, BadCell):
         raise BadCell(str(cell), cell.hint)

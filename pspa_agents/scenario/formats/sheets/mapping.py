@@ -11,7 +11,7 @@ from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.scenario.draft import TABLES, Row
 from pspa_agents.scenario.file_keys import LINKED
 from pspa_agents.scenario.formats.sheets import headings
-from pspa_agents.scenario.formats.sheets.cells import BadCell, parse
+from pspa_agents.scenario.formats.sheets.cells import BadCell, parse, without_percent
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.limits import MAX_TITLE_ROWS
 from pspa_agents.scenario.window import WHOLE, Window, read_window
@@ -145,7 +145,7 @@ def mapped(sheet: Sheet, reference: Reference, notes: list[str]) -> Sheet:
         for _, row in ours.body:
             if key in reference.scale and row[k] is not None:
                 try:
-                    row[k] = reference.scale[key] * parse(numbers, _without_percent(row[k]))
+                    row[k] = reference.scale[key] * parse(numbers, without_percent(row[k]))
                 except BadCell as bad:
                     row[k] = bad
             if key in ("rating_mw", "tap_ratio") and _stands_for_none(row[k]):
@@ -159,10 +159,6 @@ def mapped(sheet: Sheet, reference: Reference, notes: list[str]) -> Sheet:
                 f"if its unit differs, add scale = {{ {key} = … }}"
             )
     return ours
-
-
-def _without_percent(cell: Any) -> Any:
-    return cell.removesuffix("%").strip() if isinstance(cell, str) else cell
 
 
 def _stands_for_none(cell: Any) -> bool:

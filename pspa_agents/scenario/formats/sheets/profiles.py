@@ -8,7 +8,14 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.draft import Draft, Series
 from pspa_agents.scenario.formats.sheets import headings
-from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, Share, decimal_marks, parse
+from pspa_agents.scenario.formats.sheets.cells import (
+    BadCell,
+    Numbers,
+    Share,
+    decimal_marks,
+    parse,
+    without_percent,
+)
 from pspa_agents.scenario.formats.sheets.mapping import Reference, locate
 from pspa_agents.scenario.formats.sheets.periods import Rows, is_number, take_periods
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
@@ -50,7 +57,7 @@ def read_profiles(
     rows, series = take_periods(sheet, at, rows, labels, list(names), window, draft)
     _check_rows(sheet, rows, len(heading), labels, draft)
 
-    marks = decimal_marks(_bare(row[k]) for _, row in rows for k in columns.values())
+    marks = decimal_marks(without_percent(row[k]) for _, row in rows for k in columns.values())
     custom = {";": ",", ",": ".", "": "."}.get(sheet.delimiter, "") if heading[1:] else ""
     unread = []
     for name, k in columns.items():
@@ -166,10 +173,6 @@ def _check_rows(sheet: Sheet, rows: Rows, width: int, labels: list[int], draft: 
             draft.add_fault(Fault("the profiles have a gap", sheet.file, place, hint))
 
 
-def _bare(cell: Any) -> Any:
-    return cell.removesuffix("%").strip() if isinstance(cell, str) else cell
-
-
 def _read_column(
     sheet: Sheet, rows: Rows, k: int, name: str, in_percent: bool, numbers: Numbers
 ) -> tuple[tuple[float, ...], list[Fault]]:
@@ -184,8 +187,8 @@ def _read_column(
                 raise BadCell(f"has {n_filled} values, and there are {len(rows)} periods", hint)
             if cell is None and position < n_filled:
                 raise BadCell("has a gap", "give a number for every period")
-            value = 1.0 if cell is None else parse(numbers, _bare(cell))
-            percent = _bare(cell) != cell or (in_percent and not isinstance(cell, Share))
+            value = 1.0 if cell is None else parse(numbers, without_percent(cell))
+            percent = without_percent(cell) != cell or (in_percent and not isinstance(cell, Share))
             factors.append(value / 100 if percent else value)
         except BadCell as bad:
             hint = "give the number alone" if "not a number" in str(bad) else bad.hint
