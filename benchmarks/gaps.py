@@ -1,4 +1,4 @@
-"""How close each rule comes to every reference optimum, and `marginal` to `pool` on full lines."""
+"""How close each rule comes to every reference optimum, and `marginal` to `pool` when congested."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from pspa_agents.rules.marginal.coordinator import MarginalCoordinator
 from tests.grids import case_path, published, reference
 
 _MOST_BUSES_FOR_MARGINAL = 1400
-_MOST_BUSES_WITH_TOLLS = 300
+_MOST_BUSES_WITH_LIMITS = 300
 
 
 def _cell(model: MarketModel, cost_per_h: float) -> str:
@@ -38,11 +38,11 @@ def small_pglib_cases() -> Iterator[tuple[str, Scenario]]:
     files = case_path("pglib_opf_case5_pjm").parent.glob("pglib_opf_case*.m")
     sizes = {file.stem: int(re.findall(r"\d+", file.stem)[0]) for file in files}
     for name in sorted(sizes, key=lambda name: (sizes[name], name)):
-        if sizes[name] <= _MOST_BUSES_WITH_TOLLS:
+        if sizes[name] <= _MOST_BUSES_WITH_LIMITS:
             yield name, published(name)
 
 
-def _toll_rows() -> Iterator[list[str]]:
+def _congested_rows() -> Iterator[list[str]]:
     for name, case in small_pglib_cases():
         pool = MarketModel(case, "pool", record="summary", line_limits=True).run()
         if not pool.solved or pool.cost_per_h is None:
@@ -50,14 +50,14 @@ def _toll_rows() -> Iterator[list[str]]:
         model = MarketModel(case, "marginal", record="summary", line_limits=True)
         cell = _cell(model, pool.cost_per_h)
         off = (model.result().buses.price - pool.buses.price).abs().max()
-        tolled = str((pool.lines.toll > 0).sum())
-        yield [name, tolled, cell, f"{off / pool.buses.price.abs().mean():.0e}"]
+        congested = str((pool.lines.toll > 0).sum())
+        yield [name, congested, cell, f"{off / pool.buses.price.abs().mean():.0e}"]
 
 
 def main() -> None:
     print_table("Gap to the optimum (steps)", ["Case", "`paper`", "`marginal`", "`pool`"], _rows())
     print_table(
         "`marginal` against `pool`, with line limits",
-        ["Case", "Tolled lines", "Gap (steps)", "Worst price error / mean price"],
-        _toll_rows(),
+        ["Case", "Congested lines", "Gap (steps)", "Worst price error / mean price"],
+        _congested_rows(),
     )

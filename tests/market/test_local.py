@@ -196,3 +196,12 @@ def test_two_flat_offers_that_differ_by_next_to_nothing_are_told_apart():
     units = [Unit(id=id, bus=1, p_max_mw=100, cost=(0, price)) for id, price in prices.items()]
     result = run(Scenario(buses=[Bus(id=1, load_mw=90)], units=units))
     assert result.solved and result.steps < 100
+
+
+def test_it_warns_of_its_bias_where_voltages_are_low():
+    heavy = load_scenario("two-bus").changed(line=1, x_pu=0.3).changed(bus=2, kind="pq")
+    heavy = heavy.changed(bus=2, load_mvar=40)
+    result = run(heavy)
+    assert result.solved and result.buses.vm_pu.min() < 0.9
+    assert "Voltages are low" in result.message
+    assert "Voltages are low" not in run("two-bus").message

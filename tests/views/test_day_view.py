@@ -162,7 +162,7 @@ def test_the_lab_trades_on_past_its_limit_on_traces_and_hands_out_the_day(monkey
     assert last["facts"]["buses"]["price"] == pytest.approx(
         [*tab.result(0).prices.loc[2]], rel=1e-4
     )
-    files = {kind: make(tab.result(0)) for kind, make in DOWNLOADS.items() if "wave" not in kind}
+    files = {kind: make(tab.result(0)) for kind, make in DOWNLOADS.items()}
     assert "storage.csv" in zipfile.ZipFile(io.BytesIO(files["tables.zip"])).namelist()
     with pytest.raises(InputError, match="no period 5"):
         tab.hour(4, since=0)

@@ -35,6 +35,12 @@ _LEAST_DRIFT = 1e-4  # in typical prices
 _BALANCE_TOLERANCE = 1e-6
 _PATIENCE_ROUNDS = 5000  # without progress; prices may take long to climb to a dear unit
 _CEILING_ROUNDS = 200  # for which a price must stay above the ceiling, since it may overshoot
+_LOW_VOLTAGE_PU = 0.9
+_SAGS = " Voltages are low, and the buses do not see how trades move them, so prices may be off."
+
+
+def _has_low_voltage(dispatch: Dispatch) -> bool:
+    return bool(np.any(dispatch.flow.vm_pu[dispatch.flow.network.live] < _LOW_VOLTAGE_PU))
 
 
 class LocalCoordinator(OptimalCoordinator):
@@ -141,7 +147,8 @@ class LocalCoordinator(OptimalCoordinator):
             self.stop_or_go_on()
         if self.stop:
             held = f" The buses exchanged messages for {self.rounds_held:,} rounds."
-            self.stop = self.stop._replace(message=self.stop.message + held)
+            sags = self.stop.converged and _has_low_voltage(self.accepted)
+            self.stop = self.stop._replace(message=self.stop.message + held + _SAGS * sags)
         if trial is None:
             return Verdict(False, "the load flow has no solution for the buses’ plans")
         if self.settled(PRICE_TOLERANCE):
