@@ -29,6 +29,7 @@ highlight_language = "text"
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_use_param = napoleon_use_rtype = False
 # As parameters do, several attributes may then share one description.
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
@@ -53,5 +54,12 @@ def _add_replay_and_front_door(app: Sphinx, error: Exception | None) -> None:
         (site / "index.html").write_text(_FRONT_DOOR, encoding="utf-8")
 
 
+def _skip_member(app: Sphinx, what: str, name: str, member: object, *_: object) -> bool | None:
+    """Leave out what Mesa defines, and the wiring of a rule. None lets Sphinx decide."""
+    module = getattr(getattr(member, "fget", member), "__module__", None) or ""
+    return module.startswith("mesa") or name == "coordinator_class" or None
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-skip-member", _skip_member)
     app.connect("build-finished", _add_replay_and_front_door)

@@ -161,7 +161,8 @@ def _described(module: Any, name: str) -> str:
         return f".. autoclass:: {path}()" + f"\n   :members: {', '.join(methods)}" * bool(methods)
     if dataclasses.is_dataclass(thing) and "Attributes" in (thing.__doc__ or ""):
         path += "()"  # Users read these, and do not build them.
-    foreign = [base.__name__ for base in thing.__mro__ if "pspa_agents" not in base.__module__]
+    # Mesa's base classes differ between its versions, so docs/conf.py leaves their members out.
+    foreign = [base.__name__ for base in thing.__mro__ if base.__module__ == "builtins"]
     return f".. autoclass:: {path}\n   :members:\n   :inherited-members: {', '.join(foreign)}"
 
 

@@ -140,7 +140,7 @@ class DayResult(Judged):
 
     @property
     def prices(self) -> pd.DataFrame:
-        """The locational marginal prices: a row for each period, and a column for each bus."""
+        """The locational marginal prices, with a row for each period, and a column for each bus."""
         columns = pd.Index(id_array(ids_of(self.scenario, "buses")), name="bus")
         index = pd.RangeIndex(1, len(self.periods) + 1, name="period")
         prices = self.trace.steps[-1].tables["buses"]["price"] if self.periods else None

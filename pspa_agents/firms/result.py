@@ -140,7 +140,7 @@ class RepeatResult:
 
     @property
     def late_rounds(self) -> int:
-        """How many of the last rounds `late` averages: a quarter, or one if offers are at rest."""
+        """How many of the last rounds `late` averages. It is a quarter, or one if offers rest."""
         return 1 if self.rest_round else max(self.n_rounds // 4, 1)
 
     @property

@@ -104,7 +104,7 @@ class MarketModel(ScenarioModel):
         return self._grid
 
     def step(self) -> None:
-        """Trade for one round, or apply the scenario's events that are due in its place."""
+        """Trade for one step, or apply the scenario's events that are due in its place."""
         if not self.running:
             return
         if due := [event for event in self._events if event.step <= self.step_number + 1]:
