@@ -97,7 +97,8 @@ class Index(BaseModel):
 
 def from_format_1(data: dict[str, Any]) -> Index:
     """It had no gap, no agents of the user's, no modified steps and no buyers."""
-    demands = dict.fromkeys(("id", "name", "bus", "p_mw", "value_per_h", "in_service"), ())
+    columns = ("id", "name", "bus", "p_mw", "q_mvar", "p_max_mw", "value_per_h", "in_service")
+    demands = dict.fromkeys(columns, ())
     index = Index.model_validate(data | {"gaps": None, "overrides": (), "demands": demands})
     for name in ("first_scenario", "last_scenario"):
         scenario = getattr(index, name)

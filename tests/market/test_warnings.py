@@ -38,12 +38,12 @@ def test_a_dc_flow_has_no_voltages_to_warn_of():
 
 @pytest.mark.parametrize(
     ("rule", "key", "value", "owner"),
-    [("pool", "theta", 0.5, "paper"), ("paper", "rounds", 3, "marginal")],
+    [("pool", "theta", 0.5, "paper"), ("paper", "rounds", 3, "marginal or local")],
 )
 def test_a_setting_of_another_rule_draws_a_warning(rule, key, value, owner):
     expected = [f"the setting {key} is ignored: it is for rule {owner}, not {rule}"]
     assert warnings("ignored", TWO_BUS, rule, **{key: value}) == expected
-    assert warnings("ignored", TWO_BUS, owner, **{key: value}) == []
+    assert warnings("ignored", TWO_BUS, owner.split()[0], **{key: value}) == []
 
 
 def test_a_scenario_may_state_settings_for_its_own_rule():

@@ -83,13 +83,13 @@ def test_each_island_meets_its_own_load():
         ],
     )
     table = compare(case).drop("paper")
-    assert list(table.cost_per_h) == pytest.approx([400 + 20 * 20 + 900] * 8)
+    assert list(table.cost_per_h) == pytest.approx([400 + 20 * 20 + 900] * 9)
 
 
 def test_fixed_units_leave_nothing_to_choose():
     unit = Unit(id=1, bus=1, p_min_mw=10, p_max_mw=10, cost=(0, 3))
     table = compare(Scenario(buses=[Bus(id=1, load_mw=10)], units=[unit]))
-    assert list(table.cost_per_h) == pytest.approx([30] * 9)
+    assert list(table.cost_per_h) == pytest.approx([30] * 10)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -129,7 +129,7 @@ def test_all_methods_share_one_reference_point():
 
 def test_a_dispatch_that_breaks_a_limit_is_no_solution():
     table = compare("pjm-5", line_limits=True).query("with_losses")
-    assert list(table.index[table.solved]) == ["central", "marginal", "pool"]
+    assert list(table.index[table.solved]) == ["central", "paper", "marginal", "pool", "local"]
     assert table[~table.solved].cost_per_h.isna().all()
     assert "above its rating" in table.message["gradient"]
 
@@ -157,5 +157,6 @@ def test_the_rules_rows_say_that_units_ask_markups():
     first, *others = case.units
     units = (first.model_copy(update={"markup": 0.1}), *others)
     table = compare(case.model_copy(update={"units": units}))
-    assert list(table.index[table.message.str.contains("markups")]) == ["paper", "marginal", "pool"]
+    rules = ["paper", "marginal", "pool", "local"]
+    assert list(table.index[table.message.str.contains("markups")]) == rules
     assert table.gap["pool"] > 1e-3

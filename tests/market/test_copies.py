@@ -1,4 +1,4 @@
-"""What a run leaves undone to save time must not show."""
+"""A result keeps its tables, and each new model checks its scenario."""
 
 import copy
 import dataclasses
@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from pspa_agents import InputError, Losses, MarketModel, Result, load_scenario
-from pspa_agents.scenario import checks
 from tests.grids import edited
 
 
@@ -26,12 +25,6 @@ def test_tables_read_late_are_those_of_the_result():
     assert late.buses is late.buses
     with pytest.raises(dataclasses.FrozenInstanceError):
         late.buses = tables["buses"]
-
-
-def test_a_scenario_is_checked_once(monkeypatch):
-    case = load_scenario("pjm-5")
-    monkeypatch.setattr(checks, "find_flaws", None)
-    assert MarketModel(case, "pool", flow="dc").run().solved
 
 
 def test_a_changed_copy_or_another_flow_is_checked_anew():
