@@ -8,18 +8,19 @@ from pspa_agents.day.coordinator import (
     DayCoordinator,
     DayView,
     bus_prices,
-    dispatches,
     outputs_mw,
     unit_buses,
 )
 from pspa_agents.market.record.trace import Step, Table
 
 TOTALS = ("objective", "cost", "value", "emission_t", "loss_mwh")
+# The same in a market's history, which has no value where there are no buyers.
+_HOURLY = ("objective", "cost_per_h", "value_per_h", "emission_t_per_h", "loss_mw")
 FIGURES = (*TOTALS, "mismatch_mw", "lowest_price", "highest_price")
 
 
 def record_step(day: DayView, lead: DayCoordinator | None) -> Step:
-    """Without `lead`, the day could not open."""
+    """Call it once the markets have recorded theirs. Without `lead`, the day could not open."""
     summary: dict[str, Any] = {"step": day.step_number} | dict.fromkeys(FIGURES, np.nan)
     if lead is None:
         return Step(summary)
@@ -44,16 +45,8 @@ def record_step(day: DayView, lead: DayCoordinator | None) -> Step:
         "demands": {"p_mw": 0.0 - p_mw[:, n_sellers : n_sellers + len(case.demands)]},
         "budgets": _budgets(day, lead, p_mw),
     }
-    per_h = [
-        (
-            market.objective_of(d) or 0.0,
-            d.fuel_per_h,
-            d.value_per_h,
-            d.emission_t_per_h,
-            d.flow.loss_mw,
-        )
-        for market, d in zip(day.markets, dispatches(day), strict=True)
-    ]
+    latest = [market.trace.steps[-1].summary for market in day.markets]
+    per_h = [[row.get(name, 0.0) for name in _HOURLY] for row in latest]
     mismatch_mw = np.nan_to_num(np.abs(p_mw - lead.plan_mw)).max()
     figures = (
         *np.sum(per_h, axis=0) * case.period_h,
