@@ -70,16 +70,17 @@ class Budget:
     units: np.ndarray
     counts: np.ndarray  # whether the use of each of `units` counts in each period
     terms: np.ndarray  # of the use per hour: a column for each unit, from the constant upward
-    exponential: np.ndarray  # two rows: ζ and κ of a further ζ·exp(κP)
+    exponential: np.ndarray | None  # two rows: ζ and κ of a further ζ·exp(κP)
     limit: float
     is_cap: bool = False
 
     def per_h(self, p_mw: np.ndarray, derivative: int = 0) -> np.ndarray:
         """The use, or a derivative of it, for outputs with a column for each of `units`."""
-        zeta, kappa = self.exponential
-        terms = self._derivatives[derivative]
-        growth = zeta * kappa**derivative * np.exp(np.minimum(kappa * p_mw, _LARGEST_EXPONENT))
-        return (polynomial.polyval(p_mw, terms, tensor=False) + growth) * self.counts
+        use = polynomial.polyval(p_mw, self._derivatives[derivative], tensor=False)
+        if self.exponential is not None:
+            zeta, kappa = self.exponential
+            use += zeta * kappa**derivative * np.exp(np.minimum(kappa * p_mw, _LARGEST_EXPONENT))
+        return use * self.counts
 
     @cached_property
     def _derivatives(self) -> list[np.ndarray]:
@@ -97,7 +98,7 @@ class Links:
         self.ramps = [ramp for ramp in ramps if ramp]
         self.stores = [link for link in storage_links(day, unit_on) if unit_on[:, link.unit].any()]
         self.budgets = [
-            Budget(u.id, np.array([k]), unit_on[:, [k]], _columns([u.use]), _NO_EXP, u.use_limit)
+            Budget(u.id, np.array([k]), unit_on[:, [k]], _columns([u.use]), None, u.use_limit)
             for k, u in units.items()
             if u.use_limit is not None
         ]
@@ -113,9 +114,6 @@ class Links:
     def used(self, budget: Budget, p_mw: np.ndarray) -> np.ndarray:
         """What each period takes from a budget, for a schedule with a column for each unit."""
         return self.period_h * budget.per_h(p_mw[:, budget.units]).sum(axis=1)
-
-
-_NO_EXP = np.zeros((2, 1))
 
 
 def storage_links(day: Scenario, unit_on: np.ndarray | None = None) -> list[Storage]:
