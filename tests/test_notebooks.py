@@ -73,7 +73,8 @@ assert (per_mw, owed, *saved.values()) == approx((11.25, 787.5, 6.25, 187.5, 187
 assert list(outages.outage[outages.cost_per_h < outages.cost_per_h[0]]) == [4, 5]
 """,
     "6": """
-assert list(effect.greedy > effect.honest) == [False, True, True, True, True]
+assert list(effect.greedy > effect.honest) == [False, True, True, True, True, True]
+assert effect.honest.iloc[-1] < 0.01 and effect.greedy.iloc[-1] > 50
 assert list(pd.Series(profits).nlargest(2).index) == [60, 70]
 assert list(outages.outage[~outages.solved]) == ["spur"]
 assert list((effect.cartel / effect.honest).iloc[[0, 3, 4]]) == approx([1, 1.2, 1], rel=1e-3)
@@ -92,7 +93,7 @@ assert rts["mend = false"].stop_reason == "alpha_min" and rts["mend = true"].gap
     "8": """
 assert (result.demands.p_mw[1], result.buses.price[1]) == approx((100, 20))
 assert gains(result).tolist() == approx([1000, 500, 0, 1500], abs=0.01)
-assert list(by_rule.round(2)) == [20, 20, 20]
+assert list(by_rule.round(2)) == [20, 20, 20, 20]
 assert gains(marked_up).tolist() == approx([562.5, 843.75, 0, 1406.25], abs=0.01)
 assert gains(congested).tolist() == approx([360, 180, 720, 1260], abs=0.01)
 assert congested.buses.price.tolist() == approx([16, 28])
@@ -100,6 +101,8 @@ assert (blocks.demands.p_mw[1], blocks.buses.price[1]) == approx((80, 18), rel=1
 assert wider.welfare_per_h - congested.welfare_per_h == approx(11.85, abs=0.01)
 assert (fixed.buses.price[1], fixed.welfare_per_h) == approx((20, -1500))
 assert gains(scarce).tolist() == approx([250, 875, 0, 1125], abs=0.01)
+assert not MarketModel(short).run().solved
+assert (shed.unserved_mw, shed.buses.price[1]) == approx((20, 3000), rel=1e-4)
 """,
     "9": """
 assert [run.units.p_mw[1] for run in taxed.values()] == approx([100, 100, 50, 0], abs=1e-4)
