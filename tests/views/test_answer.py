@@ -163,3 +163,10 @@ def test_every_bus_of_a_lesson_has_a_short_answer_that_adds_up(name):
         results = [model.result() if case.lesson.step else model.run()]
     for result in results:
         assert_short_and_adding_up(result, result.steps)
+
+
+@pytest.mark.parametrize("rule", ["pool", "marginal"])
+def test_a_ramping_unit_is_marginal_and_its_premium_counts_once(rule):
+    hour_6 = DayModel("small-day", rule, flow="dc").run().periods[5]
+    text = " ".join(explain(hour_6, "last", bus=3, working=False).split())
+    assert "what is marginal: Coal." in text and "stays at its minimum" not in text

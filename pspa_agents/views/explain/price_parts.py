@@ -96,7 +96,9 @@ class PriceParts:
                 self.plants, units["p_before_mw"].tolist(), self.p_mw.tolist(), strict=True
             )
         ]
-        return units["incremental"] + self.premium + np.array(rise)
+        # An agent's premium is part of `incremental` already. That of an auction is not.
+        added = self.premium - units.get("premium", 0.0)
+        return units["incremental"] + added + np.array(rise)
 
     @cached_property
     def unit_price(self) -> np.ndarray:
@@ -119,13 +121,18 @@ class PriceParts:
         return _ON_EDGE * float(np.abs(self.p_mw).mean())
 
     @cached_property
-    def marginal_units(self) -> np.ndarray:
-        """The units that set the prices. There are none while offers and prices still differ."""
+    def is_free(self) -> np.ndarray:
+        """Whether each unit stands neither at a limit nor at a step of its offer."""
         edge_mw, on = self._edge_mw, self.tables["units"]["in_service"]
-        inside = on & [
+        return on & [
             any(low + edge_mw < p_mw < high - edge_mw for low, high in plant.blocks)
             for plant, p_mw in zip(self.plants, self.p_mw.tolist(), strict=True)
         ]
+
+    @cached_property
+    def marginal_units(self) -> np.ndarray:
+        """The units that set the prices. There are none while offers and prices still differ."""
+        inside = self.is_free
         room = _AT_PRICE * np.nanmean(np.abs(self.price)) + 1e-9
         at_price = np.abs(self.offer - self.unit_price) <= room
         return np.flatnonzero(inside & at_price & (self.settled or at_price[inside].all()))

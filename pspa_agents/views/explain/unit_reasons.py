@@ -39,7 +39,7 @@ class UnitReasons:
         units, move_mw = parts.marginal_units, parts.redispatch_mw[:, at]
         # The cone's weights may move too, which the redispatch does not allow for.
         if np.isnan(move_mw).any() or self._summary["beta"] or not len(units):
-            return self._names_only(units[self._network.unit_island[units] == island])
+            return self._names_only(self._network.unit_island == island)
         order = [k for k in np.argsort(-move_mw) if abs(move_mw[k]) >= _LEAST_MOVE_MW]
         opening = "To serve one more MW here,"
         if not order or len(order) > _MOST_NAMED:
@@ -70,9 +70,11 @@ class UnitReasons:
             return f"{amount} goes unserved at bus {self._bus_of(unit)}"
         return f"{self._name(unit)} {'makes' if more == (move_mw > 0) else 'takes'} {amount}"
 
-    def _names_only(self, units: np.ndarray) -> str:
+    def _names_only(self, in_island: np.ndarray) -> str:
         parts = self._parts
-        if not parts.settled:
+        units = parts.marginal_units[in_island[parts.marginal_units]]
+        # A free unit whose offer is not quite its price is still marginal.
+        if not parts.settled or (not len(units) and parts.is_free[in_island].any()):
             return ""
         if not len(units):
             return "No unit is marginal here: each stands at a limit, or at a step of its offer."
@@ -105,13 +107,14 @@ class UnitReasons:
         at_top, margin = parts.at_limit[unit] > 0, parts.unit_price[unit] - parts.offer[unit]
         if plant.sheds or not round(margin, self._digits.places) or (margin > 0) != at_top:
             return ""
-        if plant.buys:
+        buys = plant.buys or (plant.p_min_mw < 0 and not at_top)  # as a charging battery does
+        if buys:
             deed = "takes nothing" if at_top else "takes all that it can"
         elif at_top:
             deed = "runs at its limit"
         else:
             deed = "stays at its minimum" if plant.p_min_mw else "stays off"
-        offer = f"{'bids' if plant.buys else 'asks'} {figure(without_noise(parts.offer[unit]))}"
+        offer = f"{'bids' if buys else 'asks'} {figure(without_noise(parts.offer[unit]))}"
         return _capital(f"{self._name(unit)} {offer}, so it {deed}.")
 
     def _name(self, unit: int) -> str:
