@@ -97,7 +97,7 @@ def with_every_key(seed):
 
 
 @every_rule
-@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("seed", [2, *(pytest.param(k, marks=pytest.mark.slow) for k in (0, 1))])
 def test_a_day_with_every_key_has_the_least_cost_and_its_prices(rule, seed):
     day = with_every_key(seed)
     result, (low, high) = run(day, rule, record="summary"), price_ranges(day)

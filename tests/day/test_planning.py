@@ -338,6 +338,7 @@ def test_a_hard_day_settles_at_the_right_prices(name, rule):
     assert_settles_at_the_optimum(HARD[name], rule)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "rule"),
     [(3, "paper"), (7, "local"), (15, "marginal"), (12, "paper"), (54, "marginal")],
