@@ -8,6 +8,8 @@ from pspa_agents.market.market import Market
 _AT_EDGE_MW = 1e-4
 # A share of the load. Less would be lost in the solver's tolerance, and more could pass a block.
 _LESS_LOAD = 2e-5
+# Less than the load's share, so that a line which the load just fills is still freed.
+_LESS_RATING = 0.37 * _LESS_LOAD
 
 
 class GameExchange(Exchange):
@@ -15,6 +17,7 @@ class GameExchange(Exchange):
 
     Where supply ends exactly at the load, any price up to the next bid clears the market. Round
     figures often do that. The prices are then taken from the same market with a little less load.
+    Its lines carry a little less too, since a bid may also end exactly at a line's rating.
     """
 
     def prices_of(self, market: Market) -> np.ndarray:
@@ -23,7 +26,13 @@ class GameExchange(Exchange):
         case, share = market.case, 1 - _LESS_LOAD
         buses = tuple(bus.model_copy(update={"load_mw": share * bus.load_mw}) for bus in case.buses)
         demands = tuple(d.model_copy(update={"p_max_mw": share * d.p_max_mw}) for d in case.demands)
-        lighter = case.model_copy(update={"buses": buses, "demands": demands})
+        lines = tuple(
+            line.model_copy(update={"rating_mw": (1 - _LESS_RATING) * line.rating_mw})
+            if line.rating_mw
+            else line
+            for line in case.lines
+        )
+        lighter = case.model_copy(update={"buses": buses, "demands": demands, "lines": lines})
         other = Market(
             lighter, market.bus_class, offers=market.offers, record="summary", rng=self.seed
         )

@@ -6,7 +6,7 @@ from functools import partial
 
 import pytest
 
-from pspa_agents import InputError, MarketModel, load_scenario
+from pspa_agents import Bus, InputError, Line, MarketModel, Scenario, Settings, Unit, load_scenario
 from pspa_agents.game.game import Game
 from pspa_agents.game.refusal import Refusal
 from pspa_agents.game.screens import Screens
@@ -217,3 +217,19 @@ def test_a_city_that_shocks_cut_off_is_served_by_its_own_firm_alone(file):
             "470.0 MW of load could not be served"
             in Screens(game).of_team(team)["last"]["notes"][0]
         )
+
+
+@pytest.mark.parametrize(("load_mw", "profits"), [(100, [1200, 400]), (80, [1200, 0])])
+def test_a_bid_that_ends_at_a_rating_sets_the_price_behind_that_line(file, load_mw, profits):
+    case = Scenario(
+        buses=[Bus(id=1), Bus(id=2, load_mw=load_mw)],
+        lines=[Line(id=1, from_bus=1, to_bus=2, x_pu=0.1, rating_mw=80)],
+        units=[
+            Unit(id=1, bus=1, p_max_mw=100, cost=(0, 20)),
+            Unit(id=2, bus=2, p_max_mw=60, cost=(0, 40)),
+        ],
+        settings=Settings(flow="dc", line_limits=True),
+    )
+    with new_game(file, case) as game:
+        seated(game, 2)
+        assert play(game, [(30, 25), (50, 35)], 60) == approx(profits, abs=0.01)
