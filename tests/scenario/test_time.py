@@ -272,3 +272,29 @@ def test_odd_labels_are_read_or_refused(tmp_path):
         with contextlib.suppress(InputError):
             day = load_scenario(day_with(tmp_path, ",".join(heading), labels), start=start)
             assert start or sorted(loads(day)) == list(range(len(labels)))
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels", "period_h"),
+    [
+        ("timestamp", [1748822400 + 900 * k for k in range(6)], 0.25),
+        ("time", [1748822400_000 + 1800_000 * k for k in range(6)], 0.5),
+        ("hour", [0, 0.25, 0.5, 0.75, 1, 1.25], 0.25),
+        ("hour", [0, 0.33, 0.67, 1, 1.33, 1.67], 1 / 3),
+    ],
+)
+def test_unix_time_and_fractions_of_hours_give_the_period(tmp_path, heading, labels, period_h):
+    day = load_scenario(day_with(tmp_path, heading, labels))
+    assert day.period_h == approx(period_h) and loads(day) == list(range(6))
+
+
+def test_a_window_says_when_the_file_has_only_a_part_of_its_day(tmp_path):
+    file = day_with(tmp_path, "time", times("2025-06-01", 36))
+    assert "only 12 h of the day" in " ".join(load_scenario(file, start="2025-06-02").notes)
+    assert "of the day" not in " ".join(load_scenario(file, start="2025-06-01").notes)
+
+
+def test_a_window_refuses_a_second_series_below_the_first(tmp_path):
+    file = day_with(tmp_path, "time", 2 * times("2025-06-01", 72))
+    with pytest.raises(InputError, match=r"row 98: the period 2025-06-02 00:00:00 comes twice"):
+        load_scenario(file, start="2025-06-02")

@@ -65,6 +65,10 @@ def take_periods(
         if window.is_whole or min(day.rows) < k < max(day.rows)
     ]
     problems = problems[:_MOST_FAULTS] or list(islice(around.problems(), _MOST_FAULTS))
+    by_date = isinstance(window.start, datetime.date)
+    if by_date and not problems and (again := line.second_series(taken[0])) is not None:
+        cause = f"the period {line.label(again)} comes twice"
+        problems = [(again, cause, "give each zone or series a column of its own")]
     for k, cause, hint in problems:
         draft.add_fault(Fault(cause, sheet.file, sheet.place(rows[k][0]), hint))
     if newest_first:
@@ -76,6 +80,12 @@ def take_periods(
             change = f"the clocks change for daylight saving on {date}"
             draft.notes.append(f"profiles: {change}, and each row is still one period")
     spacing_s = day.spacing_s or line.spacing_s
+    span_h = len(taken) * spacing_s / HOUR_S
+    is_cut_short = by_date and not window.periods and line.timed and 0 < span_h < 24
+    if is_cut_short and not problems and not any(around.clock_changes()):
+        draft.notes.append(
+            f"profiles: {name} has only {span_h:.4g} h of the day from {window.start}"
+        )
     series = Series(
         Row({}, sheet.file, place),
         spacing_s / HOUR_S if line.timed and spacing_s else None,

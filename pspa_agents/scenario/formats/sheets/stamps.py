@@ -26,6 +26,11 @@ _STAMP = re.compile(
 )
 _CLOCK = re.compile(r"(\d+)(?:\D(\d\d)(?::([\d.,]+))?)? ?([ap])?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[t: ]?(\d\d)?(\d\d)?(?:00)?(z)?")
+# Seconds or milliseconds since 1970, from 2001 to 2030. Later ones look like 1925060200.
+_UNIX, _UNIX_DAY_0 = (
+    re.compile(r"(1[0-8]\d{8})(?:000)?(?:\.0)?"),
+    datetime.date(1970, 1, 1).toordinal(),
+)
 # Excel counts days from here, and this range is the years 1954 to 2119.
 _EXCEL_DAY_0, _EXCEL_DAYS = datetime.date(1899, 12, 30).toordinal(), (20_000, 80_000)
 
@@ -41,7 +46,7 @@ class Stamp(NamedTuple):
 
 
 def read_stamp(cell: object, *, numbers: bool = False) -> Stamp | None:
-    """With `numbers`, 2025060200 and Excel's serial number of a day are dates too."""
+    """With `numbers`, 2025060200, Unix time and Excel's serial number of a day are dates too."""
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
         return _from_workbook(cell)
     text = str(cell)[:100].lower().replace("\u202f", " ").replace("\u00a0", " ")
@@ -87,6 +92,9 @@ def _from_number(text: str) -> Stamp | None:
         year, month, day, hour, minute = (int(part or 0) for part in found.groups()[:5])
         if (date := ordinal(year, month, day)) is not None:
             return Stamp((date, date), hour * HOUR_S + minute * 60, 0 if found[6] else None)
+    elif found := _UNIX.fullmatch(text):
+        day, clock_s = divmod(int(found[1]), DAY_S)
+        return Stamp((_UNIX_DAY_0 + day,) * 2, clock_s, 0)
     elif re.fullmatch(r"\d{5}([.,]\d+)?", text):
         days = float(text.replace(",", "."))
         if _EXCEL_DAYS[0] < days < _EXCEL_DAYS[1]:

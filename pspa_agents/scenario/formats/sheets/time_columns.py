@@ -267,4 +267,7 @@ def _undated(
     for a, b in pairwise(values):
         starts_again = sign * (a - b) >= least_fall > 0
         times_s.append(times_s[-1] + b - a + sign * turn * starts_again)
+    if not clock and values is counters.get("hour") and any(hour % 1 for hour in values):
+        # 0, 0.25, 0.5 is a clock and no count. To the minute, since 0.33 stands for a third.
+        return replace(line, times_s=[60 * round(60 * hour) for hour in times_s], timed=True)
     return replace(line, times_s=times_s)

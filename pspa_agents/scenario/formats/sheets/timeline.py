@@ -109,6 +109,12 @@ class Timeline:
             raise BadCell(f"has only {max(n - first, 0):,} periods {since}", "ask for fewer")
         return range(first, end), range(max(first - (not exact), 0), end)
 
+    def second_series(self, first: int) -> int | None:
+        """The position in the table at which the date of row `first` comes a second time."""
+        later = range(first + 1, len(self.days))
+        again = (k for k in later if self.days[k - 1] != self.days[k] == self.days[first])
+        return next((self.rows[k] for k in again), None)
+
     def _is_next_day(self, k: int, first: int, start: datetime.date) -> bool:
         if isinstance(start, datetime.datetime):
             return self.wall_s[k] >= self.wall_s[first] + DAY_S
