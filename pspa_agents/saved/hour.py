@@ -75,7 +75,8 @@ def spelt_out(scenario: Scenario) -> dict[str, Any]:
 
 def rebuild(index: Index, fetch: Fetch, file: str) -> Result:
     scenario = index.first_scenario
-    check_scenario(scenario.model_copy(update={"source": file}))
+    # A period of a day, or a round, starts from the grid that earlier shocks have left.
+    check_scenario(scenario.model_copy(update={"source": file}), supply=False)
     if index.outcome.rule != scenario.settings.rule:
         raise ValueError("its outcome and its settings name different rules")
     frames = {}

@@ -121,7 +121,7 @@ def rebuild(index: RepeatIndex, fetch: Fetch, file: str) -> RepeatResult:
 
 def _exchange(market: _Market, index: RepeatIndex, file: str) -> Exchange:
     case, first = market.scenario, index.markets[0].scenario
-    check_scenario(case.model_copy(update={"source": file}))
+    check_scenario(case.model_copy(update={"source": file}), supply=False)
     owned = [firm.units for firm in index.firms]
     if (len(case.buses), case.n_periods) != (len(first.buses), first.n_periods):
         raise ValueError("its scenarios do not fit each other")

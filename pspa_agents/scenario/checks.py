@@ -45,13 +45,16 @@ class Flaw(NamedTuple):
     hint: str
 
 
-def check_scenario(scenario: Scenario) -> None:
-    """Raise an InputError with everything that makes the scenario unusable."""
+def check_scenario(scenario: Scenario, *, supply: bool = True) -> None:
+    """Raise an InputError with everything that makes the scenario unusable.
+
+    With `supply` off, a load may be cut off from every unit, as it may be after a shock.
+    """
     for table in SINGULAR:
         check_rows(table, len(getattr(scenario, table)), scenario.source)
     raise_any(
         Fault(flaw.cause, scenario.source, _place(scenario, flaw), flaw.hint)
-        for flaw in find_flaws(scenario)
+        for flaw in find_flaws(scenario, supply=supply)
     )
 
 
@@ -198,6 +201,8 @@ def _unsupplied(scenario: Scenario) -> Iterator[Flaw]:
         cause = f"has no table of lines, so the load of bus {ids} has no path to a unit in service"
         yield Flaw("lines", None, (), cause, 'add lines, or set flow = "copper"')
         return
+    if scenario.settings.lost_load_price is not None:
+        return  # That load is shed.
     hint = 'connect the bus, take it out of service, or set flow = "copper"'
     for row in cut_off:
         cause = f"its load of {scenario.buses[row].load_mw:g} MW has no path to a unit in service"

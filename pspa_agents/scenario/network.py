@@ -23,6 +23,15 @@ def network_of(case: Scenario) -> Network:
     return Network(case.buses, case.participants, case.lines, case.base_mva, kind, case.losses)
 
 
+def topology_notes(case: Scenario, topology: Topology) -> list[str]:
+    """Without a price for lost load, a load that is cut off is a fault, and needs no note."""
+    notes = list(topology.notes)
+    if len(topology.cut_off) and case.settings.lost_load_price is not None:
+        ids = name_some([case.buses[row].id for row in topology.cut_off])
+        notes.append(f"bus {ids}: has no path to a unit in service, so its load is not served")
+    return notes
+
+
 def flow_notes(case: Scenario, network: Network) -> list[str]:
     """What the network changed of the scenario, and what its flow model has no use for."""
     settings, kind = case.settings, network.kind
@@ -31,4 +40,4 @@ def flow_notes(case: Scenario, network: Network) -> list[str]:
         "line_limits": settings.line_limits and kind == "copper",
     }
     ignored = [f'flow = "{kind}" ignores {name}' for name, given in unused.items() if given]
-    return [*network.topology.notes, *ignored]
+    return [*topology_notes(case, network.topology), *ignored]

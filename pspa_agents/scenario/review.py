@@ -7,7 +7,7 @@ import numpy as np
 from pspa_agents.grid.convexity import bends_down
 from pspa_agents.grid.curves import has_emission
 from pspa_agents.grid.topology import name_some
-from pspa_agents.scenario.network import topology_of
+from pspa_agents.scenario.network import topology_notes, topology_of
 from pspa_agents.scenario.periods import peak_period, period_case, period_name, unused_links
 from pspa_agents.scenario.scenario import Scenario
 
@@ -66,7 +66,7 @@ class Review:
         } | _day_summary(self._stated)
 
     def notes(self) -> tuple[str, ...]:
-        return (*self._stated.notes, *self._topology.notes)
+        return (*self._stated.notes, *topology_notes(self._stated, self._topology))
 
     def warnings(self) -> Iterator[str]:
         yield from unused_links(self._stated)

@@ -13,6 +13,7 @@ from pspa_agents.errors import InputError
 from pspa_agents.market.economics.objective import Objective
 from pspa_agents.market.initialisation import setup
 from pspa_agents.market.initialisation.convexity import convexity_warnings, nonconvex_units
+from pspa_agents.market.load_flow_service import cut_off_load_mw
 from pspa_agents.market.market import run_steady
 from pspa_agents.market.record.recorder import WELFARE
 from pspa_agents.market.rule import find_rule
@@ -173,8 +174,9 @@ def _central(case: Scenario, objective: Objective, method: str) -> Row:
         row["overload_mw"] = flow.overload_mw.max(initial=0.0)
     net_cost_per_h, row["emission_t_per_h"] = problem.totals(x)
     row["value_per_h"] = problem.value_per_h(x)
-    row["unserved_mw"] = problem.unserved_mw(x)
-    row["welfare_per_h"] = -net_cost_per_h
+    cut_off_mw = float(cut_off_load_mw(case, problem.network).sum())
+    row["unserved_mw"] = problem.unserved_mw(x) + cut_off_mw
+    row["welfare_per_h"] = -net_cost_per_h - cut_off_mw * (case.settings.lost_load_price or 0.0)
     check_cap(objective, row["emission_t_per_h"])
     return row
 

@@ -98,3 +98,14 @@ def test_an_idle_unit_changes_nothing(rule, price):
     assert result.solved
     assert result.cost_per_h == pytest.approx(plain.cost_per_h, rel=1e-6)
     assert list(result.buses.price) == pytest.approx(list(plain.buses.price), rel=1e-3)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_load_that_is_cut_off_from_the_start_is_unserved_and_has_a_gap(rule):
+    case = short_grid(60).changed(unit=2, in_service=False).changed(line=1, in_service=False)
+    result = MarketModel(case, rule).run()
+    assert result.solved and result.unserved_mw == pytest.approx(60, abs=0.02)
+    assert result.buses.price[1] == pytest.approx(10 + 0.02 * 20, abs=0.01)
+    assert result.gap == pytest.approx(0, abs=1e-4)
+    with pytest.raises(InputError, match="no path to a unit"):
+        case.changed(lost_load_price=None)

@@ -85,6 +85,8 @@ def print_settlement(report: Report) -> None:
         console.print(
             f"Fixed loads state no value, so the {fixed} that they pay comes off consumer surplus."
         )
+        if round(accounts["loads"].filter(like="unserved").to_numpy().sum(), 2):
+            console.print("So does the load that is not served, valued at lost_load_price.")
     if "lines" in accounts:
         lines = accounts["lines"].rename(columns={"surplus": "line_rent"})
         earning = lines[(lines.line_rent.round(digits) != 0) | (lines.congestion_rent > 0)]

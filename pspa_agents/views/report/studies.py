@@ -13,7 +13,13 @@ from pspa_agents.market.initialisation.setup import emits
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
 from pspa_agents.studies.classical.lossless import SEGMENTS
-from pspa_agents.views.report.terminal import Columns, cell, plain_console, print_title
+from pspa_agents.views.report.terminal import (
+    Columns,
+    cell,
+    plain_console,
+    print_title,
+    print_whole_words,
+)
 
 _MOST_CASES = 80
 _MOST_FAILURES = 10
@@ -85,8 +91,7 @@ def print_comparison(table: pd.DataFrame, case: Scenario) -> None:
         grid.add_row(Text("With losses" if with_losses else "Lines ignored", style="bold"))
         for method, row in group.to_dict("index").items():
             grid.add_row(f" {names[method]}", *_figures(row, columns))
-    console.print()
-    console.print(grid)
+    print_whole_words(grid)
     console.print()
     for message, group in table[table.message != ""].groupby("message", sort=False):
         console.print(f"{', '.join(names[method] for method in group.index)}: {message}")
@@ -165,8 +170,7 @@ def print_sweep(table: pd.DataFrame, case: Scenario) -> None:
         remark = "best compromise" if row["best_compromise"] else remark
         cells = [*(_axis_cell(row, key) for key in axes), *_figures(row, columns)]
         grid.add_row(*cells, remark if row["solved"] else "no solution")
-    console.print()
-    console.print(grid)
+    print_whole_words(grid)
     if len(table) > _MOST_CASES:
         console.print(f"… and {len(table) - _MOST_CASES} more; --out or --json gives them all.")
     failed = table[~table.solved]

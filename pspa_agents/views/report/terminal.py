@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -14,6 +15,7 @@ from pspa_agents.files import printable
 Columns = dict[str, tuple[str, str]]  # each with its heading and format
 
 _MOST_ROWS = 40
+_LONGEST_WORD = 20  # A longer one is somebody's name, and may be folded.
 
 
 def plain_console() -> Console:
@@ -46,8 +48,18 @@ def print_table(frame: pd.DataFrame, noun: str, columns: Columns, most: int = _M
         table.add_column(heading, justify="right" if form else "left", overflow="fold")
     for row in frame.head(most).reset_index().to_dict("records"):
         table.add_row(*(cell(row[key], form) for key, (_, form) in shown.items()))
-    console = plain_console()
-    console.print()
-    console.print(table)
+    print_whole_words(table)
     if len(frame) > most:
-        console.print(f"… and {len(frame) - most} more; --json lists them all.")
+        plain_console().print(f"… and {len(frame) - most} more; --json lists them all.")
+
+
+def print_whole_words(table: Table) -> None:
+    """A table may be wider than the terminal, since a number split over two rows misleads."""
+    console = plain_console()
+    if console.measure(table, options=console.options.update_width(10_000)).maximum > console.width:
+        table.collapse_padding = True
+        for column in table.columns:
+            words = " ".join(map(str, (column.header, *column.cells))).split()
+            column.min_width = min(max(map(cell_len, words), default=0), _LONGEST_WORD)
+    console.print()
+    console.print(table, crop=False)
