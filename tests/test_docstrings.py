@@ -1,5 +1,6 @@
 """The public interface describes itself: each name has a docstring that lists its arguments."""
 
+import ast
 import inspect
 import re
 
@@ -51,3 +52,10 @@ def test_a_public_name_describes_its_arguments(name):
             called = member if inspect.isroutine(member) and callable(member) else None
             holes += _holes(f"{name}.{attribute}", called, inspect.getdoc(member))
     assert holes == []
+
+
+def test_type_checkers_are_shown_every_public_name_in_its_module():
+    tree = ast.parse(inspect.getsource(pspa_agents))
+    block = next(node for node in tree.body if isinstance(node, ast.If))
+    shown = {alias.asname: node.module for node in block.body for alias in node.names}
+    assert shown == {name: PUBLIC[name].__module__ for name in pspa_agents.__all__}
