@@ -37,7 +37,6 @@ class DayCoordinator(MarketAgent):
     def __init__(self, model: DayView) -> None:
         super().__init__(model)
         self.stop: Stop | None = None
-        self.progress = 0.0  # from 0 to 1, for a progress bar
         self.p_min_mw, self.p_max_mw = model.p_min_mw, model.p_max_mw
         # A column for each unit: what its ramp, budgets or store add to its incremental cost; and
         # its own plan, where it has one.

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import log
 from typing import Any
 
 import numpy as np
@@ -83,9 +82,8 @@ class PlanningCoordinator(DayCoordinator):
         has_converged = may_end and self._has_converged(3 * self._tolerance)
         if has_converged or has_stalled:
             self.stop = self._close(has_converged)
-        if self._stall.record(self.residual):
-            self.progress = min(max(log(self.residual or _TOLERANCE, _TOLERANCE), 0.0), 1.0)
-        elif self._stall.idle_steps % _WIDEN_AFTER == 0:
+        has_progressed = self._stall.record(self.residual)
+        if not has_progressed and self._stall.idle_steps % _WIDEN_AFTER == 0:
             self._widen_ranges()
 
     def _widen_ranges(self) -> None:

@@ -187,10 +187,8 @@ class Market:
                 return self.clear()
         return self.solved
 
-    def set_offers(self, offers: Offers, resume: bool = True) -> None:
+    def set_offers(self, offers: Offers) -> None:
         """Change the premiums and proximal terms of some units, and let the market trade on.
-
-        Pass `resume=False` before the first step, when the coordinator has just opened.
 
         Raises
         ------
@@ -205,8 +203,7 @@ class Market:
         self.has_premiums = True
         if self.dispatch:
             self.coordinator.hear_offers()
-            if resume:
-                self.coordinator.resume()
+            self.coordinator.resume()
             self.stop, self._steps_left = None, self.settings.max_steps
 
     def solve_plans(self) -> Dispatch | None:

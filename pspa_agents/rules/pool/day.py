@@ -139,8 +139,6 @@ class PoolDay(DayCoordinator):
         self._stall.record(self.price_error)
         if self._stall.has_stalled(_PATIENCE):
             self.stop = self.stop or self._stalled()
-        digits = np.log(np.clip(self._stall.mark, _PRICE_TOLERANCE, 1.0))
-        self.progress = 1.0 if self.stop else abs(digits / np.log(_PRICE_TOLERANCE))
 
     def _stalled(self) -> Stop:
         if self.price_error <= ROUNDED_PRICE_TOLERANCE and not self._marks[-1].stray_mw:
