@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from pspa_agents.market.multipliers.update import lagrangian_term, updated_multiplier
+from pspa_agents.market.stall import StallTest
 
 Totals = tuple[float, float]
 COST, EMISSION = 0, 1  # places in `Totals` and in `Weights`
@@ -18,7 +19,7 @@ _STEADY_STEPS, _STEADY = 6, 1e-3  # It is steady if it has moved by under this s
 _GROWTH, _LEAST_GROWTH, _MOST_GROWTH = 3.0, 1e-3, 1e6
 _SOFT = 0.02  # σ is too small if an update moves the value by under this share
 # A market has stalled if it spends so many steps within so many tolerances of the target.
-_STALL_STEPS, _NEAR = 50, 100
+_STALL_STEPS, _NEAR = 51, 100
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Multiplier:
         self.spread = 1.0  # how far the units' slopes of this total typically differ, per MWh
         self.active = False  # whether any dispatch has called for another value than the estimate
         self._last_residual = self._last_move = self._followed_residual = 0.0
-        self._steps_on_target = 0
+        self._stall = StallTest()  # of the steps near the target
         self._recent: deque[float] = deque(maxlen=_CALM_STEPS)
         self._bracket: dict[bool, float] = {}  # the last value that was too low (True), or too high
 
@@ -56,10 +57,14 @@ class Multiplier:
         # A residual that has stopped changing has converged; do not count it as a stall.
         moved, self._followed_residual = residual != self._followed_residual, residual
         near = abs(residual) < _NEAR * self.tolerance
-        self._steps_on_target = self._steps_on_target + moved if near else 0
-        if self._steps_on_target > _STALL_STEPS and self.growth > _LEAST_GROWTH:
+        if not near:
+            self._stall.restart()
+        elif moved:
+            self._stall.record()
+        if self._stall.has_stalled(_STALL_STEPS) and self.growth > _LEAST_GROWTH:
             # The damping that a large σ needs holds the units back along the constraint.
-            self.estimate, self._steps_on_target = self.value_for(residual), 0
+            self._stall.restart()
+            self.estimate = self.value_for(residual)
             self.growth, self.penalty = self.growth / _GROWTH, self.penalty / _GROWTH
         self.value = self.value_for(residual)
         self._recent.append(self.value)
