@@ -8,9 +8,9 @@ from pspa_agents.day.links import Budget
 from pspa_agents.day.programme import Programme, add_store
 from pspa_agents.grid.topology import name_some
 from pspa_agents.market.coordinator import Stop
-from pspa_agents.market.record.outcome import shortage_hint
+from pspa_agents.market.record.outcome import in_island, shortage_hint
 from pspa_agents.market.tolerances import EDGE_MW
-from pspa_agents.scenario.periods import period_name
+from pspa_agents.scenario.periods import period_name, period_noun
 
 # A ramp or a state of charge may be this far out, and a budget by this share.
 _TOLERANCE_MW, _TOLERANCE = 1e-4, 1e-6
@@ -107,7 +107,7 @@ def _first_to_fail(day: DayView) -> Schedule | None:
 def _first(day: DayView, missed_mw: np.ndarray) -> tuple[int, int, str]:
     """The first period that misses, its worst column, and a remark on any further periods."""
     first, *others = np.flatnonzero(np.abs(missed_mw).max(axis=1) > MISSED_MW).tolist()
-    noun = period_name(day.case.period_h, 0).split()[0]
+    noun = period_noun(day.case.period_h)
     also = f" It also fails in {noun} {name_some([t + 1 for t in others])}." if others else ""
     return first, int(np.abs(missed_mw[first]).argmax()), also
 
@@ -127,9 +127,8 @@ def _imbalance(day: DayView, schedule: Schedule) -> str:
         causes.append(f"the energy that store {name_some(ids)} can hold and get back")
     limit = "capacity" if short_mw > 0 else "least output"
     cause = " and ".join(causes) or f"the units' {limit} of {limit_mw[inside].sum():.6g} MW"
-    slack = case.buses[network.topology.slack[island]].id
     hint = shortage_hint(case) if short_mw > 0 else ""
-    where = f" in the island of bus {slack}" if network.n_islands > 1 else ""
+    where = in_island(case, network, island)
     return (
         f"In {period_name(case.period_h, period)} supply is {abs(short_mw):.4g} MW "
         f"{'short of' if short_mw > 0 else 'above'} the load of "

@@ -19,7 +19,7 @@ from pspa_agents.market.coordinator import Stop
 from pspa_agents.market.record import outcome
 from pspa_agents.market.record.result import Gaps, Result
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
-from pspa_agents.scenario.periods import period_name
+from pspa_agents.scenario.periods import period_name, period_noun
 from pspa_agents.scenario.scenario import Scenario
 
 RUNNING = Stop("running", False, "The day is still trading.")
@@ -83,7 +83,7 @@ def _unserved(case: Scenario, periods: list[Result]) -> str:
     unserved_mw = np.array([period.unserved_mw for period in periods])
     if not (shed := (np.flatnonzero(unserved_mw > LINE_TOLERANCE_MW) + 1).tolist()):
         return ""
-    when = f"{period_name(case.period_h, 0).split()[0]} {name_some(shed)}"
+    when = f"{period_noun(case.period_h)} {name_some(shed)}"
     return f"{case.period_h * unserved_mw.sum():.4g} MWh of load is not served, in {when}."
 
 
@@ -115,7 +115,7 @@ def _by_period(day: DayView, periods: list[Result]) -> Iterator[str]:
         for text in (text for text in period.warnings if text not in shared):
             kinds[text.split()[0]].append((index, text))
     for (index, text), *others in kinds.values():
-        noun, number = period_name(day.case.period_h, index).split()
+        noun, number = period_noun(day.case.period_h), index + 1
         more = name_some(sorted({other + 1 for other, _ in others} - {index + 1}))
         yield f"{noun} {number}: {text}" + (f" (likewise in {noun} {more})" if more else "")
 
@@ -126,7 +126,7 @@ def _waste(case: Scenario, trace: DayTrace) -> list[str]:
         assert table
         both = np.minimum(table["charge_mw"], table["discharge_mw"])[:, row] > WASTE_MW
         if both.any():
-            noun = period_name(case.period_h, 0).split()[0]
+            noun = period_noun(case.period_h)
             remarks.append(
                 f"store {store.id} both charges and discharges in {noun} "
                 f"{name_some((np.flatnonzero(both) + 1).tolist())}: at a price of zero or less it "

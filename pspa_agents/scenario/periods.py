@@ -30,9 +30,14 @@ _LINKS = ("p_max_profile", "cost_profile", *_LIMITS)
 _LARGEST_USUAL_FACTOR = 2
 
 
+def period_noun(period_h: float) -> str:
+    """What messages call a period of this length."""
+    return "hour" if period_h == 1 else "period"
+
+
 def period_name(period_h: float, index: int) -> str:
     """For messages, which count from 1."""
-    return f"{'hour' if period_h == 1 else 'period'} {index + 1}"
+    return f"{period_noun(period_h)} {index + 1}"
 
 
 def check_span(case: Scenario, day: bool) -> None:

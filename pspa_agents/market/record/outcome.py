@@ -36,7 +36,8 @@ def gap_cause(model: RecordView) -> str:
     return _MARKUPS if markups_of(model.case) or model.trace.overrides else ""
 
 
-def _where(case: Scenario, network: Network, island: int) -> str:
+def in_island(case: Scenario, network: Network, island: int) -> str:
+    """Words that name an island in a message, if the grid has several."""
     slack = case.buses[network.topology.slack[island]].id
     return f" in the island of bus {slack}" if network.n_islands > 1 else ""
 
@@ -66,7 +67,7 @@ def lack_of_capacity(case: Scenario, network: Network) -> Stop | None:
             "infeasible",
             False,
             f"The demand of {network.island_load_mw[island]:g} MW is above the capacity of "
-            f"{capacity_mw[island]:g} MW{_where(case, network, island)}.{shortage_hint(case)}",
+            f"{capacity_mw[island]:g} MW{in_island(case, network, island)}.{shortage_hint(case)}",
         )
     return None
 
@@ -88,7 +89,7 @@ def _broken_unit_limit(model: RecordView, dispatch: Dispatch) -> Stop | None:
     hint = shortage_hint(case) if excess_mw[island] > 0 else ""
     message = f"Demand and losses are {abs(excess_mw[island]):.4g} MW {side}"
     return lack_of_capacity(case, network) or Stop(
-        "infeasible", False, f"{message}{_where(case, network, island)}.{hint}"
+        "infeasible", False, f"{message}{in_island(case, network, island)}.{hint}"
     )
 
 

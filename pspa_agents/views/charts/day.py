@@ -5,7 +5,7 @@ import numpy as np
 from pspa_agents.day.result import DayResult
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.record.step import Step
-from pspa_agents.scenario.periods import period_name
+from pspa_agents.scenario.periods import period_noun
 from pspa_agents.views.charts.chart import Axis, Chart, Mark, level_line, range_with_zero
 from pspa_agents.views.charts.lines import stairs
 from pspa_agents.views.charts.stack import Stack
@@ -23,7 +23,7 @@ class DayCharts:
         self.stack, first, count = Stack(result), result.periods[0], len(day.buses)
         # The buses on the map, by position.
         self.buses = np.linspace(0, count - 1, min(count, most_buses or count)).round().astype(int)
-        noun = period_name(day.period_h, 0).split()[0].capitalize()
+        noun = period_noun(day.period_h).capitalize()
         noun = noun if day.period_h == 1 else f"{noun} of {day.period_h:g} h"
         self._time = Axis(noun, "", (0.5, day.n_periods + 0.5), whole=True)
         self._edges = np.arange(day.n_periods + 1) + 0.5

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pspa_agents.errors import Fault, InputError
+from pspa_agents.market.explanation.parts import count
 from pspa_agents.market.record.result import Result
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.charts.state import outputs_at_end
@@ -70,7 +71,7 @@ def at_end(result: Result) -> Snapshot:
         raise InputError(f"this run has no load flow to draw. {result.message}")
     (p_mw, in_service), lines = outputs_at_end(result), result.lines
     return Snapshot(
-        f"{heading(result)}: {_state(result)} after {result.steps} step{'s' * (result.steps != 1)}",
+        f"{heading(result)}: {_state(result)} after {count(result.steps, 'step')}",
         price_unit(result, [result.steps]),
         result.buses.price.to_numpy(),
         np.where(in_service, p_mw, np.nan),

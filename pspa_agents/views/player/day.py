@@ -10,7 +10,7 @@ from pspa_agents.day.trace import ids_of
 from pspa_agents.market.initialisation.setup import emits, make_objective
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
-from pspa_agents.scenario.periods import period_name
+from pspa_agents.scenario.periods import period_noun
 from pspa_agents.views.charts.day import DayCharts
 from pspa_agents.views.explain.facts import rounded
 from pspa_agents.views.explain.storage import store_reasons
@@ -59,7 +59,7 @@ class DayWriter:
             **settings.model_dump(include={"rule", "w", "flow", "line_limits"}),
             "kind": "day",
             "n_periods": day.n_periods,
-            "noun": period_name(day.period_h, 0).split()[0],
+            "noun": period_noun(day.period_h),
             "money": make_objective(settings).weights().unit(day.currency),
             "emits": emits(day),
             "has_buyers": bool(day.demands),
@@ -102,7 +102,7 @@ class DayWriter:
 
 
 def _caption(result: DayResult, step: Step) -> str:
-    number, noun = step.summary["step"], period_name(result.scenario.period_h, 0).split()[0]
+    number, noun = step.summary["step"], period_noun(result.scenario.period_h)
     if not result.periods:
         return "The day could not open."
     if number == 0:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.files import printable
+from pspa_agents.scenario.periods import period_noun
 from pspa_agents.views.explain.storage import store_reasons
 from pspa_agents.views.report.hour import price_unit
 from pspa_agents.views.report.terminal import Columns, plain_console, print_table
@@ -50,7 +51,7 @@ def _print_periods(result: DayResult) -> None:
         for key, heading in (("p_mw", f"{label}\n(MW)"), ("level_mwh", "Stored\n(MWh)")):
             table[f"{key} {k}"] = result.storage[key].to_numpy().reshape(shape)[:, k]
             columns[f"{key} {k}"] = (heading, ".1f")
-    noun = "Hour" if day.period_h == 1 else "Period"
+    noun = period_noun(day.period_h).capitalize()
     print_table(table.rename_axis("id"), noun, columns, _MOST_PERIODS)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.files import printable
+from pspa_agents.market.explanation.parts import count
 from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.market.initialisation.setup import emits
 from pspa_agents.market.record.result import Result
@@ -40,7 +41,7 @@ def print_report(report: AnyReport) -> None:
 
 def _conditions(report: Report) -> str:
     case, settings = report.scenario, report.scenario.settings
-    span = f"{case.n_periods} period{'s' * (case.n_periods > 1)} of {case.period_h:g} h, "
+    span = f"{count(case.n_periods, 'period')} of {case.period_h:g} h, "
     beta = f", β = {settings.beta:g}" if settings.beta else ""
     text = f"rule {report.result.rule}, w = {settings.w:g}{beta}{FLOWS[settings.flow]}"
     return span + text if case.n_periods else text
@@ -102,8 +103,7 @@ def shortfall(result: Result | DayResult) -> str:
 
 def _print_ending(result: Result | DayResult) -> None:
     console = plain_console()
-    steps = "1 step" if result.steps == 1 else f"{result.steps} steps"
-    work = f"{steps} and {result.load_flows} load flows. {result.message}"
+    work = f"{count(result.steps, 'step')} and {result.load_flows} load flows. {result.message}"
     if missed := shortfall(result):
         console.print(f"Stopped {missed}, after {work}", style="yellow", soft_wrap=True)
         if result.gap is not None:
