@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from pkgutil import resolve_name
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ from pspa_agents.day.links import budget_limits, storage_links
 from pspa_agents.day.trace import DayTrace, ids_of
 from pspa_agents.market.record.result import Gaps, Judged, Result
 from pspa_agents.market.record.trace import id_array
-from pspa_agents.registry import NOTEBOOK_VIEW
 from pspa_agents.scenario.scenario import Scenario
 
 _UNKNOWN = Gaps()
@@ -156,9 +154,6 @@ class DayResult(Judged):
     def _last(self, name: str) -> pd.DataFrame:
         table = self.trace.table(name, self.steps).drop(columns="step")
         return table.set_index(list(table.columns[:2])).rename_axis(["period", "id"])
-
-    def _repr_html_(self) -> str:
-        return resolve_name(NOTEBOOK_VIEW)(self)
 
     def __repr__(self) -> str:
         day = self.scenario

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pspa_agents.saved import SUFFIX, write_run
-from pspa_agents.studies.report import report_of
-from pspa_agents.views.player import AnyResult, html_of
+from pspa_agents.studies.report import AnyResult, report_of
+from pspa_agents.views.player import html_of
 from pspa_agents.views.report.export import write_tables
 
 if TYPE_CHECKING:

@@ -11,10 +11,9 @@ from pspa_agents.lab.choice import Agents, Choice, agent_named
 from pspa_agents.lab.limits import check_fits
 from pspa_agents.lab.runs import LiveHour, Reply
 from pspa_agents.lab.sketch import Sketch, name_of, scenario_of
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.result import Result, price_unit
 from pspa_agents.scenario.periods import unused_links
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.report.hour import price_unit
 from pspa_agents.views.report.summary import shortfall
 
 MOST_BUSES = 300

@@ -20,9 +20,9 @@ from pspa_agents.saved import hour as saved_hour
 from pspa_agents.saved import repeat as saved_repeat
 from pspa_agents.saved.index import Array, Index, from_format_1
 from pspa_agents.scenario.versions import lowest_version
+from pspa_agents.studies.report import AnyResult
 
 SUFFIX = ".pspa"
-AnyResult = Result | DayResult | RepeatResult
 _AnyIndex = Index | saved_day.DayIndex | saved_repeat.RepeatIndex
 _HOUR, _DAY, _REPEAT = "pspa-run", "pspa-day", "pspa-repeat"
 _VERSIONS = {_HOUR: 3, _DAY: 2, _REPEAT: 1}  # the newest of each format

@@ -7,10 +7,9 @@ from pspa_agents.day.links import Links
 from pspa_agents.day.result import DayResult
 from pspa_agents.grid.convexity import plainly_convex
 from pspa_agents.grid.elements import FARTHEST_MW
-from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.opportunity import lost_opportunity_per_h
 from pspa_agents.market.economics.plant import Plant
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.result import Result, weights_of
 
 
 class _Period:
@@ -22,7 +21,7 @@ class _Period:
         self.p_mw = np.array([*units.p_mw, *-demands.p_mw])
         self.prices = np.nan_to_num(result.buses.price.reindex([*units.bus, *demands.bus]))
         self.prices[: len(units)] *= np.asarray(units.get("delivery", 1.0))
-        self.weights = Weights(result.cost_weight, result.emission_weight)
+        self.weights = weights_of(result)
         stated = result.scenario.participants
         self.plants = [Plant(k, stated[k]) for k in np.flatnonzero(self.is_on).tolist()]
         self.lost_per_h = np.zeros(len(self.p_mw))

@@ -8,9 +8,8 @@ import pandas as pd
 
 from pspa_agents.errors import InputError
 from pspa_agents.grid.record import Id
-from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.payment import pay
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.result import Result, weights_of
 from pspa_agents.studies import opportunity
 
 
@@ -155,9 +154,8 @@ def payments(result: Result) -> Settlement:
     rent_per_h = lines.congestion_rent_per_h.sum()
     lost_per_h = (result.unserved_mw or 0.0) * (result.scenario.settings.lost_load_price or 0.0)
     kept_per_h = demands.value_per_h.sum() - payment_per_h - result.cost_weight * lost_per_h
-    weights = Weights(result.cost_weight, result.emission_weight)
     return Settlement(
-        amount_unit=f"{weights.unit(result.scenario.currency)}/h",
+        amount_unit=f"{weights_of(result).unit(result.scenario.currency)}/h",
         currency=result.scenario.currency,
         cost_weight=result.cost_weight,
         emission_weight=result.emission_weight,

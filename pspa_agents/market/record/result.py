@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.record.frames import no_rows
 from pspa_agents.market.record.trace import Trace
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
@@ -84,6 +85,9 @@ class Judged(Ending):
     def prices_off(self) -> bool:
         """Whether the rule stopped with most prices over 10% from those of that optimum."""
         return self._aims_at_optimum and (self.price_gap or 0.0) > FAIR_PRICE_GAP
+
+    def _repr_html_(self) -> str:
+        return resolve_name(NOTEBOOK_VIEW)(self)
 
     @property
     def _aims_at_optimum(self) -> bool:
@@ -174,5 +178,12 @@ class Result(Judged):
             f"{self.emission_t_per_h:.6g} t/h, {self.loss_mw:.3f} MW lost>"
         )
 
-    def _repr_html_(self) -> str:
-        return resolve_name(NOTEBOOK_VIEW)(self)
+
+def weights_of(result: Result) -> Weights:
+    """How cost and emission weigh in a result's prices."""
+    return Weights(result.cost_weight, result.emission_weight)
+
+
+def price_unit(result: Result) -> str:
+    """The unit of a result's prices, such as $/MWh."""
+    return f"{weights_of(result).unit(result.scenario.currency)}/MWh"

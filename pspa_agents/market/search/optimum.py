@@ -10,13 +10,12 @@ import numpy as np
 
 from pspa_agents.errors import InputError
 from pspa_agents.market.coordinator import CAP_MISSED, Stop
-from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.economics.scale import outlier_limit
 from pspa_agents.market.initialisation import setup
 from pspa_agents.market.initialisation.convexity import nonconvex_units
 from pspa_agents.market.load_flow_service import Dispatch
-from pspa_agents.market.record.result import Gaps, Result
+from pspa_agents.market.record.result import Gaps, Result, weights_of
 from pspa_agents.registry import OPTIMAL_RULE
 from pspa_agents.scenario.markups import truthful
 from pspa_agents.scenario.scenario import Scenario
@@ -111,7 +110,7 @@ def _totals(result: Result) -> tuple[float, float]:
 
 
 def price_gap(result: Result, best: Result) -> float | None:
-    weights = Weights(best.cost_weight, best.emission_weight)
+    weights = weights_of(best)
     outputs_mw = [*best.units.p_mw, *-best.demands.p_mw]
     units = enumerate(best.scenario.participants[: len(outputs_mw)])
     plants = [Plant(index, unit) for index, unit in units if unit.in_service]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pspa_agents.day.result import DayResult
-from pspa_agents.market.economics.objective import Weights
+from pspa_agents.market.record.result import price_unit
 from pspa_agents.market.record.step import Step
 from pspa_agents.scenario.periods import period_noun
 from pspa_agents.views.charts.chart import Axis, Chart, Mark, level_line, range_with_zero
@@ -20,15 +20,14 @@ class DayCharts:
 
     def __init__(self, result: DayResult, most_buses: int | None = None) -> None:
         self._day = day = result.scenario
-        self.stack, first, count = Stack(result), result.periods[0], len(day.buses)
+        self.stack, count = Stack(result), len(day.buses)
         # The buses on the map, by position.
         self.buses = np.linspace(0, count - 1, min(count, most_buses or count)).round().astype(int)
         noun = period_noun(day.period_h).capitalize()
         noun = noun if day.period_h == 1 else f"{noun} of {day.period_h:g} h"
         self._time = Axis(noun, "", (0.5, day.n_periods + 0.5), whole=True)
         self._edges = np.arange(day.n_periods + 1) + 0.5
-        money = Weights(first.cost_weight, first.emission_weight).unit(day.currency)
-        self._price_unit = f"{money}/MWh"
+        self._price_unit = price_unit(result.periods[0])
 
     def at(self, step: Step) -> dict[str, Chart]:
         found = {

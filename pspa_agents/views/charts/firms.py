@@ -30,7 +30,7 @@ def firm_charts(result: RepeatResult, every: int = 1) -> list[Chart]:
 
     def of_market(title: str, unit: str, column: str) -> Chart:
         truthful = Mark("reference", "at true costs", level_line(time, result.truthful[column]))
-        return chart(title, unit, [curve("", result.days[column].to_numpy()), truthful])
+        return chart(title, unit, [curve("", result.rounds[column].to_numpy()), truthful])
 
     def of_firms(title: str, unit: str, column: str, factor: float = 1.0) -> Chart:
         values = factor * _by_firm(result, column)

@@ -13,7 +13,7 @@ from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.payment import Payment, pay
 from pspa_agents.market.economics.plant import EDGE_MW, Plant
 from pspa_agents.market.record.flows import line_ends, unit_buses
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.result import Result, weights_of
 from pspa_agents.market.record.trace import Step, Table, Trace
 from pspa_agents.scenario.scenario import Scenario
 
@@ -202,7 +202,7 @@ def market_at_end(result: Result) -> Market:
     return Market(
         fleet,
         np.ones(len(p_mw)),
-        Weights(result.cost_weight, result.emission_weight),
+        weights_of(result),
         in_service,
         p_mw,
         fleet.prices(buses.price.to_numpy(), p_mw),

@@ -6,7 +6,7 @@ import os
 from pspa_agents.day.result import DayResult
 from pspa_agents.files import atomic_path
 from pspa_agents.firms.result import RepeatResult
-from pspa_agents.market.record.result import Result
+from pspa_agents.studies.report import AnyResult
 from pspa_agents.views.player.data import hour_page
 from pspa_agents.views.player.day import day_page
 from pspa_agents.views.player.firms import firms_page
@@ -14,7 +14,6 @@ from pspa_agents.views.player.page import MOST_NUMBERS
 
 __all__ = ["notebook_html", "write_html"]
 
-AnyResult = Result | DayResult | RepeatResult
 
 # How many numbers of the trace a page holds. A longer run shows a choice of its steps.
 _MOST_IN_A_NOTEBOOK = 600_000

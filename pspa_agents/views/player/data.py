@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pspa_agents.day.result import DayResult
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.result import Result, price_unit
 from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.charts.layout import bus_positions
@@ -145,7 +145,7 @@ def steps_data(result: Result, writer: RunWriter, shown: set[int]) -> list[dict[
         for n, (step, accepted) in enumerate(with_accepted(result.trace))
     ]
     if last not in shown:
-        data[last] |= {"facts": _end_state(result, writer.facts), "totals_only": True}
+        data[last] |= {"facts": _end_state(result), "totals_only": True}
         if not result.buses.empty:
             data[last]["market"] = writer.markets.data(market_at_end(result))
     return data
@@ -181,7 +181,7 @@ def _choose(steps: Sequence[Step], pictured: list[int], most_numbers: int) -> se
     return shown
 
 
-def _end_state(result: Result, facts: GridFacts) -> Lists:
+def _end_state(result: Result) -> Lists:
     """A picture from the result's own tables, for a run that kept no trace of its last step."""
     buses, lines = (
         {column: frame[column].to_numpy() for column in frame if frame[column].dtype.kind in "fb"}
@@ -196,6 +196,5 @@ def _end_state(result: Result, facts: GridFacts) -> Lists:
             "tolls": {"line": np.flatnonzero(lines.get("toll", ()))},
         }
     )
-    unit = facts.price_unit(result.cost_weight, result.emission_weight)
     weights = {"cost_weight": [result.cost_weight], "emission_weight": [result.emission_weight]}
-    return state | {"terms": {"price_unit": [unit], "flow_solved": [1], **weights}}
+    return state | {"terms": {"price_unit": [price_unit(result)], "flow_solved": [1], **weights}}

@@ -4,9 +4,9 @@ import pandas as pd
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.files import printable
+from pspa_agents.market.record.result import price_unit
 from pspa_agents.scenario.periods import period_noun
 from pspa_agents.views.explain.storage import store_reasons
-from pspa_agents.views.report.hour import price_unit
 from pspa_agents.views.report.terminal import Columns, plain_console, print_table
 
 _MOST_PERIODS = 168

@@ -2,19 +2,13 @@
 
 import pandas as pd
 
-from pspa_agents.market.economics.objective import Weights
-from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.result import Result, price_unit
 from pspa_agents.market.tolerances import EDGE_MW
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.flow_alone import FlowResult
 from pspa_agents.views.report.terminal import Columns, plain_console, print_table, print_title
 
 FLOWS = {"ac": "", "dc": ", DC flow", "copper": ", copper plate"}
-
-
-def price_unit(result: Result) -> str:
-    weights = Weights(result.cost_weight, result.emission_weight)
-    return f"{weights.unit(result.scenario.currency)}/MWh"
 
 
 def _unit_states(units: pd.DataFrame) -> pd.Series:
