@@ -2,6 +2,9 @@
 
 import logging
 import socket
+import threading
+import webbrowser
+from contextlib import suppress
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -45,6 +48,14 @@ class Server:
                 self._server.run([self._socket])
         finally:
             log.removeFilter(self._is_news)
+
+    def serve_until_interrupted(self, page: str | None) -> None:
+        """For a command: open `page` in a browser, if there is one, and end quietly on Ctrl+C."""
+        if page:
+            # A browser that runs in the terminal would otherwise hold up the server.
+            threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
+        with suppress(KeyboardInterrupt):
+            self.serve()
 
     def _is_news(self, record: logging.LogRecord) -> bool:
         """A request that is broken off because the user stops the server is no fault."""

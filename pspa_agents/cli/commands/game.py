@@ -1,7 +1,5 @@
 import contextlib
 import json
-import threading
-import webbrowser
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -72,11 +70,7 @@ def command(
             )
         else:
             _describe(game, server, host_page, file)
-        if browser:
-            # A browser that runs in the terminal would otherwise hold up the server.
-            threading.Thread(target=webbrowser.open, args=(host_page,), daemon=True).start()
-        with contextlib.suppress(KeyboardInterrupt):
-            server.serve()
+        server.serve_until_interrupted(host_page if browser else None)
 
 
 def _describe(game: "Game", server: "GameServer", host_page: str, file: str) -> None:

@@ -1,6 +1,3 @@
-import contextlib
-import threading
-import webbrowser
 from typing import Annotated
 
 import typer
@@ -45,8 +42,4 @@ def command(
     if not is_loopback(host):
         warn(["the lab has no password: whoever can reach this address can use it"])
     typer.echo(f"The lab is at {server.url}  (Ctrl+C stops it)")
-    if browser:
-        # A browser that runs in the terminal would otherwise hold up the server.
-        threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
-    with contextlib.suppress(KeyboardInterrupt):
-        server.serve()
+    server.serve_until_interrupted(server.url if browser else None)
