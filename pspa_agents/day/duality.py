@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pspa_agents.day.coordinator import DayCoordinator, DayView, outputs_mw
-from pspa_agents.day.links import Links
+from pspa_agents.day.links import Links, premium_slopes
 from pspa_agents.day.programme import Programme, add_ramp, add_store
 from pspa_agents.grid.elements import FARTHEST_MW
 from pspa_agents.market.economics.objective import Weights
@@ -46,10 +46,7 @@ def lost_opportunities(schedule: Schedule, links: Links, alone_per_h: np.ndarray
         return lost_per_h * links.period_h
 
     units, p_mw = sorted(linked), schedule.p_mw
-    use_bend = np.zeros(p_mw.shape)
-    for budget, price in uses:
-        use_bend[:, budget.units] += price * budget.per_h(p_mw[:, budget.units], 2).clip(0)
-    down_mw, up_mw, margin, slope = _blocks(schedule, units, use_bend)
+    down_mw, up_mw, margin, slope = _blocks(schedule, units, premium_slopes(uses, p_mw))
     # A unit with no stated limit moves by the market's size at most.
     rooms_mw, size_mw = np.array([down_mw, up_mw]), np.abs(p_mw).sum(axis=1).max()
     down_mw, up_mw = np.where(

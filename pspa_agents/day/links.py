@@ -4,6 +4,7 @@ A unit is known by its position in a period's dispatch: the scenario's units, th
 Arrays have an entry, or a row, for each period.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -114,6 +115,14 @@ class Links:
     def used(self, budget: Budget, p_mw: np.ndarray) -> np.ndarray:
         """What each period takes from a budget, for a schedule with a column for each unit."""
         return self.period_h * budget.per_h(p_mw[:, budget.units]).sum(axis=1)
+
+
+def premium_slopes(priced: Iterable[tuple[Budget, float]], p_mw: np.ndarray) -> np.ndarray:
+    """How fast the premium for these budgets, at their prices, rises with each unit's output."""
+    slopes = np.zeros(p_mw.shape)
+    for budget, price in priced:
+        slopes[:, budget.units] += price * np.maximum(budget.per_h(p_mw[:, budget.units], 2), 0.0)
+    return slopes
 
 
 def storage_links(day: Scenario, unit_on: np.ndarray | None = None) -> list[Storage]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayCoordinator, DayView, outputs_mw
+from pspa_agents.day.links import premium_slopes
 from pspa_agents.market.coordinator import Stop, Verdict
 from pspa_agents.market.economics.scale import outlier_limit
 from pspa_agents.market.load_flow_service import Dispatch
@@ -86,11 +87,8 @@ class PoolDay(DayCoordinator):
 
     def _bend(self, budget_price: np.ndarray) -> np.ndarray:
         """How fast the budgets' part of each unit's premium rises with its output."""
-        p_mw = outputs_mw(self.model)
-        bend = np.zeros(p_mw.shape)
-        for budget, price in zip(self.model.links.budgets, budget_price, strict=True):
-            bend[:, budget.units] += price * np.maximum(budget.per_h(p_mw[:, budget.units], 2), 0)
-        return bend
+        priced = zip(self.model.links.budgets, budget_price, strict=True)
+        return premium_slopes(priced, outputs_mw(self.model))
 
     def _judge(self, outcome: Outcome, trials: list[Dispatch]) -> Verdict:
         """A trial must beat each earlier schedule, in the objective or in keeping the limits."""
