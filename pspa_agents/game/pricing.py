@@ -6,6 +6,7 @@ from pspa_agents.firms.exchange import Exchange
 from pspa_agents.market.market import Market
 
 _AT_EDGE_MW = 1e-4
+_SAME_PTDF = 1e-6
 # A share of the load. Less would be lost in the solver's tolerance, and more could pass a block.
 _LESS_LOAD = 2e-5
 # Less than the load's share, so that a line which the load just fills is still freed.
@@ -40,18 +41,22 @@ class GameExchange(Exchange):
 
 
 def _is_degenerate(market: Market) -> bool:
-    """Prices are unique if one more bus has a marginal unit than there are congested lines."""
+    """Prices are unique if the marginal units fix each energy price and each shadow price."""
     assert market.dispatch is not None
     p_mw, flow, lines = market.dispatch.p_mw, market.dispatch.flow, market.case.lines
-    marginal_buses = {
-        flow.network.topology.unit_bus[plant.index]
+    marginal = [
+        plant.index
         for plant in market.plants
         for low_mw, high_mw in plant.blocks
         if low_mw + _AT_EDGE_MW < p_mw[plant.index] < high_mw - _AT_EDGE_MW
-    }
+    ]
+    if not marginal:
+        return True
+    network, units = flow.network, np.array(marginal)
     ratings_mw = np.array([line.rating_mw or np.inf for line in lines])
-    is_congested = np.abs(flow.end_mw.max(axis=0) - ratings_mw) < _AT_EDGE_MW
-    return (
-        len(marginal_buses)
-        < flow.network.n_islands + is_congested.sum() * market.settings.line_limits
-    )
+    ends = np.flatnonzero(np.abs(flow.end_mw - ratings_mw) < _AT_EDGE_MW)
+    # A row for each unknown price, and a column for each marginal unit's equation.
+    terms = np.eye(network.n_islands)[:, network.unit_island[units]]
+    if len(ends) and market.settings.line_limits:
+        terms = np.vstack([terms, flow.ptdf(ends, units)])
+    return bool(np.linalg.matrix_rank(terms, tol=_SAME_PTDF) < len(terms))

@@ -233,3 +233,18 @@ def test_a_bid_that_ends_at_a_rating_sets_the_price_behind_that_line(file, load_
     with new_game(file, case) as game:
         seated(game, 2)
         assert play(game, [(30, 25), (50, 35)], 60) == approx(profits, abs=0.01)
+
+
+def test_load_that_is_shed_at_two_buses_leaves_no_price_open_behind_a_line(file):
+    case = Scenario(
+        buses=[Bus(id=1), Bus(id=2, load_mw=60), Bus(id=3, load_mw=60)],
+        lines=[
+            Line(id=1, from_bus=1, to_bus=2, x_pu=0.1, rating_mw=80),
+            Line(id=2, from_bus=2, to_bus=3, x_pu=0.1),
+        ],
+        units=[Unit(id=1, bus=1, p_max_mw=100, cost=(0, 20))],
+        settings=Settings(flow="dc", line_limits=True, price_cap=200),
+    )
+    with new_game(file, case) as game:
+        seated(game, 1)
+        assert play(game, [(80, 35), (20, 70)]) == approx([80 * (35 - 20)], abs=0.01)
