@@ -67,3 +67,10 @@ def test_every_method_of_a_comparison_counts_load_that_is_cut_off(pspa, tmp_path
     assert table.unserved_mw[["lp", "central", "pool"]].tolist() == pytest.approx([30] * 3)
     assert table.gap["pool"] == pytest.approx(0, abs=1e-6)
     assert "its load is not served" in CliRunner().invoke(app, ["check", "cut.toml"]).stderr
+
+
+def test_a_repeated_market_says_what_load_is_not_served(pspa):
+    told = pspa("repeat", "day.toml", "--hour", "2", "--strategy", "truthful", "--rounds", "2")
+    assert "In round 2, 130.50 MW of load is not served." in told
+    told = pspa("repeat", "day.toml", "--strategy", "truthful", "--rounds", "2")
+    assert "In round 2, 60.25 MW of load is not served on average." in told

@@ -11,6 +11,7 @@ from pspa_agents import (
     Demand,
     Event,
     InputError,
+    Line,
     MarketModel,
     Scenario,
     Unit,
@@ -237,6 +238,28 @@ def test_unserved_load_pays_nothing_and_is_paid_nothing():
     assert (load.per_h, [bar.per_h for bar in units]) == (approx(2e5), approx([1e5, 1e5]))
     assert points(chart_of(result), "crossing")[0] == approx([250, 1000])
     assert "50.0 MW unserved" in plot_network(result).axes[0].texts[-1].get_text()
+
+
+def test_unserved_load_has_no_producer_surplus():
+    # Bus 2 sheds all of its load, at a price of 740. Bus 4 is cut off.
+    ends = [(1, 2, 0.2, 50), (1, 3, 0.2, None), (2, 3, 0.1, None)]
+    case = Scenario(
+        buses=[Bus(id=k, load_mw=mw) for k, mw in enumerate([20, 60, 200, 7], 1)],
+        lines=[
+            Line(id=k, from_bus=a, to_bus=b, x_pu=x_pu, rating_mw=mw)
+            for k, (a, b, x_pu, mw) in enumerate(ends, 1)
+        ],
+        units=[
+            Unit(id=1, bus=1, p_max_mw=400, cost=(0, 20)),
+            Unit(id=2, bus=3, p_max_mw=60, cost=(0, 50)),
+        ],
+        settings={"flow": "dc", "line_limits": True, "lost_load_price": 500},
+    )
+    chart = chart_of(MarketModel(case, "pool").run())
+    labels = [mark.label for mark in chart.marks]
+    assert {"Producer surplus: 27,000", "Merchandising surplus: 60,000"} <= set(labels)
+    assert shaded(chart, "producer") == approx(60 * (500 - 50), rel=1e-4)
+    assert shaded(chart, "rent") - shaded(chart, "negative") == approx(50 * 1200, rel=1e-4)
 
 
 def test_a_buyer_s_curve_follows_the_shocks_to_its_quantity_and_its_bids():

@@ -1,5 +1,6 @@
 """The merit order against the demand curve, with the present dispatch and the surpluses."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -82,7 +83,7 @@ class _Side:
         prices = convexified(self._owner[used], used_mw, prices[used])
         curve = self._placed(stacked(used_mw, prices))
         # Where units share a stretch of the curve, it gets the mean of their prices.
-        money = stacked(used_mw * np.nan_to_num(self._market.unit_price[self._owner[used]]), prices)
+        money = stacked(used_mw * _received(self._market)[self._owner[used]], prices)
         wide = np.diff(curve[:, 0], prepend=-np.inf) > _LEAST_MW / 2
         edges_mw = curve[wide, 0]
         level = stairs(edges_mw, np.diff(money[wide, 0]) / np.diff(edges_mw))
@@ -100,6 +101,12 @@ class _Side:
             points = np.array([[start_mw, price], [ends_mw[asked], price]])
             marks.append(Mark("name", self._market.fleet.title(self._owner[piece]), points))
         return marks
+
+
+def _received(market: Market) -> np.ndarray:
+    """Each participant's price. Unserved load gains nothing, so it is drawn at its own value."""
+    lost_load_price = market.weights.cost * (market.fleet.scenario.settings.lost_load_price or 0.0)
+    return np.where(market.fleet.sheds, lost_load_price, np.nan_to_num(market.unit_price))
 
 
 def _crossing(supply: _Side, demand: _Side, near: float) -> np.ndarray:
@@ -148,7 +155,7 @@ def _ranges(
 
 def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[Mark]:
     buys, size = market.fleet.buys | (market.p_mw < 0), np.abs(market.revenue_per_h).sum()
-    gain_per_h = market.gain_per_h + market.idle_per_h
+    gain_per_h = (market.gain_per_h + market.idle_per_h) * ~market.fleet.sheds
     producers = "Operating surplus" if _idles(market) else "Producer surplus"
     # A settlement takes the bill of a fixed load, which states no value, off its consumer surplus.
     consumers = "Buyers’ surplus" if market.load_mw.any() else "Consumer surplus"
@@ -159,7 +166,8 @@ def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[M
     if market.splits or abs(market.grid_surplus_per_h) > _NOTICED * size:
         paid = bought.price
         if (fixed_mw := _fixed_mw(market)) > _LEAST_MW:
-            level = np.array([market.load_payment_per_h.sum() / fixed_mw])
+            redrawn_per_h = (_received(market) - np.nan_to_num(market.unit_price)) @ market.p_mw
+            level = np.array([(market.load_payment_per_h.sum() + redrawn_per_h) / fixed_mw])
             paid = np.vstack([stairs(np.array([0.0, fixed_mw]), level), paid])
         areas.append(
             ("rent", "Merchandising surplus", market.grid_surplus_per_h, between(paid, sold.price))
@@ -193,7 +201,8 @@ def _off_merit(side: _Side, dispatched: _Dispatched, height: float) -> np.ndarra
 
 def _notes(market: Market, crosses: bool) -> list[str]:
     fleet, (cost, emission) = market.fleet, market.weights
-    idle, profit = (amount(of[~fleet.buys].sum()) for of in (market.idle_per_h, market.gain_per_h))
+    sells = ~(fleet.buys | fleet.sheds)
+    idle, profit = (amount(of[sells].sum()) for of in (market.idle_per_h, market.gain_per_h))
     prices = market.piece_prices[market.in_service[fleet.owner]]
     cause = "Prices differ from bus to bus, so the dispatch may be off the merit order."
     if market.congestion_rent_per_h > 0:
@@ -236,6 +245,9 @@ def _now(market: Market) -> list[Mark]:
 
 
 def market_chart(market: Market) -> Chart:
+    # Load that is cut off has no price, and is on neither curve.
+    on = ~(market.fleet.sheds & np.isnan(market.unit_price))
+    market = replace(market, p_mw=market.p_mw * on, in_service=market.in_service & on)
     supply, demand = _Side(market, 1, 0.0), _Side(market, -1, _fixed_mw(market))
     now = _now(market)
     crossing = _crossing(supply, demand, now[1].points[0, 1])

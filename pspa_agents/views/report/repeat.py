@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pspa_agents.firms.result import RepeatResult
-from pspa_agents.views.report.terminal import print_table
+from pspa_agents.views.report.terminal import plain_console, print_table
 
 _PAYMENTS = {"bus-price": "paid at the bus price", "as-bid": "paid as bid"}
 
@@ -12,6 +12,14 @@ def terms(result: RepeatResult) -> str:
     case = result.scenario
     cap = f"{result.price_cap:.6g} {case.currency}/MWh"
     return f"rule {case.settings.rule}, {_PAYMENTS[case.settings.payment]}, cap {cap}"
+
+
+def _unserved_mw(result: RepeatResult) -> float:
+    """In the last round."""
+    if result.scenario.settings.lost_load_price is None:
+        return 0.0
+    hours = getattr(result.replay, "periods", [result.replay])
+    return sum(hour.unserved_mw or 0.0 for hour in hours) / len(hours)
 
 
 def print_repeat_tables(result: RepeatResult) -> None:
@@ -31,6 +39,9 @@ def print_repeat_tables(result: RepeatResult) -> None:
     market = pd.DataFrame({"late": result.late, "truthful": result.truthful}).loc[list(names)]
     market = market.rename(index=names).rename_axis("id")
     print_table(market, "Market", {"late": (late, ".3f"), "truthful": ("Truthful", ".3f")})
+    if round(unserved_mw := _unserved_mw(result), 2):
+        mean = " on average" if result.scenario.n_periods else ""
+        plain_console().print(f"In round {last}, {unserved_mw:.2f} MW of load is not served{mean}.")
 
     means = result.late_firms.assign(markup=lambda firms: 100 * firms.markup)
     columns = {
