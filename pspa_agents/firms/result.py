@@ -184,6 +184,8 @@ class RepeatResult:
             return f"Offers have been at rest since round {self.rest_round} of {self.n_rounds}."
         if self.cycle_rounds:
             return f"Offers do not rest: they go round in a cycle of {self.cycle_rounds} rounds."
+        if self.n_rounds > 1 and self._played[-1].offers == self._played[-2].offers:
+            return f"Offers did not change in round {self.n_rounds}, but they may not be at rest."
         return f"Offers were still changing in round {self.n_rounds}."
 
     @cached_property

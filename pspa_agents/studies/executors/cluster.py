@@ -43,7 +43,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        hint = 'pip install "pspa-agents[dask]"'
+        hint = "install the extra pspa-agents[dask]; in a clone: pip install '.[dask]'"
         raise InputError(
             Fault("a scheduler needs Dask, which is not installed", hint=hint)
         ) from None

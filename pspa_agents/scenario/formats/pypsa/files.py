@@ -14,7 +14,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.draft import Draft
 from pspa_agents.scenario.limits import check_cells
 
-_HINT = "to read it: pip install 'pspa-agents[pypsa]'"
+_HINT = "to read it, install the extra pspa-agents[pypsa]; in a clone: pip install '.[pypsa]'"
 
 
 def is_network(case: object) -> bool:
