@@ -178,6 +178,7 @@ def kernel():
 
 @pytest.mark.lessons
 @pytest.mark.parametrize("number", CLAIMS)
+@pytest.mark.slow
 def test_a_notebook_runs_and_its_claims_hold(number, kernel):
     (path,) = FOLDER.glob(f"{number}-*.ipynb")
     notebook = nbformat.read(path, as_version=4)

@@ -38,6 +38,7 @@ def test_an_agent_from_a_file_trades_and_is_measured_against_the_optimum():
     assert pspa("explain", *flags, "--bus", 1).exit_code == 0
 
 
+@pytest.mark.slow
 def test_the_workers_of_a_sweep_find_the_file():
     flags = ("--rule", "pool,my-agent.py:Greedy", "--w", 1, "--flow", "dc", "--jobs", 2, "--json")
     rows = json.loads(pspa("sweep", "two-bus", *flags).stdout)

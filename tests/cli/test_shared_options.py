@@ -113,7 +113,7 @@ def test_what_cannot_be_done_is_refused_with_advice(line, words):
 def test_help_describes_every_option_and_gives_an_example(name):
     text = pspa(name, "--help").stdout
     assert not re.search(r"<\w+>|\bNone\b", text) and f"  pspa {name}" in text.split("Example")[-1]
-    assert all(each.help for each in COMMANDS[name].params if each.param_type_name == "option")
+    assert all(each.help for each in COMMANDS[name].params)
     assert name in pspa("--help").stdout
 
 

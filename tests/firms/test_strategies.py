@@ -19,6 +19,7 @@ from tests.grids import classroom_grid
         [(0, 0.2), (10, 0), (20, 0.1)],
     ],
 )
+@pytest.mark.slow
 def test_firms_that_choose_quantities_reach_cournot(costs):
     result = RepeatModel(plate([(0, *c) for c in costs], "best-quantity")).run(8 * len(costs))
     # 100 − Q − b − 2·c·q = q for each firm

@@ -55,6 +55,7 @@ def test_seeds_also_vary_a_single_hour():
     assert "seed" not in sweep("three-bus", w=1, seed=2)
 
 
+@pytest.mark.slow
 def test_the_command_runs_seeds_in_processes_to_the_same_table(tmp_path):
     words = ["sweep", "pjm-5", "--days", "3", "--strategy", "roth-erev", "--seed", "0:2:1"]
     files = ["--out", str(tmp_path / "s.csv"), "--plot", str(tmp_path / "s.png")]

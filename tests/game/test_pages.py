@@ -7,7 +7,7 @@ from pspa_agents import load_scenario
 from tests.game.classroom import hosting, proxy
 from tests.views.browser import assert_drawn, launched, watched_page
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 SMALL_PHONE = {"width": 360, "height": 640}
 NAMES = ["<img src=x onerror=alert(1)>", "Ohm team", "Volt face"]
 

@@ -27,6 +27,7 @@ for path in sys.argv[1:]:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on a process")
+@pytest.mark.slow
 def test_each_is_refused_within_400_mb_and_6_seconds(tmp_path):
     def book(name, old, filling):
         (tmp_path / name).write_bytes(with_xml(workbook(), old, filling + old))

@@ -145,6 +145,7 @@ def test_a_loop_may_visit_every_row_of_a_large_table():
     ],
     ids=lambda text: text[:40],
 )
+@pytest.mark.slow
 def test_an_endless_or_huge_file_is_refused_in_little_memory(text):
     # Tracing is slow, so it is kept for the files that ask for large arrays.
     if "1e" in text.replace("1e5", "") or "ones" in text or "[a a]" in text:

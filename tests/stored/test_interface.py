@@ -53,6 +53,7 @@ def test_every_released_flag_is_taken():
 
 
 @pytest.mark.parametrize("command", interface.COMMANDS, ids=" ".join)
+@pytest.mark.slow
 def test_a_command_gives_every_released_key_and_heading(command, tmp_path):
     released, now = RELEASED["outputs"][" ".join(command)], interface.outputs(command, tmp_path)
     assert set(released["keys"]) <= set(now["keys"])

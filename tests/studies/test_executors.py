@@ -33,6 +33,7 @@ def test_two_jobs_give_the_serial_table_even_when_resumed(serial, tmp_path):
     assert set(multiprocessing.active_children()) <= others
 
 
+@pytest.mark.slow
 def test_a_case_that_kills_its_worker_becomes_a_row():
     table = sweep("two-bus", rule=Fatal, w=[0.4, 0.5, 0.6], jobs=2)
     assert list(table.stop_reason) == ["prices", "worker_died", "prices"]
@@ -47,6 +48,7 @@ def test_a_rule_that_workers_cannot_import_is_refused():
 
 
 @pytest.mark.cluster
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_table_even_when_a_worker_is_killed(
     serial, tmp_path, monkeypatch
 ):

@@ -63,6 +63,7 @@ def check_against_brute_force(case, table):
 @pytest.mark.parametrize(
     ("front", "seed", "n_units"), [("conic", 0, 2), ("cap", 1, 2), ("conic", 0, 3), ("cap", 0, 3)]
 )
+@pytest.mark.slow
 def test_a_traced_front_is_that_of_brute_force(front, seed, n_units):
     case = bumpy(seed, n_units)
     table = sweep(case, front=front, points=4)

@@ -46,6 +46,7 @@ def test_the_published_optimum_measures_the_markets(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_against_brute_force_with_weights_a_cap_or_a_cone(seed):
     case = bent_case(seed)
     outputs_mw = all_dispatches(case)

@@ -95,6 +95,7 @@ def test_losses_are_told_at_once_and_passed_on_later():
 
 
 @pytest.mark.parametrize("seed", [5, 20, 25, 30])
+@pytest.mark.slow
 def test_no_price_moves_before_it_is_told_or_messages_could_reach_it(seed):
     case = random_grid(seed)
     wave = measure_wave(shocked(case, "marginal", bus=10, load_mw=24, rounds=1))

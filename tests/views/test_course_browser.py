@@ -10,7 +10,7 @@ from tests.views.runs import finished, textbook_market
 from tests.views.test_player_browser import browser, page, press, seek, show  # noqa: F401
 
 # ruff: noqa: F811
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 def centre(page, selector):

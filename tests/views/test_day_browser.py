@@ -6,7 +6,7 @@ from tests.views.browser import PHONE, assert_drawn, click_on, launched, serving
 from tests.views.days import short_day
 from tests.views.runs import MARKUP
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from pspa_agents.scenario.formats.toml import scenario_from_toml
 from tests.views.browser import assert_drawn, click_on, launched, serving, watched_page
 from tests.views.runs import MARKUP
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 CORNERS = [(200, 220), (720, 220), (460, 520)]
 HIDDEN = """

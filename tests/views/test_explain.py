@@ -68,6 +68,7 @@ def test_a_sum_gets_the_digits_that_it_needs_and_a_false_one_is_refused():
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("seed", range(20, 26))
+@pytest.mark.slow
 def test_every_printed_sum_adds_up_on_random_grids(rule, seed):
     limits = find_rule(rule).bus.coordinator_class.keeps_line_limits
     settings = [{}, {"w": 0.6}, {"line_limits": limits}][seed % 3]

@@ -5,7 +5,7 @@ from pspa_agents.scenario.formats.toml import scenario_to_toml
 from tests.views.browser import assert_drawn, click_on, launched, serving, watched_page
 from tests.views.runs import MARKUP, finished, named_grid
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -195,6 +195,7 @@ def squeezed(text):
 
 
 @pytest.mark.parametrize("rule", RULES)
+@pytest.mark.slow
 def test_the_player_and_the_terminal_say_the_same(page, show, rule):
     odd = MarketModel(random_grid(2), rule, max_steps=2).run()
     for result, steps in ((eventful(rule), (0, 1, 2, 20, 25, 29)), (odd, (2,))):
@@ -355,6 +356,7 @@ def test_names_stay_text(page, show):
 
 
 @pytest.mark.parametrize("size", [PROJECTOR, PHONE], ids=["projector", "phone"])
+@pytest.mark.slow
 def test_no_labels_overlap_on_the_small_bundled_grids(page, show, size):
     page.set_viewport_size(size)
     for name in SMALL:

@@ -4,7 +4,7 @@ import pytest
 
 from tests.views.browser import drawn, launched, serving, watched_page
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 def test_the_lab_shows_who_is_out_of_balance_and_draws_the_whole_wave():
