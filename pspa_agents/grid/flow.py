@@ -104,6 +104,11 @@ class Flow(ABC):
         """The most by which each unit's delivery falls against its bus's, as units move 1 MW."""
         return np.zeros(len(self.network.unit_island))
 
+    def at_sending_ends(self, by_line: np.ndarray) -> np.ndarray:
+        """For each line end: its line's value if the power enters there, and otherwise 0."""
+        sending = self.end_mw.argmax(axis=0) == np.array([[0], [1]])
+        return (sending * by_line).ravel()
+
     @cached_property
     def overload_mw(self) -> np.ndarray:
         """By how much the power entering either end of each line is above its rating."""

@@ -16,7 +16,12 @@ from pspa_agents.market.load_flow_service import Dispatch, LoadFlowService
 from pspa_agents.market.multipliers.lagrangian import AugmentedLagrangian, PenaltyParameters
 from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.scheduler import Scheduler
-from pspa_agents.market.tolerances import EDGE_MW, LINE_TOLERANCE_MW, UNIT_TOLERANCE_MW
+from pspa_agents.market.tolerances import (
+    EDGE_MW,
+    LINE_TOLERANCE_MW,
+    SHADOW_PRICE_CAP,
+    UNIT_TOLERANCE_MW,
+)
 from pspa_agents.scenario.scenario import Scenario
 
 
@@ -180,15 +185,18 @@ class Coordinator(MarketAgent):
             bends += abs(plant.curvature(p_mw, self.weights) * p_mw)
         return prices / max(len(plants), 1), bends / max(len(plants), 1)
 
-    def dearest_price(self) -> float:
-        """The largest |λ| of any outlying block, or 0. It suits a ceiling, never a tolerance."""
+    def shadow_price_ceiling(self, price_scale: float) -> float:
+        """A line that stays overloaded at this shadow price cannot be relieved.
+
+        It is high enough to call on the dearest outlying offer, so it never suits a tolerance.
+        """
         service = self.model.load_flow
         is_cut = (service.usual_mw != [service.p_min_mw, service.p_max_mw]).any(axis=0).tolist()
         plants = (plant for plant in self.model.plants if is_cut[plant.index])
         prices = (
             p.base_incremental(low_mw, self.weights) for p in plants for low_mw, _ in p.blocks
         )
-        return max(map(abs, prices), default=0.0)
+        return SHADOW_PRICE_CAP * max(price_scale, max(map(abs, prices), default=0.0) / 10)
 
     def markups_per_h(self, trial: Dispatch) -> float:
         """What the move to `trial` costs above its true objective, at the prices asked.

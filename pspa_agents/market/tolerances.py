@@ -14,7 +14,7 @@ ROUNDED_PRICE_TOLERANCE = 1e-3
 
 # Bids divide by a delivery factor, so it is kept at least this far from zero.
 LEAST_DELIVERY = 1e-3
-# The most that a line's shadow price may be, as a multiple of the dearest offer. A higher cap
+# The most that a line's shadow price may be, as a multiple of a typical offer. A higher cap
 # tells a barely feasible grid from an infeasible one more surely, but costs accuracy.
 SHADOW_PRICE_CAP = 1e3
 # `pool` calls its answer the optimum only up to this duality gap, as a share of the market's costs.

@@ -18,7 +18,6 @@ from pspa_agents.market.tolerances import (
     LEAST_DELIVERY,
     PRICE_TOLERANCE,
     ROUNDED_PRICE_TOLERANCE,
-    SHADOW_PRICE_CAP,
 )
 
 _INFEASIBLE_TOLERANCE = 1e-4  # near enough to rest to see that a cap's price does not help
@@ -63,8 +62,7 @@ class OptimalCoordinator(Coordinator):
         """A typical price and unit size, so that no setting depends on the grid's own units."""
         self.price_scale = max(self.typical_prices()) or 1.0
         flexible, weights = self.price_setters(), self.weights
-        # A line that stays overloaded at this shadow price cannot be relieved.
-        self.ceiling = SHADOW_PRICE_CAP * max(self.price_scale, self.dearest_price() / 10)
+        self.ceiling = self.shadow_price_ceiling(self.price_scale)
         self.turnover_mw = self.accepted.turnover_mw
         self.size_mw = self.turnover_mw / max(len(flexible), 1)
         dearest = [

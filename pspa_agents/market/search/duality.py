@@ -52,8 +52,7 @@ def checked(stop: Stop, gap: float) -> Stop:
 
 def end_shadow_prices(coordinator: Coordinator) -> np.ndarray:
     """The shadow price of each line, at the end at which its power enters."""
-    sending = coordinator.accepted.flow.end_mw.argmax(axis=0) == np.array([[0], [1]])
-    return (sending * coordinator.line_shadow_prices()).ravel()
+    return coordinator.accepted.flow.at_sending_ends(coordinator.line_shadow_prices())
 
 
 def unit_prices(coordinator: Coordinator) -> tuple[np.ndarray, np.ndarray]:

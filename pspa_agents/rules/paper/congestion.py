@@ -10,7 +10,7 @@ import numpy as np
 from pspa_agents.grid.flow import Flow
 from pspa_agents.market.coordinator import Coordinator, Stop
 from pspa_agents.market.multipliers.lines import LineShadowPrices
-from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, SHADOW_PRICE_CAP
+from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 
 # After a step the multipliers go this share of the way to what the flows call for. At 1 they
 # would outrun the units, and oscillate.
@@ -32,7 +32,7 @@ class Congestion:
         self._coordinator, accepted = coordinator, coordinator.accepted
         price = max(coordinator.typical_prices()) or 1.0
         self._unit_mw = accepted.turnover_mw / max(len(coordinator.price_setters()), 1)
-        self._ceiling = SHADOW_PRICE_CAP * max(price, coordinator.dearest_price() / 10)
+        self._ceiling = coordinator.shadow_price_ceiling(price)
         self._rejections = 0  # in a row
         self._is_waiting = False
         self._price_gap = np.inf

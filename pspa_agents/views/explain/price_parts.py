@@ -53,12 +53,10 @@ class PriceParts:
     @cached_property
     def shadow_prices(self) -> np.ndarray:
         """For each line end. A line's shadow price is on the end at which power enters."""
-        n_lines = self.flow.end_mw.shape[1]
-        by_end = np.zeros(2 * n_lines)
+        by_line = np.zeros(self.flow.end_mw.shape[1])
         if lines := self.tables.get("tolls"):
-            line = lines["line"].astype(int)
-            by_end[line + n_lines * self.flow.end_mw[:, line].argmax(axis=0)] = lines["toll"]
-        return by_end
+            by_line[lines["line"].astype(int)] = lines["toll"]
+        return self.flow.at_sending_ends(by_line)
 
     @cached_property
     def congested_ends(self) -> np.ndarray:
