@@ -15,6 +15,6 @@ OPTIMAL_RULE = "pool"
 NOTEBOOK_VIEW = "pspa_agents.views.player:notebook_html"
 
 
-def one_of(names: list[str]) -> str:
+def one_of(names: list[str], word: str = "or") -> str:
     """As in "a, b or c"."""
-    return " or ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+    return f" {word} ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

@@ -297,7 +297,8 @@ def _capped(result: Result | DayResult, price_cap: float) -> Result | DayResult:
 
 def _capped_period(result: Result, price_cap: float) -> Result:
     """What the cap cuts comes off the energy price, so that the parts still add up."""
-    buses = result.buses
+    if (buses := result.buses).empty:  # It found no load flow.
+        return result
     cut = (buses.price - price_cap).clip(lower=0)
     parts = {"energy_price": buses.energy_price - cut} if "energy_price" in buses else {}
     return replace(result, buses=buses.assign(price=buses.price.clip(upper=price_cap), **parts))

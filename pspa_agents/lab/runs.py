@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from copy import deepcopy
-from itertools import islice
 from typing import Any
 
 from pspa_agents.day.model import DayModel
@@ -16,7 +15,6 @@ from pspa_agents.market.model import MarketModel
 from pspa_agents.scenario.events import Event
 from pspa_agents.scenario.periods import after_period_events
 from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.explain.facts import with_accepted
 from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data
 from pspa_agents.views.player.day import DayWriter, hour_data, hour_head, numbers_per_hour
 from pspa_agents.views.player.firms import RoundsWriter
@@ -100,10 +98,8 @@ class LiveHour(LiveRun):
             self._take(numbers_in(step))
 
     def steps_since(self, number: int) -> list[Reply]:
-        return [
-            self._writer.step(step, accepted, step.summary["verdict"] != "rest")
-            for step, accepted in islice(with_accepted(self.model.trace), number, None)
-        ]
+        steps = enumerate(self.model.trace.steps[number:], start=number)
+        return [self._writer.step(n, step.summary["verdict"] != "rest") for n, step in steps]
 
     def state(self) -> Reply:
         told, self._told = self._told, self.model.case

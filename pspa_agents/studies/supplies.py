@@ -9,6 +9,7 @@ from pspa_agents.errors import InputError
 from pspa_agents.grid.curves import emission_curve
 from pspa_agents.market.record.flows import LEAST_FLOW_MW, as_trades, line_ends, unit_buses
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.state import state_of
 from pspa_agents.market.record.trace import id_array
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.studies.sharing import Sharing, share_out
@@ -60,38 +61,31 @@ def trace_supplies(result: Result, step: int | None = None) -> Supplies:
     InputError
         If the run has no solution and no step is named, or that step has no load flow.
     """
-    case = result.scenario
-    buses, units, lines = _load_flow(result, step)
-    p_mw = units.p_mw.to_numpy()
+    _check_has_flow(result, step)
+    case, tables = result.scenario, state_of(result, step).step.tables
+    n_units, bus, units, lines = len(case.units), unit_buses(case), tables["units"], tables["lines"]
+    p_mw, others_mw = np.split(units["p_mw"], [n_units])
+    # After the units come the buyers, and then any lost load, which lowers what a bus takes.
+    taken_mw = tables["buses"]["load_mw"] - np.bincount(bus[n_units:], others_mw, len(case.buses))
     trades = None
     if case.settings.flow != "copper":
-        trades = as_trades(line_ends(case), lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy())
-    sharing = share_out(unit_buses(case)[: len(p_mw)], p_mw, _consumed_mw(buses), trades)
+        trades = as_trades(line_ends(case), lines["p_from_mw"], lines["p_to_mw"])
+    sharing = share_out(bus[:n_units], p_mw, taken_mw, trades)
     emitted = [emission_curve(unit).at(mw) for unit, mw in zip(case.units, p_mw, strict=True)]
-    return _tables(case, sharing, p_mw, np.where(units.in_service, emitted, 0.0), step)
+    return _tables(case, sharing, p_mw, np.where(units["in_service"][:n_units], emitted, 0.0), step)
 
 
-def _load_flow(result: Result, step: int | None) -> tuple[pd.DataFrame, ...]:
+def _check_has_flow(result: Result, step: int | None) -> None:
     if step is None:
         if not result.solved:
             raise InputError(f"a run with no solution has no supplies to trace. {result.message}")
-        return result.buses, result.units, result.lines
-    if step not in range(result.steps + 1):
+    elif step not in range(result.steps + 1):
         raise InputError(f"there is no step {step!r}: the steps run from 0 to {result.steps}")
-    if "lines" not in result.trace.steps[int(step)].tables:
+    elif "lines" not in result.trace.steps[int(step)].tables:
         raise InputError(
             f"step {step} has nothing to trace: "
             "the market rested, had no load flow, or was not recorded"
         )
-    buses, units, lines = (result.trace.table(name, step) for name in ("buses", "units", "lines"))
-    n_units, bus = len(result.scenario.units), unit_buses(result.scenario)
-    # After the units come the buyers, and then any lost load, which lowers what a bus takes.
-    buses["demand_mw"] = np.bincount(bus[n_units:], -units.p_mw[n_units:], len(buses))
-    return buses, units[:n_units], lines
-
-
-def _consumed_mw(buses: pd.DataFrame) -> np.ndarray:
-    return (buses.load_mw + buses.get("demand_mw", 0.0) - buses.get("unserved_mw", 0.0)).to_numpy()
 
 
 def _tables(

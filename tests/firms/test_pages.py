@@ -1,6 +1,8 @@
 import pytest
 
 from pspa_agents import Event, Firm, RepeatModel, load_scenario, write_html
+from pspa_agents.studies.report import report_of
+from pspa_agents.views.report.export import report_json
 from tests.views.browser import assert_drawn, drawn, launched, serving, watched_page
 from tests.views.runs import MARKUP
 
@@ -51,3 +53,12 @@ def test_the_lab_plays_rounds_on_the_chosen_terms(browser):
         page.locator(".firms th", has_text="Round 3").wait_for()
         assert rows(page)[2] == ["Harbour", "best-markup", "cost + 50%", "175", "2625", "0"]
         assert_drawn(page, "price", [20, 45])
+
+
+def test_a_market_with_no_load_flow_says_so_in_its_report_and_its_page(tmp_path):
+    grid = load_scenario("three-bus").changed(bus=3, load_mw=90_000)
+    result = RepeatModel(grid, strategies="roth-erev").run(3)
+    assert not result.solved and result.last_round.buses.empty
+    assert "above the capacity of 400 MW" in report_json(report_of(result))["message"]
+    write_html(result, tmp_path / "page.html")
+    assert (tmp_path / "page.html").stat().st_size

@@ -16,10 +16,11 @@ from pspa_agents import (
     save_run,
 )
 from pspa_agents.market.explanation.arithmetic import tidied
+from pspa_agents.market.record.state import state_of
 from pspa_agents.registry import RULES
+from pspa_agents.scenario.events import parse_shock
 from pspa_agents.scenario.load import lesson_names
 from pspa_agents.views.explain.answer import Answers
-from pspa_agents.views.explain.facts import with_accepted
 from pspa_agents.views.explain.price_parts import PriceReader
 from tests.grids import capped_classroom_grid, random_grid, rated_classroom_grid
 from tests.views.runs import lone_plate
@@ -30,12 +31,12 @@ def short(result, step="last", **where):
 
 
 def last_parts(result):
-    return PriceReader(result.trace).parts(*list(with_accepted(result.trace))[-1])
+    return PriceReader().parts(state_of(result, result.steps))
 
 
 def assert_short_and_adding_up(result, step):
-    now, before = list(with_accepted(result.trace))[step]
-    answers = Answers.of(PriceReader(result.trace), result.trace, now, before)
+    now = result.trace.steps[step]
+    answers = Answers(PriceReader().parts(state_of(result, now.summary["step"])))
     for at, bus in enumerate(result.scenario.buses):
         (_, lead), *blocks = answers.bus(at)
         if np.isnan(true_price := now.tables["buses"]["price"][at]):
@@ -104,6 +105,43 @@ def test_the_units_move_as_they_do_when_a_load_rises(seed):
     told_mw = np.zeros(len(moved_mw))
     told_mw[parts.marginal_units] = parts.redispatch_mw[:, -1]
     assert told_mw == pytest.approx(moved_mw, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("case", "shock"),
+    [
+        ("three-bus", "fuel_price unit=1 factor=1.5"),
+        ("three-bus", "load bus=3 load_mw=150 load_mvar=120"),
+        ("supply-and-demand", "demand demand=1 p_max_mw=20"),
+        ("supply-and-demand", "bid_price demand=1 factor=2"),
+        ("pjm-5", "line_rating line=6 rating_mw=200"),
+        ("ieee30-emission", "emission_cap emission_cap_t_per_h=0.2"),
+    ],
+)
+def test_after_a_shock_the_answer_is_that_of_a_fresh_run(case, shock, tmp_path):
+    model = MarketModel(case, "pool", line_limits=case == "pjm-5")
+    model.run()
+    model.shock(parse_shock(shock))
+    save_run(model.run(), tmp_path / "run.pspa")
+    after, fresh = (
+        last_parts(load_run(tmp_path / "run.pspa")),
+        last_parts(MarketModel(model.case).run()),
+    )
+    assert len(after.marginal_units) and list(after.marginal_units) == list(fresh.marginal_units)
+    assert after.redispatch_mw == pytest.approx(fresh.redispatch_mw, abs=1e-3)
+    assert after.flow.delivery == pytest.approx(fresh.flow.delivery, abs=1e-5)
+
+
+def test_the_working_has_the_tax_and_the_cap_that_a_shock_has_set():
+    model = MarketModel("ieee30-emission", "pool", emission_cap_t_per_h=0.22)
+    before = model.run().steps
+    model.shock(parse_shock("emission_cap emission_cap_t_per_h=0.2"))
+    model.shock(parse_shock("emission_price emission_price=100"))
+    result = model.run()
+    assert "cap of 0.22" in " ".join(explain(result, before).split())
+    told = " ".join(explain(result, "last", bus=1).split())
+    assert "against a cap of 0.2 t/h" in told and "Tax + the cap’s price: 100 + " in told
+    assert "does not give this figure" not in told
 
 
 def test_a_loss_formula_gives_its_penalty_factors():

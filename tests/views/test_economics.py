@@ -18,11 +18,12 @@ from pspa_agents import (
     load_scenario,
     settle,
 )
+from pspa_agents.market.record.state import end_state
 from pspa_agents.views.charts.crossing import market_chart
 from pspa_agents.views.charts.lines import area, thinned
 from pspa_agents.views.charts.own_curve import unit_chart
 from pspa_agents.views.charts.payments import line_rents, payments
-from pspa_agents.views.charts.state import market_at_end
+from pspa_agents.views.charts.state import market_of
 from pspa_agents.views.figures import plot_market, plot_network, plot_payments, plot_unit
 from tests.grids import edited, random_grid
 from tests.views.runs import (
@@ -34,6 +35,10 @@ from tests.views.runs import (
     overloaded_grid,
     textbook_market,
 )
+
+
+def market_at_end(result):
+    return market_of(end_state(result))
 
 
 def chart_of(result):

@@ -39,8 +39,6 @@ class Explanation:
     add_facts: Callable[[Tables, Grid], None] = lambda tables, grid: None
     links: Links = field(default_factory=dict)
     symbols: Mapping[str, str] = field(default_factory=dict)
-    # What to call the part of a settled price that energy, losses and congestion leave over.
-    remainder: Callable[[Tables], str] = lambda tables: "What the rule leaves, near the optimum"
     gain_tag: str = "Objective"
     # The topics that are no longer told once a user's agent overrides a method of the rule's.
     # A method that is not listed here silences them all.

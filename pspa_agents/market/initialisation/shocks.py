@@ -20,6 +20,8 @@ def targets(case: Scenario, events: Sequence[Event]) -> Tables:
         if ids:
             touched = [str(element.id) in ids for element in getattr(case, name)]
             tables[f"shocked_{name}"] = {key: np.flatnonzero(touched)}
+    if buses := tables.get("shocked_buses"):
+        buses["load_mvar"] = np.array([case.buses[k].load_mvar for k in buses["bus"]], dtype=float)
     # In a trace, the buyers follow the units.
     if buyers := [position_of(case, "demand", e.demand) for e in events if e.demand is not None]:
         units = tables.get("shocked_units", {}).get("unit", np.zeros(0, dtype=int))
@@ -28,7 +30,7 @@ def targets(case: Scenario, events: Sequence[Event]) -> Tables:
 
 
 def _new_limits(case: Scenario, events: Sequence[Event]) -> Tables:
-    """The ratings, the buyers' quantities and the loads that may go unserved, where they change."""
+    """Where they change: ratings, buyers' quantities, loads that may go unserved, tax and cap."""
     lines = [
         position_of(case, "line", e.line) for e in events if e.line is not None and e.rating_mw
     ]
@@ -37,6 +39,9 @@ def _new_limits(case: Scenario, events: Sequence[Event]) -> Tables:
     if case.settings.lost_load_price:
         rows += [first_shed + position_of(case, "bus", e.bus) for e in events if e.bus is not None]
     tables: Tables = {}
+    for key in ("emission_price", "emission_cap_t_per_h"):
+        if any(getattr(event, key) is not None for event in events):
+            tables.setdefault("shocked_settings", {})[key] = np.array([getattr(case.settings, key)])
     if lines:
         ratings_mw = np.array([case.lines[k].rating_mw for k in lines], dtype=float)
         tables["shocked_ratings"] = {"line": np.array(lines), "rating_mw": ratings_mw}

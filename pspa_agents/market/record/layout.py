@@ -41,6 +41,7 @@ COMMON = Layout(
         "shocked_lines": "line",
         "shocked_ratings": "line rating_mw",
         "shocked_limits": "unit p_min_mw p_max_mw",
+        "shocked_settings": "",
     },
     positions={
         "bus": "buses",

@@ -1,20 +1,18 @@
 """The market at one moment: each unit's curve and output, and the prices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from pspa_agents.grid.copper import LossFormula
 from pspa_agents.grid.elements import Unit
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.payment import Payment, pay
 from pspa_agents.market.economics.plant import EDGE_MW, Plant
 from pspa_agents.market.record.flows import line_ends, unit_buses
-from pspa_agents.market.record.result import Result, weights_of
-from pspa_agents.market.record.trace import Step, Table, Trace
+from pspa_agents.market.record.state import StepState
 from pspa_agents.scenario.scenario import Scenario
 
 _CHORDS = 16  # for a λ that is no straight line
@@ -52,13 +50,15 @@ def _pieces(plant: Plant) -> Iterator[tuple[float, ...]]:
 class Fleet:
     """A scenario's participants, with their curves cut into straight pieces."""
 
-    def __init__(self, scenario: Scenario, units: Sequence[Unit] | None = None) -> None:
-        self.scenario, self.units = scenario, units or scenario.participants
+    def __init__(
+        self,
+        scenario: Scenario,
+    ) -> None:
+        self.scenario, self.units = scenario, scenario.participants
         # Those that stand for unserved load come last.
         self.sheds = np.arange(len(self.units)) >= len(scenario.units) + len(scenario.demands)
         self.plants = [Plant(index, unit) for index, unit in enumerate(self.units)]
         self.bus = unit_buses(scenario)
-        self._formula = scenario.losses and LossFormula(scenario.losses, len(self.units))
         low, high = np.array([(p.p_min_mw, p.p_max_mw) for p in self.plants]).reshape(-1, 2).T
         self.buys = np.array([only_buys(unit) for unit in self.units], dtype=bool)
         self.least_mw = np.clip(0.0, low, high)  # what each must make, or take
@@ -74,10 +74,6 @@ class Fleet:
         pairs = zip(self.plants, p_mw.tolist(), strict=True)
         return np.array([(p.cost.at(mw), p.emission.at(mw)) for p, mw in pairs]).reshape(-1, 2).T
 
-    def prices(self, bus_price: np.ndarray, p_mw: np.ndarray) -> np.ndarray:
-        """Under a loss formula a unit is paid for what it delivers."""
-        return bus_price[self.bus] * (self._formula.delivery(p_mw) if self._formula else 1.0)
-
     def title(self, index: int) -> str:
         row, demands = index - len(self.scenario.units), self.scenario.demands
         stated = demands[row] if 0 <= row < len(demands) else self.units[index]
@@ -89,7 +85,6 @@ class Market:
     """Arrays are in the scenario's order. Amounts are in the objective's unit, as prices are."""
 
     fleet: Fleet
-    fuel_factor: np.ndarray  # what shocks have multiplied each unit's cost by
     weights: Weights
     in_service: np.ndarray
     p_mw: np.ndarray
@@ -109,8 +104,7 @@ class Market:
     def piece_prices(self) -> np.ndarray:
         """λ at both ends of each piece."""
         fleet, (cost, emission) = self.fleet, self.weights
-        fuel = self.fuel_factor[fleet.owner, None] * fleet.cost_slope
-        return cost * fuel + emission * fleet.emission_slope
+        return cost * fleet.cost_slope + emission * fleet.emission_slope
 
     @cached_property
     def totals(self) -> np.ndarray:
@@ -118,10 +112,7 @@ class Market:
 
     def charges(self, totals: np.ndarray) -> np.ndarray:
         """Two rows: what each unit's fuel, and its emission, count for."""
-        cost, emission = self.weights
-        return (
-            np.array([cost * self.fuel_factor * totals[0], emission * totals[1]]) * self.in_service
-        )
+        return np.array(self.weights)[:, None] * totals * self.in_service
 
     @cached_property
     def _payment(self) -> Payment:
@@ -170,92 +161,28 @@ class Market:
         return float(self.load_payment_per_h.sum() - self.revenue_per_h.sum())
 
 
-def _line_mw(lines: Table) -> np.ndarray:
-    return np.array([lines["p_from_mw"], lines["p_to_mw"]], dtype=float)
-
-
-def _sent_mw(lines: Table) -> np.ndarray:
-    return np.nan_to_num(_line_mw(lines).max(axis=0))
-
-
-def _marks_up(step: Step) -> bool:
-    terms, units = step.tables["terms"], step.tables["units"]
-    cost = terms["cost_weight"] * units["cost_slope"]
-    true = cost + terms["emission_weight"] * units["emission_slope"]
-    return not np.allclose(units["incremental"], true + units.get("premium", 0.0))
-
-
-def outputs_at_end(result: Result) -> tuple[np.ndarray, np.ndarray]:
-    """As a step has them: the MW of all participants, and which of them are in service."""
-    units, demands, buses = result.units, result.demands, result.buses
-    unserved_mw = buses.get("unserved_mw", ())
-    may_shed = buses.load_mw > 0 if len(unserved_mw) else ()
-    return (
-        np.array([*units.p_mw, *(-mw for mw in demands.get("p_mw", ())), *unserved_mw]),
-        np.array([*units.in_service, *demands.get("in_service", ()), *may_shed], dtype=bool),
-    )
-
-
-def market_at_end(result: Result) -> Market:
-    fleet, buses = Fleet(result.scenario), result.buses
-    p_mw, in_service = outputs_at_end(result)
+def market_of(state: StepState, fleet: Fleet | None = None) -> Market:
+    """The prices at which a step traded, with the dispatch that stands after its verdict."""
+    tables, lines = state.step.tables, state.kept["lines"]
+    line_mw = np.array([lines["p_from_mw"], lines["p_to_mw"]], dtype=float)
     return Market(
-        fleet,
-        np.ones(len(p_mw)),
-        weights_of(result),
-        in_service,
-        p_mw,
-        fleet.prices(buses.price.to_numpy(), p_mw),
-        buses.price.to_numpy(),
-        buses.load_mw.to_numpy(),
-        result.loss_mw or 0.0,
-        float(result.lines.toll.to_numpy() @ _sent_mw(result.lines)),
-        _line_mw(result.lines),
-        "ask" in result.trace.overrides or any(unit.markup for unit in fleet.units),
+        fleet or Fleet(state.case),
+        state.weights,
+        tables["units"]["in_service"],
+        state.p_mw,
+        state.unit_price,
+        state.price,
+        tables["buses"]["load_mw"],
+        state.step.summary["loss_mw"],
+        float(state.shadow_prices @ np.nan_to_num(line_mw.max(axis=0))),
+        line_mw,
+        _marks_up(state),
     )
 
 
-class MarketReader:
-    """Reads a trace step by step. It must `follow` every step, since shocks add up."""
-
-    def __init__(self, trace: Trace) -> None:
-        self.fleet = Fleet(trace.scenario)
-        self._fuel_factor = np.ones(len(self.fleet.units))
-        self._shocked: set[int] = set()
-
-    def follow(self, step: Step) -> None:
-        """A trace holds no curves, but a unit's slope tells what a shock did to its fuel price."""
-        self._shocked.update(step.tables.get("shocked_units", {}).get("unit", ()))
-        if limits := step.tables.get("shocked_limits"):
-            now = list(self.fleet.units)
-            for row, k in enumerate(limits["unit"]):
-                changes = {key: limits[key][row] for key in ("p_min_mw", "p_max_mw")}
-                now[k] = now[k].model_copy(update=changes)
-            self.fleet = Fleet(self.fleet.scenario, now)
-        units = step.tables.get("units", {})
-        for index in self._shocked if units else ():
-            stated, _ = self.fleet.plants[index].slopes(units["p_before_mw"][index])
-            if stated and (slope := units["cost_slope"][index]):
-                self._fuel_factor[index] = round(slope / stated, 12)
-
-    def market(self, step: Step, accepted: Step | None) -> Market:
-        """The prices at which a step traded, with the dispatch that stands after its verdict."""
-        terms, buses, units = (step.tables[name] for name in ("terms", "buses", "units"))
-        kept = accepted if accepted and step.summary["verdict"] == "rejected" else step
-        p_mw, congested = kept.tables["units"]["p_mw"], step.tables.get("tolls")
-        sent_mw = _sent_mw(kept.tables["lines"])
-        rent_per_h = float(congested["toll"] @ sent_mw[congested["line"]]) if congested else 0.0
-        return Market(
-            self.fleet,
-            self._fuel_factor.copy(),
-            Weights(float(terms["cost_weight"][0]), float(terms["emission_weight"][0])),
-            units["in_service"],
-            p_mw,
-            self.fleet.prices(buses["price"], p_mw),
-            buses["price"],
-            buses["load_mw"],
-            step.summary["loss_mw"],
-            rent_per_h,
-            _line_mw(kept.tables["lines"]),
-            _marks_up(step),
-        )
+def _marks_up(state: StepState) -> bool:
+    units = state.step.tables["units"]
+    if "incremental" not in units:  # A result's own tables hold no asks.
+        return "ask" in state.trace.overrides or any(unit.markup for unit in state.case.units)
+    true = np.dot(state.weights, [units["cost_slope"], units["emission_slope"]])
+    return not np.allclose(units["incremental"], true + units.get("premium", 0.0))

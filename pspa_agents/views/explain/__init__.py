@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Iterator
-from itertools import islice
 from typing import Literal
 
 from pspa_agents.errors import Fault, InputError
@@ -13,10 +12,11 @@ from pspa_agents.grid.topology import name_some
 from pspa_agents.market.explanation.parts import Caption
 from pspa_agents.market.explanation.script import Block, Row, perform
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.state import state_of
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.explain.answer import Answers
 from pspa_agents.views.explain.captions import captions, phase_names
-from pspa_agents.views.explain.facts import GridFacts, with_accepted
+from pspa_agents.views.explain.facts import GridFacts
 from pspa_agents.views.explain.price_parts import PriceReader
 from pspa_agents.views.explain.wording import wording_of
 
@@ -66,8 +66,8 @@ def explain(
     if step not in range(len(trace.steps)):
         hint = f"this run has steps 0 to {len(trace.steps) - 1}"
         raise InputError(Fault(f"there is no step {step!r}", scenario.source, hint=hint))
-    now, accepted = next(islice(with_accepted(trace), int(step), None))
-    lines = captions(trace, now, accepted)
+    state = state_of(result, step)
+    now, lines = state.step, captions(state)
     names = phase_names(find_explanation(trace.scenario.settings)) if len(lines) > 1 else ["Step"]
     phases = [list(_phase(name, caption)) for name, caption in zip(names, lines, strict=True)]
     where = f"{scenario.name or 'scenario'}, rule {result.rule}, step {step}"
@@ -86,12 +86,13 @@ def explain(
         cause = f"the run kept only the totals of step {step}"
         raise InputError(Fault(cause, scenario.source, hint='run it with record="full"'))
 
-    facts = grid.of_step(now, accepted)
+    facts = grid.of_step(state)
     facts |= {name: columns | facts.get(name, {}) for name, columns in fixed.items()}
     wording = wording_of(scenario.settings)
     row = Row(facts, wording, table, ids.index(str(id)), Row(facts, wording, "terms", 0))
     blocks = []
-    if answers := Answers.of(PriceReader(trace), trace, now, accepted):
+    if parts := PriceReader().parts(state):
+        answers = Answers(parts)
         blocks += answers.bus(row.at, working) if line is None else answers.line(row.at)
     if working or not blocks:
         blocks += [] if quiet else perform(wording["scripts"][table], row)

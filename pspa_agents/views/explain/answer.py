@@ -4,11 +4,9 @@ import numpy as np
 
 from pspa_agents.market.explanation.parts import count, figure
 from pspa_agents.market.explanation.script import Block
-from pspa_agents.market.record.trace import Step, Trace
-from pspa_agents.market.rule import find_explanation
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.views.explain.digits import Digits, bracketed, read_number, without_noise
-from pspa_agents.views.explain.price_parts import PriceParts, PriceReader
+from pspa_agents.views.explain.price_parts import PriceParts
 from pspa_agents.views.explain.unit_reasons import UnitReasons
 
 # What keeps an answer short. The parts of a price always stay, and further sentences go first.
@@ -22,19 +20,11 @@ class Answers:
     The values of the parts add up to the price of the lead, in the digits that are shown.
     """
 
-    def __init__(self, trace: Trace, step: Step, parts: PriceParts) -> None:
-        self._case, self._parts = trace.scenario, parts
-        self._network, self._own_agent = parts.flow.network, bool(trace.overrides)
+    def __init__(self, parts: PriceParts) -> None:
+        self._case, self._parts, self._network = parts.state.case, parts, parts.flow.network
         self._money = parts.weights.unit(self._case.currency)
         self._digits = Digits.for_prices(parts.price)
-        self._units = UnitReasons(self._case, step.summary, parts, self._digits)
-
-    @classmethod
-    def of(
-        cls, reader: PriceReader, trace: Trace, step: Step, before: Step | None
-    ) -> "Answers | None":
-        parts = reader.parts(step, before)
-        return cls(trace, step, parts) if parts else None
+        self._units = UnitReasons(parts, self._digits)
 
     def bus(self, at: int, all_lines: bool = False) -> list[Block]:
         parts = self._parts
@@ -75,13 +65,13 @@ class Answers:
 
     def _line_state(self, at: int) -> str:
         parts = self._parts
-        shadow_price = parts.shadow_prices.reshape(2, -1)[:, at].sum()
+        shadow_price = parts.state.shadow_prices[at]
         if round(shadow_price, self._digits.places):
             return (
                 f"It is congested. Its shadow price is {self._digits.show(shadow_price)} "
                 f"{self._money}/MWh: one more MW of rating would save that much in an hour."
             )
-        if (over_mw := parts.lines["overload_mw"][at]) > LINE_TOLERANCE_MW:
+        if (over_mw := parts.state.kept["lines"]["overload_mw"][at]) > LINE_TOLERANCE_MW:
             ignored = "" if self._case.settings.line_limits else ", which this run ignores"
             return f"It is {figure(over_mw)} MW above its rating{ignored}."
         return "It is not congested, so it has no shadow price."
@@ -135,10 +125,10 @@ class Answers:
         return (steps * step).tolist()
 
     def _rest_label(self) -> str:
-        if self._own_agent and self._parts.settled:
+        if self._parts.state.trace.overrides and self._parts.settled:
             return "What this run’s own agents or offers add:"
         if self._parts.settled:
-            return find_explanation(self._case.settings).remainder(self._parts.tables) + ":"
+            return "What the rule leaves, near the optimum:"
         return "What has yet to settle:"
 
     def _congested(self, end: int, ptdf: float, briefly: bool) -> str:

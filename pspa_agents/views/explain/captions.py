@@ -6,24 +6,26 @@ from decimal import Decimal
 from pspa_agents.market.explanation.parts import Caption, Explanation, figure
 from pspa_agents.market.explanation.wording import own_way
 from pspa_agents.market.record.layout import layout_of
-from pspa_agents.market.record.trace import Step, Trace
+from pspa_agents.market.record.state import TRADED, StepState
+from pspa_agents.market.record.trace import Step
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.scenario.markups import markups_of
-from pspa_agents.views.explain.facts import TRADED, completed
+from pspa_agents.views.explain.facts import completed
 
 
 def phase_names(explanation: Explanation) -> list[str]:
     return [*(phase.name for phase in explanation.phases), "Load flow", "Verdict"]
 
 
-def captions(trace: Trace, step: Step, accepted: Step | None) -> list[Caption]:
+def captions(state: StepState) -> list[Caption]:
     """Five for a step of trading whose tables were kept, and one for any other."""
+    trace, step = state.trace, state.step
     if step.summary["verdict"] not in TRADED:
         return [_interlude(step)]
     settings = trace.scenario.settings
     explanation = find_explanation(settings)
     asks = ("ask",) if markups_of(trace.scenario) else ()
-    verdict = _verdict(step, accepted, explanation, trace.overrides + asks)
+    verdict = _verdict(step, state.before, explanation, trace.overrides + asks)
     if "buses" not in step.tables:
         return [verdict]
     whole = Step(step.summary, completed(step.tables, layout_of(trace.rule)))
@@ -33,16 +35,16 @@ def captions(trace: Trace, step: Step, accepted: Step | None) -> list[Caption]:
         if methods := next((silenced[topic] for topic in phase.topics if topic in silenced), ""):
             trading[at] = Caption(own_way(methods))
     flow = _load_flow(step, settings.flow)
-    return [*trading, flow._replace(text=flow.text + _emission(step, trace)), verdict]
+    return [*trading, flow._replace(text=flow.text + _emission(state)), verdict]
 
 
-def _emission(step: Step, trace: Trace) -> str:
+def _emission(state: StepState) -> str:
     """How the plan stands to the cap, at the price on which it was traded."""
-    summary, cap = step.summary, trace.scenario.settings.emission_cap_t_per_h
+    summary, cap = state.step.summary, state.case.settings.emission_cap_t_per_h
     emitted = summary["trial_emission_t_per_h"]
     if cap is None or math.isnan(emitted):
         return ""
-    price = f"{summary['emission_price']:,.5g} {trace.scenario.currency}/t"
+    price = f"{summary['emission_price']:,.5g} {state.case.currency}/t"
     if math.isclose(emitted, cap, rel_tol=1e-4):
         return f" At {price} it emits just the cap of {cap:g} t/h."
     side = "over" if emitted > cap else "under"

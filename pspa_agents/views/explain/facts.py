@@ -4,7 +4,7 @@ They are the trace's own, with the sums and shares that an equation passes throu
 rounded once so that a terminal and a browser show the same digits.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,14 @@ import numpy as np
 from pspa_agents.grid.buyer import Buyer, LostLoad
 from pspa_agents.grid.copper import LossFormula
 from pspa_agents.grid.curves import has_emission, has_valves
-from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.market.explanation.arithmetic import KEPT_DIGITS
 from pspa_agents.market.explanation.grid import NOISE, Grid, agree
 from pspa_agents.market.record.layout import Layout, layout_of
-from pspa_agents.market.record.trace import Step, Table, Tables, Trace
+from pspa_agents.market.record.state import TRADED, StepState
+from pspa_agents.market.record.trace import Table, Tables, Trace
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
-
-TRADED = ("accepted", "rejected")
 
 Lists = dict[str, dict[str, list[Any]]]
 
@@ -64,15 +62,6 @@ def _is_balance(column: str) -> bool:
     return column.endswith("_mw") and column != "loss_mw"
 
 
-def with_accepted(trace: Trace) -> Iterator[tuple[Step, Step | None]]:
-    """Each step, with the earlier one whose load flow it traded from."""
-    accepted = None
-    for step in trace.steps:
-        yield step, accepted if step.summary["verdict"] in TRADED else None
-        if step.summary["verdict"] not in ("rejected", "rest"):
-            accepted = step
-
-
 def completed(tables: Tables, layout: Layout) -> Tables:
     """A copy, with the rule's defaults for the columns that this step lacks."""
     tables = {name: dict(table) for name, table in tables.items()}
@@ -88,10 +77,8 @@ class GridFacts:
 
     def __init__(self, trace: Trace) -> None:
         self._scenario, units = trace.scenario, trace.scenario.participants
-        self._explanation, self._layout = (
-            find_explanation(trace.scenario.settings),
-            layout_of(trace.rule),
-        )
+        self._explanation = find_explanation(trace.scenario.settings)
+        self._layout = layout_of(trace.rule)
         self._grid = Grid(trace.scenario)
         self.emits = any(map(has_emission, trace.scenario.units))
         silenced = self._explanation.silenced(trace.overrides)
@@ -153,15 +140,13 @@ class GridFacts:
         )
         return tables
 
-    def price_unit(self, cost_weight: float, emission_weight: float) -> str:
-        return f"{Weights(cost_weight, emission_weight).unit(self._scenario.currency)}/MWh"
-
-    def of_step(self, step: Step, accepted: Step | None) -> Lists:
+    def of_step(self, state: StepState) -> Lists:
+        step, accepted = state.step, state.before
         if "buses" not in step.tables:
             return as_lists(step.tables)
         tables = completed(step.tables, self._layout)
         summary, terms = step.summary, tables["terms"]
-        weights = terms["cost_weight"][0], terms["emission_weight"][0]
+        weights = state.weights
         told = {
             "alpha": summary["alpha"],
             "traded": summary["verdict"] in TRADED,
@@ -169,7 +154,7 @@ class GridFacts:
             "emission_counts": self.emits and weights[1] != 0,
         }
         told |= self._flags | self._weight_facts(summary, *weights)
-        told |= self._emission_facts(summary, accepted.summary if accepted else summary)
+        told |= _emission_facts(state)
         terms |= {name: np.array([value]) for name, value in told.items()}
         tables["buses"]["energised"] = ~np.isnan(tables["buses"]["price"])
         self._add_unit_facts(tables["units"], *weights)
@@ -182,22 +167,10 @@ class GridFacts:
         with np.errstate(all="ignore"):
             self._explanation.add_facts(tables, self._grid)
         lists = as_lists(tables, self._layout.untold)
-        lists["terms"] |= self._words | {"price_unit": [self.price_unit(*weights)]}
-        return lists
-
-    def _emission_facts(self, now: Mapping[str, Any], before: Mapping[str, Any]) -> dict[str, Any]:
-        settings = self._scenario.settings
-        cap, tax = settings.emission_cap_t_per_h, settings.emission_price
-        facts = {"tonnes_cost": cap is not None or tax > 0, "emission_price": now["emission_price"]}
-        if cap is None:
-            return facts
-        return facts | {
-            "capped": True,
-            "cap": cap,
-            "tax": tax,
-            "cap_price": now["emission_price"] - tax,
-            "emitted": before["emission_t_per_h"],
+        lists["terms"] |= self._words | {
+            "price_unit": [f"{weights.unit(self._scenario.currency)}/MWh"]
         }
+        return lists
 
     def _weight_facts(self, now: Mapping[str, Any], cost: float, emission: float) -> dict[str, Any]:
         settings, w, beta = self._scenario.settings, now["w"], now["beta"]
@@ -242,6 +215,22 @@ class GridFacts:
             linear, square = (self._coefficients[f"{curve}_{n}"] for n in ("linear", "square"))
             slope = linear + 2 * square * units["p_before_mw"]
             units[f"{curve}_is_quadratic"] = agree(slope, units[f"{curve}_slope"])
+
+
+def _emission_facts(state: StepState) -> dict[str, Any]:
+    settings, price = state.case.settings, state.step.summary["emission_price"]
+    cap, tax = settings.emission_cap_t_per_h, settings.emission_price
+    facts = {"tonnes_cost": cap is not None or tax > 0, "emission_price": price}
+    if cap is None:
+        return facts
+    emitted = (state.before or state.step).summary["emission_t_per_h"]
+    return facts | {
+        "capped": True,
+        "cap": cap,
+        "tax": tax,
+        "cap_price": price - tax,
+        "emitted": emitted,
+    }
 
 
 def line_state(before: Table | None, trial: Table | None) -> Table:

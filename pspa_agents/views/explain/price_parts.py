@@ -3,17 +3,14 @@
 This works from the trace alone, so it serves every rule and every saved run.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from pspa_agents.grid.flow import Flow, FlowModel
+from pspa_agents.grid.flow import Flow
 from pspa_agents.grid.models import flow_model
-from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
-from pspa_agents.market.record.trace import Step, Table, Tables, Trace
+from pspa_agents.market.record.state import StepState
 from pspa_agents.scenario.network import network_of
 from pspa_agents.scenario.scenario import Scenario
 
@@ -26,41 +23,21 @@ _AT_PRICE = 1e-2
 _MOST_MARGINAL_UNITS = 300
 
 
-@dataclass(frozen=True, eq=False)
 class PriceParts:
-    """Arrays are in the scenario's order. Units include the buyers and any lost load."""
+    """Arrays are in the scenario's order. Units include the buyers and any lost load.
 
-    tables: Tables
-    lines: Table  # This and the next two are of the dispatch that is accepted after the step.
-    flow: Flow
-    p_mw: np.ndarray
-    plants: list[Plant]
-    keeps_emission: bool  # whether a cap binds, so that one more MW may add no emission
+    `flow` is that of the dispatch which is accepted after the step.
+    """
 
-    @property
-    def price(self) -> np.ndarray:
-        return self.tables["buses"]["price"]
-
-    @property
-    def settled(self) -> bool:
-        return bool(self.tables["terms"].get("settled", [0])[0])
-
-    @cached_property
-    def energy(self) -> np.ndarray:
-        """For each island, the price at its reference bus."""
-        return self.price[self.flow.network.topology.slack]
-
-    @cached_property
-    def shadow_prices(self) -> np.ndarray:
-        """For each line end. A line's shadow price is on the end at which power enters."""
-        by_line = np.zeros(self.flow.end_mw.shape[1])
-        if lines := self.tables.get("tolls"):
-            by_line[lines["line"].astype(int)] = lines["toll"]
-        return self.flow.at_sending_ends(by_line)
-
-    @cached_property
-    def congested_ends(self) -> np.ndarray:
-        return np.flatnonzero(self.shadow_prices)
+    def __init__(self, state: StepState, flow: Flow, plants: list[Plant]) -> None:
+        self.state, self.flow, self.plants = state, flow, plants
+        self.tables, self.price, self.p_mw = state.step.tables, state.price, state.p_mw
+        self.weights, self.settled = state.weights, state.settled
+        # For each island, the price at its reference bus.
+        self.energy = self.price[flow.network.topology.slack]
+        # For each line end. A line's shadow price is on the end at which power enters.
+        self.shadow_prices = flow.at_sending_ends(state.shadow_prices)
+        self.congested_ends = np.flatnonzero(self.shadow_prices)
 
     @cached_property
     def ptdf(self) -> np.ndarray:
@@ -70,11 +47,6 @@ class PriceParts:
             self.flow.bus_prices(0 * self.energy, 1.0 * (ends == k)) for k in self.congested_ends
         ]
         return np.reshape(rows, (-1, len(self.price)))
-
-    @cached_property
-    def weights(self) -> Weights:
-        terms = self.tables["terms"]
-        return Weights(float(terms["cost_weight"][0]), float(terms["emission_weight"][0]))
 
     @cached_property
     def premium(self) -> np.ndarray:
@@ -155,7 +127,10 @@ class PriceParts:
         if len(self.congested_ends):
             rows.append(flow.ptdf(self.congested_ends, units))
             needs.append(-self.ptdf)
-        if self.keeps_emission:
+        # Where a cap binds, its price is above the tax, and one more MW may add no emission.
+        settings, summary = self.state.case.settings, self.state.step.summary
+        is_capped = settings.emission_cap_t_per_h is not None
+        if is_capped and summary["emission_price"] > settings.emission_price + 1e-9:
             rows.append(np.array([[self.plants[k].slopes(self.p_mw[k])[1] for k in units]]))
             needs.append(np.zeros((1, len(self.price))))
         limits, need = np.vstack(rows), np.vstack(needs)
@@ -179,56 +154,20 @@ class PriceParts:
 
 
 class PriceReader:
-    """Takes the prices of any step of one trace apart."""
+    """Takes the prices of one step after another apart. Each load flow starts from the last."""
 
-    def __init__(self, trace: Trace) -> None:
-        self._scenario = trace.scenario
-        self._plants = [Plant(k, unit) for k, unit in enumerate(trace.scenario.participants)]
-        self._state = b""
-        self._model: FlowModel | None = None
+    def __init__(self) -> None:
+        self._case: Scenario | None = None
         self._flow: Flow | None = None
 
-    def parts(self, step: Step, before: Step | None) -> PriceParts | None:
-        """`before` is the step that it traded from. None if the step has no load flow."""
-        kept = before if before and step.summary["verdict"] == "rejected" else step
-        if "lines" not in kept.tables or "units" not in step.tables:
+    def parts(self, state: StepState) -> PriceParts | None:
+        """None if the step has no load flow."""
+        if "lines" not in state.kept or "units" not in state.step.tables:
             return None
-        model, p_mw = self._model_of(kept.tables), kept.tables["units"]["p_mw"]
+        if (case := state.case) is not self._case:
+            self._case, self._flow = case, None
+            self._model = flow_model(network_of(case), case.settings.reactive_limits)
+            self._plants = [Plant(k, unit) for k, unit in enumerate(case.participants)]
+        model, p_mw = self._model, state.p_mw
         self._flow = (self._flow and model.flow_of(p_mw, self._flow)) or model.first_flow(p_mw)
-        if self._flow is None:
-            return None
-        settings = self._scenario.settings
-        capped = settings.emission_cap_t_per_h is not None
-        binds = capped and step.summary["emission_price"] > settings.emission_price + 1e-9
-        return PriceParts(step.tables, kept.tables["lines"], self._flow, p_mw, self._plants, binds)
-
-    def _model_of(self, tables: Tables) -> FlowModel:
-        """The flow model of the grid as the shocks up to this step have left it."""
-        load_mw, line_on = tables["buses"]["load_mw"], tables["lines"]["in_service"]
-        unit_on = tables["units"]["in_service"]
-        state = load_mw.tobytes() + line_on.tobytes() + unit_on.tobytes()
-        if self._model is None or state != self._state:
-            case: Scenario = self._scenario
-            changed = {
-                "buses": _with(case.buses, "load_mw", load_mw),
-                "lines": _with(case.lines, "in_service", line_on if self._has_lines else []),
-                "units": _with(case.units, "in_service", unit_on),
-                "demands": _with(case.demands, "in_service", unit_on[len(case.units) :]),
-            }
-            network = network_of(case.model_copy(update=changed))
-            self._model = flow_model(network, case.settings.reactive_limits)
-            self._state, self._flow = state, None
-        return self._model
-
-    @property
-    def _has_lines(self) -> bool:
-        return self._scenario.settings.flow != "copper"
-
-
-def _with(rows: tuple[Any, ...], key: str, values: Any) -> tuple[Any, ...]:
-    """The rows, with `key` set to `values` as far as those reach."""
-    changed = [
-        row if getattr(row, key) == value else row.model_copy(update={key: value})
-        for row, value in zip(rows, np.asarray(values).tolist(), strict=False)
-    ]
-    return (*changed, *rows[len(changed) :])
+        return PriceParts(state, self._flow, self._plants) if self._flow else None

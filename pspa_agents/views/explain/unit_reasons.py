@@ -1,13 +1,12 @@
 """What the units have to do with a price: which would serve one more MW, and which stay put."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from pspa_agents.grid.elements import Id
 from pspa_agents.market.explanation.parts import count, figure
-from pspa_agents.scenario.scenario import Scenario
+from pspa_agents.registry import one_of
 from pspa_agents.views.explain.digits import Digits, bracketed, read_number, without_noise
 from pspa_agents.views.explain.price_parts import PriceParts
 
@@ -16,10 +15,9 @@ _LEAST_MOVE_MW = 0.005
 
 
 class UnitReasons:
-    def __init__(
-        self, case: Scenario, summary: Mapping[str, Any], parts: PriceParts, digits: Digits
-    ) -> None:
-        self._case, self._summary, self._parts, self._digits = case, summary, parts, digits
+    def __init__(self, parts: PriceParts, digits: Digits) -> None:
+        self._case, self._summary = parts.state.case, parts.state.step.summary
+        self._parts, self._digits = parts, digits
         self._network = parts.flow.network
 
     def sentences(self, at: int) -> Iterator[str]:
@@ -46,7 +44,7 @@ class UnitReasons:
             largest = np.argsort(-np.abs(move_mw))[:2]
             deeds = " and ".join(self._deed(units[k], move_mw[k]) for k in largest)
             return f"{opening} {len(units)} marginal units move. Most of all, {deeds}."
-        deeds = _listed([self._deed(units[k], move_mw[k]) for k in order])
+        deeds = one_of([self._deed(units[k], move_mw[k]) for k in order], "and")
         terms = [
             (read_number(figure(move_mw[k])), read_number(figure(parts.offer[units[k]], 5)))
             for k in order
@@ -80,7 +78,7 @@ class UnitReasons:
             return "No unit is marginal here: each stands at a limit, or at a step of its offer."
         names = [self._name(unit) for unit in units[:_MOST_NAMED]]
         names += [count(len(units) - _MOST_NAMED, "other")] * (len(units) > _MOST_NAMED)
-        text = f"One more MW would come from what is marginal: {_listed(names)}."
+        text = f"One more MW would come from what is marginal: {one_of(names, 'and')}."
         linked = np.abs(parts.premium[units]).max() >= 10.0**-self._digits.places
         return text + " Offers include what a MW is worth in other periods." * bool(linked)
 
@@ -126,10 +124,6 @@ class UnitReasons:
 
     def _bus_of(self, unit: int) -> Id:
         return self._case.buses[self._network.topology.unit_bus[unit]].id
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _capital(text: str) -> str:

@@ -61,9 +61,9 @@ def image_of(figure: Any) -> Image.Image:
 
 
 def _run_frames(result: Result) -> Iterator[Frame]:
-    states = [snapshot.at_step(result, step) for step in _chosen_steps(result)]
+    states = [snapshot.take(result, step) for step in _chosen_steps(result)]
     if not result.buses.empty:
-        states.append(snapshot.at_end(result))
+        states.append(snapshot.take(result, None))
     unit = snapshot.price_unit(result, snapshot.recorded_steps(result))
     for image in _frames(Diagram(result.scenario), states, unit):
         yield image, _FRAME_MS

@@ -17,8 +17,7 @@ from pspa_agents.views.charts.chart import Chart
 from pspa_agents.views.charts.crossing import market_chart
 from pspa_agents.views.charts.own_curve import unit_chart
 from pspa_agents.views.charts.payments import PARTS, Bar, line_rents, payments
-from pspa_agents.views.charts.state import Market, MarketReader, market_at_end
-from pspa_agents.views.explain.facts import with_accepted
+from pspa_agents.views.charts.state import Market, market_of
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import text
 from pspa_agents.views.figures.marks import draw_chart, fill_style
@@ -172,14 +171,8 @@ def plot_payments(
 
 def _market_of(result: Result, step: int | None) -> tuple[Market, str]:
     """With the caption of any other figure of that moment."""
-    if step is None:
-        caption = snapshot.at_end(result).caption
-        return market_at_end(result), caption
-    caption, reader = snapshot.at_step(result, step).caption, MarketReader(result.trace)
-    steps = list(with_accepted(result.trace))[: int(step) + 1]
-    for earlier, _ in steps:
-        reader.follow(earlier)
-    return reader.market(*steps[-1]), caption
+    shown = snapshot.take(result, step)
+    return market_of(shown.state), shown.caption
 
 
 def _draw(ax: Axes, chart: Chart, caption: str) -> None:

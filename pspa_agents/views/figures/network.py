@@ -287,7 +287,7 @@ def plot_network(
     InputError
         If the run has no load flow, or the step does not exist or was not recorded.
     """
-    state = snapshot.at_end(result) if step is None else snapshot.at_step(result, step)
+    state = snapshot.take(result, step)
     diagram = Diagram(result.scenario)
     shape = {"size": diagram.size, "column_shape": diagram.column_shape}
     figure, ax = canvas.figure_and_axes(ax, width_in, **shape)

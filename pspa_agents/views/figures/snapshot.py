@@ -1,28 +1,34 @@
 """The state of the grid that one picture shows, taken from a result or from its trace."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.explanation.parts import count
 from pspa_agents.market.record.result import Result
-from pspa_agents.scenario.scenario import Scenario
-from pspa_agents.views.charts.state import outputs_at_end
+from pspa_agents.market.record.state import StepState, end_state, state_of
 
 
-@dataclass(frozen=True)
 class Snapshot:
-    """Arrays in the scenario's order. What is unknown is NaN."""
+    """A step's prices, and the load flow that it ended in, even if that was rejected.
 
-    caption: str
-    price_unit: str
-    price: np.ndarray
-    output_mw: np.ndarray  # of each unit and buyer; NaN if it is out of service
-    flow_mw: np.ndarray  # entering each line; negative if it enters at the to end
-    line_on: np.ndarray
-    congested: np.ndarray  # of each line
-    rating_mw: np.ndarray
+    Arrays are in the scenario's order. What is unknown is NaN.
+    """
+
+    def __init__(self, result: Result, state: StepState, caption: str) -> None:
+        units, lines = state.step.tables["units"], state.step.tables.get("lines")
+        self.state, self.caption, self.price = state, caption, state.price
+        self.price_unit = price_unit(result, [state.step.summary["step"]])
+        # Of each unit and buyer that is in service.
+        self.output_mw = np.where(
+            units["in_service"], units["p_mw" if lines else "planned_mw"], np.nan
+        )
+        # What enters each line. It is negative if it enters at the to end.
+        self.flow_mw = np.full(len(state.case.lines), np.nan)
+        if lines:
+            from_mw, to_mw = lines["p_from_mw"], lines["p_to_mw"]
+            self.flow_mw = np.where(from_mw >= to_mw, from_mw, -to_mw)
+        self.line_on, self.congested = state.kept["lines"]["in_service"], state.shadow_prices > 0
+        self.rating_mw = np.array([line.rating_mw or np.inf for line in state.case.lines])
 
 
 def heading(result: Result) -> str:
@@ -48,14 +54,6 @@ def price_unit(result: Result, steps: list[int]) -> str:
     return f"{'' if is_money else 'weighted '}{result.scenario.currency}/MWh"
 
 
-def _flow_mw(p_from_mw: np.ndarray, p_to_mw: np.ndarray) -> np.ndarray:
-    return np.where(p_from_mw >= p_to_mw, p_from_mw, -p_to_mw)
-
-
-def _ratings_mw(case: Scenario) -> np.ndarray:
-    return np.array([line.rating_mw or np.inf for line in case.lines])
-
-
 def _state(result: Result) -> str:
     if not result.solved:
         return "still trading" if result.stop_reason == "running" else "NO SOLUTION"
@@ -66,51 +64,20 @@ def _state(result: Result) -> str:
     return "converged with a line overloaded" if result.overloaded else "converged"
 
 
-def at_end(result: Result) -> Snapshot:
-    if result.buses.empty:
-        raise InputError(f"this run has no load flow to draw. {result.message}")
-    (p_mw, in_service), lines = outputs_at_end(result), result.lines
-    return Snapshot(
-        f"{heading(result)}: {_state(result)} after {count(result.steps, 'step')}",
-        price_unit(result, [result.steps]),
-        result.buses.price.to_numpy(),
-        np.where(in_service, p_mw, np.nan),
-        _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
-        lines.in_service.to_numpy(),
-        lines.toll.to_numpy() > 0,
-        _ratings_mw(result.scenario),
-    )
-
-
-def at_step(result: Result, step: int) -> Snapshot:
-    """The prices at which the step traded, and the load flow that it ended in."""
-    steps = recorded_steps(result)
-    if step not in steps:
+def take(result: Result, step: int | None) -> Snapshot:
+    """With None for `step`, it is of the end of the run."""
+    if step is None:
+        if result.buses.empty:
+            raise InputError(f"this run has no load flow to draw. {result.message}")
+        caption = f"{heading(result)}: {_state(result)} after {count(result.steps, 'step')}"
+        return Snapshot(result, end_state(result), caption)
+    if step not in recorded_steps(result):
         cause = f"step {step!r} has nothing to draw"
         if step in range(result.steps + 1):
             raise InputError(f"{cause}: the market rested, had no load flow, or was not recorded")
         raise InputError(f"{cause}: the steps run from 0 to {result.steps}")
-    case, summary = result.scenario, result.history.iloc[step]
-    buses, units, lines = (result.trace.table(name, step) for name in ("buses", "units", "lines"))
-    remark = summary.event or summary.verdict
-    if lines.empty and case.lines:
+    state = state_of(result, step)
+    remark = state.step.summary["event"] or state.step.summary["verdict"]
+    if "lines" not in state.step.tables and state.case.lines:
         remark += ", with no load flow"
-    # A trial with no load flow has the lines in service that the step before it had.
-    known = next(s for s in result.trace.steps[step::-1] if "lines" in s.tables).summary["step"]
-    shadow = result.trace.steps[step].tables.get("tolls")
-    congested = shadow["line"][shadow["toll"] > 0] if shadow else np.zeros(0, dtype=int)
-    lines = lines.reindex(range(len(case.lines)), columns=["p_from_mw", "p_to_mw"])
-    rating_mw = _ratings_mw(result.trace.scenario)
-    for earlier in result.trace.steps[: step + 1]:
-        if ratings := earlier.tables.get("shocked_ratings"):
-            rating_mw[ratings["line"]] = ratings["rating_mw"]
-    return Snapshot(
-        f"{heading(result)}, step {step}: {remark}",
-        price_unit(result, [step]),
-        buses.price.to_numpy(),
-        units.p_mw.fillna(units.planned_mw).where(units.in_service).to_numpy(),
-        _flow_mw(lines.p_from_mw.to_numpy(), lines.p_to_mw.to_numpy()),
-        result.trace.table("lines", known).in_service.to_numpy(),
-        np.isin(np.arange(len(case.lines)), congested),
-        rating_mw,
-    )
+    return Snapshot(result, state, f"{heading(result)}, step {step}: {remark}")

@@ -8,11 +8,12 @@ import numpy as np
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.market.record.result import Result, price_unit
+from pspa_agents.market.record.state import StepState, TraceReader, end_state
 from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.charts.layout import bus_positions
 from pspa_agents.views.charts.payments import PARTS
-from pspa_agents.views.charts.state import MarketReader, market_at_end, outputs_at_end
+from pspa_agents.views.charts.state import Fleet, market_of
 from pspa_agents.views.explain.answer import Answers
 from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import (
@@ -21,7 +22,6 @@ from pspa_agents.views.explain.facts import (
     as_lists,
     line_state,
     rounded,
-    with_accepted,
 )
 from pspa_agents.views.explain.price_parts import PriceReader
 from pspa_agents.views.explain.wording import wording_of
@@ -40,10 +40,10 @@ class RunWriter:
 
     def __init__(self, trace: Trace, most_answers: int = _MOST_ANSWERS) -> None:
         self._trace = trace
-        self._price_reader, self._answers_left = PriceReader(trace), most_answers
+        self._price_reader, self._answers_left = PriceReader(), most_answers
         self.facts = GridFacts(trace)
         self.markets = MarketWriter()
-        self._reader = MarketReader(trace)
+        self._reader, self._fleet = TraceReader(trace), Fleet(trace.scenario)
         self._prices: np.ndarray | None = None  # the latest
 
     def head(self) -> dict[str, Any]:
@@ -53,7 +53,7 @@ class RunWriter:
         places -= places.min(axis=0)
         x, y = np.round(places / (places.max() or 1.0), 5).T.tolist()
         grid["buses"] |= {"x": x, "y": y}
-        fleet = self._reader.fleet
+        fleet = self._fleet
         titles = [fleet.title(index) for index in range(len(fleet.units))]
         grid["units"] |= {
             "title": titles,
@@ -75,8 +75,10 @@ class RunWriter:
             "wording": wording_of(scenario.settings),
         }
 
-    def step(self, step: Step, accepted: Step | None, shown: bool = True) -> dict[str, Any]:
+    def step(self, number: int, shown: bool = True) -> dict[str, Any]:
         """A step that is not `shown` has its place in the charts only. Give all, in order."""
+        state = self._reader.at(number)
+        step = state.step
         data = {
             key: rounded([value], _TOTAL_DIGITS)[0] if isinstance(value, float) else value
             for key, value in step.summary.items()
@@ -84,23 +86,24 @@ class RunWriter:
         if step.summary["verdict"] == "shock" and self._prices is not None:
             data["prices_before"] = rounded(self._prices)
         self._prices = step.tables.get("buses", {}).get("price", self._prices)
-        self._reader.follow(step)
         if shown and "buses" in step.tables:
-            data["market"] = self.markets.data(self._reader.market(step, accepted))
+            if state.case is not self._fleet.scenario:
+                self._fleet = Fleet(state.case)
+            data["market"] = self.markets.data(market_of(state, self._fleet))
         if shown:
-            data["captions"] = captions(self._trace, step, accepted)
-            data["facts"] = self.facts.of_step(step, accepted)
-            data["answers"] = self._answers(step, accepted)
+            data["captions"] = captions(state)
+            data["facts"] = self.facts.of_step(state)
+            data["answers"] = self._answers(state)
         return data
 
-    def _answers(self, step: Step, before: Step | None) -> dict[str, Any] | None:
-        case = self._trace.scenario
+    def _answers(self, state: StepState) -> dict[str, Any] | None:
+        case = state.case
         self._answers_left -= len(case.buses) + len(case.lines)
-        settled = step.tables.get("terms", {}).get("settled", [0])[0]
-        if self._answers_left < 0 and not settled and step is not self._trace.steps[-1]:
+        if self._answers_left < 0 and not state.settled and state.step is not self._trace.steps[-1]:
             return None
-        if (answers := Answers.of(self._price_reader, self._trace, step, before)) is None:
+        if (parts := self._price_reader.parts(state)) is None:
             return None
+        answers = Answers(parts)
         return {
             "buses": [answers.bus(at) for at in range(len(case.buses))],
             "lines": [answers.line(at) for at in range(len(case.lines))],
@@ -140,14 +143,12 @@ def steps_data(result: Result, writer: RunWriter, shown: set[int]) -> list[dict[
     """The last step has a picture even if it is not `shown`, though only of its totals."""
     steps = result.trace.steps
     last = max(n for n, step in enumerate(steps) if step.summary["verdict"] != "rest")
-    data = [
-        writer.step(step, accepted, n in shown or n == last)
-        for n, (step, accepted) in enumerate(with_accepted(result.trace))
-    ]
-    if last not in shown:
-        data[last] |= {"facts": _end_state(result), "totals_only": True}
-        if not result.buses.empty:
-            data[last]["market"] = writer.markets.data(market_at_end(result))
+    data = [writer.step(n, n in shown or n == last) for n in range(len(steps))]
+    if last not in shown and not result.buses.empty:
+        state = end_state(result)
+        market = writer.markets.data(market_of(state))
+        data[last] |= {"facts": _end_facts(state, price_unit(result)), "market": market}
+        data[last]["totals_only"] = True
     return data
 
 
@@ -181,20 +182,10 @@ def _choose(steps: Sequence[Step], pictured: list[int], most_numbers: int) -> se
     return shown
 
 
-def _end_state(result: Result) -> Lists:
-    """A picture from the result's own tables, for a run that kept no trace of its last step."""
-    buses, lines = (
-        {column: frame[column].to_numpy() for column in frame if frame[column].dtype.kind in "fb"}
-        for frame in (result.buses, result.lines)
-    )
-    p_mw, in_service = outputs_at_end(result)
-    state = as_lists(
-        {
-            "buses": {"price": buses["price"], "load_mw": buses["load_mw"]},
-            "units": dict.fromkeys(("p_mw", "p_before_mw"), p_mw) | {"in_service": in_service},
-            "lines": line_state(lines, lines),
-            "tolls": {"line": np.flatnonzero(lines.get("toll", ()))},
-        }
-    )
-    weights = {"cost_weight": [result.cost_weight], "emission_weight": [result.emission_weight]}
-    return state | {"terms": {"price_unit": [price_unit(result)], "flow_solved": [1], **weights}}
+def _end_facts(state: StepState, unit: str) -> Lists:
+    """The picture of a run that kept no trace of its last step."""
+    tables = state.step.tables
+    units, lines = tables["units"] | {"p_before_mw": state.p_mw}, tables["lines"]
+    facts = as_lists(tables | {"units": units, "lines": line_state(lines, lines)})
+    facts["terms"] |= {"price_unit": [unit], "flow_solved": [1]}
+    return facts

@@ -8,10 +8,11 @@ import numpy as np
 from pspa_agents.errors import InputError
 from pspa_agents.firms.result import RepeatResult
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.state import end_state
 from pspa_agents.scenario.periods import peak_period, period_name
 from pspa_agents.views.charts.chart import amount
 from pspa_agents.views.charts.firms import charted_firms, firm_charts
-from pspa_agents.views.charts.state import market_at_end
+from pspa_agents.views.charts.state import market_of
 from pspa_agents.views.explain.facts import rounded
 from pspa_agents.views.player.data import RunWriter, numbers_in, steps_data
 from pspa_agents.views.player.day import states_of_charge
@@ -66,7 +67,7 @@ class RoundsWriter:
         if not cleared.solved:
             return data | {"captions": [[cleared.message]], "firms": []}
         self._cut_to_cap(data, cleared, result.price_cap)
-        data["market"] = self._markets.data(market_at_end(cleared))
+        data["market"] = self._markets.data(market_of(end_state(cleared)))
         if result.scenario.settings.payment == "as-bid":
             data["market"]["chart"]["notes"].append(_AS_BID)
         grid = writer.facts.fixed()
