@@ -53,12 +53,17 @@ def _lightsim(base: Flow, dispatches: list[np.ndarray]) -> Callable[[], np.ndarr
     return solve
 
 
-def _paper_steps_seconds(name: str) -> list[float]:
-    """Every step of a whole run, with default recording."""
-    model, times = MarketModel(published(name)), []
+def _paper_steps_seconds(name: str, peer: Callable[[], object]) -> tuple[list[float], list[float]]:
+    """Every step of a whole run, with default recording; and the peer, after every fifth step.
+
+    Timed in turns, both meet the same slow spells of the machine.
+    """
+    model, ours, theirs = MarketModel(published(name)), [], []
     while model.running:
-        times.append(seconds(model.step))
-    return times
+        ours.append(seconds(model.step))
+        if len(ours) % 5 == 0:
+            theirs.append(median_seconds(peer, budget_s=0.0, least=1))
+    return ours, theirs
 
 
 def _rows(name: str) -> tuple[list[str], list[str]]:
@@ -78,14 +83,15 @@ def _rows(name: str) -> tuple[list[str], list[str]]:
     first, *others = (solve() for solve in solvers)
     assert all(np.abs(first - other).max() < 1e-6 for other in others), "the solvers disagree"
     ours, pypower, lightsim = map(median_seconds, solvers)
-    steps = _paper_steps_seconds(name)
+    steps, between = _paper_steps_seconds(name, solvers[1])
+    beside_steps = statistics.median(between)
     return (
         [name, ms(ours), *beside(ours, pypower), *beside(ours, lightsim)],
-        [name, str(len(steps))]
+        [name, str(len(steps)), ms(beside_steps)]
         + [
             cell
             for step in (statistics.median(steps), statistics.mean(steps))
-            for cell in (ms(step), times_faster(step, pypower))
+            for cell in (ms(step), times_faster(step, beside_steps))
         ],
     )
 
@@ -94,5 +100,5 @@ def main() -> None:
     flows, steps = zip(*map(_rows, SIZES), strict=True)
     headings = ["Case", "Ours", "`runpf`", "Ratio", "lightsim2grid", "Ratio"]
     print_table("A warm load flow", headings, flows)
-    headings = ["Case", "Steps", "Median step", "Ratio to `runpf`", "Mean step", "Ratio"]
+    headings = ["Case", "Steps", "`runpf`", "Median step", "Ratio", "Mean step", "Ratio"]
     print_table("A step of rule `paper`", headings, steps)

@@ -78,8 +78,10 @@ class Steps:
         return bool(changed)
 
     def _tell(self, bought_mw: np.ndarray, loss_mw: np.ndarray, demand_mw: np.ndarray) -> None:
-        for trade, *told in zip(self.trades, bought_mw.tolist(), loss_mw.tolist(), strict=True):
-            trade.bought_mw, trade.loss_mw = told
+        for trade, bought, loss in zip(
+            self.trades, bought_mw.tolist(), loss_mw.tolist(), strict=True
+        ):
+            trade.bought_mw, trade.loss_mw = bought, loss
         for bus, demand in zip(self.buses, demand_mw.tolist(), strict=True):
             bus.demand_mw = demand
 
