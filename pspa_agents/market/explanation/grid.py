@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pspa_agents.market.record.flows import line_ends, unit_buses
 from pspa_agents.scenario.scenario import Scenario
 
 NOISE = 1e-12
@@ -9,15 +10,10 @@ NOISE = 1e-12
 
 class Grid:
     def __init__(self, scenario: Scenario) -> None:
-        index = {str(bus.id): i for i, bus in enumerate(scenario.buses)}
-        units, lines = scenario.participants, scenario.lines
-        self.settings = scenario.settings
-        self.n_buses = len(index)
-        self.unit_bus = np.array([index[str(unit.bus)] for unit in units], dtype=int)
-        self.p_min_mw = np.array([unit.p_min_mw for unit in units], dtype=float)
-        self.p_max_mw = np.array([unit.p_max_mw for unit in units], dtype=float)
-        self.from_bus = np.array([index[str(line.from_bus)] for line in lines], dtype=int)
-        self.to_bus = np.array([index[str(line.to_bus)] for line in lines], dtype=int)
+        self.settings, self.n_buses = scenario.settings, len(scenario.buses)
+        self.unit_bus, (self.from_bus, self.to_bus) = unit_buses(scenario), line_ends(scenario)
+        limits_mw = [(unit.p_min_mw, unit.p_max_mw) for unit in scenario.participants]
+        self.p_min_mw, self.p_max_mw = np.array(limits_mw, dtype=float).reshape(-1, 2).T
 
     def by_bus(self, bus: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.bincount(bus, values, self.n_buses).astype(float)

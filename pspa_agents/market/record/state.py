@@ -1,5 +1,6 @@
 """The market at one step of a trace, or at the end of a run. Every view reads it from here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import isclose
@@ -153,6 +154,18 @@ def end_state(result: Result) -> StepState:
         "tolls": {"line": congested, "toll": result.lines.toll.to_numpy()[congested]},
     }
     return StepState(result.trace, result.scenario, Step(result.trace.steps[-1].summary, tables))
+
+
+def most_telling_first(steps: Sequence[Step], numbers: Sequence[int]) -> list[int]:
+    """For a view that cannot show all these steps: the last, and then those soon after a shock.
+
+    Most happens early, so of each doubling of a step's age the roundest numbers come first.
+    """
+    ranks, opened = {}, 0
+    for n in numbers:
+        opened = n if steps[n].summary.get("verdict") in ("start", "shock") else opened
+        ranks[n] = (age := n - opened) / (age & -age or 1)
+    return sorted(numbers, key=lambda n: -1 if n == numbers[-1] else ranks[n])
 
 
 def state_of(result: Result, step: int | None) -> StepState:

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from pspa_agents.grid.elements import Id
+from pspa_agents.market.record.flows import line_ends
 from pspa_agents.scenario.scenario import Scenario
 
 # Places are complex numbers x + iy here, and a line is about 1 long.
@@ -34,10 +35,9 @@ def bus_positions(scenario: Scenario) -> dict[Id, tuple[float, float]]:
 
 def _graph(scenario: Scenario) -> sparse.csr_array:
     """Lines out of service count too, so that a trip moves nothing."""
-    index = {str(bus.id): i for i, bus in enumerate(scenario.buses)}
-    ends = [(index[str(k.from_bus)], index[str(k.to_bus)]) for k in scenario.lines]
-    a, b = np.array([e for e in ends if e[0] != e[1]], dtype=np.int32).reshape(-1, 2).T
-    links = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(len(index), len(index)))
+    ends, n_buses = line_ends(scenario).astype(np.int32), len(scenario.buses)
+    a, b = ends[:, ends[0] != ends[1]]
+    links = sparse.csr_array((np.ones(len(a)), (a, b)), shape=(n_buses, n_buses))
     return (links + links.T).sign()
 
 

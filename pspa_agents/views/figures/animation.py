@@ -11,6 +11,7 @@ from PIL import Image
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
 from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.state import most_telling_first
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.network import Diagram
 
@@ -72,14 +73,9 @@ def _run_frames(result: Result) -> Iterator[Frame]:
 def _chosen_steps(result: Result) -> list[int]:
     verdicts = result.history.verdict
     steps = [step for step in snapshot.recorded_steps(result) if verdicts[step] != "rejected"]
-    if len(steps) < MOST_FRAMES:
-        return steps
-    # Most happens just after the start or a shock, so frames thin out with the time since.
-    age, ranks = 0, []
-    for step in steps:
-        age = age + 1 if verdicts[step] == "accepted" else 0
-        ranks.append(age / (age & -age) if age else 0)
-    return sorted(steps[k] for k in np.argsort(ranks, kind="stable")[: MOST_FRAMES - 1])
+    ranked = most_telling_first(result.trace.steps, steps)
+    # Where frames are too few, that of the run's end stands in for its last step.
+    return steps if len(steps) < MOST_FRAMES else sorted(ranked[1:MOST_FRAMES])
 
 
 def _frames(diagram: Diagram, states: list[snapshot.Snapshot], unit: str) -> list[Image.Image]:

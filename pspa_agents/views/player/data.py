@@ -8,7 +8,7 @@ import numpy as np
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.market.record.result import Result, price_unit
-from pspa_agents.market.record.state import StepState, TraceReader, end_state
+from pspa_agents.market.record.state import StepState, TraceReader, end_state, most_telling_first
 from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.charts.layout import bus_positions
@@ -164,17 +164,8 @@ def numbers_in(step: Step) -> int:
 
 def _choose(steps: Sequence[Step], pictured: list[int], most_numbers: int) -> set[int]:
     """All steps if they fit. Otherwise the last, and mostly those soon after a start or a shock."""
-    ages, opened = {}, 0
-    for n in pictured:
-        opened = n if steps[n].summary["verdict"] in ("start", "shock") else opened
-        ages[n] = n - opened
-
-    def rank(n: int) -> float:
-        # Of each doubling of age, the roundest numbers come first.
-        return -1 if n == pictured[-1] else ages[n] / (ages[n] & -ages[n] or 1)
-
     shown: set[int] = set()
-    for n in sorted(pictured, key=rank):
+    for n in most_telling_first(steps, pictured):
         most_numbers -= numbers_in(steps[n])
         if most_numbers < 0 and len(shown) >= 3:
             break

@@ -8,6 +8,7 @@ import numpy as np
 from pspa_agents.day.result import DayResult
 from pspa_agents.day.trace import ids_of
 from pspa_agents.market.initialisation.setup import emits, make_objective
+from pspa_agents.market.record.state import most_telling_first
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
 from pspa_agents.scenario.periods import period_noun
@@ -31,7 +32,9 @@ def day_page(result: DayResult, most_numbers: int = MOST_NUMBERS, at_end: bool =
     """Up to half of the numbers go to the day view, and the rest to the periods."""
     writer, steps = DayWriter(result), result.trace.steps
     kept = [n for n, step in enumerate(steps) if step.tables]
-    shown = _some_steps(kept, max(most_numbers // (2 * writer.numbers_per_step), 2))
+    shown = set(
+        most_telling_first(steps, kept)[: max(most_numbers // (2 * writer.numbers_per_step), 2)]
+    )
     left = max(most_numbers - len(shown) * writer.numbers_per_step, most_numbers // 2)
     day = writer.head() | {
         "steps": [writer.step(result, n, n in shown) for n in range(len(steps))],
@@ -121,12 +124,6 @@ def _caption(result: DayResult, step: Step) -> str:
     )
 
 
-def _some_steps(numbers: Sequence[int], most: int) -> set[int]:
-    """The last, and of each doubling the roundest numbers first."""
-    ranked = sorted(numbers, key=lambda n: -1 if n == numbers[-1] else n / (n & -n or 1))
-    return set(ranked[:most])
-
-
 def _hours(result: DayResult, shown: Collection[int], most_numbers: int) -> dict[str, Any] | None:
     """Every period with a choice of its steps; or, if that is too much, a choice of periods."""
     if not result.periods:
@@ -167,7 +164,8 @@ def hour_data(result: DayResult, period: int, numbers: Sequence[int], most: int)
     """The steps of one period, with a picture for `most` of these numbers."""
     hour = result.periods[period]
     writer = RunWriter(hour.trace, most_answers=0)
-    shown = {n for n in _some_steps(numbers, most) if "buses" in hour.trace.steps[n].tables}
+    chosen = most_telling_first(result.trace.steps, numbers)[:most]
+    shown = {n for n in chosen if "buses" in hour.trace.steps[n].tables}
     steps = steps_data(hour, writer, shown)
     for step in steps:
         step["charge"] = states_of_charge(result, period, step["step"])
