@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayView, dispatches
-from pspa_agents.day.programme import Programme, add_ramp, add_store
+from pspa_agents.day.links import premium_slopes
+from pspa_agents.day.programme import Programme
+from pspa_agents.day.rows import DayRows
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.screening import screen_lines
 from pspa_agents.market.tolerances import EDGE_MW
@@ -138,41 +139,21 @@ class _Search:
         return max(float(flow.overload_mw.max()) for flow in flows)
 
     def solve(self) -> Schedule | None:
-        links, period_h = self.links, self.links.period_h
-        now_mw = np.array([dispatch.p_mw for dispatch in self.accepted])
-        programme = Programme()
+        programme, prices = Programme(), (self.balance_price, _OVER_RATING, _OVER_BUDGET)
         p = self._add_outputs(programme)
-        for ramp in links.ramps:
-            add_ramp(programme, p[:, ramp.unit], ramp)
-        stores = [
-            add_store(programme, p[:, link.unit], link, self.may[:, :, link.row])
-            for link in links.stores
-        ]
-        balances = rows.add_balances(programme, p, self.accepted, self.balance_price)
-        ratings = rows.add_ratings(programme, p, self.accepted, self.watched, _OVER_RATING)
-        budgets = [
-            rows.add_budget(programme, p, now_mw, links, budget, _OVER_BUDGET)
-            for budget in links.budgets
-        ]
+        rows = DayRows(programme, p, self.links, self.accepted, self.watched, prices, may=self.may)
         if (found := programme.solve()) is None:
             return None
-
-        x = found.x
-        self.bend[:] = 0.0
-        for budget, added in zip(links.budgets, budgets, strict=True):
-            price = found.row_price[added.rows] * period_h / rows.use_per_mw(links, budget, now_mw)
-            bend = price * budget.per_h(x[p[:, budget.units]], 2)
-            self.bend[:, budget.units] += np.maximum(bend, 0.0)
-        figures = np.zeros((3, *self.may.shape[1:]))
-        for link, places in zip(links.stores, stores, strict=True):
-            figures[:, :, link.row] = places.read(found)
+        x, figures = found.x, rows.store_figures(found, len(self.day.case.storage))
+        budget_prices = rows.budget_prices(found.row_price).clip(min=0.0)
+        self.bend = premium_slopes(zip(self.links.budgets, budget_prices, strict=True), x[p])
         overload_mw = np.zeros(self.watched.shape)
-        overload_mw[self.watched] = x[ratings.missed]
-        short_mw = np.subtract(*x[balances.missed]) * (self.balance_price > 0)
+        overload_mw[self.watched] = x[rows.ratings.missed]
+        short_mw = np.subtract(*x[rows.balances.missed]) * (self.balance_price > 0)
         if self.pressure.any():
-            self.price_shift = np.abs(found.row_price[balances.rows]).max(axis=1) / _PRESSURE
+            self.price_shift = np.abs(found.row_price[rows.balances.rows]).max(axis=1) / _PRESSURE
         shift = self.price_shift + (np.inf if self.watched.any() else 0.0)
-        overuse_mw = np.array([x[added.missed].sum() for added in budgets])
+        overuse_mw = np.array([x[added.missed].sum() for added in rows.budgets])
         return Schedule(self.accepted, x[p], figures, short_mw, overload_mw, overuse_mw, shift)
 
     def _add_outputs(self, programme: Programme) -> np.ndarray:

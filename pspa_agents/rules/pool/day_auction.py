@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pspa_agents.day import rows
 from pspa_agents.day.coordinator import DayView, dispatches
-from pspa_agents.day.programme import Programme, Solution, add_ramp, add_store
+from pspa_agents.day.programme import Programme, Solution
+from pspa_agents.day.rows import DayRows
 from pspa_agents.market.economics.scale import outlier_limit
 from pspa_agents.market.tolerances import SHADOW_PRICE_CAP
 from pspa_agents.rules.pool.day_bids import TOUCH_MW, DayBids
@@ -117,30 +117,22 @@ class _Auction:
     """A programme, and where in it everything is."""
 
     def __init__(
-        self,
-        day: DayView,
-        bids: DayBids,
-        watched_ramps: np.ndarray,
-        cap: float,
-        play_mw: float = 0.0,
+        self, day: DayView, bids: DayBids, ramps: np.ndarray, cap: float, play_mw: float = 0.0
     ) -> None:
-        links, accepted, programme = day.links, dispatches(day), Programme()
-        self.day, self.bids, self.programme = day, bids, programme
-        self.p = p = bids.add_to(programme)
-        self.balances = rows.add_balances(programme, p, accepted, _BALANCE_FIRST * cap, play_mw)
-        self.ends = np.array([book.watched for book in bids.books])
-        self.ratings = rows.add_ratings(programme, p, accepted, self.ends, cap, play_mw)
-        self.budgets = [
-            rows.add_budget(programme, p, bids.now_mw, links, budget, cap, play_mw)
-            for budget in links.budgets
-        ]
-        self.elastic = (self.balances, self.ratings, *self.budgets)
-
-        self.ramps = [
-            add_ramp(programme, p[:, ramp.unit], ramp, watched)
-            for ramp, watched in zip(links.ramps, watched_ramps.T, strict=True)
-        ]
-        self.stores = [(link, add_store(programme, p[:, link.unit], link)) for link in links.stores]
+        self.day, self.bids, self.programme = day, bids, Programme()
+        self.p, self.ends = bids.add_to(self.programme), np.array([b.watched for b in bids.books])
+        prices = _BALANCE_FIRST * cap, cap, cap
+        self.rows = rows = DayRows(
+            self.programme,
+            self.p,
+            day.links,
+            dispatches(day),
+            self.ends,
+            prices,
+            ramps,
+            play_mw=play_mw,
+        )
+        self.elastic = (rows.balances, rows.ratings, *rows.budgets)
 
     def solve(self) -> Solution | None:
         """While energy is worth nothing, to waste it costs nothing, and an interior point does.
@@ -150,7 +142,7 @@ class _Auction:
         if (found := self.programme.solve(**_PIQP)) is None:
             return None
         cycles = False
-        for _, places in self.stores:
+        for places in self.rows.stores:
             stored_price = found.row_price[places.carried] * self.day.links.period_h
             worn = np.array([places.charge, places.discharge])[
                 :, abs(stored_price) < 10 * _NO_PRICE
@@ -168,34 +160,32 @@ class _Auction:
         return max(np.abs(found.row_price[one.rows]).max(initial=0.0) for one in self.elastic)
 
     def read(self, found: Solution) -> Outcome:
-        links, bids = self.day.links, self.bids
+        links, bids, rows = self.day.links, self.bids, self.rows
         changes_mw, p_mw = bids.awards(found.x)
         price = np.where(abs(found.row_price) > _NO_PRICE, found.row_price * bids.price_unit, 0.0)
         shadow_prices = np.zeros(self.ends.shape)
-        shadow_prices[self.ends] = price[self.ratings.rows]
+        shadow_prices[self.ends] = price[rows.ratings.rows]
 
         premium, ramp_price = np.zeros(p_mw.shape), np.zeros((len(p_mw), len(links.ramps)))
-        for k, (periods, ramp_rows) in enumerate(self.ramps):
+        for k, (periods, ramp_rows) in enumerate(rows.ramps):
             ramp_price[periods, k] = price[ramp_rows]
         premium[:, [ramp.unit for ramp in links.ramps]] = -np.diff(ramp_price, axis=0, append=0.0)
-        budget_price = np.zeros(len(links.budgets))
-        for k, (budget, row) in enumerate(zip(links.budgets, self.budgets, strict=True)):
-            per_mwh = rows.use_per_mw(links, budget, bids.now_mw) / links.period_h
-            budget_price[k] = price[row.rows[0]] / per_mwh
-            premium[:, budget.units] += budget_price[k] * budget.per_h(p_mw[:, budget.units], 1)
-        stores = np.zeros((4, len(p_mw), len(self.day.case.storage)))
-        for link, places in self.stores:
-            stores[:3, :, link.row] = places.read(found)
-            stores[3, :, link.row] = price[places.carried] * links.period_h
-            premium[:, link.unit] = price[places.sold]
+        budget_price = rows.budget_prices(price)
+        for budget, its_price in zip(links.budgets, budget_price, strict=True):
+            premium[:, budget.units] += its_price * budget.per_h(p_mw[:, budget.units], 1)
+        figures = rows.store_figures(found, len(self.day.case.storage))
+        stored_price = np.zeros(figures.shape[1:])
+        for places in rows.stores:
+            stored_price[:, places.link.row] = price[places.carried] * links.period_h
+            premium[:, places.link.unit] = price[places.sold]
         return Outcome(
             changes_mw,
             p_mw,
-            energy=0.0 - price[self.balances.rows],
+            energy=0.0 - price[rows.balances.rows],
             shadow_prices=shadow_prices,
             premium=premium,
             held=ramp_price != 0,
-            stores=stores,
+            stores=np.array([*figures, stored_price]),
             budget_price=budget_price,
             missed_mw=sum(found.x[one.missed].sum() for one in self.elastic),
             price_error=found.price_error * bids.price_unit,
