@@ -80,8 +80,7 @@ class Exchange:
             if not any(index in units for units in owned)
         }
         self._rounds: dict[tuple[RuleChoice, Offers], Round | None] = {}
-        self.forward_mw: np.ndarray = np.zeros(1)
-        self.forward_price: np.ndarray = np.zeros(1)
+        self.forward_mw, self.forward_price = np.zeros((2, len(self._truthful.markets)))
         self.truthful = self._settle(self._truthful)
         if forward and self.truthful:
             self._sign(forward, self.truthful)
@@ -174,39 +173,11 @@ class Exchange:
     def _settle(self, trade: Trade) -> Round | None:
         if not trade.solved:
             return None
-        periods = map(
-            self._read, trade.markets, self._truthful.markets, trade.offers, trade.weights
-        )
-        seen = _Period(*map(np.array, zip(*periods, strict=True)))
-        paid = pay(
-            seen.unit_price,
-            seen.p_mw,
-            seen.cost_per_h,
-            as_bid_per_h=seen.as_bid_per_h,
-            price_cap=self.price_cap,
-            no_load_per_h=seen.no_load_per_h,
-            forward_mw=self.forward_mw,
-            forward_price=self.forward_price,
-        )
-        return Round(
-            bus_price=np.minimum(seen.bus_price, self.price_cap),
-            bus_load_mw=seen.bus_load_mw,
-            unserved_mw=seen.unserved_mw,
-            flow_mw=seen.flow_mw,
-            p_mw=seen.p_mw,
-            price=paid.price,
-            incremental=seen.incremental,
-            revenue_per_h=paid.revenue_per_h,
-            forward_per_h=paid.forward_per_h,
-            cost_per_h=seen.cost_per_h,
-            welfare_per_h=float(seen.welfare_per_h.mean()),
-            emission_t_per_h=float(seen.emission_t_per_h.mean()),
-            at_cap=bool(np.nanmax(seen.bus_price) >= 0.99 * self.price_cap),
-        )
+        return Round.joined([self._read(trade, period) for period in range(len(trade.markets))])
 
-    def _read(
-        self, market: Market, at_cost: Market, offers: dict[int, UnitOffer], weights: Weights
-    ) -> "_Period":
+    def _read(self, trade: Trade, period: int) -> Round:
+        market, at_cost = trade.markets[period], self._truthful.markets[period]
+        offers, weights = trade.offers[period], trade.weights[period]
         assert market.dispatch is not None
         flow, n_traders = market.dispatch.flow, len(market.case.units) + len(market.case.demands)
         # After the units and the buyers come the buses' lost loads, if the scenario has them.
@@ -226,37 +197,32 @@ class Exchange:
                     as_bid_per_h[i] = offer.curve(plant.p_max_mw).at(mw)
         bus_price, unit_bus = self.prices_of(market), flow.network.topology.unit_bus[:n_traders]
         taken_mw = np.bincount(unit_bus, np.maximum(-p_mw, 0.0), len(bus_price))
-        return _Period(
-            bus_price,
-            flow.network.load_mw + taken_mw,
-            cut_off_load_mw(market.case, flow.network) + (lost_mw if len(lost_mw) else 0.0),
-            flow.end_mw[0],
-            p_mw,
+        paid = pay(
             bus_price[unit_bus] * (flow.unit_delivery[:n_traders] if self.case.losses else 1.0),
-            incremental,
+            p_mw,
             cost_per_h,
-            no_load_per_h,
-            as_bid_per_h,
-            np.array(-market.objective.value(*market.dispatch.totals)),
-            np.array(market.dispatch.emission_t_per_h),
+            as_bid_per_h=as_bid_per_h,
+            price_cap=self.price_cap,
+            no_load_per_h=no_load_per_h,
+            forward_mw=self.forward_mw[period],
+            forward_price=self.forward_price[period],
         )
-
-
-class _Period(NamedTuple):
-    """What payments are worked out from."""
-
-    bus_price: np.ndarray
-    bus_load_mw: np.ndarray
-    unserved_mw: np.ndarray
-    flow_mw: np.ndarray
-    p_mw: np.ndarray
-    unit_price: np.ndarray
-    incremental: np.ndarray
-    cost_per_h: np.ndarray
-    no_load_per_h: np.ndarray
-    as_bid_per_h: np.ndarray
-    welfare_per_h: np.ndarray
-    emission_t_per_h: np.ndarray
+        return Round(
+            bus_price=np.minimum(bus_price, self.price_cap),
+            bus_load_mw=flow.network.load_mw + taken_mw,
+            unserved_mw=cut_off_load_mw(market.case, flow.network)
+            + (lost_mw if len(lost_mw) else 0.0),
+            flow_mw=flow.end_mw[0],
+            p_mw=p_mw,
+            price=paid.price,
+            incremental=incremental,
+            revenue_per_h=paid.revenue_per_h,
+            forward_per_h=paid.forward_per_h,
+            cost_per_h=cost_per_h,
+            welfare_per_h=-market.objective.value(*market.dispatch.totals),
+            emission_t_per_h=market.dispatch.emission_t_per_h,
+            at_cap=np.nanmax(bus_price) >= 0.99 * self.price_cap,
+        )
 
 
 def _dearest(trade: Trade) -> float:

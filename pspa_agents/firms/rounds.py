@@ -64,6 +64,15 @@ class Round:
     emission_t_per_h: float
     at_cap: bool
 
+    @classmethod
+    def joined(cls, periods: Sequence[Self]) -> Self:
+        """From its periods, whose arrays are single rows."""
+        rows: Any = {
+            name: np.array([vars(one)[name] for one in periods]) for name in vars(periods[0])
+        }
+        means = {name: float(rows[name].mean()) for name in ("welfare_per_h", "emission_t_per_h")}
+        return cls(**rows | means | {"at_cap": bool(rows["at_cap"].any())})
+
     def earnings(self, units: Sequence[int]) -> Earnings:
         """Of the units at these positions."""
         tables = self.p_mw, self.revenue_per_h, self.cost_per_h, self.forward_per_h
