@@ -177,12 +177,12 @@ class DayModel(ScenarioModel):
         if not all(market.convex for market in self.markets):
             gaps = Gaps()
             if stop.converged:
-                stop = stop._replace(message=f"{stop.message} {_MAY_BE_LOCAL}")
+                stop = stop.adding(_MAY_BE_LOCAL)
         elif stop.converged:
             causes = [OWN_AGENT] if self.trace.overrides else map(gap_cause, self.markets)
-            stop = stop._replace(message=f"{stop.message} {max(causes)}".strip())
+            stop = stop.adding(max(causes))
         if stop.converged and not self.settings.line_limits and self._overloads_a_line():
-            stop = stop._replace(message=f"{stop.message} {RATINGS_IGNORED}")
+            stop = stop.adding(RATINGS_IGNORED)
         warnings = tuple(dict.fromkeys(self.warnings))
         return outcome.build_result(self, self.coordinator, stop, self.trace, warnings, gaps)
 

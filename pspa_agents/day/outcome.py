@@ -53,7 +53,7 @@ def build_result(
         fault = why_not_feasible(day, lead)
         feasible, stop = not fault, fault if fault and stop.converged else stop
         if stop.converged and (note := _unserved(case, periods)):
-            stop = stop._replace(message=f"{stop.message} {note}")
+            stop = stop.adding(note)
         periods = list(map(_with_cap, periods, lead.cap_prices()))
     emission_prices = [period.emission_price for period in periods]
     ending: dict[str, Any] = {

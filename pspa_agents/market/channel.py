@@ -10,8 +10,6 @@ from mesa.agent import AgentSet
 from pspa_agents.market.agent import MarketView
 from pspa_agents.market.record.trace import Tables
 
-# The settings that describe the channel.
-CHANNEL_SETTINGS = ("message_loss", "message_delay", "activation")
 # The rounds of a step are recorded if they hold no more than this many prices.
 _MOST_RECORDED = 10_000
 
@@ -23,11 +21,12 @@ class MessageChannel:
     """Carries each bus's `message` to its neighbours. A bus goes by the last one that came.
 
     `neighbours` lists, for each bus, the buses that it hears. The messages that the buses hold
-    when the channel opens always arrive.
+    when the channel opens always arrive. After each round it records the attribute `recorded` of
+    every bus.
     """
 
     def __init__(
-        self, model: MarketView, buses: Sequence[Any], neighbours: list[list[int]]
+        self, model: MarketView, buses: Sequence[Any], neighbours: list[list[int]], recorded: str
     ) -> None:
         settings = model.settings
         self._loss, self._delay = settings.message_loss, settings.message_delay
@@ -35,7 +34,9 @@ class MessageChannel:
         # Whether all buses speak at once, and whatever arrives is of the last round.
         self.synchronous = not (self._delay or self._in_turns)
         self.perfect = self.synchronous and not self._loss
-        self.lost: list[tuple[int, int]] = []  # in the last round: sender and receiver
+        self._recorded, self.messages_lost = recorded, 0
+        self._prices: list[list[float]] = []  # after each round of this step
+        self._lost: list[tuple[int, int, int]] = []  # in this step: round, sender and receiver
 
         self._buses, self._neighbours, self._random = buses, neighbours, model.random
         self._agents = AgentSet(buses, random=model.random)
@@ -46,9 +47,17 @@ class MessageChannel:
             for slot, sender in enumerate(near):
                 self._addresses[sender].append((receiver, slot))
 
-    def hold_round(self, turn: Turn) -> None:
+    def hold_rounds(self, turns: Sequence[Turn]) -> None:
+        """Hold the rounds of one step: one for each of `turns`."""
+        self._prices, self._lost, self.messages_lost = [], [], 0
+        self._is_recording = len(turns) * len(self._buses) <= _MOST_RECORDED
+        for turn in turns:
+            self._hold_round(turn)
+            if self._is_recording:
+                self._prices.append([getattr(bus, self._recorded) for bus in self._buses])
+
+    def _hold_round(self, turn: Turn) -> None:
         """Give every bus one turn. Where all speak at once, news travels at most one line."""
-        self.lost = []
         if self.perfect:
             said = [bus.message for bus in self._buses]
             for bus, near in zip(self._buses, self._neighbours, strict=True):
@@ -72,7 +81,9 @@ class MessageChannel:
         due = underway.popleft()
         for receiver, slot in self._addresses[bus.index]:
             if self._random.random() < self._loss:
-                self.lost.append((bus.index, receiver))
+                self.messages_lost += 1
+                if self._is_recording:
+                    self._lost.append((len(self._prices) + 1, bus.index, receiver))
             else:
                 self._inboxes[receiver][slot] = due
 
@@ -82,31 +93,13 @@ class MessageChannel:
         late = [f"has a message_delay of {self._delay}"] * (self._delay > 0)
         return f" The message channel {' and '.join(lost + late)}." if lost or late else ""
 
-
-class RoundRecord:
-    """The prices after each round of one step, and the messages that were lost."""
-
-    def __init__(self, rounds: int, buses: Sequence[Any], attribute: str) -> None:
-        self.messages_lost = 0
-        self._is_kept = rounds * len(buses) <= _MOST_RECORDED
-        self._buses, self._attribute = buses, attribute
-        self._prices: list[list[float]] = []
-        self._lost: list[tuple[int, int, int]] = []
-
-    def add(self, lost: list[tuple[int, int]]) -> None:
-        """Note the round that has just been held."""
-        self.messages_lost += len(lost)
-        if self._is_kept:
-            self._prices.append([getattr(bus, self._attribute) for bus in self._buses])
-            self._lost += [(len(self._prices), *pair) for pair in lost]
-
     def tables(self) -> Tables:
         """The trace's `rounds` and `lost`, if they have any rows."""
         if not self._prices:
             return {}
         prices = np.array(self._prices)
         number, bus = np.indices(prices.shape, dtype=np.int32).reshape(2, -1)
-        tables = {"rounds": {"round": number + 1, "bus": bus, self._attribute: prices.ravel()}}
+        tables = {"rounds": {"round": number + 1, "bus": bus, self._recorded: prices.ravel()}}
         if self._lost:
             columns = np.array(self._lost, dtype=np.int32).T
             tables["lost"] = dict(zip(("round", "sender", "receiver"), columns, strict=True))

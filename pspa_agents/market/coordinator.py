@@ -32,6 +32,10 @@ class Stop(NamedTuple):
     converged: bool
     message: str
 
+    def adding(self, sentence: str) -> "Stop":
+        """The same stop, with a further sentence if there is one."""
+        return self._replace(message=f"{self.message} {sentence}") if sentence else self
+
 
 CAP_MISSED = Stop("emission_cap", False, "The market stopped above the emission cap.")
 

@@ -6,6 +6,7 @@ import networkx as nx
 import pytest
 
 from pspa_agents import Bus, Line, MarketModel, Scenario, Unit
+from pspa_agents.rules.marginal.coordinator import consensus_turn
 from tests.grids import published
 
 
@@ -52,7 +53,7 @@ def test_within_a_round_nothing_but_a_neighbours_message_matters(model, bus):
         if away[id] > 1:
             other.message = -99.0
     for market in (model, twin):
-        market.coordinator.consensus.hold_round(0.5)
+        market.coordinator.channel.hold_rounds([consensus_turn(0.5)])
     assert bus not in differing(model, twin)
     assert model.buses[bus].system_price == twin.buses[bus].system_price
 
@@ -62,7 +63,7 @@ def test_news_travels_one_line_in_a_round(model):
     twin.buses[26].message += 1
     for rounds in range(1, max(away.values()) + 1):
         for market in (model, twin):
-            market.coordinator.consensus.hold_round(0.5)
+            market.coordinator.channel.hold_rounds([consensus_turn(0.5)])
         assert differing(model, twin) == {id for id in away if away[id] <= rounds}
 
 

@@ -123,7 +123,7 @@ def ending(model: RecordView, stop: Stop | None = None) -> Stop:
         message = f"The line limits cannot be met. Still overloaded: {overloads}."
         message += shortage_hint(model.case)
         return Stop("line_limits", False, message)
-    return stop._replace(message=f"{stop.message} Overloaded: {overloads}.")
+    return stop.adding(f"Overloaded: {overloads}.")
 
 
 def is_feasible(model: RecordView) -> bool:
@@ -140,21 +140,21 @@ def build_result(model: RecordView, gaps: Gaps | Callable[[Result], Gaps]) -> Re
     case, network, dispatch = model.case, model.load_flow.network, model.dispatch
     stop, overloads = ending(model), _overloads(model)
     if stop.converged and not model.convex:
-        stop = stop._replace(message=f"{stop.message} {may_be_local(model.trace)}")
+        stop = stop.adding(may_be_local(model.trace))
     elif stop.converged and (cause := gap_cause(model)):
-        stop = stop._replace(message=f"{stop.message} {cause}")
+        stop = stop.adding(cause)
     warnings = model.warnings + ([] if model.convex else convexity_warnings(case))
     if overloads and not case.settings.line_limits:
         warnings.append(f"overloaded: {overloads}; turn line limits on to avoid this")
         if stop.converged:
-            stop = stop._replace(message=f"{stop.message} {RATINGS_IGNORED}")
+            stop = stop.adding(RATINGS_IGNORED)
     units, demands, buses, lines = (
         _frames(model, dispatch) if dispatch else [frames.no_rows() for _ in range(4)]
     )
     if dispatch and dispatch.unserved_mw > LINE_TOLERANCE_MW and stop.converged:
         shed = name_some(list(buses.index[buses.unserved_mw > UNIT_TOLERANCE_MW]))
         note = f"{dispatch.unserved_mw:.4g} MW of load is not served, at bus {shed}."
-        stop = stop._replace(message=f"{stop.message} {note}")
+        stop = stop.adding(note)
     warnings += voltage_warnings(case, dispatch.flow) if dispatch else []
     weights = model.coordinator.weights if dispatch else model.objective.weights()
     return Result(

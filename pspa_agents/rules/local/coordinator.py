@@ -8,20 +8,19 @@ from statistics import median
 
 import numpy as np
 
-from pspa_agents.market.channel import CHANNEL_SETTINGS, MessageChannel, RoundRecord
+from pspa_agents.market.channel import MessageChannel
 from pspa_agents.market.coordinator import CoordinatorView, Stop, Verdict, columns
 from pspa_agents.market.economics.plant import Plant
 from pspa_agents.market.explanation.parts import figure
 from pspa_agents.market.load_flow_service import Dispatch
 from pspa_agents.market.multipliers.lagrangian import PenaltyParameters
-from pspa_agents.market.multipliers.lines import shadow_price_table
 from pspa_agents.market.record.trace import Table, Tables
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW, PRICE_TOLERANCE
 from pspa_agents.rules.local.bus import LocalBus
 from pspa_agents.rules.local.grid import LocalGrid
 from pspa_agents.rules.local.line import lines_of
 from pspa_agents.rules.local.line_end import InitialParameters
-from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
+from pspa_agents.rules.neighbours import NeighbourCoordinator
 
 # A step ends with a load flow, which costs more than a round. Fewer rounds show more of a wave.
 _ROUNDS = 20
@@ -43,19 +42,17 @@ def _has_low_voltage(dispatch: Dispatch) -> bool:
     return bool(np.any(dispatch.flow.vm_pu[dispatch.flow.network.live] < _LOW_VOLTAGE_PU))
 
 
-class LocalCoordinator(OptimalCoordinator):
+class LocalCoordinator(NeighbourCoordinator):
     buses: list[LocalBus]  # type: ignore[assignment]
-    producers: list[LocalBus]  # type: ignore[assignment]
-    own_settings = ("rounds", *CHANNEL_SETTINGS)
+    producers: list[LocalBus]
     most_buses_compared = 300
-    keeps_line_limits = True
     spreads_losses = True
     penalty_parameters = PenaltyParameters(initial=1.0, tolerance=1e-5)
 
     def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
         self.rounds = model.settings.rounds or _ROUNDS
-        self.rounds_held = self._rounds_above_ceiling = 0
+        self._rounds_above_ceiling = 0
         self._plants: list[Plant] | None = None
         self._neighbours: list[list[int]] = []
 
@@ -72,9 +69,10 @@ class LocalCoordinator(OptimalCoordinator):
             self.grid = LocalGrid(self.buses, parameters, settings.line_limits)
         self.grid.connect(flow)
         if afresh or flow.network.neighbours != self._neighbours:
-            self.channel = MessageChannel(self.model, self.buses, flow.network.neighbours)
+            self.channel = MessageChannel(self.model, self.buses, flow.network.neighbours, "price")
         self._plants, self._neighbours = self.model.plants, flow.network.neighbours
-        self._rounds_above_ceiling, self._record = 0, RoundRecord(0, self.buses, "price")
+        self._rounds_above_ceiling = 0
+        self.hold_rounds([])  # The record of the last step's rounds goes.
         for bus in self.producers:
             bus.open_step(self._damping)
             bus.bids = []
@@ -122,11 +120,7 @@ class LocalCoordinator(OptimalCoordinator):
         for bus in self.buses:
             bus.damping = damping
             bus.open_step(self._damping)
-        self._record = RoundRecord(self.rounds, self.buses, "price")
-        for _ in range(self.rounds):
-            self.channel.hold_round(lambda bus, heard: bus.take_turn(heard))
-            self._record.add(self.channel.lost)
-        self.rounds_held += self.rounds
+        self.hold_rounds([lambda bus, heard: bus.take_turn(heard)] * self.rounds)
         for bus in self.producers:
             bus.close_step()
 
@@ -146,9 +140,9 @@ class LocalCoordinator(OptimalCoordinator):
         elif self._has_answered() or not self.lagrangian.multipliers:
             self.stop_or_go_on()
         if self.stop:
-            held = f" The buses exchanged messages for {self.rounds_held:,} rounds."
+            held = f"The buses exchanged messages for {self.rounds_held:,} rounds."
             sags = self.stop.converged and _has_low_voltage(self.accepted)
-            self.stop = self.stop._replace(message=self.stop.message + held + _SAGS * sags)
+            self.stop = self.stop.adding(held + _SAGS * sags)
         if trial is None:
             return Verdict(False, "the load flow has no solution for the buses’ plans")
         if self.settled(PRICE_TOLERANCE):
@@ -203,19 +197,14 @@ class LocalCoordinator(OptimalCoordinator):
         return by_line
 
     def announced(self) -> dict[str, float]:
-        lost = self._record.messages_lost
-        return {"damping": self._damping, "rounds": self.rounds, "messages_lost": lost}
+        return {"damping": self._damping} | super().announced()
 
     def tables(self) -> Tables:
-        bids = [bid for bus in self.producers for bid in bus.bids]
-        changes_mw = [bid.change_mw(bus.price) for bus in self.producers for bid in bus.bids]
         buses = columns(self.buses, "imbalance_mw", "output_mw", "demand_mw", "export_mw")
-        tables = {"buses": buses, "bids": bid_table(bids, np.array(changes_mw))}
+        tables = {"buses": buses} | super().tables()
         if self.accepted.flow.network.plate is None:
             tables["ends"] = self._end_table()
-        if self.model.settings.line_limits:
-            tables["tolls"] = shadow_price_table(self.line_shadow_prices())
-        return tables | self._record.tables()
+        return tables
 
     def _end_table(self) -> Table:
         ends = list(self.grid.ends.values())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pspa_agents.market.channel import CHANNEL_SETTINGS
+from pspa_agents.market.channel import MessageChannel, Turn
 from pspa_agents.market.coordinator import CoordinatorView, Stop, Verdict, columns
 from pspa_agents.market.economics.supply import SupplyCurve
 from pspa_agents.market.load_flow_service import Dispatch
@@ -11,35 +11,34 @@ from pspa_agents.market.multipliers.lines import (
     CANNOT_BE_MET,
     TURNED_BY_LINES,
     LineShadowPrices,
-    shadow_price_table,
 )
 from pspa_agents.market.record.trace import Tables
 from pspa_agents.market.scheduler import nearest_outside
 from pspa_agents.market.tolerances import LINE_TOLERANCE_MW
 from pspa_agents.rules.marginal import broadcasts
 from pspa_agents.rules.marginal.bus import MarginalBus
-from pspa_agents.rules.marginal.consensus import Consensus, default_rounds
-from pspa_agents.rules.marginal.step_control import StepControl
-from pspa_agents.rules.optimal import OptimalCoordinator, bid_table
+from pspa_agents.rules.marginal.step_control import StepControl, default_rounds
+from pspa_agents.rules.neighbours import NeighbourCoordinator
 
 _SMALL_TRADE = 0.1  # as a share of the turnover that was expected
 _MOST_WAITS = 4  # After a rejection the shadow prices wait so many steps for α to fit.
 _INFEASIBLE = Stop("line_limits", False, CANNOT_BE_MET)
 
 
-class MarginalCoordinator(OptimalCoordinator):
+def consensus_turn(momentum: float) -> Turn:
+    return lambda bus, heard: bus.update_price(heard, momentum)
+
+
+class MarginalCoordinator(NeighbourCoordinator):
     """Joins three parts: the rounds, the control of the step size, and the lines' shadow prices."""
 
     buses: list[MarginalBus]  # type: ignore[assignment]
-    producers: list[MarginalBus]  # type: ignore[assignment]
-    own_settings = ("rounds", *CHANNEL_SETTINGS)
+    producers: list[MarginalBus]
     most_buses_compared = 1000
-    keeps_line_limits = True
     penalty_parameters = PenaltyParameters(initial=1.0, tolerance=1e-6)
 
     def __init__(self, model: CoordinatorView) -> None:
         super().__init__(model)
-        self.rounds_held = 0
         self.lines: LineShadowPrices | None = None
         self._knew_price = [False] * len(model.buses)
 
@@ -67,7 +66,7 @@ class MarginalCoordinator(OptimalCoordinator):
             bus.price = price * bus.delivery + bus.congestion_price
             bus.bids = []
         self._knew_price = flow.network.live.tolist()
-        self.consensus = Consensus(self.model, self.buses, neighbours)
+        self.channel = MessageChannel(self.model, self.buses, neighbours, "system_price")
 
     def _forget_prices(self) -> None:
         """Prices that rose for limits that could not be met are no guide after a shock."""
@@ -97,8 +96,9 @@ class MarginalCoordinator(OptimalCoordinator):
             self.model.load_flow.tell_units(self.accepted.flow, self.lines.value)
             broadcasts.tell_congestion(self.buses, self.accepted.flow, self.lines)
         self._open_consensus()
-        self.consensus.run(self.rounds)
-        self.rounds_held += self.rounds
+        # A bus that looks ahead on late news, or on news of this very round, overshoots.
+        momenta = (n / (n + 3) * self.channel.synchronous for n in range(self.rounds))
+        self.hold_rounds(list(map(consensus_turn, momenta)))
         for bus in self.buses:
             bus.close_consensus()
         self._measure_step()
@@ -161,8 +161,9 @@ class MarginalCoordinator(OptimalCoordinator):
             if self.lines.is_infeasible(flow, self.ceiling):
                 self.stop = _INFEASIBLE
         if self.stop:
-            held = f" The buses exchanged prices for {self.rounds_held:,} rounds."
-            self.stop = self.stop._replace(message=self.stop.message + held)
+            self.stop = self.stop.adding(
+                f"The buses exchanged prices for {self.rounds_held:,} rounds."
+            )
         return verdict
 
     def noise_per_h(self) -> float:
@@ -178,7 +179,7 @@ class MarginalCoordinator(OptimalCoordinator):
 
     def stalled(self) -> Stop:
         """With lost or late messages, it is not rounding that keeps prices apart."""
-        if faults := self.consensus.channel.faults():
+        if faults := self.channel.faults():
             return Stop("stalled", False, f"No step gains, yet prices have not settled.{faults}")
         return super().stalled()
 
@@ -186,17 +187,15 @@ class MarginalCoordinator(OptimalCoordinator):
         return self.lines.by_line() if self.lines else super().line_shadow_prices()
 
     def announced(self) -> dict[str, float]:
-        held = {"rounds": self.rounds, "messages_lost": self.consensus.messages_lost}
-        return self._announced | held
+        return self._announced | super().announced()
 
     def tables(self) -> Tables:
-        bids = [bid for bus in self.producers for bid in bus.bids]
-        changes_mw = [bid.change_mw(bus.price) for bus in self.producers for bid in bus.bids]
         buses = columns(self.buses, "delivery", "congestion_price", "common_rise", "system_price")
         buses |= columns(self.buses, "carried_mw", "heard_mean", "balancing_price")
         if self.lagrangian.multipliers:
             buses |= columns(self.buses, "weight_rise")
-        tables = {"buses": buses, "bids": bid_table(bids, np.array(changes_mw))}
-        if self.lines:
-            tables["tolls"] = shadow_price_table(self.lines.by_line())
-        return tables | self.consensus.tables(buses)
+        tables = {"buses": buses} | super().tables()
+        if rounds := tables.get("rounds"):
+            energy = rounds["system_price"] * buses["delivery"][rounds["bus"]]
+            rounds["price"] = energy + buses["congestion_price"][rounds["bus"]]
+        return tables

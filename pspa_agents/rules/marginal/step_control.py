@@ -1,4 +1,4 @@
-"""How large a step of rule `marginal` is: α, the damping ρ, the coupling κ and the momentum.
+"""How large a step of rule `marginal` is: its rounds, α, the damping ρ, κ and the momentum.
 
 The coordinator fits them to how the last steps went. They change how fast the market gets to its
 optimum, and not where that is.
@@ -6,8 +6,12 @@ optimum, and not where that is.
 
 import numpy as np
 
-from pspa_agents.rules.marginal.consensus import USUAL_ROUNDS
+from pspa_agents.market.scheduler import lines_across
 
+# More rounds in a step cost time, and let each step settle larger trades.
+_USUAL_ROUNDS = 20
+_ROUNDS_PER_LINE = 3  # of the way across the grid
+_MOST_ROUNDS = 10_000  # as the setting `rounds` allows
 # ρ and κ at α = 1, in typical prices and typical units. A small ρ and a large κ move more power
 # in a step, and leave more of it without a buyer when the rounds end.
 _DAMPING, _PENALTY = 3e-4, 5.0
@@ -19,13 +23,18 @@ _GAIN_GROWTH, _LEAST_GAIN, _MOST_GAIN = 1.3, 1e-5, 100.0
 _MOST_MOMENTUM = 0.99
 
 
+def default_rounds(neighbours: list[list[int]]) -> int:
+    """The rounds in a step where the setting `rounds` is not given."""
+    return min(max(_USUAL_ROUNDS, _ROUNDS_PER_LINE * lines_across(neighbours)), _MOST_ROUNDS)
+
+
 class StepControl:
     """Watches the buses' moves, and sets the parameters of the next step."""
 
     def __init__(self, rounds: int, n_buses: int) -> None:
         self._damping = _DAMPING + _HASTY_DAMPING * _LEFT_PER_ROUND**rounds
         # Fewer rounds can settle only smaller trades.
-        self._gain = self._usual_gain = min(1.0, rounds / USUAL_ROUNDS) ** 0.5
+        self._gain = self._usual_gain = min(1.0, rounds / _USUAL_ROUNDS) ** 0.5
         self._streak = 0  # accepted steps in a row whose moves cancelled
         self._matched = False
         self._agreed_mw = np.zeros(n_buses)
