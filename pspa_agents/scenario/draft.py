@@ -1,6 +1,6 @@
 """What a reader found, and where. Every format becomes a Scenario by way of a Draft."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import ValidationError
 
 from pspa_agents.errors import Fault, InputError, suggest
-from pspa_agents.grid.elements import Bus, Demand, Finite, Line, Losses, Record, Store, Unit
+from pspa_agents.grid.elements import Bus, Demand, Finite, Id, Line, Losses, Record, Store, Unit
 from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.checks import find_flaws
 from pspa_agents.scenario.events import Event
@@ -122,6 +122,20 @@ class Draft:
         (self.cost_faults if key in COST_KEYS else self.faults).append(fault)
         if len(self.faults) > MAX_FAULTS:
             raise_any(self.faults)
+
+    def add_row_fault(self, row: Row, table: str, key: str, cause: str, hint: str = "") -> None:
+        """Its place is that of the key, with the row's id."""
+        file, place = row.where(key)
+        if isinstance(identifier := row.values.get("id"), int | str) and table in SINGULAR:
+            # "line 3" alone would read as a place in the file.
+            label = "line id" if table == "lines" else SINGULAR[table]
+            place = f"{place} ({label} {identifier})"
+        self.add_fault(Fault(cause, file, place, hint), key)
+
+    def note(self, kind: str, ids: Sequence[Id], remark: str) -> None:
+        """Say one thing of several elements, if there are any."""
+        if ids:
+            self.notes.append(f"{kind} {name_some(ids)}: {remark}")
 
 
 class _Plate(Record):
@@ -243,8 +257,7 @@ def _drop_repeated_points(draft: Draft) -> None:
             if isinstance(points := row.values.get(key), tuple):
                 row.values[key] = tuple(point for point, _ in groupby(points))
                 ids += [row.values.get("id", "?")] * (row.values[key] != points)
-        if ids:
-            draft.notes.append(f"{SINGULAR[table]} {name_some(ids)}: a repeat in {key} is dropped")
+        draft.note(SINGULAR[table], ids, f"a repeat in {key} is dropped")
 
 
 def _add_cross_faults(scenario: Scenario, draft: Draft) -> None:
@@ -258,8 +271,7 @@ def _add_cross_faults(scenario: Scenario, draft: Draft) -> None:
         if row is None:
             draft.add_fault(Fault(flaw.cause, draft.source, hint=flaw.hint))
         elif set(flaw.keys).isdisjoint(row.reported):
-            key = flaw.keys[0]
-            draft.add_fault(fault_at(row, flaw.table, key, flaw.cause, flaw.hint), key)
+            draft.add_row_fault(row, flaw.table, flaw.keys[0], flaw.cause, flaw.hint)
 
 
 def _without_costs(scenario: Scenario) -> Scenario:
@@ -280,13 +292,8 @@ def _inferred(scenario: Scenario, draft: Draft) -> tuple[tuple[str, str, tuple[A
     )
 
 
-def fault_at(row: Row, table: str, key: str, cause: str, hint: str = "") -> Fault:
-    file, place = row.where(key)
-    if isinstance(identifier := row.values.get("id"), int | str) and table in SINGULAR:
-        # "line 3" alone would read as a place in the file.
-        label = "line id" if table == "lines" else SINGULAR[table]
-        place = f"{place} ({label} {identifier})"
-    return Fault(cause, file or "", place, hint)
+def required_keys(kind: type[Record]) -> list[str]:
+    return [key for key, info in kind.model_fields.items() if info.is_required()]
 
 
 def _record(kind: type[_R], row: Row, draft: Draft, table: str) -> _R:
@@ -297,11 +304,10 @@ def _record(kind: type[_R], row: Row, draft: Draft, table: str) -> _R:
     for problem in problems:
         key = str(problem["loc"][0]) if problem["loc"] else ""
         if key not in row.reported and (key or not row.reported):
-            draft.add_fault(fault_at(row, table, key, *_explain(problem, key, kind, row)), key)
+            draft.add_row_fault(row, table, key, *_explain(problem, key, kind, row))
             row.reported += (key,)
     valid = {key: value for key, value in row.values.items() if key not in row.reported}
-    required = {key for key, info in kind.model_fields.items() if info.is_required()}
-    stand_ins = {key: _STAND_INS.get(key) for key in required}
+    stand_ins = {key: _STAND_INS.get(key) for key in required_keys(kind)}
     return kind.model_construct(None, **{**stand_ins, **valid})
 
 

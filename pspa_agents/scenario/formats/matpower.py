@@ -8,7 +8,7 @@ import numpy as np
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.topology import name_some
-from pspa_agents.scenario.draft import Draft, Row, fault_at
+from pspa_agents.scenario.draft import Draft, Row
 from pspa_agents.scenario.formats import matpower_columns as columns
 from pspa_agents.scenario.formats.foreign import other_script
 from pspa_agents.scenario.formats.matlab.script import FindCase, read_case
@@ -18,7 +18,6 @@ from pspa_agents.scenario.formats.matpower_rows import (
     add_power_factors,
     add_set_points,
     move_conductances,
-    note,
     voltage_limits,
 )
 from pspa_agents.scenario.limits import check_rows, check_version
@@ -200,8 +199,8 @@ class _Reader:
                 guessed.append(values["id"])
             if values["kind"] is None and kind != columns.ISOLATED:
                 hint = "1 is PQ, 2 PV, 3 slack and 4 isolated"
-                self._draft.add_fault(fault_at(row, "buses", "", f"the type is {kind:g}", hint))
-        note(self._draft, "bus", guessed, "Vm is 0, so the first guess is 1 pu")
+                self._draft.add_row_fault(row, "buses", "", f"the type is {kind:g}", hint)
+        self._draft.note("bus", guessed, "Vm is 0, so the first guess is 1 pu")
         return rows
 
     def _units(self) -> list[Row]:
@@ -264,7 +263,7 @@ class _Reader:
             bus.values.update(voltage_limits(low, high))
             if low > high > 0:
                 crossed.append(bus.values["id"])
-        note(self._draft, "bus", crossed, "Vmin is above Vmax, so both are ignored")
+        self._draft.note("bus", crossed, "Vmin is above Vmax, so both are ignored")
 
     def _add_conductances(self) -> None:
         conductances_pu = self._array(_CONDUCTANCE).ravel()
@@ -276,8 +275,8 @@ class _Reader:
     def _note_ignored(self) -> None:
         _, gen, branch, gencost = self._tables.values()
         if (links := np.atleast_2d(self._array("dcline"))).size:
-            numbers = list(range(1, len(links) + 1))
-            note(self._draft, "DC line", numbers, "ignored, so it carries no power here")
+            numbers = range(1, len(links) + 1)
+            self._draft.note("DC line", numbers, "ignored, so it carries no power here")
         if len(gencost) > len(gen):
             self._draft.notes.append("the reactive cost rows of gencost are ignored")
         angle_limits = np.abs(branch[:, 11:13])

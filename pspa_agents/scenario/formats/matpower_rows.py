@@ -2,21 +2,14 @@
 
 import math
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
 from pspa_agents.errors import Fault
-from pspa_agents.grid.topology import name_some
-from pspa_agents.scenario.draft import Draft, fault_at
+from pspa_agents.scenario.draft import Draft
 from pspa_agents.scenario.formats import matpower_columns as columns
 
 Place = tuple[str, str]  # a file, and where in it
-
-
-def note(draft: Draft, kind: str, ids: list[Any], remark: str) -> None:
-    if ids:
-        draft.notes.append(f"{kind} {name_some(ids)}: {remark}")
 
 
 def voltage_limits(low_pu: float, high_pu: float) -> dict[str, float]:
@@ -36,7 +29,7 @@ def move_conductances(draft: Draft, conductances_mw: np.ndarray) -> None:
             ends[0]["shunt_mw"] += half_mw / line["tap_ratio"] / line["tap_ratio"]
             ends[1]["shunt_mw"] += half_mw
             moved.append(line["id"])
-    note(draft, "line", moved, "its shunt conductance is moved to its buses")
+    draft.note("line", moved, "its shunt conductance is moved to its buses")
 
 
 def add_set_points(draft: Draft, gen: np.ndarray, *, last_holds: bool) -> None:
@@ -58,8 +51,8 @@ def add_set_points(draft: Draft, gen: np.ndarray, *, last_holds: bool) -> None:
             set_points.setdefault(bus.values["id"], set()).add(vm_pu)
     torn = [bus for bus, found in set_points.items() if len(found) > 1]
     which = "last" if last_holds else "first"
-    note(draft, "bus", torn, f"its units differ in Vg, so that of the {which} one holds")
-    note(draft, "unit", blank, "Vg is 0, so it is ignored for another unit's Vg or the bus's Vm")
+    draft.note("bus", torn, f"its units differ in Vg, so that of the {which} one holds")
+    draft.note("unit", blank, "Vg is 0, so it is ignored for another unit's Vg or the bus's Vm")
 
 
 def add_power_factors(draft: Draft) -> None:
@@ -85,9 +78,9 @@ def add_power_factors(draft: Draft) -> None:
         if unit["in_service"] and abs(ratio * unit["p_start_mw"] - unit["q_mvar"]) > 1e-4:
             moved.append(unit["id"])
     remark = "a dispatchable load needs Qmin or Qmax to be 0; this one keeps no power factor"
-    note(draft, "unit", unclear, remark)
+    draft.note("unit", unclear, remark)
     remark = "a dispatchable load keeps the power factor of its limits, so its Qg is ignored"
-    note(draft, "unit", moved, remark)
+    draft.note("unit", moved, remark)
 
 
 def add_costs(draft: Draft, gencost: np.ndarray, places: list[Place]) -> None:
@@ -103,12 +96,12 @@ def add_costs(draft: Draft, gencost: np.ndarray, places: list[Place]) -> None:
         needed = 2 * count if model == columns.PIECEWISE else count
         if model not in (columns.PIECEWISE, columns.POLYNOMIAL):
             cause, hint = f"the cost model is {model:g}", "1 is piecewise linear, 2 polynomial"
-            draft.add_fault(fault_at(unit, "units", "cost", cause, hint), "cost")
+            draft.add_row_fault(unit, "units", "cost", cause, hint)
             continue
         if not (count.is_integer() and 0 <= needed <= len(terms)):
             cause = f"n = {count:g} does not fit the {len(terms)} numbers after it"
             hint = "model 1 takes n points of two numbers each, model 2 takes n coefficients"
-            draft.add_fault(fault_at(unit, "units", "cost", cause, hint), "cost")
+            draft.add_row_fault(unit, "units", "cost", cause, hint)
             continue
         terms, rest = terms[: int(needed)], terms[int(needed) :]
         if any(abs(term) > 0 for term in rest):
@@ -123,5 +116,5 @@ def add_costs(draft: Draft, gencost: np.ndarray, places: list[Place]) -> None:
             unit.values["cost"] = (points[0][1],)
         else:
             unit.values["cost_points"] = points
-    note(draft, "unit", overlong, "gencost has more numbers than n, and the rest are ignored")
-    note(draft, "unit", repeating, "a cost point is repeated, and counts once")
+    draft.note("unit", overlong, "gencost has more numbers than n, and the rest are ignored")
+    draft.note("unit", repeating, "a cost point is repeated, and counts once")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from pspa_agents.errors import Fault, InputError, suggest
-from pspa_agents.scenario.draft import NUMBERED, TABLES, Draft, Row, fault_at
+from pspa_agents.scenario.draft import NUMBERED, TABLES, Draft, Row, required_keys
 from pspa_agents.scenario.formats.toml_outline import Section
 from pspa_agents.scenario.formats.toml_rows import frozen, merge_rows, row_of, rows_of
 from pspa_agents.scenario.window import read_window
@@ -121,8 +121,7 @@ def _read_linked(table: str, row: Row, open_file: OpenFile | None, draft: Draft)
 def _give_ids(rows: list[Row], table: str, draft: Draft) -> None:
     """Rows that could not stand alone add their columns to those before, row by row."""
     earlier = draft.tables[table]
-    fields = TABLES[table].model_fields.items()
-    needed = {key for key, info in fields if info.is_required()} - {"bus"}
+    needed = set(required_keys(TABLES[table])) - {"bus"}
     if len(rows) != len(earlier) or all(
         needed <= new.values.keys() for new in (rows[0], earlier[0])
     ):
@@ -134,4 +133,4 @@ def _give_ids(rows: list[Row], table: str, draft: Draft) -> None:
         for key in ("bus", "from_bus", "to_bus"):
             if key in row.values and old.values.get(key, row.values[key]) != row.values[key]:
                 cause = f"{key} differs from that in {old.place} of {old.file}"
-                draft.add_fault(fault_at(row, table, key, cause, "map an id, or keep one order"))
+                draft.add_row_fault(row, table, key, cause, "map an id, or keep one order")

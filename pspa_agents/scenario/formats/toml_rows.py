@@ -3,8 +3,7 @@
 from typing import Any
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.grid.topology import name_some
-from pspa_agents.scenario.draft import NUMBERED, Draft, Row, fault_at
+from pspa_agents.scenario.draft import NUMBERED, Draft, Row
 from pspa_agents.scenario.formats.toml_outline import Section
 from pspa_agents.scenario.wording import SINGULAR, TWINS
 
@@ -59,7 +58,7 @@ def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
     for change in changes:
         if "id" not in change.values:
             hint = f"say which {SINGULAR[table]} this is, or give a new id"
-            draft.add_fault(fault_at(change, table, "id", "id is missing", hint))
+            draft.add_row_fault(change, table, "id", "id is missing", hint)
         # Taken out once changed, so that a second change is reported as a duplicate.
         elif row := rows.pop(str(change.values["id"]), None):
             for key in change.values.keys() & TWINS.keys():
@@ -69,5 +68,5 @@ def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
         else:
             draft.tables[table].append(change)
             added.append(change.values["id"])
-    if added and draft.has_network:
-        draft.notes.append(f"{SINGULAR[table]} {name_some(added)}: added to the network")
+    if draft.has_network:
+        draft.note(SINGULAR[table], added, "added to the network")

@@ -18,7 +18,7 @@ from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.draft import Draft, Row
 from pspa_agents.scenario.formats import matpower_columns as columns
-from pspa_agents.scenario.formats.matpower_rows import move_conductances, note, voltage_limits
+from pspa_agents.scenario.formats.matpower_rows import move_conductances, voltage_limits
 from pspa_agents.scenario.formats.pandapower.units import (
     DISPATCHABLE,
     add_units,
@@ -133,9 +133,9 @@ def _bus_ids(model: Any, draft: Draft) -> dict[int, Id]:
             merged.append(f"{index} into {ids[row]}")
     ends = np.unique(model._ppc["branch"][:, :2].real.astype(int)).tolist()
     added = {row: f"aux {n}" for n, row in enumerate((r for r in ends if r not in ids), start=1)}
-    note(draft, "bus", merged, "merged, since a closed switch joins them")
+    draft.note("bus", merged, "merged, since a closed switch joins them")
     remark = "added for the open end of a line, a star point or an xward"
-    note(draft, "bus", list(added.values()), remark)
+    draft.note("bus", list(added.values()), remark)
     return ids | added
 
 
@@ -204,7 +204,7 @@ def _add_lines(model: Any, ids: dict[int, Id], draft: Draft) -> None:
             buses[ids[int(to_bus)]]["shunt_mw"] += cells[at.BR_G] * base_mva
             values["in_service"] = False
             bypassed.append(line)
-    note(draft, "line", bypassed, "a closed switch joins its ends, so only its charging is kept")
+    draft.note("line", bypassed, "a closed switch joins its ends, so only its charging is kept")
     move_conductances(draft, branch[:, at.BR_G] * base_mva)
 
 
@@ -237,19 +237,19 @@ def _note_losses(net: Any, draft: Draft) -> None:
     loads = net.load[net.load.in_service]
     dependent = loads.filter(regex="^const_[zi]_").fillna(0).any(axis=1)
     remark = "depends on the voltage, which is not modelled, so it draws its power at 1 pu"
-    note(draft, "load", loads.index[dependent].tolist(), remark)
+    draft.note("load", loads.index[dependent].tolist(), remark)
     for name in _NOT_HELD:
         if name in net:
             in_use = net[name].index[flagged(net[name], "in_service")]
-            note(draft, name, in_use.tolist(), "not modelled, so left out")
+            draft.note(name, in_use.tolist(), "not modelled, so left out")
     for name in ("asymmetric_load", "asymmetric_sgen"):
-        note(draft, name, net[name].index.tolist(), "its phases are added up, as in runpp")
+        draft.note(name, net[name].index.tolist(), "its phases are added up, as in runpp")
     for name, column in (
         ("gen", "reactive_capability_curve"),
         ("trafo", "tap_dependent_impedance"),
         ("trafo3w", "tap_dependent_impedance"),
     ):
         curved = net[name].index[flagged(net[name], column)]
-        note(draft, name, curved.tolist(), f"its {column} is ignored")
+        draft.note(name, curved.tolist(), f"its {column} is ignored")
     options = [key for key in _OTHER_PHYSICS if net.user_pf_options.get(key)]
-    note(draft, "option", options, "not modelled, so ignored")
+    draft.note("option", options, "not modelled, so ignored")

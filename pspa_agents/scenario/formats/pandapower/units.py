@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pspa_agents.grid.elements import Id
-from pspa_agents.scenario.draft import Draft, Row, fault_at
-from pspa_agents.scenario.formats.matpower_rows import note
+from pspa_agents.scenario.draft import Draft, Row
 
 # Units if they are controllable, else part of their bus's load. The sign is that of their p_mw.
 DISPATCHABLE = {"sgen": 1.0, "load": -1.0, "storage": -1.0}
@@ -36,7 +35,7 @@ def add_units(net: Any, lookups: dict[str, Any], ids: dict[int, Id], draft: Draf
         draft.tables["units"].append(Row(values, draft.source, f"table {name}"))
     links = net.dcline.index[flagged(net.dcline, "in_service")].tolist()
     remark = "a DC line is not dispatched here: a fixed unit at each end carries its p_mw"
-    note(draft, "dcline", links, remark)
+    draft.note("dcline", links, remark)
     if len(net.poly_cost) or len(net.pwl_cost):
         _add_costs(net, draft)
 
@@ -123,9 +122,9 @@ def _add_costs(net: Any, draft: Draft) -> None:
     for values in free:
         values["cost"] = (0.0,)
     movable = [values["id"] for values in free if values["p_min_mw"] < values["p_max_mw"]]
-    note(draft, "unit", movable, "has no cost, so its power is free, as in pandapower")
-    note(draft, "the cost of", unused, "ignored, since that is not dispatched")
-    note(draft, "the reactive cost of", reactive, "not modelled, so ignored")
+    draft.note("unit", movable, "has no cost, so its power is free, as in pandapower")
+    draft.note("the cost of", unused, "ignored, since that is not dispatched")
+    draft.note("the reactive cost of", reactive, "not modelled, so ignored")
 
 
 def _add_points(unit: Row, pieces: Sequence[Sequence[float]], sign: float, draft: Draft) -> None:
@@ -135,7 +134,7 @@ def _add_points(unit: Row, pieces: Sequence[Sequence[float]], sign: float, draft
         points = points or [(low_mw, sign * slope * low_mw)]
         if low_mw != points[-1][0]:
             cause = f"a piece of its pwl_cost starts at {low_mw:g} MW, not where the last one ends"
-            draft.add_fault(fault_at(unit, "units", "cost_points", cause), "cost_points")
+            draft.add_row_fault(unit, "units", "cost_points", cause)
             return
         points.append((high_mw, points[-1][1] + sign * slope * (high_mw - low_mw)))
     unit.values["cost_points"] = tuple(points)

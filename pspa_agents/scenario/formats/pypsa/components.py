@@ -39,10 +39,8 @@ class Reading:
             self.draft.add_fault(
                 Fault(cause, self.draft.source, f"{table} {name_some(names)}", hint)
             )
-        self.draft.notes += [
-            f"{table} {name_some(names)}: {remark}"
-            for (table, remark), names in self.remarks.items()
-        ]
+        for (table, remark), names in self.remarks.items():
+            self.draft.note(table, names, remark)
 
 
 @dataclass

@@ -1,7 +1,6 @@
 """Reading the tables and profiles that a scenario takes from other files."""
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.grid.topology import name_some
 from pspa_agents.scenario.draft import Draft, Row, Series, with_example
 from pspa_agents.scenario.formats.sheets import csv_folder, headings, xlsx
 from pspa_agents.scenario.formats.sheets.guesses import mapping_text
@@ -56,12 +55,10 @@ def read_linked_rows(
         raise with_example(error, mapping_text(reference.table, stated, reference.file)) from None
     if (sheet.file, sheet.tab) in draft.misfits:
         draft.example += mapping_text(reference.table, stated, reference.file)
-    if reference.table == "demands" and (
-        idle := [r for r in rows if r.values.get("p_max_mw") == 0]
-    ):
-        rows = [row for row in rows if row not in idle]
-        ids = name_some([row.values.get("id", "?") for row in idle])
-        draft.notes.append(f"demand {ids}: left out, since its quantity is 0")
+    if reference.table == "demands":
+        idle = [row.values.get("id", "?") for row in rows if row.values.get("p_max_mw") == 0]
+        draft.note("demand", idle, "left out, since its quantity is 0")
+        rows = [row for row in rows if row.values.get("p_max_mw") != 0]
     if not sheet.body:
         draft.add_fault(Fault("has no rows under its heading", sheet.file, sheet.heading_place))
     return rows, "id" in sheet.names or reference.table == "buses"

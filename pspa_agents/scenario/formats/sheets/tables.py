@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Record
-from pspa_agents.scenario.draft import NUMBERED, TABLES, Draft, Row, fault_at
+from pspa_agents.scenario.draft import NUMBERED, TABLES, Draft, Row, required_keys
 from pspa_agents.scenario.formats.sheets import columns, headings
 from pspa_agents.scenario.formats.sheets.cells import BadCell, Numbers, Parser, as_truth, parse
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
@@ -34,8 +34,9 @@ def read_table(
     if named:
         names[names.index("name")] = "id"
     optional = ["id"] * (sheet.name in NUMBERED) + ["bus"] * (not placed)
-    required = [key for key, info in TABLES[sheet.name].model_fields.items() if info.is_required()]
-    absent = tuple(key for key in required if key not in (*names, *optional))
+    absent = tuple(
+        key for key in required_keys(TABLES[sheet.name]) if key not in (*names, *optional)
+    )
     if complete or (sheet.file, sheet.tab) in draft.misfits:
         report_absent(sheet, absent, draft)
     else:
@@ -164,7 +165,7 @@ def read_cells(
                     row.values[name] = parse(parsers[name], cell)
                 except BadCell as bad:
                     key = columns.TERMS.get(name, (name,))[0]
-                    draft.add_fault(fault_at(row, sheet.name, name, f"{name} {bad}", bad.hint), key)
+                    draft.add_row_fault(row, sheet.name, key, f"{name} {bad}", bad.hint)
                     row.reported += (key,)
         yield row
 
@@ -219,7 +220,7 @@ def _gather_curves(table: str, row: Row, draft: Draft) -> None:
             row.values[key] = flat
         elif gaps := [k for k in range(len(flat) + len(flat) % 2) if k not in terms]:
             cause = f"{columns.CURVES[key][gaps[0]]} is empty"
-            draft.add_fault(fault_at(row, table, key, cause, "these columns come in pairs"), key)
+            draft.add_row_fault(row, table, key, cause, "these columns come in pairs")
             row.reported += (key,)
         else:
             pairs = tuple(zip(flat[::2], flat[1::2], strict=True))
@@ -236,4 +237,4 @@ def _refuse_totals(table: str, rows: list[Row], draft: Draft) -> None:
     *sizes, last = (row.values.get(key, 0.0) for row in rows)
     if any(math.isclose(last, sum(sizes) / count, rel_tol=1e-3) for count in (1, len(sizes))):
         cause = "is a sum or an average of the rows above"
-        draft.add_fault(fault_at(rows[-1], table, key, cause, "delete this row"))
+        draft.add_row_fault(rows[-1], table, key, cause, "delete this row")
