@@ -7,21 +7,6 @@ from pydantic import Field
 
 from pspa_agents.grid.record import Finite, Id, NotNegative, Positive, Record, key
 
-__all__ = [
-    "FARTHEST_MW",
-    "Bus",
-    "Demand",
-    "Finite",
-    "Id",
-    "Line",
-    "Losses",
-    "NotNegative",
-    "Positive",
-    "Record",
-    "Store",
-    "Unit",
-]
-
 # Stands in for an infinite limit. No grid has a load flow this far out.
 FARTHEST_MW = 1e6
 

@@ -9,26 +9,6 @@ from pspa_agents.errors import InputError
 from pspa_agents.grid.record import Finite, Id, NotNegative, Positive, Record, key
 from pspa_agents.scenario.wording import validated
 
-Kind = Literal[
-    "load",
-    "fuel_price",
-    "weight",
-    "trip_line",
-    "restore_line",
-    "trip_unit",
-    "restore_unit",
-    "demand",
-    "bid_price",
-    "trip_demand",
-    "restore_demand",
-    "store_power",
-    "trip_store",
-    "restore_store",
-    "line_rating",
-    "emission_price",
-    "emission_cap",
-]
-
 
 class KindInfo(NamedTuple):
     title: str
@@ -91,6 +71,7 @@ KINDS: dict[str, KindInfo] = {
         "The emission cap becomes {emission_cap_t_per_h:g} t/h",
     ),
 }
+Kind = Literal[*KINDS]  # type: ignore[valid-type]
 TIMES = ("step", "period", "round")
 SHOCK_EXAMPLE = '--shock "load bus=3 load_mw=40"'
 
