@@ -1,7 +1,9 @@
 """Pieces of the messages about bad input."""
 
 import reprlib
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -60,6 +62,18 @@ def _fault(kind: type[Record], problem: Any) -> Fault:
     if key == "w":
         return Fault(f"w = {problem['input']!r} must be a number from 0 to 1")
     return Fault(f"{key} = {problem['input']!r} {problem['msg'].removeprefix('Input ')}")
+
+
+@contextmanager
+def library_errors(file: str, cause: str) -> Iterator[None]:
+    """pandapower and PyPSA raise every kind of error on a network that they cannot take."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(Fault(f"{cause}: {type(error).__name__}: {error}"[:300], file)) from None
 
 
 def raise_any(faults: Iterable[Fault]) -> None:

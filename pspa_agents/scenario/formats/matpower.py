@@ -1,7 +1,6 @@
 """MATPOWER's tables as a draft, whether they come from a .m file, a .mat file or a dict."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,11 @@ from pspa_agents.scenario.formats.matpower_rows import (
     add_costs,
     add_power_factors,
     add_set_points,
+    as_id,
+    bus_values,
+    line_values,
     move_conductances,
+    unit_values,
     voltage_limits,
 )
 from pspa_agents.scenario.limits import check_rows, check_version
@@ -72,11 +75,6 @@ def read_tables(
     return _Reader(case, file, places or {}).read()
 
 
-def _whole(number: float) -> int | float:
-    """A bus number as an id. One that is not whole is left for the checks to report."""
-    return int(number) if number.is_integer() else number
-
-
 class _Reader:
     def __init__(
         self, case: Mapping[str, Any], file: str, places: Mapping[str, Sequence[Place]]
@@ -92,7 +90,10 @@ class _Reader:
         self._tables = {name: self._table(name) for name in _TABLES}
         draft = self._draft
         draft.header = Row({"base_mva": self._number("baseMVA")}, self._file, "baseMVA")
-        draft.tables.update(buses=self._buses(), units=self._units(), lines=self._lines())
+        draft.tables["buses"] = self._rows("bus", bus_values)
+        draft.tables["units"] = self._rows("gen", unit_values)
+        draft.tables["lines"] = self._rows("branch", line_values)
+        self._check_buses()
         self._add_names()
         self._add_voltage_limits()
         # pandapower lists the units that hold a voltage first, and has no dispatchable loads.
@@ -115,7 +116,7 @@ class _Reader:
 
     def _check_fields(self) -> None:
         if VERSION_FIELD in self._case:
-            check_version(_whole(self._number(VERSION_FIELD)), self._file)
+            check_version(as_id(self._number(VERSION_FIELD)), self._file)
         hint = "a MATPOWER case sets baseMVA, bus, gen and branch"
         raise_any(
             Fault(f"{name} is missing", self._file, hint=hint)
@@ -174,71 +175,25 @@ class _Reader:
             return list(given)
         return [(self._file, f"{name} row {row}") for row in range(1, n_rows + 1)]
 
-    def _rows(self, name: str) -> Iterator[tuple[int, list[float], Place]]:
-        table = self._tables[name][:, : _TABLES[name][1]]
-        return zip(range(1, len(table) + 1), table.tolist(), self._places(name), strict=True)
+    def _rows(self, name: str, values_of: Callable[[list[float]], dict[str, Any]]) -> list[Row]:
+        """A row without an id of its own takes its number."""
+        rows = zip(self._tables[name].tolist(), self._places(name), strict=True)
+        return [
+            Row({"id": number} | values_of(cells), *place)
+            for number, (cells, place) in enumerate(rows, start=1)
+        ]
 
-    def _buses(self) -> list[Row]:
-        rows, guessed = [], []
-        for _, cells, place in self._rows("bus"):
-            number, kind, pd, qd, gs, bs, _, vm, va, base_kv = cells
-            values = {
-                "id": _whole(number),
-                "kind": columns.BUS_KINDS.get(kind),
-                "load_mw": pd,
-                "load_mvar": qd,
-                "shunt_mw": gs,
-                "shunt_mvar": bs,
-                "vm_pu": vm or 1.0,
-                "va_deg": va,
-                "base_kv": base_kv,
-                "in_service": kind != columns.ISOLATED,
-            }
-            rows.append(row := Row(values, *place))
-            if vm == 0:
-                guessed.append(values["id"])
-            if values["kind"] is None and kind != columns.ISOLATED:
+    def _check_buses(self) -> None:
+        guessed = []
+        kinds = self._tables["bus"][:, columns.BUS["BUS_TYPE"] - 1].tolist()
+        for bus, kind in zip(self._draft.tables["buses"], kinds, strict=True):
+            if bus.values["vm_pu"] == 0:
+                bus.values["vm_pu"] = 1.0
+                guessed.append(bus.values["id"])
+            if kind not in (*columns.BUS_KINDS, columns.ISOLATED):
                 hint = "1 is PQ, 2 PV, 3 slack and 4 isolated"
-                self._draft.add_row_fault(row, "buses", "", f"the type is {kind:g}", hint)
+                self._draft.add_row_fault(bus, "buses", "", f"the type is {kind:g}", hint)
         self._draft.note("bus", guessed, "Vm is 0, so the first guess is 1 pu")
-        return rows
-
-    def _units(self) -> list[Row]:
-        rows = []
-        for number, cells, place in self._rows("gen"):
-            bus, pg, qg, q_max, q_min, _, _, status, p_max, p_min = cells
-            values = {
-                "id": number,
-                "bus": _whole(bus),
-                "p_min_mw": p_min,
-                "p_max_mw": p_max,
-                "p_start_mw": pg,
-                "q_min_mvar": q_min,
-                "q_max_mvar": q_max,
-                "q_mvar": qg,
-                "in_service": status if math.isnan(status) else status > 0,
-            }
-            rows.append(Row(values, *place))
-        return rows
-
-    def _lines(self) -> list[Row]:
-        rows = []
-        for number, cells, place in self._rows("branch"):
-            from_bus, to_bus, r, x, b, rate_a, _, _, tap, shift, status = cells
-            values = {
-                "id": number,
-                "from_bus": _whole(from_bus),
-                "to_bus": _whole(to_bus),
-                "r_pu": r,
-                "x_pu": x,
-                "b_pu": b,
-                "tap_ratio": tap or 1.0,
-                "shift_deg": shift,
-                "rating_mw": None if rate_a in (0, math.inf) else rate_a,
-                "in_service": bool(status) if status in (0, 1) else status,
-            }
-            rows.append(Row(values, *place))
-        return rows
 
     def _add_names(self) -> None:
         given, buses = self._case.get("bus_name"), self._draft.tables["buses"]

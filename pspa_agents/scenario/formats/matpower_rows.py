@@ -1,7 +1,9 @@
-"""What MATPOWER's columns mean for the rows of a draft, beyond their plain values."""
+"""What MATPOWER's columns mean for the rows of a draft. pandapower uses the same columns."""
 
 import math
+from collections.abc import Sequence
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +12,56 @@ from pspa_agents.scenario.draft import Draft
 from pspa_agents.scenario.formats import matpower_columns as columns
 
 Place = tuple[str, str]  # a file, and where in it
+
+
+def as_id(number: float) -> int | float:
+    """A bus number that is not whole is left for the checks to report."""
+    return int(number) if number.is_integer() else number
+
+
+def bus_values(cells: Sequence[float]) -> dict[str, Any]:
+    number, kind, pd, qd, gs, bs, _, vm, va, base_kv, *_ = cells
+    return {
+        "id": as_id(number),
+        "kind": columns.BUS_KINDS.get(kind),
+        "load_mw": pd,
+        "load_mvar": qd,
+        "shunt_mw": gs,
+        "shunt_mvar": bs,
+        "vm_pu": vm,
+        "va_deg": va,
+        "base_kv": base_kv,
+        "in_service": kind != columns.ISOLATED,
+    }
+
+
+def unit_values(cells: Sequence[float]) -> dict[str, Any]:
+    bus, pg, qg, q_max, q_min, _, _, status, p_max, p_min, *_ = cells
+    return {
+        "bus": as_id(bus),
+        "p_min_mw": p_min,
+        "p_max_mw": p_max,
+        "p_start_mw": pg,
+        "q_min_mvar": q_min,
+        "q_max_mvar": q_max,
+        "q_mvar": qg,
+        "in_service": status if math.isnan(status) else status > 0,
+    }
+
+
+def line_values(cells: Sequence[float]) -> dict[str, Any]:
+    from_bus, to_bus, r, x, b, rate_a, _, _, tap, shift, status, *_ = cells
+    return {
+        "from_bus": as_id(from_bus),
+        "to_bus": as_id(to_bus),
+        "r_pu": r,
+        "x_pu": x,
+        "b_pu": b,
+        "tap_ratio": tap or 1.0,
+        "shift_deg": shift,
+        "rating_mw": None if rate_a in (0, math.inf) else rate_a,
+        "in_service": bool(status) if status in (0, 1) else status,
+    }
 
 
 def voltage_limits(low_pu: float, high_pu: float) -> dict[str, float]:

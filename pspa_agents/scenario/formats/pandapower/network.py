@@ -6,7 +6,6 @@ the ones that its runpp solves.
 
 import copy
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -17,8 +16,12 @@ import numpy as np
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.grid.elements import Id
 from pspa_agents.scenario.draft import Draft, Row
-from pspa_agents.scenario.formats import matpower_columns as columns
-from pspa_agents.scenario.formats.matpower_rows import move_conductances, voltage_limits
+from pspa_agents.scenario.formats.matpower_rows import (
+    bus_values,
+    line_values,
+    move_conductances,
+    voltage_limits,
+)
 from pspa_agents.scenario.formats.pandapower.units import (
     DISPATCHABLE,
     add_units,
@@ -26,7 +29,7 @@ from pspa_agents.scenario.formats.pandapower.units import (
     name_of,
 )
 from pspa_agents.scenario.limits import check_rows
-from pspa_agents.scenario.wording import raise_any
+from pspa_agents.scenario.wording import library_errors, raise_any
 
 _NOT_HELD = (
     *("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
@@ -44,20 +47,11 @@ _MAX_INDEX = 20_000_000
 
 @contextmanager
 def their_errors(file: str, cause: str) -> Iterator[None]:
-    """pandapower raises every kind of error on a network that it cannot take."""
     if find_spec("pandapower") is None:
-        hint = "to read it: pip install pandapower"
-        raise InputError(
-            Fault("is a pandapower network, and that is not installed", file, "", hint)
-        )
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(Fault(f"{cause}: {type(error).__name__}: {error}"[:300], file)) from None
+        missing = "is a pandapower network, and that is not installed"
+        raise InputError(Fault(missing, file, hint="to read it: pip install pandapower"))
+    with library_errors(file, cause), np.errstate(all="ignore"):
+        yield
 
 
 def read_network(net: Any, file: str) -> Draft:
@@ -142,22 +136,9 @@ def _bus_ids(model: Any, draft: Draft) -> dict[int, Id]:
 def _buses(model: Any, ids: dict[int, Id], file: str) -> Iterator[Row]:
     stated = model.bus.to_dict("index")
     for row, bus in ids.items():
-        _, kind, pd, qd, gs, bs, _, vm, va, base_kv = model._ppc["bus"][row, :10].tolist()
         given = stated.get(bus, {})
-        values = {
-            "id": bus,
-            "name": name_of(given),
-            "kind": columns.BUS_KINDS.get(kind),
-            "load_mw": pd,
-            "load_mvar": qd,
-            "shunt_mw": gs,
-            "shunt_mvar": bs,
-            "vm_pu": vm,
-            "va_deg": va,
-            "base_kv": base_kv,
-            "in_service": kind != columns.ISOLATED,
-            **voltage_limits(given.get("min_vm_pu") or 0.0, given.get("max_vm_pu") or 0.0),
-        }
+        values = bus_values(model._ppc["bus"][row].tolist()) | {"id": bus, "name": name_of(given)}
+        values |= voltage_limits(given.get("min_vm_pu") or 0.0, given.get("max_vm_pu") or 0.0)
         yield Row(values, file, "table bus")
 
 
@@ -179,18 +160,13 @@ def _add_lines(model: Any, ids: dict[int, Id], draft: Draft) -> None:
     buses = {row.values["id"]: row.values for row in draft.tables["buses"]}
     bypassed = []
     for (name, line, given), cells in zip(_branch_labels(model), branch.tolist(), strict=True):
-        from_bus, to_bus, r, x, b, rate_a, _, _, tap, shift, status = cells[:11]
+        from_bus, to_bus, _, _, b, rate_a, *_, status = cells[:11]
         rated = name == "impedance" or "max_loading_percent" in given
-        values = {
+        values = line_values(cells) | {
             "id": line,
             "name": name_of(given),
             "from_bus": ids[int(from_bus)],
             "to_bus": ids[int(to_bus)],
-            "r_pu": r,
-            "x_pu": x,
-            "b_pu": b,
-            "tap_ratio": tap or 1.0,
-            "shift_deg": shift,
             "rating_mw": rate_a if rated and 0 < rate_a < math.inf else None,
             "in_service": bool(status),
         }

@@ -3,7 +3,6 @@
 import logging
 import re
 import tempfile
-import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -13,6 +12,7 @@ from typing import Any
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.draft import Draft
 from pspa_agents.scenario.limits import check_cells
+from pspa_agents.scenario.wording import library_errors
 
 _HINT = "to read it, install the extra pspa-agents[pypsa]; in a clone: pip install '.[pypsa]'"
 
@@ -44,17 +44,12 @@ def _their_errors(file: str, form: str) -> Iterator[None]:
     # Without a handler, PyPSA would set up logging for the whole process.
     logging.root.addHandler(handler := logging.NullHandler())
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with library_errors(file, "PyPSA cannot read it"):
             import pypsa
 
             logger.setLevel(logging.CRITICAL)
             with pypsa.option_context("general.allow_network_requests", False):
                 yield
-    except InputError:
-        raise
-    except Exception as error:
-        cause = f"PyPSA cannot read it: {type(error).__name__}: {error}"
-        raise InputError(Fault(cause[:300], file)) from None
     finally:
         logger.setLevel(level)
         logging.root.removeHandler(handler)
