@@ -43,10 +43,14 @@ def check_rows(table: str, n_rows: int, file: str) -> None:
         raise InputError(Fault(f"has more than the limit of {most:,} {what}", file))
 
 
-def check_cells(n_cells: int, file: str, place: str = "", what: str = "cells") -> None:
-    if n_cells > MAX_CELLS:
-        cause = f"is too large: more than the limit of {MAX_CELLS:,} {what}"
+def check_count(count: int, most: int, what: str, file: str, place: str = "") -> None:
+    if count > most:
+        cause = f"is too large: more than the limit of {most:,} {what}"
         raise InputError(Fault(cause, file, place))
+
+
+def check_cells(n_cells: int, file: str, place: str = "") -> None:
+    check_count(n_cells, MAX_CELLS, "cells", file, place)
 
 
 def check_columns(n_cells: int, file: str, place: str) -> None:

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.scenario.limits import (
+    MAX_CELLS,
     MAX_CURVE_TERMS,
     MAX_ROWS,
-    check_cells,
+    check_count,
     check_nesting,
     check_rows,
 )
@@ -42,7 +43,7 @@ class Section:
 
 def outline(text: str, file: str) -> dict[str, list[Section]]:
     """For each table its rows; the keys above the first heading are under ""."""
-    check_cells(text.count(",") + text.count("\n"), file, what="values and lines")
+    check_count(text.count(",") + text.count("\n"), MAX_CELLS, "values and lines", file)
     sections: dict[str, list[Section]] = defaultdict(list)
     sections[""].append(section := Section())
     table = ""
@@ -59,9 +60,7 @@ def outline(text: str, file: str) -> dict[str, list[Section]]:
             section.key_lines[assignment[1]] = number
         if table not in MAX_ROWS:
             n_outside += line.count(",") + 1
-            if n_outside > _MOST_OUTSIDE_TABLES:
-                cause = f"more than the limit of {_MOST_OUTSIDE_TABLES:,} values outside the tables"
-                raise InputError(Fault(f"is too large: {cause}", file, place))
+            check_count(n_outside, _MOST_OUTSIDE_TABLES, "values outside the tables", file, place)
         start = 0
         for bracket in _BRACKET_OR_END.finditer(line + "\n"):
             if commas:

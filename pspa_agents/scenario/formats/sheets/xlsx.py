@@ -60,7 +60,8 @@ def open_workbook(data: bytes, file: str) -> Iterator[tuple[list[str], ReadSheet
             # A read-only sheet tells neither of its formulas nor of its merged cells.
             xml = unpack(archive, values[tab]._worksheet_path)
             if name in MAX_ROWS:
-                _check_length(xml, name, file)
+                # Counting rows that hold a value is far quicker than parsing them.
+                check_rows(name, xml.count(b"</v></c></row>") - MAX_TITLE_ROWS, file)
             formulas = sources()[tab] if _FORMULA.search(xml) else None
             sheet = Sheet(name, file, tab)
             sheet.fill(_rows(values[tab], formulas, uncalculated, shares=name == "profiles"))
@@ -68,12 +69,6 @@ def open_workbook(data: bytes, file: str) -> Iterator[tuple[list[str], ReadSheet
             return sheet
 
         yield values.sheetnames, read
-
-
-def _check_length(xml: bytes, table: str, file: str) -> None:
-    """Counting rows that hold a value is far quicker than parsing them."""
-    filled = xml.count(b"</v></c></row>")
-    check_rows(table, filled - MAX_TITLE_ROWS, file)
 
 
 def _open(data: bytes, *, data_only: bool) -> Any:

@@ -8,7 +8,13 @@ import re
 from itertools import pairwise
 
 from pspa_agents.errors import Fault, InputError
-from pspa_agents.scenario.limits import MAX_CELLS, MAX_COLUMNS, check_cells, check_columns
+from pspa_agents.scenario.limits import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    check_cells,
+    check_columns,
+    check_count,
+)
 
 _ENTITY = re.compile(rb"<\0?!\0?E\0?N\0?T\0?I\0?T\0?Y")
 _SHEET = re.compile(rb"<(\w{1,20}:|)worksheet[\s>]")
@@ -26,24 +32,19 @@ def check_part(xml: bytes, file: str, part: str) -> None:
         _check_sheet(xml, sheet[1], file, part)
     else:
         most = _MOST_LISTED_TAGS if _LONG_LIST.search(xml, 0, 2000) else _MOST_TAGS
-        _check_count(xml.count(b"<"), most, "XML tags", file, part)
+        check_count(xml.count(b"<"), most, "XML tags", file, part)
 
 
 def _check_sheet(xml: bytes, prefix: bytes, file: str, part: str) -> None:
     row = b"<" + prefix + b"row"
     cells = [b"<" + prefix + b"c" + end for end in (b" ", b">", b"/")]
-    _check_count(xml.count(row) - xml.count(row + b"Breaks"), _EXCEL_ROWS, "rows", file, part)
+    check_count(xml.count(row) - xml.count(row + b"Breaks"), _EXCEL_ROWS, "rows", file, part)
     if re.search(row + rb' r="\d{8}', xml):
-        _check_count(10**7, _EXCEL_ROWS, "rows", file, part)
+        check_count(10**7, _EXCEL_ROWS, "rows", file, part)
     starts = [found.start() for found in re.finditer(row, xml)]
     for span in pairwise([0, *starts, len(xml)]):
         if span[1] - span[0] > MAX_COLUMNS:
             check_columns(sum(xml.count(cell, *span) for cell in cells), file, part)
-            _check_count(xml.count(b"<", *span), _MOST_TAGS, "XML tags in one row", file, part)
+            check_count(xml.count(b"<", *span), _MOST_TAGS, "XML tags in one row", file, part)
     check_cells(sum(map(xml.count, cells)), file, part)
-    _check_count(xml.count(b"<"), _TAGS_PER_CELL * MAX_CELLS, "XML tags", file, part)
-
-
-def _check_count(count: int, most: int, what: str, file: str, part: str) -> None:
-    if count > most:
-        raise InputError(Fault(f"is too large: more than the limit of {most:,} {what}", file, part))
+    check_count(xml.count(b"<"), _TAGS_PER_CELL * MAX_CELLS, "XML tags", file, part)
