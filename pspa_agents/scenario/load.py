@@ -11,8 +11,11 @@ from typing import Any
 from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.scenario.draft import Draft, build
 from pspa_agents.scenario.formats.foreign import OPENING_BYTES, unknown_format
+from pspa_agents.scenario.formats.matlab.binary import read_mat
 from pspa_agents.scenario.formats.matpower import read_m, read_tables
+from pspa_agents.scenario.formats.pandapower.network import read_network
 from pspa_agents.scenario.formats.pypsa import files as pypsa
+from pspa_agents.scenario.formats.sheets import csv_folder
 from pspa_agents.scenario.formats.toml import OpenNetwork, read_toml
 from pspa_agents.scenario.limits import check_nesting, check_size
 from pspa_agents.scenario.scenario import Scenario
@@ -78,8 +81,6 @@ def _read(case: str | os.PathLike[str] | Mapping[str, Any]) -> Draft:
     if pypsa.is_network(case):
         return pypsa.read_object(case)
     if isinstance(case, Mapping) and "ext_grid" in case:
-        from pspa_agents.scenario.formats.pandapower.network import read_network
-
         return read_network(case, "the pandapower network")
     if isinstance(case, Mapping):
         return read_tables(case, "the case dict")
@@ -129,9 +130,9 @@ def _read_path(path: Path, including: tuple[str, ...]) -> Draft:
         return _read_path(target, chain)
 
     if path.is_dir():
-        from pspa_agents.scenario.formats.sheets.csv_folder import folder_files
-
-        return _named(_read_csv_files(*folder_files(path), str(path)), Path(chain[-1]).name)
+        return _named(
+            _read_csv_files(*csv_folder.folder_files(path), str(path)), Path(chain[-1]).name
+        )
     if path.suffix.lower() == ".nc":  # No upload, since HDF5 can link to other files.
         return _named(pypsa.read_netcdf(read_bytes(path), str(path)), path.stem)
     if path.suffix.lower() not in _SUFFIXES:
@@ -140,9 +141,7 @@ def _read_path(path: Path, including: tuple[str, ...]) -> Draft:
 
 
 def _read_csv_files(names: Collection[str], read: Callable[[str], bytes], source: str) -> Draft:
-    from pspa_agents.scenario.formats.sheets.csv_folder import read_files
-
-    reader = pypsa.read_tables if pypsa.are_its_tables(names, read) else read_files
+    reader = pypsa.read_tables if pypsa.are_its_tables(names, read) else csv_folder.read_files
     return reader(names, read, source)
 
 
@@ -158,22 +157,16 @@ def _read_data(data: bytes, file: str, open_network: OpenNetwork | None) -> Draf
     if not data:
         raise InputError(Fault("is empty", file))
     if suffix == ".mat":
-        from pspa_agents.scenario.formats.matlab.binary import read_mat
-
         return read_tables(read_mat(data, file), file)
     if suffix == ".zip":
-        from pspa_agents.scenario.formats.sheets.csv_folder import zip_files
-
-        with zip_files(data, file) as (names, read):
+        with csv_folder.zip_files(data, file) as (names, read):
             return _read_csv_files(names, read, file)
     if suffix in (".xlsx", ".xlsm"):
         from pspa_agents.scenario.formats.sheets.xlsx import read_xlsx
 
         return read_xlsx(data, file)
     if suffix == ".csv":
-        from pspa_agents.scenario.formats.sheets.csv_folder import read_csv
-
-        return read_csv(data, file)
+        return csv_folder.read_csv(data, file)
     text, notes = decode(data, file)
     if suffix == ".json":
         from pspa_agents.scenario.formats.pandapower.json_file import read_json

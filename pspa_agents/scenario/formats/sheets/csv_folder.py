@@ -43,15 +43,15 @@ def folder_files(folder: Path) -> Files:
 
 def read_csv(data: bytes, file: str) -> Draft:
     """One file is a scenario only as a bare table of units, with a row for the total load."""
-    text, notes = decode(data, file)
-    units = _parse("units", text, file)
+    draft = Draft(file)
+    units = read_sheet("units", data, file, draft)
     if not any(is_total_load(cells) for _, cells in units.rows):
         hint = (
             "give the folder that holds buses.csv, units.csv and lines.csv, or a zip of it; "
             "a bare table of units needs a row load_mw with the total load"
         )
         raise InputError(Fault("is not a whole grid", file, hint=hint))
-    return read_sheets([units], Draft(file, notes=notes))
+    return read_sheets([units], draft)
 
 
 def read_sheet(
@@ -59,7 +59,23 @@ def read_sheet(
 ) -> Sheet:
     text, notes = decode(data, file)
     draft.notes += [note for note in notes if note not in draft.notes]
-    return _parse(table, text, file, mapping)
+    stated, text = stated_delimiter(text)
+    if table == "profiles" and (remarks := _REMARKS.match(text)):
+        text = "\n" * remarks[0].count("\n") + text[remarks.end() :]
+    delimiter = stated or _delimiter(table, text, mapping)
+    check_counts(text, delimiter, file)
+    sheet = Sheet(table, file, delimiter=delimiter)
+    # Blanks after a closing quote are harmless, but the strict reader refuses them.
+    if '" ' in text:
+        text = re.sub(rf'(?<![^{delimiter}\n]) *+("(?:[^"]++|"")*+") *+', r"\1", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        sheet.fill(reader)
+    except csv.Error as error:
+        row = sheet.rows[-1][0] + 1 if sheet.rows else 1
+        hint = "look for a stray or unclosed quote"
+        raise InputError(Fault(f"not valid CSV: {error}", file, f"row {row}", hint)) from None
+    return sheet
 
 
 @contextmanager
@@ -110,26 +126,6 @@ def check_counts(text: str, delimiter: str, file: str) -> None:
     for line in re.finditer(rf"(?m)^[^\n]{{{MAX_COLUMNS},}}+", text):
         if (n_cells := text.count(delimiter, *line.span()) + 1) > MAX_COLUMNS:
             check_columns(n_cells, file, f"row {text.count(chr(10), 0, line.start()) + 1}")
-
-
-def _parse(table: str, text: str, file: str, mapping: Mapping[str, str] | None = None) -> Sheet:
-    stated, text = stated_delimiter(text)
-    if table == "profiles" and (remarks := _REMARKS.match(text)):
-        text = "\n" * remarks[0].count("\n") + text[remarks.end() :]
-    delimiter = stated or _delimiter(table, text, mapping)
-    check_counts(text, delimiter, file)
-    sheet = Sheet(table, file, delimiter=delimiter)
-    # Blanks after a closing quote are harmless, but the strict reader refuses them.
-    if '" ' in text:
-        text = re.sub(rf'(?<![^{delimiter}\n]) *+("(?:[^"]++|"")*+") *+', r"\1", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        sheet.fill(reader)
-    except csv.Error as error:
-        row = sheet.rows[-1][0] + 1 if sheet.rows else 1
-        hint = "look for a stray or unclosed quote"
-        raise InputError(Fault(f"not valid CSV: {error}", file, f"row {row}", hint)) from None
-    return sheet
 
 
 def _delimiter(table: str, text: str, mapping: Mapping[str, str] | None) -> str:
