@@ -11,9 +11,9 @@ from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.grid.elements import Record
 from pspa_agents.scenario.draft import HEADER_KEYS, TABLES, Draft, Row, build
 from pspa_agents.scenario.file_keys import TOP_LEVEL
-from pspa_agents.scenario.formats.toml_links import OpenFile, read_profiles, read_tables
+from pspa_agents.scenario.formats import toml_links
 from pspa_agents.scenario.formats.toml_outline import outline
-from pspa_agents.scenario.formats.toml_rows import merge_rows, row_of, rows_of
+from pspa_agents.scenario.formats.toml_rows import Document, merge_rows
 from pspa_agents.scenario.limits import FORMAT_VERSION, check_size, check_version
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.scenario.settings import Settings
@@ -50,30 +50,31 @@ def read_toml(
     text: str,
     file: str,
     open_network: OpenNetwork | None = None,
-    open_file: OpenFile | None = None,
+    open_file: toml_links.OpenFile | None = None,
 ) -> Draft:
     sections = outline(text, file)
-    top = row_of(_parse(text, file), file, sections[""], 0)
+    document = Document(_parse(text, file), file, sections)
+    top = document.top
     check_version(top.values.get("format_version", FORMAT_VERSION), *top.where("format_version"))
     draft = _network(top, open_network) if "network" in top.values else Draft(file)
     draft.source = file
     if "tables" in top.values:
-        read_tables(top, sections, open_file, draft)
+        toml_links.read_tables(document, open_file, draft)
     for key, value in top.values.items():
         if key in TABLES:
-            merge_rows(draft, key, rows_of(draft, top, key, sections[key]))
+            merge_rows(draft, key, document.rows(key, draft))
         elif key in ("settings", "losses", "lesson") and not isinstance(value, dict):
             draft.add_fault(Fault(f"{key} must be a table", *top.where(key), f"write [{key}]"))
         elif key == "settings":
-            draft.settings.update(row_of(value, file, sections[key], 0))
+            draft.settings.update(document.row(key, value))
         elif key in ("losses", "lesson"):
-            setattr(draft, key, row_of(value, file, sections[key], 0))
+            setattr(draft, key, document.row(key, value))
         elif key in _HEADER:
             draft.header.update(Row({key: value}, *top.where(key)))
         elif key not in _TOP_KEYS:
             draft.add_fault(Fault(f"unknown key {show(key)}", *top.where(key), _top_hint(key)))
     if "profiles" in top.values:
-        read_profiles(top, sections["profiles"], open_file, draft)
+        toml_links.read_profiles(document, open_file, draft)
     return draft
 
 
@@ -106,8 +107,8 @@ def _network(top: Row, open_network: OpenNetwork | None) -> Draft:
     if not isinstance(network, str) or not network:
         raise InputError(Fault("network must be a path or a bundled name, in quotes", file, place))
     if open_network is None:
-        hint = "make one complete file with `pspa convert`"
-        raise InputError(Fault("cannot take its network from another file here", file, place, hint))
+        cause = "cannot take its network from another file here"
+        raise InputError(Fault(cause, file, place, toml_links.COMPLETE_FILE_HINT))
     draft = open_network(network, place)
     base_mva = draft.header.values.get("base_mva", Scenario.model_fields["base_mva"].default)
     if top.values.get("base_mva", base_mva) != base_mva:

@@ -5,22 +5,20 @@ from functools import partial
 
 from pspa_agents.errors import Fault, InputError, suggest
 from pspa_agents.scenario.draft import NUMBERED, TABLES, Draft, Row, required_keys
-from pspa_agents.scenario.formats.toml_outline import Section
-from pspa_agents.scenario.formats.toml_rows import frozen, merge_rows, row_of, rows_of
+from pspa_agents.scenario.formats.toml_rows import Document, frozen, merge_rows
 from pspa_agents.scenario.window import read_window
 from pspa_agents.scenario.wording import TABLE_OF, show
 
 # The tables that may stand in other files, in the order in which they are read.
 _LINKED = (*TABLES, "loads", "profiles")
+COMPLETE_FILE_HINT = "make one complete file with `pspa convert`"
 # Takes a path as the scenario gives it, and its place. Gives the contents and the full path.
 OpenFile = Callable[[str, str], tuple[bytes, str]]
 
 
-def read_profiles(
-    top: Row, sections: list[Section], open_file: OpenFile | None, draft: Draft
-) -> None:
+def read_profiles(document: Document, open_file: OpenFile | None, draft: Draft) -> None:
     """They are added to the network's own, and replace those of the same name."""
-    value, (file, place) = top.values["profiles"], top.where("profiles")
+    value, (file, place) = document.top.values["profiles"], document.top.where("profiles")
     if isinstance(value, str) and value:
         _read_linked("profiles", Row({"file": value}, file, place), open_file, draft)
         return
@@ -29,8 +27,7 @@ def read_profiles(
         cause = "profiles must be a table, or the name of a CSV file in quotes"
         raise InputError(*draft.faults, Fault(cause, file, place, "write [profiles]"))
     for index, entry in enumerate(entries):
-        row = row_of(entry, file, sections, index)
-        row.place = row.place or place
+        row = document.row("profiles", entry, index, place)
         if isinstance(entry.get("file"), str):
             _read_linked("profiles", row, open_file, draft)
             continue
@@ -47,11 +44,9 @@ def read_profiles(
         draft.series.append(row)
 
 
-def read_tables(
-    top: Row, sections: dict[str, list[Section]], open_file: OpenFile | None, draft: Draft
-) -> None:
+def read_tables(document: Document, open_file: OpenFile | None, draft: Draft) -> None:
     """The tables that stand in other files. Loads come after the buses that they go to."""
-    tables, (file, place) = top.values["tables"], top.where("tables")
+    tables, (file, place) = document.top.values["tables"], document.top.where("tables")
     if not isinstance(tables, dict):
         raise InputError(Fault("tables must be a table", file, place, "write [tables.units]"))
     for table in map(str, tables.keys() - set(_LINKED)):
@@ -62,24 +57,19 @@ def read_tables(
         for index, entry in enumerate(entries):
             if not isinstance(entry, dict):
                 entry = {"file": entry}
-            row = row_of(entry, file, sections[f"tables.{table}"], index)
-            row.place = row.place or place
+            row = document.row(f"tables.{table}", entry, index, place)
             if table == "loads":
-                _add_inline_or_implied_buses(top, sections, draft)
+                _add_inline_or_implied_buses(document, draft)
             _read_linked(table, row, open_file, draft)
-    _add_inline_or_implied_buses(top, sections, draft)
+    _add_inline_or_implied_buses(document, draft)
 
 
-def _add_inline_or_implied_buses(
-    top: Row, sections: dict[str, list[Section]], draft: Draft
-) -> None:
+def _add_inline_or_implied_buses(document: Document, draft: Draft) -> None:
     """Where no file lists the buses, they are the ends of the lines and those stated here."""
     if draft.tables["buses"]:
         return
-    lines = [
-        *draft.tables["lines"],
-        *(rows_of(draft, top, "lines", sections["lines"]) if "lines" in top.values else ()),
-    ]
+    top = document.top
+    lines = [*draft.tables["lines"], *document.rows("lines", draft)]
     ends = [row.values.get(end) for row in lines for end in ("from_bus", "to_bus")]
     if ids := {end for end in ends if type(end) in (int, str)}:
         ordered = sorted(ids, key=lambda id: (isinstance(id, str), id))
@@ -88,8 +78,8 @@ def _add_inline_or_implied_buses(
             draft.notes.append(
                 f"no table lists the buses, so they are the {len(ids)} ends of the lines"
             )
-    elif "buses" in top.values:
-        merge_rows(draft, "buses", rows_of(draft, top, "buses", sections["buses"]))
+    else:
+        merge_rows(draft, "buses", document.rows("buses", draft))
 
 
 def _read_linked(table: str, row: Row, open_file: OpenFile | None, draft: Draft) -> None:
@@ -99,9 +89,7 @@ def _read_linked(table: str, row: Row, open_file: OpenFile | None, draft: Draft)
     reference = mapping.read_reference(table, row)
     if open_file is None:
         cause = f"cannot take its {table} from another file here"
-        raise InputError(
-            Fault(cause, *reference.where, "make one complete file with `pspa convert`")
-        )
+        raise InputError(Fault(cause, *reference.where, COMPLETE_FILE_HINT))
     contents = open_file(reference.file, reference.where[1])
     if table == "profiles":
         draft.series.append(partial(linked.read_linked_profiles, reference, contents))

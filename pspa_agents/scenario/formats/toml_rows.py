@@ -8,14 +8,33 @@ from pspa_agents.scenario.formats.toml_outline import Section
 from pspa_agents.scenario.wording import SINGULAR, TWINS
 
 
-def row_of(values: dict[str, Any], file: str, sections: list[Section], index: int) -> Row:
-    section = sections[index] if index < len(sections) else Section()
-    return Row(
-        {key: frozen(value) for key, value in values.items()},
-        file,
-        f"line {section.line}" if section.line else "",
-        {key: (file, f"line {line}") for key, line in section.key_lines.items()} or None,
-    )
+class Document:
+    """A parsed TOML file that knows the line of each key."""
+
+    def __init__(
+        self, values: dict[str, Any], file: str, sections: dict[str, list[Section]]
+    ) -> None:
+        self.file, self._sections = file, sections
+        self.top = self.row("", values)
+
+    def row(self, table: str, values: dict[str, Any], index: int = 0, place: str = "") -> Row:
+        """`place` serves if the row has no line of its own."""
+        sections = self._sections[table]
+        section = sections[index] if index < len(sections) else Section()
+        return Row(
+            {key: frozen(value) for key, value in values.items()},
+            self.file,
+            f"line {section.line}" if section.line else place,
+            {key: (self.file, f"line {line}") for key, line in section.key_lines.items()} or None,
+        )
+
+    def rows(self, table: str, draft: Draft) -> list[Row]:
+        entries = self.top.values.get(table, ())
+        if not isinstance(entries, tuple) or not all(isinstance(entry, dict) for entry in entries):
+            cause = f"{table} must be a list of tables"
+            hint = f"start each with [[{table}]], in double brackets"
+            raise InputError(*draft.faults, Fault(cause, *self.top.where(table), hint))
+        return [self.row(table, entry, index) for index, entry in enumerate(entries)]
 
 
 def frozen(value: Any) -> Any:
@@ -27,28 +46,15 @@ def frozen(value: Any) -> Any:
     return value
 
 
-def rows_of(draft: Draft, top: Row, table: str, sections: list[Section]) -> list[Row]:
-    entries = top.values[table]
-    if not isinstance(entries, tuple) or not all(isinstance(entry, dict) for entry in entries):
-        hint = f"start each with [[{table}]], in double brackets"
-        raise InputError(
-            *draft.faults, Fault(f"{table} must be a list of tables", *top.where(table), hint)
-        )
-    return [row_of(entry, top.file, sections, index) for index, entry in enumerate(entries)]
-
-
 def merge_rows(draft: Draft, table: str, rows: list[Row]) -> None:
     draft.stated |= {(table, name) for row in rows for name in row.values}
     if table != "events" and draft.tables[table]:
         _amend(draft, table, rows)
-    else:
-        draft.tables[table] += _numbered(rows) if table in NUMBERED else rows
-
-
-def _numbered(rows: list[Row]) -> list[Row]:
-    for number, row in enumerate(rows, start=1):
-        row.values.setdefault("id", number)
-    return rows
+        return
+    if table in NUMBERED:
+        for number, row in enumerate(rows, start=1):
+            row.values.setdefault("id", number)
+    draft.tables[table] += rows
 
 
 def _amend(draft: Draft, table: str, changes: list[Row]) -> None:
