@@ -3,7 +3,6 @@
 import numpy as np
 
 from pspa_agents.scenario.formats.matlab import cells, indexing
-from pspa_agents.scenario.formats.matlab.budget import Budget
 from pspa_agents.scenario.formats.matlab.expression import Expression
 from pspa_agents.scenario.formats.matlab.tokens import (
     NotUnderstood,
@@ -15,9 +14,7 @@ from pspa_agents.scenario.formats.matlab.values import matrix
 from pspa_agents.scenario.formats.matlab.variables import Unknown, Variables
 
 
-def assign(
-    tokens: list[Token], variables: Variables, budget: Budget, *, strict: bool
-) -> list[int] | None:
+def assign(tokens: list[Token], variables: Variables, *, strict: bool) -> list[int] | None:
     """Returns the line of each row, if a table was set whole.
 
     Whatever the statement would set becomes Unknown if it is not understood, unless `strict`.
@@ -28,17 +25,17 @@ def assign(
     targets = [token.text for _, token in outside_brackets(left) if token.kind in ("name", "~")]
     if others or not targets:
         raise Refused("this assignment is not understood")
-    expression = Expression(tokens[sign + 1 :] if listed else tokens, variables, budget)
+    expression = Expression(tokens[sign + 1 :] if listed else tokens, variables)
     try:
         if listed:
             _set_several(left, targets, expression, variables)
             return None
         name = expression.expect("name").text
         if expression.take("("):
-            _set_part(name, expression, variables, budget, deletes=_is_empty(tokens[sign + 1 :]))
+            _set_part(name, expression, variables, deletes=_is_empty(tokens[sign + 1 :]))
             return None
         if expression.take("{"):
-            _set_cell(name, expression, variables, budget)
+            _set_cell(name, expression, variables)
             return None
         expression.expect("=")
         variables.set(name, expression.rest())
@@ -67,23 +64,21 @@ def _set_several(
         variables.set(name, value)
 
 
-def _set_cell(name: str, expression: Expression, variables: Variables, budget: Budget) -> None:
+def _set_cell(name: str, expression: Expression, variables: Variables) -> None:
     found = variables.find(name)
     entries = [] if found is None else found
     index = expression.cell_index(entries)
     expression.expect("=")
-    variables.keep(name, cells.put(entries, index, expression.rest(), budget))
+    variables.keep(name, cells.put(entries, index, expression.rest(), variables.budget))
 
 
-def _set_part(
-    name: str, expression: Expression, variables: Variables, budget: Budget, *, deletes: bool
-) -> None:
+def _set_part(name: str, expression: Expression, variables: Variables, *, deletes: bool) -> None:
     found = variables.find(name)
     table = np.empty((0, 0)) if found is None else matrix(found)
     indices = expression.arguments(table)
     expression.expect("=")
     if deletes:
-        variables.keep(name, indexing.delete(table, indices, budget))
+        variables.keep(name, indexing.delete(table, indices, variables.budget))
     else:
         new = matrix(expression.rest()).copy()
-        variables.keep(name, indexing.put(table, indices, new, budget))
+        variables.keep(name, indexing.put(table, indices, new, variables.budget))

@@ -8,7 +8,6 @@ import numpy as np
 
 from pspa_agents.scenario.formats.matlab import cells as cell_arrays
 from pspa_agents.scenario.formats.matlab import functions, indexing, values
-from pspa_agents.scenario.formats.matlab.budget import Budget
 from pspa_agents.scenario.formats.matlab.tokens import NotUnderstood, Token, outside_brackets
 from pspa_agents.scenario.formats.matlab.values import Value, matrix, number
 from pspa_agents.scenario.formats.matlab.variables import Variables
@@ -27,10 +26,10 @@ _Rows = list[tuple[int, Sequence]]  # the line and the cells of each
 class Expression:
     """Reads values from the tokens of one statement, left to right."""
 
-    def __init__(self, tokens: list[Token], variables: Variables, budget: Budget) -> None:
+    def __init__(self, tokens: list[Token], variables: Variables) -> None:
         self._tokens = [*tokens, Token("stop", "", tokens[-1].line if tokens else 0)]
         self._variables = variables
-        self._budget = budget
+        self._budget = variables.budget
         self._at = 0
         self._ends: list[int] = []  # what `end` stands for, innermost last
         self.row_lines: list[int] = []  # of the table that was read last

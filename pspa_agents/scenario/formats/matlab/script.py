@@ -131,7 +131,7 @@ class _Script:
 
     def _after_word(self, head: Statement) -> Value:
         self._begin(head)
-        return Expression(head[1:], self._variables, self._budget).rest()
+        return Expression(head[1:], self._variables).rest()
 
     def _block(self, branches: list[Branch]) -> str:
         head, body = branches[0]
@@ -180,9 +180,7 @@ class _Script:
     def _for(self, head: Statement) -> Iterable[None]:
         self._begin(head)
         bracketed = len(head) > 1 and head[1].kind == "(" and head[-1].kind == ")"
-        expression = Expression(
-            head[2:-1] if bracketed else head[1:], self._variables, self._budget
-        )
+        expression = Expression(head[2:-1] if bracketed else head[1:], self._variables)
         name = expression.expect("name").text
         expression.expect("=")
         # Under a name of its own, so that it counts as memory and the loop cannot change it.
@@ -202,7 +200,7 @@ class _Script:
         elif base := self._base_case(tokens):
             self._variables.set(word, base)
         elif any(token.kind == "=" for token in tokens):
-            row_lines = assign(tokens, self._variables, self._budget, strict=self._trying)
+            row_lines = assign(tokens, self._variables, strict=self._trying)
             if row_lines or (row_lines is not None and tokens[-1].kind == "]"):
                 self._row_lines[word] = row_lines
         elif word in _JUMPS:
@@ -256,7 +254,7 @@ class _Script:
     def _show(self, tokens: Statement) -> None:
         """A value by itself is only printed. Reading it refuses the like of `x++`."""
         if len(tokens) > 1:
-            Expression(tokens, self._variables, self._budget).rest()
+            Expression(tokens, self._variables).rest()
 
     def _clear(self, tokens: Statement) -> None:
         if any(token.kind != "name" for token in tokens):

@@ -20,11 +20,11 @@ class Unknown:
 
 
 class Variables:
-    """A name may have dots in it, as in `mpc.bus`."""
+    """A name may have dots in it, as in `mpc.bus`. All work on them counts against `budget`."""
 
     def __init__(self, budget: Budget) -> None:
         self.all: dict[str, Any] = {}
-        self._budget = budget
+        self.budget = budget
 
     def __contains__(self, name: str) -> bool:
         return name.partition(".")[0] in self.all
@@ -54,24 +54,24 @@ class Variables:
             elif not isinstance(inner, dict):
                 raise Refused(f"{field} has no fields")
             struct = inner
-        self._budget.hold(_size(value) - _size(struct.get(last)))
+        self.budget.hold(_size(value) - _size(struct.get(last)))
         struct[last] = value
 
     def _copy(self, value: Any, depth: int) -> Any:
         if depth > MAX_NESTING:
             raise Refused(f"nested deeper than the limit of {MAX_NESTING}")
         if isinstance(value, np.ndarray):
-            self._budget.spend(value.size)
+            self.budget.spend(value.size)
             return value.copy()
         if isinstance(value, dict | list):
             # An entry takes the time and the memory of many numbers.
-            self._budget.spend(len(value), 100)
+            self.budget.spend(len(value), 100)
         if isinstance(value, dict):
             return {name: self._copy(entry, depth + 1) for name, entry in value.items()}
         if isinstance(value, list):
             return [self._copy(entry, depth + 1) for entry in value]
         if isinstance(value, str):
-            self._budget.spend(len(value))
+            self.budget.spend(len(value))
         return value
 
 
