@@ -26,13 +26,11 @@ class Review:
         on = self._topology.unit_on
         self._units = [unit for unit, used in zip(scenario.units, on, strict=True) if used]
         self._live = self._topology.island >= 0
-        self._load_mw = self._by_bus_island([bus.load_mw for bus in scenario.buses])
+        load_mw = np.array([bus.load_mw for bus in scenario.buses])
+        self._load_mw = np.bincount(self._topology.island[self._live], load_mw[self._live])
         self._bid_mw = sum(demand.p_max_mw for demand in scenario.demands if demand.in_service)
         self._least_mw = self._by_unit_island([unit.p_min_mw for unit in self._units])
         self._most_mw = self._by_unit_island([unit.p_max_mw for unit in self._units])
-
-    def _by_bus_island(self, values: list[float]) -> np.ndarray:
-        return np.bincount(self._topology.island[self._live], np.array(values)[self._live])
 
     def _by_unit_island(self, values: list[float]) -> np.ndarray:
         topology = self._topology

@@ -12,6 +12,7 @@ from pspa_agents.scenario.draft import TABLES, Row
 from pspa_agents.scenario.file_keys import LINKED
 from pspa_agents.scenario.formats.sheets import headings
 from pspa_agents.scenario.formats.sheets.cells import BadCell, parse, without_percent
+from pspa_agents.scenario.formats.sheets.columns import POLYNOMIALS
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.limits import MAX_TITLE_ROWS
 from pspa_agents.scenario.window import WHOLE, Window, read_window
@@ -38,14 +39,18 @@ class Reference:
 def read_reference(table: str, row: Row) -> Reference:
     """Raises an InputError with all that is wrong with its keys."""
     values, faults = row.values, []
+
+    def report(key: str, cause: str, hint: str = "") -> None:
+        faults.append(Fault(cause, *row.where(key), hint))
+
     foreign = ("fill",) if table == "profiles" else ("from", "periods")
     types = {key: kind for key, (kind, _) in LINKED.items() if key not in foreign}
     for key, value in values.items():
         if key not in types:
-            faults.append(Fault(f"unknown key {show(key)}", *row.where(key), suggest(key, types)))
+            report(key, f"unknown key {show(key)}", suggest(key, types))
         elif not isinstance(value, types[key]):
             wanted = "text in quotes" if types[key] is str else "a table, as { key = value }"
-            faults.append(Fault(f"{key} must be {wanted}", *row.where(key)))
+            report(key, f"{key} must be {wanted}")
     if not values.get("file"):
         faults.append(Fault(f"the {table} need a file", row.file, row.place, 'add file = "…"'))
     raise_any(faults)
@@ -53,26 +58,22 @@ def read_reference(table: str, row: Row) -> Reference:
     for key, heading in columns.items():
         if table != "profiles" and key not in headings.own_columns(table):
             hint = suggest(key, headings.usual_columns(table))
-            if key in ("cost", "value", "emission", "use"):
+            if key in POLYNOMIALS:
                 hint = f"map each term: {key}_0 + {key}_1·P + {key}_2·P²"
-            faults.append(Fault(f"{table} have no column {show(key)}", *row.where("columns"), hint))
+            report("columns", f"{table} have no column {show(key)}", hint)
         elif type(heading) not in (str, int):
-            cause = f"columns.{key} must be a heading, in quotes"
-            faults.append(Fault(cause, *row.where("columns")))
+            report("columns", f"columns.{key} must be a heading, in quotes")
     for key in values.get("fill", {}):
-        if key not in (
-            known := TABLES[table].model_fields if table in TABLES else headings.own_columns(table)
-        ):
-            faults.append(
-                Fault(f"unknown key {show(key)}", *row.where("fill"), suggest(key, known))
-            )
+        known = TABLES[table].model_fields if table in TABLES else headings.own_columns(table)
+        if key not in known:
+            report("fill", f"unknown key {show(key)}", suggest(key, known))
         elif table == "loads" and key != "load_profile":
-            faults.append(Fault(f"the {key} of loads must come from a column", *row.where("fill")))
+            report("fill", f"the {key} of loads must come from a column")
     for key, factor in scale.items():
         if key not in columns:
-            faults.append(Fault(f"scale.{key} is not among the columns", *row.where("scale")))
+            report("scale", f"scale.{key} is not among the columns")
         elif type(factor) not in (int, float) or not abs(factor) < 1e100:
-            faults.append(Fault(f"scale.{key} must be a number", *row.where("scale")))
+            report("scale", f"scale.{key} must be a number")
     raise_any(faults)
     return Reference(
         table,
@@ -128,18 +129,14 @@ def mapped(sheet: Sheet, reference: Reference, notes: list[str]) -> Sheet:
             cause = f"has {len(cells)} cells, but the heading has {len(heading)}"
             raise InputError(Fault(cause, sheet.file, sheet.place(number), "quote any commas"))
         row = [cells[k] if k < len(cells) else None for k in positions.values()]
-        if row.count(None) < len(row):
-            # In a mapped column the label is checked later, against the sum.
-            if (
-                cells is sheet.rows[-1][1]
-                and 0 not in positions.values()
-                and headings.plain(cells[0]) in headings.SUMMARIES
-            ):
-                cause = (
-                    f"{show(cells[0])} sums up the rows above, and is not one of the {sheet.name}"
-                )
-                raise InputError(Fault(cause, sheet.file, sheet.place(number), "delete this row"))
-            ours.rows.append((number, row))
+        if row.count(None) == len(row):
+            continue
+        # In a mapped column the label is checked later, against the sum.
+        may_sum_up = cells is sheet.rows[-1][1] and 0 not in positions.values()
+        if may_sum_up and headings.plain(cells[0]) in headings.SUMMARIES:
+            cause = f"{show(cells[0])} sums up the rows above, and is not one of the {sheet.name}"
+            raise InputError(Fault(cause, sheet.file, sheet.place(number), "delete this row"))
+        ours.rows.append((number, row))
     numbers = ours.numbers  # before any text becomes a number
     for k, key in enumerate(positions):
         for _, row in ours.body:

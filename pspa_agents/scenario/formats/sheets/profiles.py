@@ -34,7 +34,7 @@ def read_profiles(
     sheet: Sheet, draft: Draft, window: Window, reference: Reference | None = None
 ) -> Series:
     """Call it once the other tables are read: a heading may be spelt otherwise than they do."""
-    wanted = _wanted(draft)
+    wanted = wanted_profiles(draft)
     mapped: dict[str, int] = {}
     if reference and reference.columns:
         at, mapped = locate(sheet, reference)
@@ -78,10 +78,6 @@ def read_profiles(
     return series
 
 
-def names_profiles(draft: Draft) -> bool:
-    return bool(_wanted(draft))
-
-
 def _is_ours(sheet: Sheet, heading: list[Any], name: str) -> bool:
     """In a workbook that we wrote, a % is part of the profile's name."""
     return bool(sheet.tab) and heading[0] == "# period" and "%" in name
@@ -115,7 +111,7 @@ def _is_label(k: int, heading: object, cells: list[Any]) -> bool:
     return count_named(heading) is not None or holds_stamps(heading, cells)
 
 
-def _wanted(draft: Draft) -> dict[str, str]:
+def wanted_profiles(draft: Draft) -> dict[str, str]:
     """The names that the other tables ask for, by their exact and by their loose spelling."""
     names = [row.values.get(key) for table, key in PROFILE_KEYS for row in draft.tables[table]]
     names.append(draft.header.values.get("load_profile"))

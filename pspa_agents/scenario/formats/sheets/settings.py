@@ -45,12 +45,12 @@ def read_settings(settings: Sheet | None, total: Sheet | None, draft: Draft) -> 
     draft.header, draft.settings = Row({}, file, tab, places), Row({}, file, tab, places)
     version = 1
     for sheet in filter(None, (settings, total)):
+        numbers = sheet.numbers
         for where, key, cell, overlong in _entries(sheet):
             try:
                 if key not in (*_KEYS, *_LESSON):
-                    raise BadCell(
-                        "is not a setting", suggest(key, _LESSON if "lesson" in key else _KEYS)
-                    )
+                    known = _LESSON if "lesson" in key else _KEYS
+                    raise BadCell("is not a setting", suggest(key, known))
                 if places.setdefault(key, where) != where and key != "lesson_try":
                     raise BadCell("is set twice", "remove one")
                 if overlong:
@@ -58,19 +58,16 @@ def read_settings(settings: Sheet | None, total: Sheet | None, draft: Draft) -> 
                 if cell is None:
                     continue
                 if key == "format_version":
-                    check_version(version := parse(sheet.numbers.id, cell), *where)
+                    check_version(version := parse(numbers.id, cell), *where)
                 elif key in _LESSON:
                     draft.lesson = lesson = draft.lesson or Row({}, *where)
-                    _add_to_lesson(lesson.values, key.removeprefix("lesson_"), cell, sheet.numbers)
+                    _add_to_lesson(lesson.values, key.removeprefix("lesson_"), cell, numbers)
                 elif key == "load_mw":
-                    draft.header.values[key] = parse(sheet.numbers, cell)
+                    draft.header.values[key] = parse(numbers, cell)
+                elif key in HEADER_KEYS:
+                    draft.header.values[key] = parse(parser_for(Scenario, key, numbers), cell)
                 else:
-                    row, kind = (
-                        (draft.header, Scenario)
-                        if key in HEADER_KEYS
-                        else (draft.settings, Settings)
-                    )
-                    row.values[key] = parse(parser_for(kind, key, sheet.numbers), cell)
+                    draft.settings.values[key] = parse(parser_for(Settings, key, numbers), cell)
             except BadCell as bad:
                 draft.add_fault(Fault(f"{key or 'an empty key'} {bad}", *where, bad.hint))
     return version

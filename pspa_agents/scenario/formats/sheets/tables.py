@@ -30,8 +30,7 @@ def read_table(
     A table that is not `complete` may get further keys from elsewhere.
     """
     names = read_heading(sheet, draft)
-    named = sheet.name == "buses" and "id" not in names and "name" in names
-    if named:
+    if sheet.name == "buses" and "id" not in names and "name" in names:
         names[names.index("name")] = "id"
     optional = ["id"] * (sheet.name in NUMBERED) + ["bus"] * (not placed)
     absent = tuple(
@@ -56,7 +55,8 @@ def add_loads(sheet: Sheet, draft: Draft, fill: Mapping[str, Any] | None = None)
     buses = {row.values.get("id"): row.values for row in draft.tables["buses"]}
     rows = list(read_cells(sheet, names, parsers, draft))
     _refuse_totals("loads", rows, draft)
-    if report_absent(sheet, [key for key in ("bus", "load_mw") if key not in names], draft):
+    if absent := [key for key in ("bus", "load_mw") if key not in names]:
+        report_absent(sheet, absent, draft)
         return
     followed: dict[Any, Any] = {}
     for row in rows:
@@ -74,13 +74,11 @@ def add_loads(sheet: Sheet, draft: Draft, fill: Mapping[str, Any] | None = None)
             draft.add_fault(Fault(cause, row.file, row.place, "give the id of a bus"))
 
 
-def report_absent(sheet: Sheet, keys: Sequence[str], draft: Draft) -> tuple[str, ...]:
+def report_absent(sheet: Sheet, keys: Sequence[str], draft: Draft) -> None:
     for key in keys:
         draft.misfits.add((sheet.file, sheet.tab))
-        draft.add_fault(
-            Fault(f"the column {key} is missing", sheet.file, sheet.heading_place, "add it")
-        )
-    return tuple(keys)
+        cause = f"the column {key} is missing"
+        draft.add_fault(Fault(cause, sheet.file, sheet.heading_place, "add it"))
 
 
 def read_heading(sheet: Sheet, draft: Draft, taken: Collection[int] = ()) -> list[str | None]:

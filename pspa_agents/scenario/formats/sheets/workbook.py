@@ -12,13 +12,14 @@ from pspa_agents.scenario.draft import TABLES, Draft, with_example
 from pspa_agents.scenario.formats.sheets import columns, headings, matpower_tables
 from pspa_agents.scenario.formats.sheets.guesses import guess_table, mapping_text, table_by_contents
 from pspa_agents.scenario.formats.sheets.losses import read_losses
-from pspa_agents.scenario.formats.sheets.profiles import names_profiles, read_profiles
+from pspa_agents.scenario.formats.sheets.profiles import read_profiles, wanted_profiles
 from pspa_agents.scenario.formats.sheets.settings import read_settings, split_total_load
 from pspa_agents.scenario.formats.sheets.sheet import Sheet
 from pspa_agents.scenario.formats.sheets.tables import add_loads, read_table
 from pspa_agents.scenario.wording import show
 
 _SHEETS_HINT = "a grid needs sheets, or CSV files, named buses, units and lines"
+_BESIDE_BARE_UNITS = {"settings", "demands", "losses", "storage", "firms", "profiles"}
 
 
 # Takes which of our sheets to read, and the name of the tab or the file.
@@ -66,14 +67,7 @@ def choose_sheets(names: Collection[str], draft: Draft) -> dict[str, str]:
             raise InputError(Fault(cause, draft.source, hint="rename or remove one"))
         else:
             others.append(name)
-    if len(others) == 1 and chosen.keys() <= {
-        "settings",
-        "demands",
-        "losses",
-        "storage",
-        "firms",
-        "profiles",
-    }:
+    if len(others) == 1 and chosen.keys() <= _BESIDE_BARE_UNITS:
         chosen["units"] = others.pop()  # a bare table of units, under whatever name
     if "units" not in chosen:
         raise InputError(Fault("has no table of units", draft.source, hint=_SHEETS_HINT))
@@ -117,12 +111,12 @@ def _read_further(sheet: Sheet, buses: Sheet | None, version: int, draft: Draft)
     names, loads = set(sheet.names), replace(sheet, name="loads")
     unloaded = buses is not None and "load_mw" not in buses.names
     bids = not names.isdisjoint(("p_max_mw", *columns.TERMS))
-    ours = bids or ({"power_mw", "energy_mwh"} <= names and names_profiles(draft))
+    ours = bids or ({"power_mw", "energy_mwh"} <= names and bool(wanted_profiles(draft)))
     ours |= sheet.name == "firms" and "units" in names and None not in names
     fixed = sheet.name in ("loads", "demands") and {"bus", "load_mw"} <= set(loads.names)
     if sheet.name == "losses" and (version > 1 or {"b_1", "b0"} & names):
         read_losses(sheet, draft)
-    elif sheet.name == "profiles" and (version > 1 or names_profiles(draft)):
+    elif sheet.name == "profiles" and (version > 1 or wanted_profiles(draft)):
         draft.series.append(partial(read_profiles, sheet))
     elif fixed and unloaded and not bids:
         add_loads(loads, draft)
