@@ -22,7 +22,7 @@ def random_network(seed):
     n, hours, bend = int(rng.integers(3, 8)), float(rng.choice([0.25, 1, 3])), seed % 2
     net = pypsa.Network()
     net.set_snapshots(pd.date_range("2025-06-02", periods=n, freq=pd.Timedelta(hours=hours)))
-    net.snapshot_weightings.loc[:, :] = hours
+    net.snapshot_weightings = hours * net.snapshot_weightings
     draw = rng.uniform
 
     def series(low, high):
