@@ -224,7 +224,7 @@ class Source:
 
     def traded_hour(self) -> "Result":
         """A single hour; or with --hour, that period as it was traded within its day."""
-        from pspa_agents.studies.inputs import check_period
+        from pspa_agents.studies.inputs import check_period, named_period
 
         if self.hour is None:
             return self.trade_hour()
@@ -232,7 +232,7 @@ class Source:
         day = self.trade_day()
         if not day.periods:
             raise NoSolution(day.message)
-        return day.periods[self.hour - 1]
+        return named_period(day, self.hour)
 
     def repeat(self) -> "RepeatResult":
         from pspa_agents.firms.model import RepeatModel

@@ -1,9 +1,13 @@
 """The scenario that a study starts from."""
 
+from dataclasses import replace
 from os import PathLike
 
+from pspa_agents.day.result import DayResult
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.market.initialisation import setup
+from pspa_agents.market.record.result import Result
+from pspa_agents.market.record.trace import Trace
 from pspa_agents.scenario.checks import check_scenario
 from pspa_agents.scenario.periods import after_period_events, period_case, period_name
 from pspa_agents.scenario.scenario import Scenario
@@ -31,6 +35,14 @@ def check_period(day: Scenario, number: int) -> None:
     if not 1 <= number <= day.n_periods:
         hint = f"it has periods 1 to {day.n_periods}"
         raise InputError(Fault(f"has no period {number}", day.source, hint=hint))
+
+
+def named_period(day: DayResult, number: int) -> Result:
+    """One period of a traded day, counted from 1, under a name that says which it is."""
+    hour, stated = day.periods[number - 1], day.scenario
+    name = f"{stated.name}, {period_name(stated.period_h, number - 1)}"
+    case = hour.scenario.model_copy(update={"name": name})
+    return replace(hour, scenario=case, trace=Trace(case, hour.trace.steps, hour.trace.overrides))
 
 
 def period_alone(day: Scenario, number: int) -> Scenario:

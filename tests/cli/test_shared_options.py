@@ -42,7 +42,8 @@ def test_an_hour_is_traded_alone_or_looked_into():
     assert pool["cost_per_h"] == approx(7500)
     within = data("supplies day.toml --hour 2")["units"]
     assert [unit["p_mw"] for unit in within] == approx([260, 40], abs=0.01)
-    assert "36" in pspa("explain", "day.toml", "--hour", 2, "--step", "last", "--bus", 1).stdout
+    told = pspa("explain", "day.toml", "--hour", 2, "--step", "last", "--bus", 1).stdout
+    assert "36" in told and "hour 2, rule" in told.splitlines()[0]
     assert pspa("convert", "day.toml", "hour.toml", "--hour", 3).exit_code == 0
     assert load_scenario("hour.toml").buses[0].load_mw == approx(200)
 
