@@ -12,24 +12,26 @@ import segno
 from pydantic import Field, StrictBool, StrictInt
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from pspa_agents.errors import InputError
-from pspa_agents.game import pictures, tables, web
+from pspa_agents.game import pictures, web
 from pspa_agents.game.game import Game, GameRound
 from pspa_agents.game.outcome import Outcome
 from pspa_agents.game.refusal import Refusal
 from pspa_agents.game.room import HOST, Team
 from pspa_agents.game.screens import Data, Screens
 from pspa_agents.game.store import StoreError
+from pspa_agents.game.tables import tables_of
 from pspa_agents.game.terms import Variants, shock_choices
 from pspa_agents.game.web import Body, checked
 from pspa_agents.registry import RULES
 from pspa_agents.views.player import html_of
 from pspa_agents.views.player.page import STYLES, page
+from pspa_agents.views.web import read_body, zipped
 
 _STATIC = Path(__file__).with_name("static")
 _PAGES = {"/": "phone", "/host": "host", "/projector": "projector"}
@@ -76,7 +78,7 @@ class GameApp:
         self._screens, self._brake = Screens(game), web.GuessBrake()
         self._solver = asyncio.Lock()  # Markets share their grids, so one trades at a time.
         self._timer: asyncio.Task[None] | None = None
-        routes = [Route(path, self._page(name)) for path, name in _PAGES.items()]
+        routes = [Route(path, _page(name), methods=["GET"]) for path, name in _PAGES.items()]
         for who, method, handlers in (
             ("anyone", "POST", [self.join]),
             ("member", "GET", [self.state]),
@@ -89,7 +91,7 @@ class GameApp:
                 Route(f"/api/{each.__name__}", self._endpoint(each, who), methods=[method])
                 for each in handlers
             ]
-        self._app = Starlette(routes=routes, exception_handlers={HTTPException: _no_route})
+        self._app = Starlette(routes=routes, exception_handlers={HTTPException: _turned_away})
         self._app.router.redirect_slashes = False  # A redirection would lose a proxy's prefix.
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -194,29 +196,16 @@ class GameApp:
             text = await asyncio.to_thread(
                 lambda: html_of(outcome.exchange.result(outcome.offers, choice.rule))
             )
-        return HTMLResponse(text, headers=web.HEADERS)
+        return HTMLResponse(text)
 
     async def tables(self, fields: Data) -> Response:
-        archive = await asyncio.to_thread(tables.zipped, tables.tables_of(self.game))
-        return Response(archive, headers=web.HEADERS, media_type="application/zip")
-
-    def _page(self, name: str) -> Callable[[Request], Awaitable[Response]]:
-        styles = [
-            *STYLES[: None if name == "projector" else 1],
-            _STATIC / "game.css",
-            _STATIC / f"{name}.css",
-        ]
-        text = page("The electricity market game", _STATIC / f"{name}.js", styles, None, "'self'")
-
-        async def endpoint(request: Request) -> Response:
-            return HTMLResponse(text, headers=web.HEADERS)
-
-        return endpoint
+        archive = await asyncio.to_thread(zipped, tables_of(self.game))
+        return Response(archive, media_type="application/zip")
 
     def _endpoint(self, handler: Handler, who: str) -> Callable[[Request], Awaitable[Response]]:
         async def endpoint(request: Request) -> Response:
             try:
-                body = await web.read_body(request)
+                body = await read_body(request, web.MOST_BODY_BYTES, "The request is larger than")
                 caller = self._caller(request, who)
                 fields = (
                     web.fields_of(body) if request.method == "POST" else dict(request.query_params)
@@ -229,8 +218,6 @@ class GameApp:
                 return web.reply({"error": text}, HTTPStatus.SERVICE_UNAVAILABLE)
             except InputError as error:
                 return web.reply({"error": str(error)}, HTTPStatus.BAD_REQUEST)
-            except ClientDisconnect:
-                return Response(status_code=HTTPStatus.BAD_REQUEST)
             return answer if isinstance(answer, Response) else web.reply(answer)
 
         return endpoint
@@ -277,5 +264,13 @@ class GameApp:
                 await self.clear({})
 
 
-async def _no_route(request: Request, error: Any) -> Response:
+def _page(name: str) -> Response:
+    shared = STYLES if name == "projector" else STYLES[:1]
+    styles = [*shared, _STATIC / "game.css", _STATIC / f"{name}.css"]
+    script = _STATIC / f"{name}.js"
+    return HTMLResponse(page("The electricity market game", script, styles, None, "'self'"))
+
+
+async def _turned_away(request: Request, error: Any) -> Response:
+    """For a request that has no route, or whose body cannot be read."""
     return web.reply({"error": f"{error.detail}."}, error.status_code)

@@ -18,6 +18,8 @@ _GET_ADDRESS = 0x8915  # Linux's SIOCGIFADDR
 class GameServer(Server):
     """With port 0 it takes the port of the game's last start, so that phones find it again."""
 
+    own_headers = (("Referrer-Policy", "no-referrer"),)
+
     def __init__(
         self, game: Game, host: str = "127.0.0.1", port: int = 0, public_url: str = ""
     ) -> None:

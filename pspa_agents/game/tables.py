@@ -1,14 +1,9 @@
 """Everything that was played, as tidy tables."""
 
-import io
-import tempfile
-import zipfile
 from collections import defaultdict
-from pathlib import Path
 
 import pandas as pd
 
-from pspa_agents.files import write_csv
 from pspa_agents.game.game import Game, GameRound
 from pspa_agents.game.outcome import Outcome
 from pspa_agents.game.screens import Data, Screens, merit_order, player_names, terms_of
@@ -30,19 +25,6 @@ def tables_of(game: Game) -> dict[str, pd.DataFrame]:
             for name, found in _rows(game, played, terms, outcome).items():
                 rows[name] += [{"round": played.number, "market": copy + 1} | row for row in found]
     return {name: pd.DataFrame(found) for name, found in rows.items() if found}
-
-
-def zipped(tables: dict[str, pd.DataFrame]) -> bytes:
-    """A CSV file of each, in which no name can be taken for a formula."""
-    stream = io.BytesIO()
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive,
-    ):
-        for name, table in tables.items():
-            write_csv(table, path := Path(folder, f"{name}.csv"))
-            archive.write(path, path.name)
-    return stream.getvalue()
 
 
 def _rows(game: Game, played: GameRound, terms: Data, outcome: Outcome) -> dict[str, list[Data]]:

@@ -8,18 +8,11 @@ from http import HTTPStatus
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
-from starlette.requests import Request
 from starlette.responses import Response
 
 from pspa_agents.game.refusal import Refusal
 
 MOST_BODY_BYTES = 32_000
-HEADERS = {
-    "Cache-Control": "no-store",
-    "Content-Security-Policy": "frame-ancestors 'none'",
-    "Referrer-Policy": "no-referrer",
-    "X-Content-Type-Options": "nosniff",
-}
 # A class mistypes the code a few times. More than this in a minute is taken for guessing.
 _FREE_GUESSES, _GUESS_WINDOW_S, _GUESS_DELAY_S = 10, 60.0, 1.0
 _MOST_REMEMBERED_GUESSES = 1000
@@ -34,7 +27,7 @@ class Body(BaseModel):
 
 
 def reply(data: Any, status: int = HTTPStatus.OK) -> Response:
-    return Response(as_json(data), status, HEADERS, "application/json")
+    return Response(as_json(data), status, media_type="application/json")
 
 
 def as_json(data: Any) -> str:
@@ -43,15 +36,6 @@ def as_json(data: Any) -> str:
         return json.dumps(data, separators=(",", ":"), allow_nan=False)
     except ValueError:
         return as_json(json.loads(json.dumps(data), parse_constant=lambda _: None))
-
-
-async def read_body(request: Request) -> bytes:
-    body = b""
-    async for chunk in request.stream():
-        if len(body := body + chunk) > MOST_BODY_BYTES:
-            text = f"The request is larger than {MOST_BODY_BYTES:,} bytes."
-            raise Refusal(text, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
-    return body
 
 
 def fields_of(body: bytes) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
@@ -45,6 +45,7 @@ from pspa_agents.scenario.lesson import Lesson
 from pspa_agents.scenario.load import bundled_names, lesson_names, load_scenario, load_upload
 from pspa_agents.scenario.scenario import Scenario
 from pspa_agents.views.player.page import STYLES, page
+from pspa_agents.views.web import read_body
 
 MOST_TABS = 16
 MOST_UPLOAD_BYTES = 8_000_000
@@ -242,15 +243,7 @@ def _json(reply: Reply, status: int = 200) -> Response:
 
 
 async def _body(request: Request, most_bytes: int) -> bytes:
-    body = bytearray()
-    try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > most_bytes:
-                raise HTTPException(413, f"that is above the lab's limit of {most_bytes:,} bytes")
-    except ClientDisconnect:
-        raise HTTPException(400, "the request broke off") from None
-    return bytes(body)
+    return await read_body(request, most_bytes, "that is above the lab's limit of")
 
 
 async def _message(

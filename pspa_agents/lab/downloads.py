@@ -2,7 +2,6 @@
 
 import io
 import tempfile
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 from pspa_agents.saved import SUFFIX, write_run
 from pspa_agents.studies.report import AnyResult, report_of
 from pspa_agents.views.player import html_of
-from pspa_agents.views.report.export import write_tables
+from pspa_agents.views.web import zipped
 
 if TYPE_CHECKING:
     from pspa_agents.views.wave import Wave
@@ -21,15 +20,7 @@ def _replay(result: AnyResult) -> bytes:
 
 
 def _tables(result: AnyResult) -> bytes:
-    stream = io.BytesIO()
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive,
-    ):
-        write_tables(report_of(result), Path(folder))
-        for path in sorted(Path(folder).iterdir()):
-            archive.write(path, path.name)
-    return stream.getvalue()
+    return zipped(dict(sorted(report_of(result).files().items())))
 
 
 def _saved_run(result: AnyResult) -> bytes:

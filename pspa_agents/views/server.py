@@ -12,9 +12,17 @@ from starlette.types import ASGIApp
 from pspa_agents.day.solver import large_solves_apart
 from pspa_agents.errors import Fault, InputError
 
+_HEADERS = (
+    ("Cache-Control", "no-store"),
+    ("Content-Security-Policy", "frame-ancestors 'none'"),
+    ("X-Content-Type-Options", "nosniff"),
+)
+
 
 class Server:
     """Listens from the moment that it is made, so `url` can be opened before `serve` is called."""
+
+    own_headers: tuple[tuple[str, str], ...] = ()  # Every reply has these too.
 
     def __init__(self, app: ASGIApp, host: str = "127.0.0.1", port: int = 0) -> None:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -30,6 +38,7 @@ class Server:
         self.url = f"http://{f'[{name}]' if ':' in name else name}:{self.port}/"
         config = uvicorn.Config(
             app,
+            headers=[*_HEADERS, *self.own_headers],
             log_level="warning",
             lifespan="off",
             ws="none",
