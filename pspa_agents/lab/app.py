@@ -4,11 +4,11 @@ import asyncio
 import json
 import secrets
 from collections import OrderedDict
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 from starlette.applications import Starlette
@@ -73,9 +73,8 @@ class _Editing(BaseModel):
     sketch: Sketch
     choice: Choice
 
-    @property
-    def flow(self) -> str | None:
-        return self.choice.settings.get("flow")
+    def scenario(self) -> Scenario:
+        return scenario_of(self.sketch, self.choice.settings.get("flow"))
 
 
 @dataclass
@@ -102,6 +101,20 @@ class _Tab:
         if self.session is None:
             raise InputError("open a scenario first")
         return self.session
+
+
+# By route: the message that it reads, if any, and what a tab does with that.
+_ACTIONS: dict[str, tuple[type[BaseModel] | None, Callable[[_Tab, Any], Reply | bytes]]] = {
+    "restart": (Choice, lambda tab, choice: tab.start(tab.live.scenario, choice)),
+    "step": (_Stepping, lambda tab, stepping: tab.live.step(stepping.many)),
+    "hour": (_Looking, lambda tab, look: tab.live.hour(look.period, look.since)),
+    "shock": (Event, lambda tab, event: tab.live.shock(event)),
+    "front": (None, lambda tab, _: tab.live.front()),
+    "sketch": (None, lambda tab, _: sketch_of(tab.live.scenario)),
+    "preview": (_Editing, lambda tab, edit: preview(edit.sketch, edit.choice, tab.agents)),
+    "build": (_Editing, lambda tab, edit: tab.start(edit.scenario(), edit.choice)),
+    "toml": (_Editing, lambda tab, edit: _toml(edit, tab.agents).encode()),
+}
 
 
 class _Lab:
@@ -163,43 +176,10 @@ class _Lab:
         name, data = request.query_params.get("name", ""), await _body(request, MOST_UPLOAD_BYTES)
         return await self._in_turn(request, lambda tab: tab.open(load_upload(name, data)))
 
-    async def restart(self, request: Request) -> Response:
-        choice = await _message(request, Choice)
-        return await self._in_turn(request, lambda tab: tab.start(tab.live.scenario, choice))
-
-    async def sketch(self, request: Request) -> Response:
-        return await self._in_turn(request, lambda tab: sketch_of(tab.live.scenario))
-
-    async def preview(self, request: Request) -> Response:
-        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
-        return await self._in_turn(
-            request, lambda tab: preview(edit.sketch, edit.choice, tab.agents)
-        )
-
-    async def build(self, request: Request) -> Response:
-        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
-        return await self._in_turn(
-            request, lambda tab: tab.start(scenario_of(edit.sketch, edit.flow), edit.choice)
-        )
-
-    async def toml(self, request: Request) -> Response:
-        edit = await _message(request, _Editing, MOST_UPLOAD_BYTES)
-        return await self._in_turn(request, lambda tab: _toml(edit, tab.agents).encode())
-
-    async def step(self, request: Request) -> Response:
-        many = (await _message(request, _Stepping)).many
-        return await self._in_turn(request, lambda tab: tab.live.step(many))
-
-    async def hour(self, request: Request) -> Response:
-        look = await _message(request, _Looking)
-        return await self._in_turn(request, lambda tab: tab.live.hour(look.period, look.since))
-
-    async def shock(self, request: Request) -> Response:
-        event = await _message(request, Event)
-        return await self._in_turn(request, lambda tab: tab.live.shock(event))
-
-    async def front(self, request: Request) -> Response:
-        return await self._in_turn(request, lambda tab: tab.live.front())
+    async def act(self, name: str, request: Request) -> Response:
+        kind, action = _ACTIONS[name]
+        message = kind and await _message(request, kind)
+        return await self._in_turn(request, lambda tab: action(tab, message))
 
     async def download(self, request: Request) -> Response:
         pane, kind = request.path_params["pane"], request.path_params["kind"]
@@ -229,7 +209,7 @@ class _Lab:
 def _toml(edit: _Editing, agents: Agents) -> str:
     """With the controls as its settings. A half-built grid is handed out too, as it stands."""
     try:
-        scenario = scenario_of(edit.sketch, edit.flow)
+        scenario = edit.scenario()
         agent = agent_named(edit.choice.rules[0], agents)
         return scenario_to_toml(under_rule(edit.choice.applied(scenario, agent), agent.rule))
     except InputError:
@@ -246,9 +226,8 @@ async def _body(request: Request, most_bytes: int) -> bytes:
     return await read_body(request, most_bytes, "that is above the lab's limit of")
 
 
-async def _message(
-    request: Request, kind: type[_Model], most_bytes: int = _MOST_MESSAGE_BYTES
-) -> _Model:
+async def _message(request: Request, kind: type[_Model]) -> _Model:
+    most_bytes = MOST_UPLOAD_BYTES if kind is _Editing else _MOST_MESSAGE_BYTES
     try:
         return kind.model_validate_json(await _body(request, most_bytes))
     except ValidationError as error:
@@ -277,27 +256,15 @@ def make_app(
     `own` is a user's agent, to offer beside the rules. No request can name another.
     """
     lab = _Lab(first, own)
-    actions: list[Callable[[Request], Awaitable[Response]]] = [
-        lab.open,
-        lab.upload,
-        lab.restart,
-        lab.step,
-        lab.hour,
-        lab.shock,
-        lab.front,
-        lab.sketch,
-        lab.preview,
-        lab.build,
-        lab.toml,
-        lab.close,
-    ]
+    posts: dict[str, Any] = {
+        "/tabs": lab.new_tab,
+        **{f"/tabs/{{tab}}/{act.__name__}": act for act in (lab.open, lab.upload, lab.close)},
+        **{f"/tabs/{{tab}}/{name}": partial(lab.act, name) for name in _ACTIONS},
+        "/tabs/{tab}/{pane:int}/{kind}": lab.download,
+    }
+    routes = [Route(path, endpoint, methods=["POST"]) for path, endpoint in posts.items()]
     return Starlette(
-        routes=[
-            Route("/", lab.page),
-            Route("/tabs", lab.new_tab, methods=["POST"]),
-            *(Route(f"/tabs/{{tab}}/{act.__name__}", act, methods=["POST"]) for act in actions),
-            Route("/tabs/{tab}/{pane:int}/{kind}", lab.download, methods=["POST"]),
-        ],
+        routes=[Route("/", lab.page), *routes],
         middleware=[Middleware(Guard, host=host)],
         exception_handlers=dict.fromkeys((InputError, HTTPException, Exception), _refuse),
     )

@@ -29,6 +29,7 @@ class LiveRun(ABC):
     convex: bool
     shown = 0  # the number of the latest step that has a picture
     numbers = 0  # in the pictures so far
+    _writer: Any  # turns its steps into the player's data
     _result: Any = None
 
     @abstractmethod
@@ -38,8 +39,8 @@ class LiveRun(ABC):
     @abstractmethod
     def step(self) -> None: ...
 
-    @abstractmethod
-    def steps_since(self, number: int) -> list[Reply]: ...
+    def steps_since(self, number: int) -> list[Reply]:
+        return [self._writer.step(self.result, n) for n in range(number, self.shown + 1)]
 
     def state(self) -> Reply:
         return {"outcome": outcome_data(self.result)}
@@ -133,9 +134,6 @@ class LiveDay(LiveRun):
                 f"the lab keeps no equations of the periods after step {self.shown}"
             )
 
-    def steps_since(self, number: int) -> list[Reply]:
-        return [self._writer.step(self.result, n) for n in range(number, self.shown + 1)]
-
     def hour(self, period: int, since: int) -> Reply:
         """One period's steps, from the number `since`."""
         result = self.result
@@ -169,9 +167,6 @@ class LiveRounds(LiveRun):
         self._result = None
         if self.model.running:
             self._take(self._writer.numbers_per_round)
-
-    def steps_since(self, number: int) -> list[Reply]:
-        return [self._writer.step(self.result, n) for n in range(number, self.shown + 1)]
 
     def state(self) -> Reply:
         outcome = self._writer.outcome(self.result, self.running)
