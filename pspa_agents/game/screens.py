@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,12 @@ class Screens:
 
     def __init__(self, game: Game) -> None:
         self._game = game
-        self._terms: tuple[GameRound, Data, list[list[Data]]] | None = None
-        self._scores: tuple[object, dict[int, Data]] = None, {}
+        self._terms_and_units = lru_cache(maxsize=1)(self._describe)
+        self._scores = lru_cache(maxsize=1)(_scores)
 
     def of_team(self, team: Team) -> Data:
         game, (copy, firm) = self._game, self._game.place_of(team)
-        terms, units = self._coming()
+        terms, units = self._terms_and_units(game.coming)
         return self._progress() | {
             "name": team.name,
             "firm": game.entries[firm].label,
@@ -57,28 +58,24 @@ class Screens:
             for r in game.cleared_rounds
         ]
         options = {name: game.options[name] for name in ("locked", "reveal_at_once")}
+        terms, _ = self._terms_and_units(game.coming)
         variants = game.coming.variants.model_dump()
-        more = {"terms": self._coming()[0], "variants": variants, "teams": teams, "rounds": rounds}
+        more = {"terms": terms, "variants": variants, "teams": teams, "rounds": rounds}
         return self._progress() | options | more
 
     def score(self, team: Team) -> Data:
         """Its profit and its gain over its seat's truthful profit, each with its rank."""
-        cleared, removed = self._game.cleared_rounds, self._game.room.removed
-        if self._scores[0] != (len(cleared), removed):
-            self._scores = (len(cleared), removed), _scores(cleared, removed)
+        scores = self._scores(tuple(self._game.cleared_rounds), self._game.room.removed)
         nothing = {"profit": 0.0, "gain": 0.0, "rank": None, "gain_rank": None, "missed": 0}
-        return self._scores[1].get(team.id, nothing)
+        return scores.get(team.id, nothing)
 
     def _progress(self) -> Data:
         game = self._game
         return {"round": len(game.rounds), "open": game.takes_bids, "coming": game.coming.number}
 
-    def _coming(self) -> tuple[Data, list[list[Data]]]:
-        coming = self._game.coming
-        if not self._terms or self._terms[0] is not coming:
-            units = [[_unit(coming, i) for i in entry.units] for entry in self._game.entries]
-            self._terms = coming, terms_of(coming), units
-        return self._terms[1:]
+    def _describe(self, coming: GameRound) -> tuple[Data, list[list[Data]]]:
+        units = [[_unit(coming, i) for i in entry.units] for entry in self._game.entries]
+        return terms_of(coming), units
 
     def _last_round(self, team: Team) -> Data | None:
         cleared = self._game.cleared_rounds
@@ -226,7 +223,7 @@ def _why(outcome: Outcome, index: int, sold_mw: float, price: float) -> str:
     return f"It sold the part that you offered at or below {the_price}."
 
 
-def _scores(cleared: list[GameRound], removed: frozenset[int]) -> dict[int, Data]:
+def _scores(cleared: tuple[GameRound, ...], removed: frozenset[int]) -> dict[int, Data]:
     scores: dict[int, Data] = defaultdict(lambda: {"profit": 0.0, "gain": 0.0, "missed": 0})
     for outcome in (outcome for played in cleared for outcome in played.outcomes.values()):
         for team, sent, seat in zip(outcome.teams, outcome.sent, outcome.seats, strict=False):
