@@ -1,6 +1,6 @@
 // The form in which a team bids. It says that a bid has arrived only if the server's state has it.
 
-import { el } from "../../views/player/static/dom.js";
+import { buttonOf, el, formOf } from "../../views/player/static/dom.js";
 import { numeral, redraw } from "./link.js";
 
 const MOST_BLOCKS = 3;
@@ -22,12 +22,8 @@ export class BidForm {
     this.units = el("div");
     this.status = el("p", { class: "status", role: "status" });
     this.button = el("button", { class: "main" }, "Send bid");
-    const onsubmit = (event) => {
-      event.preventDefault();
-      this.#send();
-    };
     const foot = el("div", { class: "send" }, this.status, this.button);
-    this.node = el("form", { class: "bids", novalidate: true, onsubmit }, this.units, foot);
+    this.node = formOf({ class: "bids", novalidate: true }, () => this.#send(), this.units, foot);
   }
 
   show(state) {
@@ -135,16 +131,10 @@ export class BidForm {
     const size = unit.p_max_mw > 0 ? `${numeral(unit.p_max_mw)} MW` : "not available";
     const count = this.#draft[k].length;
     const resplit = (text, n) =>
-      el(
-        "button",
-        {
-          type: "button",
-          class: "quiet",
-          "data-key": `${k} split ${n > 1}`,
-          onclick: () => this.#split(k, n),
-        },
-        text,
-      );
+      buttonOf(text, () => this.#split(k, n), {
+        class: "quiet",
+        "data-key": `${k} split ${n > 1}`,
+      });
     return el(
       "fieldset",
       { class: "card", disabled: !(unit.p_max_mw > 0) },
@@ -197,8 +187,7 @@ export class BidForm {
           Math.min(Math.max(cents(this.#draft[k][row].price + sign * step), floor), cap),
         );
       };
-      const label = `${verb} the bid of ${what}`;
-      return el("button", { type: "button", class: "step", "aria-label": label, onclick }, text);
+      return buttonOf(text, onclick, { class: "step", "aria-label": `${verb} the bid of ${what}` });
     };
     const unitOfPrice = `${this.#state.terms.currency}/MWh`;
     return el(

@@ -1,6 +1,6 @@
 // The host's page: rounds, variants, teams and downloads.
 
-import { el, tableRow } from "../../views/player/static/dom.js";
+import { buttonOf, el, formOf, optionsOf, tableOf } from "../../views/player/static/dom.js";
 import { demandText, hostLink, numeral, ROOT, redraw, rulesList } from "./link.js";
 import { variantsForm } from "./variants.js";
 
@@ -30,8 +30,7 @@ async function attempt(work) {
 
 const post = (route, body = {}) => attempt(() => link.ask(route, body, LONG_MS));
 
-const button = (text, onclick, more = {}) =>
-  el("button", { type: "button", "data-key": text, onclick, ...more }, text);
+const button = (text, onclick, more = {}) => buttonOf(text, onclick, { "data-key": text, ...more });
 
 function option(text, name, checked) {
   const onchange = ({ target }) => post("options", { [name]: target.checked });
@@ -75,19 +74,17 @@ function roundControls([coming, isOpen]) {
 }
 
 function roundsList([rounds, atOnce]) {
-  const row = ({ round, revealed }) =>
-    tableRow(
-      "td",
-      `Round ${round}`,
-      revealed
-        ? "Bids are revealed"
-        : button("Reveal bids", () => post("reveal", { round }), { "data-key": `reveal ${round}` }),
-      button("Open in the player", () => openInPlayer(round), { "data-key": `play ${round}` }),
-    );
+  const row = ({ round, revealed }) => [
+    `Round ${round}`,
+    revealed
+      ? "Bids are revealed"
+      : button("Reveal bids", () => post("reveal", { round }), { "data-key": `reveal ${round}` }),
+    button("Open in the player", () => openInPlayer(round), { "data-key": `play ${round}` }),
+  ];
   const hidden = rounds.some(({ revealed }) => !revealed);
   return [
     option("Reveal bids as soon as a round clears", "reveal_at_once", atOnce),
-    el("table", {}, ...rounds.map(row).reverse()),
+    tableOf(null, rounds.map(row).reverse()),
     rounds.length > 0 &&
       el(
         "div",
@@ -112,12 +109,11 @@ function startRenaming(id) {
 
 function nameForm({ id, name }) {
   const input = el("input", { value: name, maxlength: 60, "aria-label": "New name" });
-  const onsubmit = (event) => {
-    event.preventDefault();
+  const save = () => {
     renaming = null;
     post("team", { team: id, action: "rename", name: input.value });
   };
-  return el("form", { class: "row", onsubmit }, input, el("button", {}, "Save"));
+  return formOf({ class: "row" }, save, input, el("button", {}, "Save"));
 }
 
 function teamRow(team, isOpen) {
@@ -134,8 +130,7 @@ function teamRow(team, isOpen) {
       "aria-label": `${text}: ${name}`,
     });
   const missed = team.missed > 0 && el("small", {}, ` missed ${team.missed}`);
-  return tableRow(
-    "td",
+  return [
     id === renaming ? nameForm(team) : el("b", { class: "name" }, name),
     removed ? "removed" : `${team.market}: ${team.firm}`,
     el("span", {}, isOpen && !removed && (team.has_bid ? "✓ in" : "waiting"), missed),
@@ -147,13 +142,13 @@ function teamRow(team, isOpen) {
       act(removed ? "Let back in" : "New PIN", readmit),
       !removed && act("Remove", () => post("team", { team: id, action: "remove" })),
     ),
-  );
+  ];
 }
 
 async function showState(state) {
   about ??= await link.ask("about").catch(() => null);
   if (!about) return link.refresh(true);
-  if (!replayRule.length) replayRule.append(...about.rules.map((rule) => el("option", {}, rule)));
+  if (!replayRule.length) replayRule.append(...optionsOf(about.rules));
   const isOpen = state.round === state.coming;
   const present = state.teams.filter(({ removed }) => !removed);
   const nIn = present.filter((team) => team.has_bid).length;
@@ -190,11 +185,9 @@ async function showState(state) {
   redraw(teams, renaming ?? [state.teams, state.locked, isOpen], () => [
     el("h2", {}, `Teams (${present.length})`),
     option("Lock the room: no new teams", "locked", state.locked),
-    el(
-      "table",
-      {},
-      tableRow("th", "Team", "Market, firm", "Bid", "Profit", ""),
-      ...state.teams.map((team) => teamRow(team, isOpen)),
+    tableOf(
+      ["Team", "Market, firm", "Bid", "Profit", ""],
+      state.teams.map((team) => teamRow(team, isOpen)),
     ),
     el(
       "p",

@@ -1,6 +1,6 @@
 // What the three screens share: the link to the server, the timer, and words for numbers.
 
-import { el } from "../../views/player/static/dom.js";
+import { el, setChildren } from "../../views/player/static/dom.js";
 
 const POLL_MS = 1000;
 const PATIENCE_MS = 6000;
@@ -133,7 +133,7 @@ export function redraw(node, data, build) {
   if (lastDrawn.get(node) === text) return;
   lastDrawn.set(node, text);
   const focused = node.contains(document.activeElement) && document.activeElement.dataset.key;
-  node.replaceChildren(...build(data).filter(Boolean));
+  setChildren(node, ...build(data));
   for (const control of focused ? node.querySelectorAll("[data-key]") : [])
     if (control.dataset.key === focused) control.focus();
 }

@@ -1,6 +1,6 @@
 // A team's page: join, bid, and see what came of it.
 
-import { el } from "../../views/player/static/dom.js";
+import { buttonOf, el, formOf } from "../../views/player/static/dom.js";
 import { BidForm } from "./bid_form.js";
 import { demandText, kept, Link, numeral, redraw, rulesList, takeFragment } from "./link.js";
 
@@ -28,9 +28,7 @@ function showJoin(message = "") {
     el("summary", {}, "Has your team joined already?"),
     field("The team’s PIN, from its other phone or the host", "pin", { inputmode: "numeric" }),
   );
-  const onsubmit = async (event) => {
-    event.preventDefault();
-    const given = Object.fromEntries(new FormData(event.target));
+  const join = async (given) => {
     button.disabled = true;
     try {
       const { token, pin = given.pin } = await link.ask("join", given);
@@ -45,9 +43,9 @@ function showJoin(message = "") {
   };
   const code = scannedCode || member?.code;
   stage.replaceChildren(
-    el(
-      "form",
-      { class: "join", onsubmit },
+    formOf(
+      { class: "join" },
+      join,
       el("p", {}, "Your team will own power plants, and bid to sell their power. Earn the most."),
       field("The code on the projector", "code", {
         required: true,
@@ -136,7 +134,7 @@ function showState(state) {
       el("b", { class: "pin" }, member.pin),
       ".",
     ),
-    el("button", { class: "quiet hint", onclick: leave }, "Sign this phone out"),
+    buttonOf("Sign this phone out", leave, { class: "quiet hint" }),
   ]);
 }
 

@@ -3,7 +3,14 @@
 import { ChartFrame } from "../../views/player/static/chart.js";
 import { PriceScale } from "../../views/player/static/colours.js";
 import { Diagram } from "../../views/player/static/diagram.js";
-import { el, iconButton, tableRow } from "../../views/player/static/dom.js";
+import {
+  buttonOf,
+  el,
+  fullScreenButton,
+  menuOf,
+  optionsOf,
+  tableOf,
+} from "../../views/player/static/dom.js";
 import { LAST_PHASE, priceRange, Run } from "../../views/player/static/run.js";
 import { sceneAt } from "../../views/player/static/scene.js";
 import { demandText, hostLink, numeral, redraw, rulesList, signedNumeral } from "./link.js";
@@ -17,19 +24,12 @@ function scoreboard(state, key, most = Infinity) {
   ranked.sort((a, b) => a[place] - b[place]);
   const amount = key === "gain" ? signedNumeral : (value) => numeral(value, 0);
   const title = key === "gain" ? "Above the seat’s truthful profit" : "Total profit";
+  const row = (team) => [team[place], el("span", { class: "name" }, team.name), amount(team[key])];
   return el(
     "section",
     { class: `board ${key}` },
     el("h2", {}, `${title}, ${state.terms.currency}`),
-    el(
-      "table",
-      {},
-      ...ranked
-        .slice(0, most)
-        .map((team) =>
-          tableRow("td", team[place], el("span", { class: "name" }, team.name), amount(team[key])),
-        ),
-    ),
+    tableOf(null, ranked.slice(0, most).map(row)),
   );
 }
 
@@ -65,11 +65,6 @@ class Projector {
     this.code = el("span", { class: "code" });
     this.tabs = el("nav");
     this.stage = el("main");
-    const fullScreen = iconButton("screen", "Full screen", () =>
-      document.fullscreenElement
-        ? document.exitFullscreen()
-        : document.documentElement.requestFullscreen(),
-    );
     const bar = el(
       "div",
       { class: "bar" },
@@ -77,7 +72,7 @@ class Projector {
       this.link.timer,
       this.code,
       this.tabs,
-      fullScreen,
+      fullScreenButton(),
     );
     document.body.append(el("header", { class: "top" }, bar, this.link.banner), this.stage);
     this.link.refresh(true);
@@ -128,11 +123,8 @@ class Projector {
         this.#draw();
       };
       const disabled = name !== "Room" && !state.rounds.length;
-      return el(
-        "button",
-        { onclick, disabled, "data-key": name, "aria-current": String(name === this.#view) },
-        name,
-      );
+      const isCurrent = String(name === this.#view);
+      return buttonOf(name, onclick, { disabled, "data-key": name, "aria-current": isCurrent });
     };
     const views = {
       Room: this.#room,
@@ -175,14 +167,12 @@ class Projector {
   }
 
   #chooser(text, key, numbers) {
-    const onchange = ({ target }) => {
-      this.#choice[key] = Number(target.value);
+    const choose = (value) => {
+      this.#choice[key] = Number(value);
       this.#draw();
     };
-    const options = numbers.map((n) =>
-      el("option", { value: n, selected: n === this.#choice[key] }, `${text} ${n}`),
-    );
-    return el("select", { onchange, "aria-label": text, "data-key": key }, ...options);
+    const choices = numbers.map((n) => [n, `${text} ${n}`]);
+    return menuOf(text, optionsOf(choices, this.#choice[key]), choose, { "data-key": key });
   }
 
   #result(state) {
@@ -194,19 +184,12 @@ class Projector {
     redraw(this.stage, ["result", this.#fetched.round.key, state.rounds.length], () => {
       const unit = `${data.terms.currency}/MWh`;
       const mean = data.grid || data.terms.payment === "as-bid" ? "Mean price" : "Price";
-      const seat = ({ name, sent, sold_mw: mw, profit }) =>
-        tableRow(
-          "td",
-          el("span", { class: "name" }, name, !sent && el("small", {}, " (no bid)")),
-          numeral(mw, 0),
-          numeral(profit, 0),
-        );
-      const seats = el(
-        "table",
-        { class: "seats" },
-        tableRow("th", "This round", "MW", "Profit"),
-        ...data.seats.map(seat),
-      );
+      const rows = data.seats.map(({ name, sent, sold_mw: mw, profit }) => [
+        el("span", { class: "name" }, name, !sent && el("small", {}, " (no bid)")),
+        numeral(mw, 0),
+        numeral(profit, 0),
+      ]);
+      const seats = tableOf(["This round", "MW", "Profit"], rows, { class: "seats" });
       return [
         el(
           "div",
@@ -263,13 +246,11 @@ class Projector {
         told.used && "▲ ",
         told.markup == null ? "–" : numeral(100 * told.markup, 0),
       );
-    const row = ({ id, rounds }) =>
-      tableRow(
-        "td",
-        el("span", { class: "name" }, byId.get(id).name),
-        ...rounds.map(cell),
-        signedNumeral(byId.get(id).gain),
-      );
+    const row = ({ id, rounds }) => [
+      el("span", { class: "name" }, byId.get(id).name),
+      ...rounds.map(cell),
+      signedNumeral(byId.get(id).gain),
+    ];
     const nUsed = ({ rounds }) => rounds.filter((told) => told?.used).length;
     const teams = data.teams.filter(({ id }) => byId.get(id)?.removed === false);
     teams.sort((a, b) => nUsed(b) - nUsed(a) || byId.get(b.id).gain - byId.get(a.id).gain);
@@ -286,7 +267,7 @@ class Projector {
           "Markups over cost, in %. ▲ The team left capacity unsold that the price would have paid for, and its price was above the truthful one.",
         ),
         isSealed && el("p", {}, "Markups appear for the rounds that the host has revealed."),
-        el("table", {}, tableRow("th", "Round", ...data.rounds, "Gain"), ...teams.map(row)),
+        tableOf(["Round", ...data.rounds, "Gain"], teams.map(row)),
       ),
     ]);
   }

@@ -1,46 +1,32 @@
 // The host's form of variants. Each change is sent at once, and holds from the next round on.
 
-import { el } from "../../views/player/static/dom.js";
+import { buttonOf, el, formOf, menuOf, optionsOf } from "../../views/player/static/dom.js";
 
 const KEY_NAMES = { factor: "Factor", load_mw: "MW", rating_mw: "MW", p_max_mw: "MW" };
 
-const choices = (pairs, chosen) =>
-  pairs.map(([value, text]) => el("option", { value, selected: value === chosen }, text));
-
 /** Spells a shock as --shock does. */
 function shockForm(kinds, add) {
-  const titles = kinds.map(({ title }, k) => [String(k), title]);
-  const kind = el(
-    "select",
-    { "aria-label": "Kind of shock", onchange: () => fill() },
-    ...choices(titles),
-  );
+  const titles = optionsOf(kinds.map(({ title }, k) => [k, title]));
+  const kind = menuOf("Kind of shock", titles, () => fill());
   const parts = el("span", { class: "row" });
   const fill = () => {
     const { element, ids, keys } = kinds[kind.value];
     const number = { type: "number", step: "any", required: true };
     parts.replaceChildren(
-      el(
-        "select",
-        { name: element, "aria-label": `Which ${element}` },
-        ...choices(ids.map(([id, name]) => [String(id), name])),
-      ),
+      el("select", { name: element, "aria-label": `Which ${element}` }, ...optionsOf(ids)),
       ...keys.map((name) =>
         el("label", {}, KEY_NAMES[name] ?? name, el("input", { name, ...number })),
       ),
     );
   };
-  const onsubmit = (event) => {
-    event.preventDefault();
-    const pairs = [...new FormData(event.target)].map(
-      ([key, value]) => `${key}=${JSON.stringify(value)}`,
-    );
+  const spell = (fields) => {
+    const pairs = Object.entries(fields).map(([key, value]) => `${key}=${JSON.stringify(value)}`);
     add([kinds[kind.value].kind, ...pairs].join(" "));
   };
   fill();
-  return el(
-    "form",
-    { class: "row", onsubmit },
+  return formOf(
+    { class: "row" },
+    spell,
     kind,
     parts,
     el("button", { "data-key": "add" }, "Add shock"),
@@ -78,7 +64,7 @@ export function variantsForm({ terms, variants }, kinds, isOpen, send) {
       "label",
       {},
       "A plant is paid",
-      control("select", "payment", (box) => box.value, {}, ...choices(payments, terms.payment)),
+      control("select", "payment", (box) => box.value, {}, ...optionsOf(payments, terms.payment)),
     ),
     number(`Price cap, ${money}/MWh`, "price_cap", terms.price_cap),
     number(`Emission price, ${money}/t`, "emission_price", terms.emission_price),
@@ -117,7 +103,7 @@ export function variantsForm({ terms, variants }, kinds, isOpen, send) {
         {},
         terms.shocks[k],
         " ",
-        el("button", { class: "quiet", onclick: () => undo(k) }, "Undo"),
+        buttonOf("Undo", () => undo(k), { class: "quiet" }),
       ),
     ),
     shockForm(kinds, (text) => send({ shocks: [...variants.shocks, text] })),

@@ -1,6 +1,6 @@
 // The editor: tools, the board, the selected part's form, and what the server makes of the sketch.
 
-import { el } from "../../views/player/static/dom.js";
+import { buttonOf, el, setChildren } from "../../views/player/static/dom.js";
 import { figure } from "../../views/player/static/numbers.js";
 import { Board } from "./board.js";
 import { CHIP_TABLES } from "./drawing.js";
@@ -54,7 +54,7 @@ export class Editor {
       complain,
     });
     this.tools = Object.entries(EDIT_TOOLS).map(([tool, [text]]) =>
-      el("button", { "data-tool": tool, onclick: () => this.#use(tool) }, text),
+      buttonOf(text, () => this.#use(tool), { "data-tool": tool }),
     );
     this.hint = el("p", { class: "hint" });
     this.undo = pushButton("Undo", () => this.#travel(true));
@@ -125,18 +125,17 @@ export class Editor {
     const told = [...faults, ...remarks].filter(({ place }) => place || !advice);
     this.view.faulty = new Set(told.map(({ place }) => place));
     const cost = priced && `${figure(figures.cost_per_h, 4)} ${sketch.currency ?? "$"}/h`;
-    this.status.replaceChildren(
-      ...[
-        ...told.map((said) =>
-          el("p", { class: faults.includes(said) ? "fault" : "remark" }, said.text),
+    setChildren(
+      this.status,
+      ...told.map((said) =>
+        el("p", { class: faults.includes(said) ? "fault" : "remark" }, said.text),
+      ),
+      priced &&
+        el(
+          "p",
+          { class: "fine" },
+          `Each bus shows its price, in ${figures.price_unit}. The cost is ${cost}.`,
         ),
-        priced &&
-          el(
-            "p",
-            { class: "fine" },
-            `Each bus shows its price, in ${figures.price_unit}. The cost is ${cost}.`,
-          ),
-      ].filter(Boolean),
     );
     this.advice.textContent = advice;
     this.trade.disabled = faults.length > 0;

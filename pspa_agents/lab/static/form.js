@@ -1,6 +1,6 @@
 // The editor's side panel: the fields of the selected part, or else those of the whole scenario.
 
-import { el } from "../../views/player/static/dom.js";
+import { el, setChildren } from "../../views/player/static/dom.js";
 import { Input, numberIn, pushButton, unitOf } from "./inputs.js";
 import { formulasOf, keyField, partGroups } from "./part_fields.js";
 import { freeId, partName, rowOf, withKeys, withOwner, withProfile } from "./sketch.js";
@@ -36,7 +36,7 @@ export class PartForm {
   show(part) {
     this.part = part;
     this.formula = el("p", { class: "formula" });
-    this.node.replaceChildren(...(part ? this.#partNodes(part) : this.#scenarioNodes()));
+    setChildren(this.node, ...(part ? this.#partNodes(part) : this.#scenarioNodes()));
     this.showFormula();
   }
 
@@ -79,8 +79,8 @@ export class PartForm {
     return [
       el("header", {}, el("h2", {}, partName(part)), pushButton("Remove", this.remove, "remove")),
       ...main.map(line),
-      part.table === "units" ? this.#ownerLine(sketch, row.id) : "",
-      part.table === "storage" && !sketch.profiles ? needsDay : "",
+      part.table === "units" && this.#ownerLine(sketch, row.id),
+      part.table === "storage" && !sketch.profiles && needsDay,
       ...groups.map(([heading, fields]) =>
         this.#group(heading, [
           ...fields.map(line),

@@ -1,6 +1,6 @@
 // A control for one key of a scenario, made from what fields.py says of that key.
 
-import { el } from "../../views/player/static/dom.js";
+import { buttonOf, el, optionsOf } from "../../views/player/static/dom.js";
 
 const PLAIN_NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 // The words for those values of a key that do not speak for themselves.
@@ -30,7 +30,7 @@ export function numberIn(text) {
 }
 
 export const pushButton = (text, onclick, look = "") =>
-  el("button", { class: `push ${look}`, type: "button", onclick }, text);
+  buttonOf(text, onclick, { class: `push ${look}` });
 
 /** `node` is the control. `onChange` gets its new value, and `complain` the words for a slip. */
 export class Input {
@@ -42,11 +42,7 @@ export class Input {
       this.options = options.map((one) =>
         Array.isArray(one) ? one : [one, OPTION_WORDS[one] ?? one],
       );
-      this.node = el(
-        "select",
-        named,
-        ...this.options.map(([value, text]) => el("option", { value }, text)),
-      );
+      this.node = el("select", named, ...optionsOf(this.options));
     } else if (type === "boolean") this.node = el("input", { ...named, type: "checkbox" });
     else if (slider)
       this.node = el("input", { ...named, type: "range", min: 0, max: 1, step: slider });

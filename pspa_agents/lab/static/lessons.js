@@ -1,6 +1,6 @@
 // The page on which the lab opens, and the words of a lesson above its picture.
 
-import { el, iconButton } from "../../views/player/static/dom.js";
+import { el, iconButton, setChildren } from "../../views/player/static/dom.js";
 
 /** `lessons` are [name, title, question]. */
 export function lessonsPage(lessons, onOpen) {
@@ -51,9 +51,10 @@ export class LessonBar {
       ...(tries.length > 1 ? arrows : []),
     );
     if (tries.length) turn(0);
-    this.node.replaceChildren(
+    setChildren(
+      this.node,
       el("p", { class: "question" }, title && el("b", {}, `${title}. `), question),
-      tries.length ? trying : "",
+      tries.length > 0 && trying,
     );
   }
 }

@@ -1,6 +1,6 @@
 // The shocks on offer for what is selected. Their kinds and keys are those of scenario/events.py.
 
-import { el } from "../../views/player/static/dom.js";
+import { el, formOf } from "../../views/player/static/dom.js";
 import { Input, pushButton, unitOf } from "./inputs.js";
 
 /** The kind of element that a selected unit of the diagram is, and its row among those. */
@@ -27,8 +27,7 @@ export function shockControls({ shocks, fields }, run, selected, { send, complai
     const field = fields.events[key];
     const input = new Input({ ...field, optional: false }, () => {}, complain);
     input.set(columns[key]?.[at] ?? (key === "factor" ? 1 : null));
-    const onsubmit = (event) => {
-      event.preventDefault();
+    const apply = () => {
       if (input.value != null) send({ kind, ...subject, [key]: input.value });
     };
     const label = el(
@@ -38,9 +37,9 @@ export function shockControls({ shocks, fields }, run, selected, { send, complai
       input.node,
       ` ${unitOf(field, currency)}`,
     );
-    return el(
-      "form",
-      { onsubmit },
+    return formOf(
+      {},
+      apply,
       label,
       el("button", { class: "push" }, title.replace(" a ", " this ")),
     );

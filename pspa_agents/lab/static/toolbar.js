@@ -1,6 +1,6 @@
 // The bar at the top of the lab: where to go, the controls of the run, and the downloads.
 
-import { el } from "../../views/player/static/dom.js";
+import { el, menuOf, optionsOf } from "../../views/player/static/dom.js";
 import { masthead } from "../../views/player/static/shell.js";
 import { pushButton } from "./inputs.js";
 
@@ -15,36 +15,30 @@ const DOWNLOADS = [
   ["run.pspa", "Saved run"],
 ];
 
-const optionNodes = (pairs) => pairs.map(([value, text]) => el("option", { value }, text));
-
-function menu(label, nodes, onChoose) {
-  const node = el("select", { "aria-label": label, title: label }, ...nodes);
-  node.addEventListener("change", () => onChoose(node.value));
-  return node;
-}
+const menu = (label, options, onChoose) => menuOf(label, options, onChoose, { title: label });
 
 export class Toolbar {
   constructor(config, controls, { onLessons, onOpen, onEdit, onRestart, onDownload }) {
     this.edited = el("option", { value: EDITED_GRID, hidden: true }, "Edited grid");
-    const group = (label, pairs) => el("optgroup", { label }, ...optionNodes(pairs));
+    const group = (label, pairs) => el("optgroup", { label }, ...optionsOf(pairs));
     this.scenario = menu(
       "Scenario",
       [
         el("option", { value: UPLOADED, hidden: true }),
         this.edited,
-        ...optionNodes([[NEW_GRID, "New grid…"]]),
+        ...optionsOf([[NEW_GRID, "New grid…"]]),
         group("Scenarios", config.scenarios),
         group("Lessons", config.lessons),
       ],
       onOpen,
     );
     const accept = ".toml,.m,.mat,.xlsx,.xlsm,.zip,.json,.csv";
-    this.file = el("input", { type: "file", accept, hidden: true });
-    this.file.addEventListener("change", () => {
+    const onchange = () => {
       if (this.file.files.length) onOpen(this.file.files[0]);
       this.file.value = "";
-    });
-    this.download = menu("Download", optionNodes(DOWNLOADS), (kind) => {
+    };
+    this.file = el("input", { type: "file", accept, hidden: true, onchange });
+    this.download = menu("Download", optionsOf(DOWNLOADS), (kind) => {
       this.download.value = "";
       if (kind) onDownload(kind);
     });

@@ -1,6 +1,6 @@
 // The panel of notes: warnings, how to read the picture, the keys, and the scenario's credit.
 
-import { el } from "./dom.js";
+import { el, setChildren } from "./dom.js";
 
 export const HOUR_GUIDE = {
   "The picture": {
@@ -43,7 +43,7 @@ export const DAY_GUIDE = {
 };
 
 const notesPart = (title, nodes) =>
-  nodes.length ? [el("section", {}, el("h3", {}, title), ...nodes)] : [];
+  nodes.length > 0 && el("section", {}, el("h3", {}, title), ...nodes);
 const paragraphs = (...texts) => texts.filter(Boolean).map((text) => el("p", {}, text));
 
 function glossary(entries) {
@@ -66,14 +66,15 @@ export class About {
       gap && run.outcome.own_agent && "That gap is the cost of your agent’s own behaviour.",
       priceGap && `The median price is ${priceGap} from the price at the optimum.`,
     );
-    this.node.replaceChildren(
-      ...notesPart("Warnings", paragraphs(...warnings)),
-      ...notesPart("The outcome", outcome),
-      ...notesPart("Symbols", glossary(run.symbols ?? [])),
-      ...Object.entries(this.guide).flatMap(([title, terms]) =>
+    setChildren(
+      this.node,
+      notesPart("Warnings", paragraphs(...warnings)),
+      notesPart("The outcome", outcome),
+      notesPart("Symbols", glossary(run.symbols ?? [])),
+      ...Object.entries(this.guide).map(([title, terms]) =>
         notesPart(title, glossary(Object.entries(terms))),
       ),
-      ...notesPart("The scenario", paragraphs(run.description, run.credit)),
+      notesPart("The scenario", paragraphs(run.description, run.credit)),
     );
   }
 }

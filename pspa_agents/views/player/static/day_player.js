@@ -1,7 +1,7 @@
 // A day on the screen: all of it, or one period in the ordinary player, at the same step.
 
 import { DayView } from "./day_view.js";
-import { el, iconButton } from "./dom.js";
+import { buttonOf, el, iconButton, menuOf, optionsOf, setChildren } from "./dom.js";
 import { clamp } from "./numbers.js";
 import { Player } from "./player.js";
 import { Run } from "./run.js";
@@ -21,16 +21,13 @@ export class DayPlayer {
     const [day] = timeline.runs;
     Object.assign(this, { day, timeline, hourOf });
     this.whole = new DayView(this.timeline, (choice) => this.open(choice));
-    this.chooser = el(
-      "select",
-      { "aria-label": "Period", onchange: () => this.open({ period: this.chooser.selectedIndex }) },
-      ...Array.from({ length: day.n_periods }, (_, t) => el("option", {}, day.nameOf(t))),
-    );
+    const names = Array.from({ length: day.n_periods }, (_, t) => day.nameOf(t));
+    this.chooser = menuOf("Period", optionsOf(names), (_, period) => this.open({ period }));
     this.remark = el("span");
     this.bar = el(
       "nav",
       { class: "day-bar", hidden: true },
-      el("button", { class: "day-link", onclick: () => this.close() }, "Whole day"),
+      buttonOf("Whole day", () => this.close(), { class: "day-link" }),
       iconButton("back", `Previous ${day.noun}`, () => this.#turn(-1)),
       this.chooser,
       iconButton("on", `Next ${day.noun}`, () => this.#turn(1)),
@@ -115,20 +112,10 @@ export class DayPlayer {
       selected?.table === "buses" &&
       run.grid.units.bus[unit] === selected.at &&
       (selected.unit ?? unit) === unit;
-    reasons.replaceChildren(
-      ...this.day.stores.flatMap((store, k) =>
-        here(store) && picture
-          ? [
-              el(
-                "p",
-                { class: "day-reason" },
-                el("b", {}, `${store.title}. `),
-                picture.reasons[k][period][1],
-              ),
-            ]
-          : [],
-      ),
-    );
+    const reason = ({ title }, k) =>
+      el("p", { class: "day-reason" }, el("b", {}, `${title}. `), picture.reasons[k][period][1]);
+    const stores = picture ? this.day.stores : [];
+    setChildren(reasons, ...stores.map((store, k) => here(store) && reason(store, k)));
     const [kept, all] = [run.shown.length, run.steps.length];
     this.remark.textContent =
       kept < all ? `Shows ${kept} of the day’s ${all} steps.` : "Steps and gap are the day’s.";

@@ -1,7 +1,7 @@
 // The side panels of the day view.
 
 import { ChartFrame, padded, spanning } from "./chart.js";
-import { el, tableRow } from "./dom.js";
+import { buttonOf, el, menuOf, optionsOf, tableOf } from "./dom.js";
 import { ACCENT, MUTED } from "./history.js";
 import { figure } from "./numbers.js";
 
@@ -48,25 +48,12 @@ export class DayTrends {
   #showBudgets({ used, limits, budget_prices: prices }) {
     const { budgets, money } = this.day;
     this.budgets.hidden = !budgets.length;
-    this.budgets.replaceChildren(
-      el(
-        "table",
-        {},
-        tableRow("th", "Budget", "Used", `Price, ${money}`),
-        ...budgets.map((title, k) =>
-          tableRow(
-            "td",
-            title,
-            el(
-              "span",
-              { class: used[k] > 1.001 * limits[k] && "overdrawn" },
-              `${figure(used[k], 4)} of ${figure(limits[k], 4)}`,
-            ),
-            figure(prices[k], 4),
-          ),
-        ),
-      ),
-    );
+    const rows = budgets.map((title, k) => {
+      const look = { class: used[k] > 1.001 * limits[k] && "overdrawn" };
+      const use = el("span", look, `${figure(used[k], 4)} of ${figure(limits[k], 4)}`);
+      return [title, use, figure(prices[k], 4)];
+    });
+    this.budgets.replaceChildren(tableOf(["Budget", "Used", `Price, ${money}`], rows));
   }
 }
 
@@ -74,14 +61,8 @@ export class DayTrends {
 export class StoreReasons {
   constructor(day, { onPick, onOpen }) {
     Object.assign(this, { day, onPick, onOpen });
-    this.chooser = el(
-      "select",
-      {
-        "aria-label": "Storage unit",
-        onchange: () => onPick({ store: this.chooser.selectedIndex }),
-      },
-      ...day.stores.map(({ title }) => el("option", {}, title)),
-    );
+    const titles = optionsOf(day.stores.map(({ title }) => title));
+    this.chooser = menuOf("Storage unit", titles, (_, store) => onPick({ store }));
     this.chooser.hidden = day.stores.length < 2;
     this.title = el("h2");
     this.body = el("div", { class: "reasons day-reasons" });
@@ -93,16 +74,11 @@ export class StoreReasons {
     const reasons = step.picture.reasons[store];
     const [action, text] = reasons[period];
     const deeds = reasons.map(([deed], t) =>
-      el(
-        "button",
-        {
-          class: deed,
-          title: `${day.nameOf(t)}: ${deed}`,
-          "aria-pressed": `${t === period}`,
-          onclick: () => this.onPick({ store, period: t }),
-        },
-        `${t + 1}`,
-      ),
+      buttonOf(`${t + 1}`, () => this.onPick({ store, period: t }), {
+        class: deed,
+        title: `${day.nameOf(t)}: ${deed}`,
+        "aria-pressed": `${t === period}`,
+      }),
     );
     this.chooser.selectedIndex = store;
     this.title.textContent = `${day.stores[store].title}, ${day.noun} ${period + 1}`;
@@ -113,10 +89,10 @@ export class StoreReasons {
         {},
         el("h3", {}, `Why it ${action === "both" ? "does both" : action}`),
         ...text.split(/(?<=\.) (?=One|It (?:next|last))/).map((part) => el("p", {}, part)),
-        el(
-          "button",
-          { class: "day-link", onclick: () => this.onOpen({ period, store }) },
+        buttonOf(
           `See the grid in ${day.noun} ${period + 1}`,
+          () => this.onOpen({ period, store }),
+          { class: "day-link" },
         ),
       ),
       el(

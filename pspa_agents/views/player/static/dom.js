@@ -2,12 +2,14 @@
 
 const SVG_NAMESPACE = "http://www.w3.org/2000/svg";
 
+const isShown = (child) => child != null && child !== false && child !== "";
+
 function furnish(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
     else if (value !== false && value != null) node.setAttribute(name, value === true ? "" : value);
   }
-  node.append(...children.filter((child) => child != null && child !== false && child !== ""));
+  node.append(...children.filter(isShown));
   return node;
 }
 
@@ -17,7 +19,44 @@ export const el = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   furnish(document.createElementNS(SVG_NAMESPACE, tag), attributes, children);
 
-export const tableRow = (tag, ...cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
+/** As in `el`, a child that is null, false or "" is left out. */
+export const setChildren = (node, ...children) => node.replaceChildren(...children.filter(isShown));
+
+/** A row is a list of cells. `headings` may be null. */
+export function tableOf(headings, rows, more = {}) {
+  const row = (tag, cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
+  return el(
+    "table",
+    more,
+    headings && row("th", headings),
+    ...rows.map((cells) => row("td", cells)),
+  );
+}
+
+/** A button that sends no form. */
+export const buttonOf = (text, onclick, more = {}) =>
+  el("button", { type: "button", onclick, ...more }, text);
+
+/** A choice is [value, text], or a text alone. */
+export const optionsOf = (choices, chosen) =>
+  choices
+    .map((choice) => (Array.isArray(choice) ? choice : [null, choice]))
+    .map(([value, text]) => el("option", { value, selected: value === chosen }, text));
+
+/** `onChoose` gets the value of the chosen option, and its position. */
+export function menuOf(label, options, onChoose, more = {}) {
+  const onchange = ({ target }) => onChoose(target.value, target.selectedIndex);
+  return el("select", { "aria-label": label, onchange, ...more }, ...options);
+}
+
+/** The page stays when this form is sent, and `onSend` gets its fields by name. */
+export function formOf(attributes, onSend, ...children) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    onSend(Object.fromEntries(new FormData(event.target)));
+  };
+  return el("form", { ...attributes, onsubmit }, ...children);
+}
 
 export const ICONS = {
   first: "M5 5h2v14H5zM19 5v14L8 12z",
@@ -45,6 +84,13 @@ export const icon = (name) =>
 
 export const iconButton = (name, label, onclick) =>
   el("button", { class: `tool ${name}`, title: label, "aria-label": label, onclick }, icon(name));
+
+export const fullScreenButton = () =>
+  iconButton("screen", "Full screen", () =>
+    document.fullscreenElement
+      ? document.exitFullscreen()
+      : document.documentElement.requestFullscreen(),
+  );
 
 const letterWidths = new Map();
 

@@ -1,7 +1,7 @@
 // The panel of a repeated market: each firm's offer in this round, and the charts of all rounds.
 
 import { ChartFrame } from "./chart.js";
-import { el, tableRow } from "./dom.js";
+import { el, setChildren, tableOf } from "./dom.js";
 import { SERIES_COLOURS } from "./marks.js";
 import { figure, fixed, megawatts } from "./numbers.js";
 
@@ -15,17 +15,16 @@ function firmTable({ currency, outcome }, { step, firms }) {
   const headings = ["Strategy", "Offer", "MW", `Profit, ${currency}/h`, "At true costs"];
   const rows = outcome.charted.map((at, k) => {
     const firm = firms[at];
-    return tableRow(
-      "td",
+    return [
       el("b", { style: `color:${SERIES_COLOURS[k]}` }, firm.label),
       firm.strategy,
       offerText(firm),
       megawatts(firm.sold_mw),
       money(firm.profit_per_h),
       money(firm.truthful_profit_per_h),
-    );
+    ];
   });
-  return el("table", {}, tableRow("th", `Round ${step}`, ...headings), ...rows);
+  return tableOf([`Round ${step}`, ...headings], rows);
 }
 
 export class FirmsPanel {
@@ -50,8 +49,9 @@ export class FirmsPanel {
         : "Press play to let the firms bid.",
       more > 0 && `${more} smaller firms are not shown.`,
     ];
-    this.words.replaceChildren(
-      step.firms.length ? firmTable(run, step) : "",
+    setChildren(
+      this.words,
+      step.firms.length > 0 && firmTable(run, step),
       el("p", { class: "notes" }, notes.filter(Boolean).join(" ")),
     );
     while (this.#frames.length < charts.length) {

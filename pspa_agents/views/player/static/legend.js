@@ -1,6 +1,6 @@
 // The colour scale and the keys under a diagram.
 
-import { el, svg } from "./dom.js";
+import { buttonOf, el, setChildren, svg } from "./dom.js";
 import { rampOf } from "./marks.js";
 import { megawatts } from "./numbers.js";
 
@@ -19,11 +19,8 @@ export class Legend {
       title: "Fit the colours to this step, or to the whole run",
       onclick: onRescale,
     });
-    this.ripple = el(
-      "button",
-      { class: "ripple", title: "Colour by the change since the shock (C)", onclick: onRipple },
-      "Since shock",
-    );
+    const title = "Colour by the change since the shock (C)";
+    this.ripple = buttonOf("Since shock", onRipple, { class: "ripple", title });
     this.keys = el("span", { class: "keys" });
     this.node = el("div", { class: "legend" }, this.scale, this.ripple, this.keys, tools);
   }
@@ -39,7 +36,8 @@ export class Legend {
     const pinned = swatch(shape("level", "M0 3h28v6H0z"), shape("pin", "M24 1h4v10h-4z"));
     const flow = legendKey(legendArrow("plain"), "MW");
     flow.title = `The widest arrow is ${megawatts(mostFlowMw)} MW`;
-    const keys = [
+    setChildren(
+      this.keys,
       ...(this.run.flow === "copper"
         ? [el("span", { class: "key" }, "Copper plate: no flows")]
         : [flow, el("span", { class: "key label" }, scene.labels)]),
@@ -56,7 +54,6 @@ export class Legend {
       scene.disagrees &&
         legendKey(swatch(shape("imbalance", "M6 1h16v10H6z")), "imbalance: no solution yet"),
       supplies && legendKey(swatch(shape("share", "M6 1h16v10H6z")), "supplier"),
-    ];
-    this.keys.replaceChildren(...keys.filter(Boolean));
+    );
   }
 }

@@ -1,7 +1,7 @@
 // The panels of the course: supply against demand, and who pays whom.
 
 import { ChartFrame, enlargeButton, spanning } from "./chart.js";
-import { el } from "./dom.js";
+import { el, menuOf, optionsOf } from "./dom.js";
 import { LOOKS, markKey } from "./marks.js";
 import { extent, figure } from "./numbers.js";
 import { decidedAt } from "./run.js";
@@ -56,11 +56,9 @@ class TransmissionRight {
       this.chosen = true;
       this.show(this.step);
     };
-    const menu = (label) => {
-      const options = id.map((bus, at) => el("option", {}, name[at] || `bus ${bus}`));
-      return el("select", { "aria-label": label, onchange: update }, ...options);
-    };
-    [this.from, this.to] = [menu("Right from"), menu("Right to")];
+    const names = id.map((bus, at) => name[at] || `bus ${bus}`);
+    this.from = menuOf("Right from", optionsOf(names), update);
+    this.to = menuOf("Right to", optionsOf(names), update);
     const size = { type: "number", value: 100, step: "any", "aria-label": "Size of the right" };
     this.mw = el("input", { ...size, oninput: update });
     this.pays = el("output");

@@ -2,7 +2,7 @@
 
 import { About, HOUR_GUIDE } from "./about.js";
 import { PriceScale } from "./colours.js";
-import { el } from "./dom.js";
+import { buttonOf, el } from "./dom.js";
 import { FirmsPanel } from "./firms.js";
 import { HistoryPanel } from "./history.js";
 import { MarketPanel, PaymentsPanel } from "./market.js";
@@ -35,7 +35,7 @@ export class Player extends Shell {
         }),
     );
     this.rules = timeline.runs.map((run, k) =>
-      el("button", { onclick: () => this.#change({ active: k }) }, run.title),
+      buttonOf(run.title, () => this.#change({ active: k })),
     );
     if (this.panes.length > 1)
       this.side.append(el("div", { class: "phases rules" }, ...this.rules));

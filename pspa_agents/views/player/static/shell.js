@@ -1,22 +1,18 @@
 // What every page shares: a masthead, and panes, side panel and transport around one clock.
 
 import { Clock } from "./clock.js";
-import { el, iconButton } from "./dom.js";
+import { buttonOf, el, fullScreenButton, iconButton } from "./dom.js";
 import { Transport } from "./transport.js";
 
 /** The bar at the top of a page, which ends in the page's own buttons. */
 export function masthead(...nodes) {
-  const fullScreen = () =>
-    document.fullscreenElement
-      ? document.exitFullscreen()
-      : document.documentElement.requestFullscreen();
   const tools = el(
     "div",
     { class: "tools" },
     iconButton("panel", "Show or hide the side panel", () =>
       document.body.classList.toggle("wide"),
     ),
-    document.fullscreenEnabled && iconButton("screen", "Full screen", fullScreen),
+    document.fullscreenEnabled && fullScreenButton(),
   );
   return el("header", { class: "masthead" }, ...nodes, tools);
 }
@@ -72,10 +68,8 @@ export class Shell {
     this.panels.set(name, panel);
     panel.node.hidden = true;
     const next = [...this.tabs.children].find((tab) => tab.textContent === before) ?? null;
-    this.tabs.insertBefore(
-      el("button", { role: "tab", onclick: () => this.openTab(name) }, name),
-      next,
-    );
+    const button = buttonOf(name, () => this.openTab(name), { role: "tab" });
+    this.tabs.insertBefore(button, next);
     this.side.append(panel.node);
   }
 

@@ -1,6 +1,6 @@
 // The buttons, the phases and the slider under the diagram, and the keys that do the same.
 
-import { el, icon, iconButton } from "./dom.js";
+import { el, icon, iconButton, menuOf, optionsOf, setChildren } from "./dom.js";
 import { LAST_PHASE } from "./run.js";
 
 const PACE_NAMES = { phases: "Phase by phase", steps: "Step by step", fast: "Fast" };
@@ -22,11 +22,8 @@ export class Transport {
     });
     this.marks = el("div", { class: "events" });
     this.count = el("span", { class: "count" });
-    this.pace = el(
-      "select",
-      { "aria-label": "Pace", onchange: () => (clock.pace = this.pace.value) },
-      ...Object.entries(PACE_NAMES).map(([value, name]) => el("option", { value }, name)),
-    );
+    const paces = optionsOf(Object.entries(PACE_NAMES));
+    this.pace = menuOf("Pace", paces, (pace) => (clock.pace = pace));
     // Only the steps of an hour have phases.
     const phased = clock.timeline.runs[0].kind === "hour";
     if (!phased) {
@@ -113,18 +110,12 @@ export class Transport {
   #markEvents(k) {
     const { timeline } = this.clock;
     this.marked = `${k} ${timeline.length}`;
-    const marks = timeline.frames.flatMap((_, frame) => {
+    const marks = timeline.frames.map((_, frame) => {
       const { verdict } = timeline.stepOf(k, frame);
       const marked = verdict === "shock" || (verdict === "rejected" && timeline.trades(k, frame));
-      return marked
-        ? [
-            el("i", {
-              class: verdict,
-              style: `left:${(100 * frame) / (timeline.length - 1 || 1)}%`,
-            }),
-          ]
-        : [];
+      const style = `left:${(100 * frame) / (timeline.length - 1 || 1)}%`;
+      return marked && el("i", { class: verdict, style });
     });
-    this.marks.replaceChildren(...marks);
+    setChildren(this.marks, ...marks);
   }
 }

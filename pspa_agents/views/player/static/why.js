@@ -1,7 +1,7 @@
 // The panel that explains the selected bus, unit or line.
 
 import { ChartFrame } from "./chart.js";
-import { el } from "./dom.js";
+import { el, menuOf, optionsOf } from "./dom.js";
 import { explain } from "./explain.js";
 import { unitChart } from "./own_curve.js";
 import { decidedAt, LAST_PHASE } from "./run.js";
@@ -44,30 +44,24 @@ export class Why {
 
   constructor(grid, onSelect) {
     const group = (table, label, noun) => {
-      const node = el("optgroup", { label });
       const { id, name, title } = grid[table];
-      id.forEach((_, at) =>
-        node.append(
-          el("option", { value: `${table} ${at}` }, title?.[at] ?? `${noun} ${id[at]} ${name[at]}`),
-        ),
-      );
-      return node;
+      const choice = (_, at) => [`${table} ${at}`, title?.[at] ?? `${noun} ${id[at]} ${name[at]}`];
+      return el("optgroup", { label }, ...optionsOf(id.map(choice)));
     };
     // A unit is selected with its bus, whose equations decide what it does.
     this.selectUnit = (unit) => onSelect({ table: "buses", at: grid.units.bus[unit], unit });
-    const onchange = () => {
-      const [table, at] = this.chooser.value.split(" ");
+    const choose = (value) => {
+      const [table, at] = value.split(" ");
       if (table === "units") this.selectUnit(Number(at));
       else onSelect(table ? { table, at: Number(at) } : null);
     };
-    this.chooser = el(
-      "select",
-      { "aria-label": "Bus or line", onchange },
+    const options = [
       el("option", { value: "" }, "Choose…"),
       group("buses", "Buses", "Bus"),
       group("units", "Units"),
       group("lines", "Lines", "Line"),
-    );
+    ];
+    this.chooser = menuOf("Bus or line", options, choose);
     this.title = el("h2");
     this.actions = el("div", { class: "actions" }); // the lab puts its shocks here
     this.curve = new ChartFrame("own", { keysBelow: true });
