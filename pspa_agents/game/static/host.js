@@ -1,5 +1,6 @@
 // The host's page: rounds, variants, teams and downloads.
 
+import { saveFile } from "../../views/player/static/browser.js";
 import { buttonOf, el, formOf, optionsOf, tableOf } from "../../views/player/static/dom.js";
 import { demandText, hostLink, numeral, ROOT, redraw, rulesList } from "./link.js";
 import { variantsForm } from "./variants.js";
@@ -38,12 +39,8 @@ function option(text, name, checked) {
   return el("label", { class: "check" }, box, text);
 }
 
-function download() {
-  return attempt(async () => {
-    const href = URL.createObjectURL(await link.fetch("tables", null, LONG_MS));
-    el("a", { href, download: "game-tables.zip" }).click();
-  });
-}
+const download = () =>
+  attempt(async () => saveFile(await link.fetch("tables", null, LONG_MS), "game-tables.zip"));
 
 function openInPlayer(round) {
   const tab = window.open(); // now, since a browser allows it only right after a click
@@ -198,14 +195,10 @@ async function showState(state) {
 }
 
 const card = (...parts) => el("section", { class: "card" }, ...parts);
+const header = link.header(el("h1", {}, "Host"));
+header.append(notice);
 document.body.append(
-  el(
-    "header",
-    { class: "top" },
-    el("div", { class: "bar" }, el("h1", {}, "Host"), link.timer),
-    link.banner,
-    notice,
-  ),
+  header,
   el(
     "main",
     {},

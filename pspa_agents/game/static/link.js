@@ -1,5 +1,6 @@
 // What the three screens share: the link to the server, the timer, and words for numbers.
 
+import { keptIn } from "../../views/player/static/browser.js";
 import { el, setChildren } from "../../views/player/static/dom.js";
 
 const POLL_MS = 1000;
@@ -13,15 +14,7 @@ export const ROOT = location.pathname.replace(isPhone ? /\/?$/ : /\/[^/]*$/, "/"
 const failure = (message, status) => Object.assign(new Error(message), { status });
 
 /** A value that outlasts a reload, where the browser allows that. */
-export function kept(name, value) {
-  const key = `pspa-game ${ROOT} ${name}`;
-  try {
-    if (value !== undefined) localStorage.setItem(key, JSON.stringify(value));
-    return JSON.parse(localStorage.getItem(key));
-  } catch {
-    return value ?? null;
-  }
-}
+export const kept = (name, value) => keptIn("localStorage", `pspa-game ${ROOT} ${name}`, value);
 
 /** The text after "#", which is then taken off the screen. */
 export function takeFragment() {
@@ -48,6 +41,13 @@ export class Link {
     document.addEventListener("visibilitychange", () => document.hidden || this.refresh(true));
     for (const name of ["online", "offline", "pageshow"])
       addEventListener(name, () => this.refresh(true));
+    addEventListener("hashchange", () => location.reload());
+  }
+
+  /** The top of a page: its title, the timer and its `tools`, over the notice of being offline. */
+  header(title, ...tools) {
+    const bar = el("div", { class: "bar" }, title, this.timer, ...tools);
+    return el("header", { class: "top" }, bar, this.banner);
   }
 
   /** Gives the response. With a `body` it posts. */
@@ -121,7 +121,6 @@ export function hostLink(onState) {
     );
   const link = new Link({ onState, onShutOut });
   link.token = kept("host", takeFragment() || undefined) ?? "none";
-  addEventListener("hashchange", () => location.reload());
   return link;
 }
 

@@ -138,11 +138,7 @@ function showState(state) {
   ]);
 }
 
-document.body.append(
-  el("header", { class: "top" }, el("div", { class: "bar" }, title, link.timer), link.banner),
-  stage,
-);
-addEventListener("hashchange", () => location.reload());
+document.body.append(link.header(title), stage);
 link.token = member?.token;
 if (link.token) link.refresh(true);
 else showJoin();

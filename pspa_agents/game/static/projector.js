@@ -65,16 +65,8 @@ class Projector {
     this.code = el("span", { class: "code" });
     this.tabs = el("nav");
     this.stage = el("main");
-    const bar = el(
-      "div",
-      { class: "bar" },
-      this.title,
-      this.link.timer,
-      this.code,
-      this.tabs,
-      fullScreenButton(),
-    );
-    document.body.append(el("header", { class: "top" }, bar, this.link.banner), this.stage);
+    const header = this.link.header(this.title, this.code, this.tabs, fullScreenButton());
+    document.body.append(header, this.stage);
     this.link.refresh(true);
   }
 

@@ -1,5 +1,6 @@
 // The page of the lab: the lessons, the editor, and a player whose timeline grows as the server trades.
 
+import { keptIn, saveFile } from "../../views/player/static/browser.js";
 import { el, pageData } from "../../views/player/static/dom.js";
 import { playerOf, runOf } from "../../views/player/static/players.js";
 import { FIRST_PHASE } from "../../views/player/static/run.js";
@@ -11,7 +12,7 @@ import { FrontPanel } from "./front.js";
 import { pushButton, unitOf } from "./inputs.js";
 import { LessonBar, lessonsPage } from "./lessons.js";
 import { shockControls } from "./shocks.js";
-import { NEW_SKETCH, SketchHistory } from "./sketch.js";
+import { NEW_SKETCH } from "./sketch.js";
 import { EDITED_GRID, NEW_GRID, Toolbar } from "./toolbar.js";
 import { WavePanel } from "./wave.js";
 
@@ -29,16 +30,12 @@ const SHOCKING = {
   emission_cap_t_per_h: "emission_cap",
 };
 
-async function handOut(response, name) {
-  const href = URL.createObjectURL(await response.blob());
-  el("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-}
+const keptSketch = (edited) => keptIn("sessionStorage", "sketch", edited);
 
 class Lab {
   #connection = new Connection();
   #pending = 0;
-  #edited = SketchHistory.kept; // {sketch, choice}, as the editor last left them
+  #edited = keptSketch(); // {sketch, choice}, as the editor last left them
   #running = null; // the sketch of the run, once it is known
 
   constructor(config) {
@@ -197,7 +194,7 @@ class Lab {
     this.#showSource(EDITED_GRID);
     this.#showChoice(this.choice); // The sketch may have gained emission curves, firms or a day.
     this.#edited = { sketch: this.editor.sketch, choice: this.choice };
-    SketchHistory.keep(this.#edited);
+    keptSketch(this.#edited);
   }
 
   /** `latest` gives the sketch, or false if it has changed again while this waited its turn. */
@@ -276,12 +273,12 @@ class Lab {
       if (kind === "grid.toml") {
         const sketch = this.editing ? this.editor.sketch : await this.#sketch();
         const file = await this.#connection.send("toml", { sketch, choice: this.controls.choice });
-        return handOut(file, `${sketch.name ?? "grid"}.toml`);
+        return saveFile(await file.blob(), `${sketch.name ?? "grid"}.toml`);
       }
       const pane = this.player?.active ?? 0;
       const file = await this.#connection.send(`${pane}/${kind}`);
       const { name, rule } = this.player.timeline.runs[pane];
-      return handOut(file, `${name}-${rule}-${kind}`);
+      return saveFile(await file.blob(), `${name}-${rule}-${kind}`);
     });
   }
 

@@ -136,29 +136,12 @@ export function pointsFromBlocks(first, blocks) {
 }
 
 const MOST_UNDONE = 500;
-const SKETCH_KEY = "sketch";
 
-/** The sketch, with those before and after it. What is `kept` outlives a reload of the page. */
+/** The sketch, with those before and after it. */
 export class SketchHistory {
   past = [];
   future = [];
   sketch = null;
-
-  static get kept() {
-    try {
-      return JSON.parse(sessionStorage.getItem(SKETCH_KEY));
-    } catch {
-      return null;
-    }
-  }
-
-  static keep(edited) {
-    try {
-      sessionStorage.setItem(SKETCH_KEY, JSON.stringify(edited));
-    } catch {
-      // Storage is full or forbidden. The page still holds the sketch.
-    }
-  }
 
   push(sketch) {
     if (sketch === this.sketch) return;
