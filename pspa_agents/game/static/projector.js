@@ -5,6 +5,7 @@ import { PriceScale } from "../../views/player/static/colours.js";
 import { Diagram } from "../../views/player/static/diagram.js";
 import {
   buttonOf,
+  changeDetector,
   el,
   fullScreenButton,
   menuOf,
@@ -54,7 +55,7 @@ function chartOf(data) {
 
 class Projector {
   #view = "Room";
-  #phase;
+  #isNewPhase = changeDetector();
   #about;
   #fetched = {}; // for each route: what was last asked for, and the answer
   #choice = { round: 1, market: 1 };
@@ -73,8 +74,7 @@ class Projector {
   /** It turns to the room when a round opens, and to the result when one clears. */
   #follow() {
     const { round, coming, rounds } = this.link.state;
-    if (this.#phase !== `${round} ${coming}`) {
-      this.#phase = `${round} ${coming}`;
+    if (this.#isNewPhase(round, coming)) {
       this.#view = round && round < coming ? "Result" : "Room";
       this.#choice.round = rounds.length;
     }

@@ -1,6 +1,6 @@
 // The page on which the lab opens, and the words of a lesson above its picture.
 
-import { el, iconButton, setChildren } from "../../views/player/static/dom.js";
+import { changeDetector, el, iconButton, setChildren } from "../../views/player/static/dom.js";
 
 /** `lessons` are [name, title, question]. */
 export function lessonsPage(lessons, onOpen) {
@@ -26,12 +26,12 @@ export function lessonsPage(lessons, onOpen) {
 
 export class LessonBar {
   node = el("section", { class: "lesson", hidden: true });
+  #isNew = changeDetector();
 
   /** It shows one thing to try at a time, and keeps its place while the lesson stays the same. */
   show(lesson) {
     this.node.hidden = !lesson;
-    if (!lesson || JSON.stringify(lesson) === this.shown) return;
-    this.shown = JSON.stringify(lesson);
+    if (!lesson || !this.#isNew(JSON.stringify(lesson))) return;
     const { title, question, try: tries } = lesson;
     const [count, words] = [el("b"), el("span")];
     let at = 0;

@@ -1,6 +1,6 @@
 // The panel with the price wave of the last shock: its animation, and time against distance.
 
-import { el } from "../../views/player/static/dom.js";
+import { changeDetector, el } from "../../views/player/static/dom.js";
 
 const PICTURES = {
   "wave.gif": "The change of price as it spreads over the grid",
@@ -18,7 +18,7 @@ async function dataUrl(response) {
 
 export class WavePanel {
   roomy = true;
-  #drawn = null; // the run and the shock that the pictures are of
+  #isNew = changeDetector();
 
   /** `draw` asks the server for one picture of a run's wave. */
   constructor(draw) {
@@ -28,8 +28,7 @@ export class WavePanel {
 
   async show({ run }) {
     const shock = run.steps.findLast((step) => step.verdict === "shock");
-    if (shock === this.#drawn) return;
-    this.#drawn = shock;
+    if (!this.#isNew(shock)) return;
     const words = el("p", { class: "empty" }, "The lab is drawing the wave…");
     this.node.replaceChildren(words);
     try {

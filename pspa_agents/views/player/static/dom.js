@@ -22,6 +22,16 @@ export const svg = (tag, attributes = {}, ...children) =>
 /** As in `el`, a child that is null, false or "" is left out. */
 export const setChildren = (node, ...children) => node.replaceChildren(...children.filter(isShown));
 
+/** Gives a function that tells whether its arguments differ from those of its last call. */
+export function changeDetector() {
+  let last = null;
+  return (...parts) => {
+    const differ = !last || parts.some((part, k) => part !== last[k]);
+    last = parts;
+    return differ;
+  };
+}
+
 /** A row is a list of cells. `headings` may be null. */
 export function tableOf(headings, rows, more = {}) {
   const row = (tag, cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));

@@ -1,7 +1,7 @@
 // The panel of a repeated market: each firm's offer in this round, and the charts of all rounds.
 
 import { ChartFrame } from "./chart.js";
-import { el, setChildren, tableOf } from "./dom.js";
+import { changeDetector, el, setChildren, tableOf } from "./dom.js";
 import { SERIES_COLOURS } from "./marks.js";
 import { figure, fixed, megawatts } from "./numbers.js";
 
@@ -30,7 +30,7 @@ function firmTable({ currency, outcome }, { step, firms }) {
 export class FirmsPanel {
   roomy = true;
   #frames = [];
-  #charts;
+  #isNew = changeDetector();
 
   constructor(onSeek) {
     this.onSeek = onSeek;
@@ -58,10 +58,7 @@ export class FirmsPanel {
       this.#frames.push(new ChartFrame("by-round", { onSeek: this.onSeek }));
       this.grid.append(this.#frames.at(-1).node);
     }
-    charts.forEach((chart, k) => {
-      if (charts !== this.#charts) this.#frames[k].show(chart);
-      this.#frames[k].follow(step.step);
-    });
-    this.#charts = charts;
+    if (this.#isNew(charts)) charts.forEach((chart, k) => this.#frames[k].show(chart));
+    charts.forEach((_, k) => this.#frames[k].follow(step.step));
   }
 }

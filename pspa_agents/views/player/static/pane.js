@@ -3,7 +3,7 @@
 import { Cards } from "./cards.js";
 import { ChangeScale } from "./colours.js";
 import { Diagram } from "./diagram.js";
-import { el } from "./dom.js";
+import { changeDetector, el } from "./dom.js";
 import { Headline } from "./headline.js";
 import { Legend } from "./legend.js";
 import { decidedAt, FLOW_PHASE, LAST_PHASE } from "./run.js";
@@ -32,7 +32,7 @@ function weightedSum({ facts: { terms } }) {
 }
 
 export class Pane {
-  #said = [];
+  #isNew = changeDetector();
 
   constructor(run, { onPick, onFocus, onRescale, onRipple, onNotes }) {
     this.run = run;
@@ -66,9 +66,7 @@ export class Pane {
     };
     this.diagram.draw(drawn);
     this.round.textContent = scene.round ?? (isModified(step) ? "modified" : "");
-    const saying = [step, phase, prices, selected, this.run.outcome];
-    if (saying.every((part, k) => part === this.#said[k])) return;
-    this.#said = saying;
+    if (!this.#isNew(step, phase, prices, selected, this.run.outcome)) return;
     const atEnd = step === this.run.shown.at(-1) && phase === LAST_PHASE;
     this.#showTotals(step, phase, atEnd);
     this.legend.show(step, drawn);

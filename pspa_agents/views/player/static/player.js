@@ -2,7 +2,7 @@
 
 import { About, HOUR_GUIDE } from "./about.js";
 import { PriceScale } from "./colours.js";
-import { buttonOf, el } from "./dom.js";
+import { buttonOf, changeDetector, el } from "./dom.js";
 import { FirmsPanel } from "./firms.js";
 import { HistoryPanel } from "./history.js";
 import { MarketPanel, PaymentsPanel } from "./market.js";
@@ -18,8 +18,8 @@ export class Player extends Shell {
   ripple = false; // whether they show the change since the shock
   onSelect = () => {};
   #home; // the tab to go back to when nothing is selected
-  #scaledFor = "";
-  #charted = [];
+  #needsScales = changeDetector();
+  #needsPanel = changeDetector();
 
   constructor(timeline) {
     super(timeline);
@@ -103,9 +103,8 @@ export class Player extends Shell {
   #rescale() {
     const { timeline, clock, perStep, ripple } = this;
     const steps = timeline.runs.map((_, k) => timeline.stepOf(k, clock.frame));
-    const key = `${timeline.length} ${perStep && clock.frame} ${ripple && steps[0].initial.step}`;
-    if (key === this.#scaledFor) return;
-    this.#scaledFor = key;
+    const [frame, shock] = [perStep && clock.frame, ripple && steps[0].initial.step];
+    if (!this.#needsScales(timeline.length, frame, shock)) return;
     const spanned = timeline.runs.map((run, k) => (perStep ? [steps[k]] : run.shown));
     const ranges = spanned.map(priceRange);
     const sinceShock = (some, k) => some.filter((step) => step.initial === steps[k].initial);
@@ -134,14 +133,9 @@ export class Player extends Shell {
     this.transport.show(active);
     this.node.setAttribute("aria-busy", progress < 1);
 
-    const [run, step, track] = [
-      timeline.runs[active],
-      timeline.stepOf(active, frame),
-      timeline.tracks[active],
-    ];
-    const charted = [this.tab, track, frame, phase, selected];
-    if (charted.every((part, k) => part === this.#charted[k])) return;
-    this.#charted = charted;
+    const track = timeline.tracks[active];
+    if (!this.#needsPanel(this.tab, track, frame, phase, selected)) return;
+    const [run, step] = [track.run, timeline.stepOf(active, frame)];
     const rival = timeline.tracks.find((other) => other !== track);
     const x = timeline.xOf(frame);
     this.panels

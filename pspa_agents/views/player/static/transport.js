@@ -1,12 +1,13 @@
 // The buttons, the phases and the slider under the diagram, and the keys that do the same.
 
-import { el, icon, iconButton, menuOf, optionsOf, setChildren } from "./dom.js";
+import { changeDetector, el, icon, iconButton, menuOf, optionsOf, setChildren } from "./dom.js";
 import { LAST_PHASE } from "./run.js";
 
 const PACE_NAMES = { phases: "Phase by phase", steps: "Step by step", fast: "Fast" };
 
 export class Transport {
-  #said = "";
+  #isNew = changeDetector();
+  #needsMarks = changeDetector();
 
   constructor(clock) {
     this.clock = clock;
@@ -86,9 +87,7 @@ export class Transport {
 
   show(k) {
     const { frame, phase, playing, pace, timeline } = this.clock;
-    const said = [k, frame, phase, playing, pace, timeline.length].join();
-    if (said === this.#said) return;
-    this.#said = said;
+    if (!this.#isNew(k, frame, phase, playing, pace, timeline.length)) return;
     const run = timeline.runs[k];
     if (this.play.title !== (playing ? "Pause" : "Play")) {
       this.play.replaceChildren(icon(playing ? "pause" : "play"));
@@ -100,7 +99,7 @@ export class Transport {
         !timeline.isWalked(frame) || n > phase ? "" : n < phase ? "done" : "current";
     });
     this.pace.value = pace;
-    if (this.marked !== `${k} ${timeline.length}`) this.#markEvents(k);
+    if (this.#needsMarks(k, timeline.length)) this.#markEvents(k);
     this.slider.max = timeline.length - 1;
     this.slider.value = frame;
     this.count.textContent = `${timeline.xOf(frame)} / ${timeline.xOf(timeline.length - 1)}`;
@@ -109,7 +108,6 @@ export class Transport {
 
   #markEvents(k) {
     const { timeline } = this.clock;
-    this.marked = `${k} ${timeline.length}`;
     const marks = timeline.frames.map((_, frame) => {
       const { verdict } = timeline.stepOf(k, frame);
       const marked = verdict === "shock" || (verdict === "rejected" && timeline.trades(k, frame));

@@ -1,7 +1,7 @@
 // The panel that explains the selected bus, unit or line.
 
 import { ChartFrame } from "./chart.js";
-import { el, menuOf, optionsOf } from "./dom.js";
+import { changeDetector, el, menuOf, optionsOf } from "./dom.js";
 import { explain } from "./explain.js";
 import { unitChart } from "./own_curve.js";
 import { decidedAt, LAST_PHASE } from "./run.js";
@@ -40,7 +40,8 @@ function blockNode([kind, ...parts]) {
 }
 
 export class Why {
-  #said = [];
+  #isNew = changeDetector();
+  #hasTurned = changeDetector();
 
   constructor(grid, onSelect) {
     const group = (table, label, noun) => {
@@ -95,10 +96,8 @@ export class Why {
   }
 
   show({ run, step, phase, selected }) {
-    const saying = [step, phase, selected];
-    if (saying.every((part, k) => part === this.#said[k])) return;
-    const turned = phase !== this.#said[1] || selected !== this.#said[2];
-    this.#said = saying;
+    if (!this.#isNew(step, phase, selected)) return;
+    const turned = this.#hasTurned(phase, selected);
     this.chooser.value = selected ? `${selected.table} ${selected.at}` : "";
     this.#showPicture(run, decidedAt(step, phase), selected);
     if (!selected) {
