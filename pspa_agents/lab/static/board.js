@@ -1,7 +1,7 @@
 // The board on which a sketch lies: zooming, panning, and turning gestures into taps and drops.
 
 import { el, iconButton, svg } from "../../views/player/static/dom.js";
-import { listenForGestures } from "../../views/player/static/gestures.js";
+import { listenForGestures, pointerIn } from "../../views/player/static/gestures.js";
 import { ascending, clamp, extent, quantile } from "../../views/player/static/numbers.js";
 import { BUS_BOX, chipsByBus, chipsSize, Drawing } from "./drawing.js";
 import { tidy } from "./inputs.js";
@@ -128,12 +128,9 @@ export class Board {
     return { x: tidy(snapped(x)), y: tidy(snapped(-y)) };
   }
 
-  #onBoard({ clientX, clientY }) {
-    const { left, top } = this.picture.getBoundingClientRect();
-    return {
-      x: (clientX - left - this.left) / this.zoom,
-      y: (clientY - top - this.top) / this.zoom,
-    };
+  #onBoard(event) {
+    const { x, y } = pointerIn(this.picture, event);
+    return { x: (x - this.left) / this.zoom, y: (y - this.top) / this.zoom };
   }
 
   #partOf(shape) {

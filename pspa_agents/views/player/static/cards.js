@@ -2,6 +2,7 @@
 
 import { el, Layer, svg } from "./dom.js";
 import { costOf, drawGauge, marginalCosts, tradeOf } from "./gauges.js";
+import { pointerIn } from "./gestures.js";
 import { clamp, megawatts, shortened } from "./numbers.js";
 import { Batch, drawBolt, pixel, rectOf, write } from "./shapes.js";
 
@@ -36,9 +37,8 @@ export class Cards {
 
   zoomIn() {} // all cards are always in view
 
-  #pick({ clientX, clientY }) {
-    const { left, top } = this.svg.getBoundingClientRect();
-    const point = { x: clientX - left, y: clientY - top };
+  #pick(event) {
+    const point = pointerIn(this.svg, event);
     const unit = this.#boxes.findIndex((box) => holds(box, point));
     if (unit >= 0) return { table: "buses", at: 0, unit };
     return holds(this.plate, point) ? { table: "buses", at: 0 } : null;

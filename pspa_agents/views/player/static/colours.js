@@ -45,11 +45,6 @@ function shadesOf(ramp) {
 const [POSITIVE_SHADES, NEGATIVE_SHADES] = [POSITIVE_RAMP, NEGATIVE_RAMP].map(shadesOf);
 const [RISE_SHADES, FALL_SHADES] = [RISE_RAMP, FALL_RAMP].map(shadesOf);
 
-function gradientOf(scale, low, high) {
-  const stops = Array.from({ length: 41 }, (_, k) => scale.colour(mix(low, high, k / 40)).fill);
-  return `linear-gradient(to right, ${stops.join(",")})`;
-}
-
 /** Warm above zero and blue below it. Prices past `low` and `high` take the colour of that end. */
 export class PriceScale {
   name = "Price";
@@ -97,10 +92,6 @@ export class PriceScale {
   ends({ percentiles }) {
     return this.endsFor(percentiles?.[0], percentiles?.[100]);
   }
-
-  gradient() {
-    return gradientOf(this, this.low, this.high);
-  }
 }
 
 /** Red for a rise from the prices `before`, and blue for a fall. It paints as a PriceScale does. */
@@ -108,7 +99,7 @@ export class ChangeScale {
   name = "Change";
 
   constructor(before, most) {
-    Object.assign(this, { before, most });
+    Object.assign(this, { before, most, low: -most, high: most });
   }
 
   /** By the square root, so that the first small moves show. */
@@ -141,9 +132,5 @@ export class ChangeScale {
       (low < -this.most ? "≤" : "") + this.#text(-this.most),
       (high > this.most ? "≥" : "") + this.#text(this.most),
     ];
-  }
-
-  gradient() {
-    return gradientOf(this, -this.most, this.most);
   }
 }

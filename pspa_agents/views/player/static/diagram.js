@@ -6,7 +6,7 @@ import { Geometry, pointOn } from "./geometry.js";
 import { listenForGestures } from "./gestures.js";
 import { drawLabel, labelOf, labelWidth } from "./labels.js";
 import { clamp, megawatts } from "./numbers.js";
-import { Batch, discPath, drawBolt, pair, pixel } from "./shapes.js";
+import { Batch, crossPath, discPath, drawBolt, pair, pixel } from "./shapes.js";
 import { Viewport } from "./viewport.js";
 
 const MOST_WITH_HEADS = 1200; // lines on the screen
@@ -147,7 +147,10 @@ export class Diagram {
           discPath(pointOn(course, share * course.length), pixel(1 + widest * 0.36)),
         );
       }
-      for (const share of line.lost ?? []) this.#drawLost(pointOn(course, share * course.length));
+      for (const share of line.lost ?? []) {
+        const cross = crossPath(pointOn(course, share * course.length), pixel(2 + widest * 0.3));
+        layers.marks.add("path", { class: "lost", d: cross });
+      }
       if (course.label && (isCard || line.ratingMw))
         drawLabel(layers.labels, course, labelFor(line), tone, geometry.fontSize);
       if (line.shocked)
@@ -168,11 +171,5 @@ export class Diagram {
     const barb = half + clamp(this.#geometry.widest * 0.42, 1.4, 5);
     const neck = end - Math.min(1.7 * barb, end * 0.6);
     return `M${at(0, half)}L${at(neck, half)} ${at(neck, barb)} ${at(end, 0)} ${at(neck, -barb)} ${at(neck, -half)} ${at(0, -half)}z`;
-  }
-
-  #drawLost({ x, y }) {
-    const r = pixel(2 + this.#geometry.widest * 0.3);
-    const d = `M${pair({ x: x - r, y: y - r })}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`;
-    this.#layers.marks.add("path", { class: "lost", d });
   }
 }

@@ -2,13 +2,16 @@
 
 const CLICK_SLOP = 5; // pixels that a finger may slip
 
+/** Where a pointer is, in pixels from a node's top left corner. */
+export function pointerIn(node, { clientX, clientY }) {
+  const { left, top } = node.getBoundingClientRect();
+  return { x: clientX - left, y: clientY - top };
+}
+
 export function listenForGestures(node, { pan, zoom, click, hover }) {
   const pointers = new Map();
   let travelled = 0;
-  const place = (event) => {
-    const { left, top } = node.getBoundingClientRect();
-    return { x: event.clientX - left, y: event.clientY - top };
-  };
+  const place = (event) => pointerIn(node, event);
 
   node.addEventListener("pointerdown", (event) => {
     if (event.button) return;

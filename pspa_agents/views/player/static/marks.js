@@ -2,7 +2,7 @@
 
 import { el, svg, textWidth } from "./dom.js";
 import { clamp, decimalsFor, fixed, mix, shortened } from "./numbers.js";
-import { Batch, pixel } from "./shapes.js";
+import { Batch, crossPath, pixel } from "./shapes.js";
 
 export const { looks: LOOKS, colours: SERIES_COLOURS } = JSON.parse(
   document.getElementById("looks").textContent,
@@ -37,9 +37,6 @@ function paintOf({ kind, shape, colour, size, dash, opacity, hollow }, hatching)
   if (shape === "crosses") return stroked;
   return { ...stroked, "stroke-width": size, "stroke-dasharray": dash.join(" ") || "none" };
 }
-
-const crossPath = (x, y, r) =>
-  `M${x - r} ${y - r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`;
 
 const barPath = (frame, [x, from, to]) =>
   `M${frame.x(x - 0.5)} ${frame.y(from)}V${frame.y(to)}H${frame.x(x + 0.5)}V${frame.y(from)}z`;
@@ -96,10 +93,10 @@ export function drawMark(frame, layer, mark, pass) {
   // A point that is out of range is drawn on the edge.
   const places = points
     .filter(([x, y]) => x != null && y != null)
-    .map(([x, y]) => [frame.x(x), pixel(clamp(frame.y(y), frame.top, frame.foot))]);
+    .map(([x, y]) => ({ x: frame.x(x), y: pixel(clamp(frame.y(y), frame.top, frame.foot)) }));
   if (shape === "crosses")
-    return layer.add("path", { ...paint, d: places.map((at) => crossPath(...at, size)).join("") });
-  for (const [cx, cy] of places) layer.add("circle", { ...paint, cx, cy, r: size });
+    return layer.add("path", { ...paint, d: places.map((at) => crossPath(at, size)).join("") });
+  for (const { x: cx, y: cy } of places) layer.add("circle", { ...paint, cx, cy, r: size });
 }
 
 /** The height of a broken line just to the left of `x`. */
@@ -131,7 +128,8 @@ export function markKey(mark) {
   const look = lookOf(mark);
   const picture = svg("svg", { viewBox: "0 0 18 14" });
   const paint = paintOf(look, hatchings(picture));
-  const d = { line: "M0 7h18", crosses: crossPath(9, 7, 3) }[look.shape] ?? "M1 2h16v10H1z";
+  const d =
+    { line: "M0 7h18", crosses: crossPath({ x: 9, y: 7 }, 3) }[look.shape] ?? "M1 2h16v10H1z";
   picture.append(
     look.shape === "dots"
       ? svg("circle", { ...paint, cx: 9, cy: 7, r: Math.min(look.size, 6) })
@@ -141,11 +139,11 @@ export function markKey(mark) {
 }
 
 /** A scale of colours, as its ramp between the words at its two ends. */
-export const rampOf = (scale, [low, high]) => [
-  low,
-  el("i", { style: `background:${scale.gradient()}` }),
-  high,
-];
+export function rampOf(scale, [first, last]) {
+  const stop = (_, k) => scale.colour(mix(scale.low, scale.high, k / 40)).fill;
+  const stops = Array.from({ length: 41 }, stop).join(",");
+  return [first, el("i", { style: `background:linear-gradient(to right, ${stops})` }), last];
+}
 
 export function markKeys({ marks, scale, scaleEnds }) {
   if (scale) return [el("span", { class: "scale" }, ...rampOf(scale, scaleEnds))];

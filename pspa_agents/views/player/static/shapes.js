@@ -8,6 +8,8 @@ export const rectPath = (x, y, width, height) =>
   `M${pair({ x, y })}h${pixel(width)}v${pixel(height)}h${-pixel(width)}z`;
 export const discPath = ({ x, y }, r) =>
   `M${pair({ x: x - r, y })}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
+export const crossPath = ({ x, y }, r) =>
+  `M${pair({ x: x - r, y: y - r })}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`;
 export const rectOf = ({ x, y, width, height }, grow = 0) => ({
   x: pixel(x - width / 2 - grow),
   y: pixel(y - height / 2 - grow),
