@@ -5,7 +5,7 @@ import { listenForGestures, pointerIn } from "../../views/player/static/gestures
 import { ascending, clamp, extent, quantile } from "../../views/player/static/numbers.js";
 import { BUS_BOX, chipsByBus, chipsSize, Drawing } from "./drawing.js";
 import { tidy } from "./inputs.js";
-import { PART_NOUNS, partName, rowOf } from "./sketch.js";
+import { PART_TABLES, PARTS, partName, rowOf } from "./sketch.js";
 
 const BUS_PITCH = 270; // between near buses, in the board's units
 const SNAP = 10;
@@ -135,7 +135,7 @@ export class Board {
 
   #partOf(shape) {
     const name = shape.dataset?.part;
-    const table = Object.keys(PART_NOUNS).find((key) => name?.startsWith(`${PART_NOUNS[key]} `));
+    const table = PART_TABLES.find((key) => name?.startsWith(`${PARTS[key].noun} `));
     const row = table && this.view.sketch[table].find(({ id }) => partName({ table, id }) === name);
     return row ? { table, id: row.id } : null;
   }

@@ -7,8 +7,9 @@ import { CHIP_TABLES } from "./drawing.js";
 import { PartForm } from "./form.js";
 import { pushButton } from "./inputs.js";
 import {
+  byTable,
   freeId,
-  PART_NOUNS,
+  PART_TABLES,
   rowOf,
   SketchHistory,
   withKeys,
@@ -119,9 +120,7 @@ export class Editor {
     const byId = (table) => new Map(sketch[table].map(({ id }, at) => [id, figures[table][at]]));
     const advice = nextStep(sketch);
     const priced = figures && !advice;
-    this.view.figures = priced
-      ? Object.fromEntries(Object.keys(PART_NOUNS).map((table) => [table, byId(table)]))
-      : null;
+    this.view.figures = priced ? byTable(byId) : null;
     const told = [...faults, ...remarks].filter(({ place }) => place || !advice);
     this.view.faulty = new Set(told.map(({ place }) => place));
     const cost = priced && `${figure(figures.cost_per_h, 4)} ${sketch.currency ?? "$"}/h`;
@@ -182,7 +181,7 @@ export class Editor {
     const before = this.sketch;
     this.history.travel(back);
     // Another grid, or one far from the view, must be brought into sight.
-    const shared = Object.keys(PART_NOUNS).some((key) => before[key] === this.sketch[key]);
+    const shared = PART_TABLES.some((key) => before[key] === this.sketch[key]);
     if (!shared) this.board.open(this.sketch);
     this.#changed(this.view.selected);
   }

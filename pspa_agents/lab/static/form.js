@@ -56,6 +56,17 @@ export class PartForm {
     return el("label", look, el("span", {}, field.title), input.set(value).node, unit);
   }
 
+  /** The line of a field in a row of a table. */
+  #rowLine(part, field) {
+    const changed = (value, now) => withKeys(now, part, field.write(value, rowOf(now, part)));
+    return this.#line(field, field.read(rowOf(this.sketch(), part)), changed);
+  }
+
+  /** `changed` gives the sketch once this button has been pressed. */
+  #button(text, changed, look) {
+    return pushButton(text, () => this.edit(changed(this.sketch()), true), look);
+  }
+
   #group(heading, nodes) {
     const ontoggle = ({ target }) => this.#open[target.open ? "add" : "delete"](heading);
     return el(
@@ -68,10 +79,7 @@ export class PartForm {
 
   #partNodes(part) {
     const [sketch, row] = [this.sketch(), rowOf(this.sketch(), part)];
-    const line = (field) =>
-      this.#line(field, field.read(row), (value, now) =>
-        withKeys(now, part, field.write(value, rowOf(now, part))),
-      );
+    const line = (field) => this.#rowLine(part, field);
     const [[, main], ...groups] = partGroups(this.fields, sketch, part.table, row);
     const needsDay = formNote(
       "A scenario becomes a day once it has a profile. Click the empty board to add one.",
@@ -129,12 +137,12 @@ export class PartForm {
   }
 
   #profileNodes({ profiles = {} }) {
-    const add = () => {
-      const [now, names] = [this.sketch(), Object.keys(profiles)];
+    const add = (now) => {
+      const names = Object.keys(profiles);
       let name = names.length ? "profile" : "load";
       while (names.includes(name)) name += "′";
       const values = names.length ? now.profiles[names[0]].map(() => 1) : USUAL_DAY;
-      this.edit(withProfile(now, name, name, values), true);
+      return withProfile(now, name, name, values);
     };
     const nodesOf = ([name, values]) => [
       this.#line(
@@ -148,27 +156,20 @@ export class PartForm {
         values.join(" "),
         (text, now) => withProfile(now, name, name, numbersIn(text)),
       ),
-      pushButton(
-        `Remove ${name}`,
-        () => this.edit(withProfile(this.sketch(), name), true),
-        "remove",
-      ),
+      this.#button(`Remove ${name}`, (now) => withProfile(now, name), "remove"),
     ];
     return [
       formNote("A profile has one factor for each period. A bus, a unit or a buyer can follow it."),
       ...Object.entries(profiles).flatMap(nodesOf),
       Object.keys(profiles).length > 0 && this.#scenarioLine("period_h"),
-      pushButton("Add a profile", add),
+      this.#button("Add a profile", add),
     ];
   }
 
   #firmNodes({ firms = [] }) {
     const line = (firm, key) => {
       const field = { ...keyField(this.fields.firms[key], key), title: `Firm ${firm.id}: ${key}` };
-      const part = { table: "firms", id: firm.id };
-      return this.#line(field, field.read(firm), (value, now) =>
-        withKeys(now, part, field.write(value)),
-      );
+      return this.#rowLine({ table: "firms", id: firm.id }, field);
     };
     return [
       formNote("Click a unit to give it to a firm. The firms bid round after round."),
@@ -182,11 +183,7 @@ export class PartForm {
     const note = formNote(
       "On a copper plate the losses are P·B·P + B0·P + B00, with the units’ outputs P in MW.",
     );
-    if (!losses)
-      return [
-        note,
-        pushButton("Add a loss formula", () => this.edit(set(zeros, this.sketch()), true)),
-      ];
+    if (!losses) return [note, this.#button("Add a loss formula", (now) => set(zeros, now))];
     const line = (key, more, text, parse) =>
       this.#line({ ...this.fields.losses[key], ...more }, text, (given, now) =>
         set({ ...now.losses, [key]: given == null ? undefined : parse(given) }, now),
@@ -197,11 +194,7 @@ export class PartForm {
       line("b", { type: "string", long: true }, rows, (text) => linesIn(text).map(numbersIn)),
       line("b0", { type: "string" }, losses.b0?.join(" "), numbersIn),
       line("b00_mw", {}, losses.b00_mw ?? 0, Number),
-      pushButton(
-        "Remove the formula",
-        () => this.edit(set(undefined, this.sketch()), true),
-        "remove",
-      ),
+      this.#button("Remove the formula", (now) => set(undefined, now), "remove"),
     ];
   }
 

@@ -3,41 +3,29 @@
 
 import { extent } from "../../views/player/static/numbers.js";
 
-export const PART_NOUNS = {
-  buses: "Bus",
-  lines: "Line",
-  units: "Unit",
-  demands: "Buyer",
-  storage: "Storage",
+// For each table that is drawn: its noun, the keys by which other rows name a row, and a new row.
+export const PARTS = {
+  buses: { noun: "Bus", namedBy: ["bus", "from_bus", "to_bus"], fresh: {} },
+  lines: { noun: "Line", namedBy: ["line"], fresh: { r_pu: 0.01, x_pu: 0.1 } },
+  units: { noun: "Unit", namedBy: ["unit"], fresh: { p_max_mw: 200, cost: [0, 20] } },
+  demands: { noun: "Buyer", namedBy: ["demand"], fresh: { p_max_mw: 100, value: [0, 60, -0.25] } },
+  storage: {
+    noun: "Storage",
+    namedBy: ["store"],
+    fresh: { power_mw: 30, energy_mwh: 120, charge_efficiency: 0.95, discharge_efficiency: 0.95 },
+  },
 };
-export const NEW_SKETCH = {
-  name: "my-grid",
-  buses: [],
-  lines: [],
-  units: [],
-  demands: [],
-  storage: [],
-};
+export const PART_TABLES = Object.keys(PARTS);
 
-const NEW_ROWS = {
-  buses: {},
-  lines: { r_pu: 0.01, x_pu: 0.1 },
-  units: { p_max_mw: 200, cost: [0, 20] },
-  demands: { p_max_mw: 100, value: [0, 60, -0.25] },
-  storage: { power_mw: 30, energy_mwh: 120, charge_efficiency: 0.95, discharge_efficiency: 0.95 },
-};
-// The keys by which other rows name a row of each table.
-const NAMED_BY = {
-  buses: ["bus", "from_bus", "to_bus"],
-  lines: ["line"],
-  units: ["unit"],
-  demands: ["demand"],
-  storage: ["store"],
-};
+/** An object with what `make` gives for each of those tables. */
+export const byTable = (make) =>
+  Object.fromEntries(PART_TABLES.map((table) => [table, make(table)]));
+
+export const NEW_SKETCH = { name: "my-grid", ...byTable(() => []) };
 
 // A part is {table, id}.
 export const rowOf = (sketch, part) => part && sketch[part.table].find(({ id }) => id === part.id);
-export const partName = ({ table, id }) => `${PART_NOUNS[table]} ${id}`;
+export const partName = ({ table, id }) => `${PARTS[table].noun} ${id}`;
 
 export function freeId(sketch, table) {
   const numbers = sketch[table].map(({ id }) => Number(id)).filter(Number.isSafeInteger);
@@ -45,7 +33,7 @@ export function freeId(sketch, table) {
 }
 
 export function withRow(sketch, table, keys) {
-  const grown = { ...sketch, [table]: [...sketch[table], { ...NEW_ROWS[table], ...keys }] };
+  const grown = { ...sketch, [table]: [...sketch[table], { ...PARTS[table].fresh, ...keys }] };
   if (table !== "units") return grown;
   // A grid's first unit balances it.
   const slack = sketch.buses.some(({ kind }) => kind === "slack") ? {} : { kind: "slack" };
@@ -62,11 +50,11 @@ export function withKeys(sketch, { table, id }, keys) {
 /** With it goes whatever names it: a bus takes its lines along, and a line its events. */
 export function withoutPart(sketch, { table, id }) {
   const at = sketch[table].findIndex((row) => row.id === id);
-  const names = (row) => NAMED_BY[table]?.some((key) => row[key] === id);
+  const names = (row) => PARTS[table].namedBy.some((key) => row[key] === id);
   let rest = { ...sketch, [table]: sketch[table].filter((_, k) => k !== at) };
   for (const [other, rows] of Object.entries(sketch)) {
     if (!Array.isArray(rows) || other === table) continue;
-    if (!(other in PART_NOUNS)) rest[other] = rest[other].filter((row) => !names(row));
+    if (!(other in PARTS)) rest[other] = rest[other].filter((row) => !names(row));
     else
       for (const row of rows.filter(names)) rest = withoutPart(rest, { table: other, id: row.id });
   }
