@@ -2,6 +2,7 @@
 
 export class Connection {
   #queue = Promise.resolve();
+  #pending = 0;
   #tab;
 
   constructor() {
@@ -10,9 +11,11 @@ export class Connection {
     });
   }
 
-  /** Runs `job` once all earlier ones have ended. */
+  /** Runs `job` once all earlier ones have ended, and shows meanwhile that the lab is busy. */
   inTurn(job) {
-    const done = this.#queue.then(job);
+    const showBusy = (nPending) => document.body.setAttribute("aria-busy", nPending > 0);
+    showBusy(++this.#pending);
+    const done = this.#queue.then(job).finally(() => showBusy(--this.#pending));
     this.#queue = done.catch(() => {});
     return done;
   }

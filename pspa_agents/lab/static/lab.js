@@ -34,7 +34,6 @@ const keptSketch = (edited) => keptIn("sessionStorage", "sketch", edited);
 
 class Lab {
   #connection = new Connection();
-  #pending = 0;
   #edited = keptSketch(); // {sketch, choice}, as the editor last left them
   #running = null; // the sketch of the run, once it is known
 
@@ -106,19 +105,9 @@ class Lab {
     this.words.textContent = text;
   }
 
-  /** Runs a job in its turn, and shows that the lab is busy. */
-  async #inTurn(job) {
-    document.body.setAttribute("aria-busy", ++this.#pending > 0);
-    try {
-      return await this.#connection.inTurn(job);
-    } finally {
-      document.body.setAttribute("aria-busy", --this.#pending > 0);
-    }
-  }
-
   /** If the job fails, says why and puts the controls back. */
   #attempt(job) {
-    return this.#inTurn(() =>
+    return this.#connection.inTurn(() =>
       Promise.resolve(job()).catch((error) => {
         this.say(error.message);
         if (this.choice && this.seat !== this.home) {
@@ -322,7 +311,7 @@ class Lab {
     [this.choice, this.shocked] = [null, false];
     this.frontPanel =
       kind === "hour" && emits
-        ? new FrontPanel(() => this.#inTurn(() => this.#ask("front")), front)
+        ? new FrontPanel(() => this.#connection.inTurn(() => this.#ask("front")), front)
         : null;
     if (this.frontPanel) player.addPanel("Front", this.frontPanel, "Why");
     if (kind === "day") player.actionsFor = (hour, period) => this.#shocksFor(hour, period);
@@ -345,7 +334,7 @@ class Lab {
 
   #wave(run, kind) {
     const pane = this.player.timeline.runs.indexOf(run);
-    return this.#inTurn(() => this.#connection.send(`${pane}/${kind}`));
+    return this.#connection.inTurn(() => this.#connection.send(`${pane}/${kind}`));
   }
 
   /** A lesson's panel. Why opens on the dearest bus, and a shock shows as the change since. */
@@ -390,15 +379,8 @@ class Lab {
   }
 
   /** In a day a shock holds from the open period on, and in a repeated market from the next round. */
-  #shocksFor(
-    {
-      timeline: {
-        runs: [run],
-      },
-      selected,
-    },
-    period,
-  ) {
+  #shocksFor({ timeline, selected }, period) {
+    const [run] = timeline.runs;
     const when = period == null ? {} : { period: period + 1 };
     const controls = shockControls(this.config, run, selected, {
       send: (event) => this.shock({ ...event, ...when }),
