@@ -7,37 +7,21 @@ import { unitChart } from "./own_curve.js";
 import { decidedAt, LAST_PHASE } from "./run.js";
 import { suppliesNodes, suppliesOf } from "./supplies.js";
 
-function blockNode([kind, ...parts]) {
-  if (kind === "say") return el("p", {}, parts[0]);
-  if (kind === "lead") return el("p", { class: "lead" }, parts[0]);
-  if (kind === "part")
-    return el("p", { class: "part" }, el("span", {}, parts[0]), " ", el("b", {}, parts[1]));
-  if (kind === "law")
-    return el(
-      "p",
-      { class: "law" },
-      el("b", {}, parts[0]),
-      " ",
-      el("span", { class: "formula" }, parts[1]),
-    );
-  const [label, expression, value, unit] = parts;
-  const result = el(
-    "span",
-    { class: "result" },
-    expression && "= ",
-    el("b", {}, value),
-    ` ${unit}`,
-  );
-  return el(
-    "p",
-    { class: "work" },
-    el("small", {}, label),
-    " ",
-    el("span", {}, expression),
-    " ",
-    result,
-  );
-}
+// For each kind of block, the paragraph that it makes of its parts.
+const PARAGRAPHS = {
+  say: (text) => el("p", {}, text),
+  lead: (text) => el("p", { class: "lead" }, text),
+  part: (name, value) => el("p", { class: "part" }, el("span", {}, name), " ", el("b", {}, value)),
+  law: (tag, formula) =>
+    el("p", { class: "law" }, el("b", {}, tag), " ", el("span", { class: "formula" }, formula)),
+  work(label, expression, value, unit) {
+    const result = [expression && "= ", el("b", {}, value), ` ${unit}`];
+    const working = [el("small", {}, label), " ", el("span", {}, expression), " "];
+    return el("p", { class: "work" }, ...working, el("span", { class: "result" }, ...result));
+  },
+};
+
+const blockNode = ([kind, ...parts]) => PARAGRAPHS[kind](...parts);
 
 export class Why {
   #isNew = changeDetector();
