@@ -6,6 +6,7 @@ import time
 import zipfile
 from types import SimpleNamespace
 
+import httpx
 import pandas as pd
 import pytest
 
@@ -207,3 +208,9 @@ def test_the_manuals_bidding_program_plays(host, monkeypatch):
     # Its bid of 16.5 is below Valley's cost of 18, which sets the price.
     assert host.get("state")["teams"][0]["profit"] == pytest.approx(200 * (18 - 15), abs=0.01)
     assert host.get("state")["teams"][0]["missed"] == 0
+
+
+def test_no_reply_is_cached_or_names_its_page_to_another_site(bidder):
+    for path in ("", "api/state", "nothing"):
+        headers = httpx.get(bidder.url + path, trust_env=False).headers
+        assert (headers["Cache-Control"], headers["Referrer-Policy"]) == ("no-store", "no-referrer")

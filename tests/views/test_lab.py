@@ -295,3 +295,11 @@ def test_the_front_is_the_one_worked_out_by_hand(tab):
         gas = 120 - coal
         assert cost == pytest.approx(10 * coal + 22 * gas + 0.02 * (coal**2 + gas**2), rel=1e-4)
     assert len(curve["points"]) > 10
+
+
+def test_no_reply_may_be_cached_framed_or_sniffed(client):
+    refused = client.post("tabs", headers={"Origin": "null"})
+    for response in (client.get("/"), client.post("tabs"), client.get("nothing"), refused):
+        assert response.headers["Cache-Control"] == "no-store"
+        assert response.headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+        assert response.headers["X-Content-Type-Options"] == "nosniff"
