@@ -16,7 +16,7 @@ from pspa_agents.views.charts.lines import (
     stacked,
     stairs,
 )
-from pspa_agents.views.charts.state import Market
+from pspa_agents.views.charts.state import MarketState
 
 _NOTICED = 1e-3  # of all payments, or of the picture
 _LEAST_MW = 1e-6
@@ -36,7 +36,7 @@ class _Side:
     What must run whatever the price comes first, as one block at its mean cost.
     """
 
-    def __init__(self, market: Market, sign: int, start_mw: float) -> None:
+    def __init__(self, market: MarketState, sign: int, start_mw: float) -> None:
         fleet = market.fleet
         offered = market.in_service[fleet.owner] & (sign * fleet.ends_mw.sum(axis=1) > 0)
         mine = np.flatnonzero(offered)[::sign]
@@ -103,7 +103,7 @@ class _Side:
         return marks
 
 
-def _received(market: Market) -> np.ndarray:
+def _received(market: MarketState) -> np.ndarray:
     """Each participant's price. Unserved load gains nothing, so it is drawn at its own value."""
     lost_load_price = market.weights.cost * (market.fleet.scenario.settings.lost_load_price or 0.0)
     return np.where(market.fleet.sheds, lost_load_price, np.nan_to_num(market.unit_price))
@@ -153,7 +153,7 @@ def _ranges(
     return (0.0, float(most_mw)), price_range(np.concatenate(prices))
 
 
-def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[Mark]:
+def _surpluses(market: MarketState, sold: _Dispatched, bought: _Dispatched) -> list[Mark]:
     buys, size = market.fleet.buys | (market.p_mw < 0), np.abs(market.revenue_per_h).sum()
     gain_per_h = (market.gain_per_h + market.idle_per_h) * ~market.fleet.sheds
     producers = "Operating surplus" if _idles(market) else "Producer surplus"
@@ -181,12 +181,12 @@ def _surpluses(market: Market, sold: _Dispatched, bought: _Dispatched) -> list[M
     return marks + against
 
 
-def _fixed_mw(market: Market) -> float:
+def _fixed_mw(market: MarketState) -> float:
     """Losses count as fixed load, at their present size."""
     return market.load_mw[~np.isnan(market.bus_price)].sum() + market.loss_mw
 
 
-def _idles(market: Market) -> bool:
+def _idles(market: MarketState) -> bool:
     """Whether sellers have costs at no load."""
     idle_per_h = market.idle_per_h[~market.fleet.buys].sum()
     return abs(idle_per_h) > _NOTICED**2 * np.abs(market.revenue_per_h).sum()
@@ -199,7 +199,7 @@ def _off_merit(side: _Side, dispatched: _Dispatched, height: float) -> np.ndarra
     return line if len(line) and apart > 0.2 * _NOTICED * height * line[-1, 0] else NO_LINE
 
 
-def _notes(market: Market, crosses: bool) -> list[str]:
+def _notes(market: MarketState, crosses: bool) -> list[str]:
     fleet, (cost, emission) = market.fleet, market.weights
     sells = ~(fleet.buys | fleet.sheds)
     idle, profit = (amount(of[sells].sum()) for of in (market.idle_per_h, market.gain_per_h))
@@ -226,7 +226,7 @@ def _notes(market: Market, crosses: bool) -> list[str]:
     return [note for note, holds in notes.items() if holds]
 
 
-def _now(market: Market) -> list[Mark]:
+def _now(market: MarketState) -> list[Mark]:
     """At the MW made, and the mean price that consumers pay."""
     taken_mw = np.concatenate([market.load_mw, -market.p_mw]).clip(0)
     prices = np.concatenate([market.bus_price, market.unit_price])
@@ -244,7 +244,7 @@ def _now(market: Market) -> list[Mark]:
     ]
 
 
-def market_chart(market: Market) -> Chart:
+def market_chart(market: MarketState) -> Chart:
     # Load that is cut off has no price, and is on neither curve.
     on = ~(market.fleet.sheds & np.isnan(market.unit_price))
     market = replace(market, p_mw=market.p_mw * on, in_service=market.in_service & on)

@@ -5,10 +5,10 @@ import numpy as np
 from pspa_agents.market.economics.plant import EDGE_MW
 from pspa_agents.views.charts.chart import Axis, Chart, Mark, amount, price_range
 from pspa_agents.views.charts.lines import area, between
-from pspa_agents.views.charts.state import BOUNDLESS_MW, Market
+from pspa_agents.views.charts.state import BOUNDLESS_MW, MarketState
 
 
-def own_curve(market: Market, index: int) -> np.ndarray:
+def own_curve(market: MarketState, index: int) -> np.ndarray:
     """λ against output; for a buyer, the value of one more MW against what it takes."""
     fleet = market.fleet
     mine = slice(*np.searchsorted(fleet.owner, [index, index + 1]))
@@ -28,7 +28,7 @@ def _part(curve: np.ndarray, low_mw: float, high_mw: float) -> np.ndarray:
     return np.vstack([first, curve[(curve[:, 0] > first[0][0]) & (curve[:, 0] < last[0][0])], last])
 
 
-def unit_chart(market: Market, index: int) -> Chart:
+def unit_chart(market: MarketState, index: int) -> Chart:
     """The shading starts at the least that the unit can trade."""
     buys, price = market.fleet.buys[index], market.unit_price[index]
     curve, sign = own_curve(market, index), -1 if buys else 1

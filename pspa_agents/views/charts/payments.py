@@ -6,7 +6,7 @@ import numpy as np
 
 from pspa_agents.market.economics.payment import pay
 from pspa_agents.views.charts.chart import amount
-from pspa_agents.views.charts.state import Market
+from pspa_agents.views.charts.state import MarketState
 
 # The kinds of a bar's parts, with their names in a legend.
 PARTS = {
@@ -48,7 +48,7 @@ def _groups(members: np.ndarray, sizes: np.ndarray, most: int) -> list[np.ndarra
 
 
 class _Accounts:
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: MarketState) -> None:
         self._market = market
         self._size = np.abs(market.revenue_per_h).max(initial=0.0)
         self._least = _NOTICED * np.abs(market.revenue_per_h).sum()
@@ -127,13 +127,13 @@ class _Accounts:
         ]
 
 
-def line_rents(market: Market) -> list[Bar]:
+def line_rents(market: MarketState) -> list[Bar]:
     """Each line's flow times its difference in price. There are none at a single price."""
     has_flows = market.fleet.scenario.settings.flow != "copper"
     return _Accounts(market).lines() if has_flows and market.splits else []
 
 
-def payments(market: Market) -> Payments:
+def payments(market: MarketState) -> Payments:
     accounts = _Accounts(market)
     payers = accounts.loads() + accounts.buyers()
     total = f"{amount(sum(bar.per_h for bar in payers))} {market.money}/h"

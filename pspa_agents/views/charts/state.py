@@ -47,7 +47,7 @@ def _pieces(plant: Plant) -> Iterator[tuple[float, ...]]:
                 yield plant.index, start, end, *slopes
 
 
-class Fleet:
+class UnitCurves:
     """A scenario's participants, with their curves cut into straight pieces."""
 
     def __init__(
@@ -81,10 +81,10 @@ class Fleet:
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
+class MarketState:
     """Arrays are in the scenario's order. Amounts are in the objective's unit, as prices are."""
 
-    fleet: Fleet
+    fleet: UnitCurves
     weights: Weights
     in_service: np.ndarray
     p_mw: np.ndarray
@@ -161,12 +161,12 @@ class Market:
         return float(self.load_payment_per_h.sum() - self.revenue_per_h.sum())
 
 
-def market_of(state: StepState, fleet: Fleet | None = None) -> Market:
+def market_of(state: StepState, fleet: UnitCurves | None = None) -> MarketState:
     """The prices at which a step traded, with the dispatch that stands after its verdict."""
     tables, lines = state.step.tables, state.kept["lines"]
     line_mw = np.array([lines["p_from_mw"], lines["p_to_mw"]], dtype=float)
-    return Market(
-        fleet or Fleet(state.case),
+    return MarketState(
+        fleet or UnitCurves(state.case),
         state.weights,
         tables["units"]["in_service"],
         state.p_mw,

@@ -17,7 +17,7 @@ from pspa_agents.views.charts.chart import Chart
 from pspa_agents.views.charts.crossing import market_chart
 from pspa_agents.views.charts.own_curve import unit_chart
 from pspa_agents.views.charts.payments import PARTS, Bar, line_rents, payments
-from pspa_agents.views.charts.state import Market, market_of
+from pspa_agents.views.charts.state import MarketState, market_of
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.canvas import text
 from pspa_agents.views.figures.marks import draw_chart, fill_style
@@ -169,7 +169,7 @@ def plot_payments(
     return figure
 
 
-def _market_of(result: Result, step: int | None) -> tuple[Market, str]:
+def _market_of(result: Result, step: int | None) -> tuple[MarketState, str]:
     """With the caption of any other figure of that moment."""
     shown = snapshot.take(result, step)
     return market_of(shown.state), shown.caption

@@ -13,7 +13,7 @@ from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.charts.layout import bus_positions
 from pspa_agents.views.charts.payments import PARTS
-from pspa_agents.views.charts.state import Fleet, market_of
+from pspa_agents.views.charts.state import UnitCurves, market_of
 from pspa_agents.views.explain.answer import Answers
 from pspa_agents.views.explain.captions import captions, phase_names
 from pspa_agents.views.explain.facts import (
@@ -43,7 +43,7 @@ class RunWriter:
         self._price_reader, self._answers_left = PriceReader(), most_answers
         self.facts = GridFacts(trace)
         self.markets = MarketWriter()
-        self._reader, self._fleet = TraceReader(trace), Fleet(trace.scenario)
+        self._reader, self._fleet = TraceReader(trace), UnitCurves(trace.scenario)
         self._prices: np.ndarray | None = None  # the latest
 
     def head(self) -> dict[str, Any]:
@@ -88,7 +88,7 @@ class RunWriter:
         self._prices = step.tables.get("buses", {}).get("price", self._prices)
         if shown and "buses" in step.tables:
             if state.case is not self._fleet.scenario:
-                self._fleet = Fleet(state.case)
+                self._fleet = UnitCurves(state.case)
             data["market"] = self.markets.data(market_of(state, self._fleet))
         if shown:
             data["captions"] = captions(state)

@@ -8,7 +8,7 @@ from pspa_agents.views.charts.crossing import market_chart
 from pspa_agents.views.charts.lines import thinned
 from pspa_agents.views.charts.own_curve import own_curve
 from pspa_agents.views.charts.payments import Bar, line_rents, payments
-from pspa_agents.views.charts.state import Market
+from pspa_agents.views.charts.state import MarketState
 from pspa_agents.views.explain.facts import rounded
 from pspa_agents.views.player.page import chart_data
 
@@ -37,7 +37,7 @@ class MarketWriter:
     def __init__(self) -> None:
         self._pieces: np.ndarray | None = None
 
-    def data(self, market: Market) -> dict[str, Any]:
+    def data(self, market: MarketState) -> dict[str, Any]:
         chart, accounts = market_chart(market), payments(market)
         grain = np.ptp([chart.x.range, chart.y.range], axis=1) / _GRAINS
         marks = [mark._replace(points=thinned(mark.points, grain)) for mark in chart.marks]
