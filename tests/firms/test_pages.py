@@ -55,10 +55,13 @@ def test_the_lab_plays_rounds_on_the_chosen_terms(browser):
         assert_drawn(page, "price", [20, 45])
 
 
-def test_a_market_with_no_load_flow_says_so_in_its_report_and_its_page(tmp_path):
+def test_a_market_with_no_load_flow_says_so_in_its_report_and_its_page(browser, tmp_path):
     grid = load_scenario("three-bus").changed(bus=3, load_mw=90_000)
     result = RepeatModel(grid, strategies="roth-erev").run(3)
     assert not result.solved and result.last_round.buses.empty
     assert "above the capacity of 400 MW" in report_json(report_of(result))["message"]
-    write_html(result, tmp_path / "page.html")
-    assert (tmp_path / "page.html").stat().st_size
+    write_html(result, path := tmp_path / "page.html")
+    with watched_page(browser, path.as_uri()) as page:
+        page.goto(path.as_uri())
+        page.get_by_text("No round was played.").wait_for()
+        assert page.get_by_text("not cleared").count() == 1

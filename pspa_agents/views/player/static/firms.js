@@ -40,7 +40,9 @@ export class FirmsPanel {
   }
 
   show({ run, step }) {
-    const { charts, charted, terms } = run.outcome;
+    const { charts, charted, terms, state } = run.outcome;
+    if (state === "failed" && !charts.length)
+      return setChildren(this.words, "No round was played.");
     const more = step.firms.length - charted.length;
     const notes = [
       `The market is under ${terms}.`,

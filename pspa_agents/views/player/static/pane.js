@@ -100,7 +100,8 @@ export class Pane {
   #showCaption(step, phase, atEnd) {
     const walked = step.captions.length > 1;
     const [text, tag, formula] = step.captions[walked ? phase : 0];
-    const verdict = this.run.kind === "rounds" ? "cleared" : step.verdict;
+    const ofRound = step.market ? "cleared" : "not cleared";
+    const verdict = this.run.kind === "rounds" ? ofRound : step.verdict;
     const title = phase < LAST_PHASE ? this.run.phases[phase] : verdict;
     const ending = atEnd && endingOf(this.run.outcome, step);
     const look =
