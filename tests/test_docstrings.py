@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 
@@ -55,7 +56,6 @@ def test_a_public_name_describes_its_arguments(name):
 
 
 def test_type_checkers_are_shown_every_public_name_in_its_module():
-    tree = ast.parse(inspect.getsource(pspa_agents))
-    block = next(node for node in tree.body if isinstance(node, ast.If))
-    shown = {alias.asname: node.module for node in block.body for alias in node.names}
+    imports = ast.parse(Path(pspa_agents.__file__).with_suffix(".pyi").read_text()).body
+    shown = {a.asname: f"pspa_agents.{node.module}" for node in imports for a in node.names}
     assert shown == {name: PUBLIC[name].__module__ for name in pspa_agents.__all__}
