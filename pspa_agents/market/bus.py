@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import isfinite
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 from pspa_agents.errors import Fault, InputError
@@ -47,15 +48,16 @@ class BusAgent(MarketAgent):
     rule: ClassVar[str]
     coordinator_class: ClassVar[type[MarketAgent]]  # which the rule's `RULE` sets
     cell: Any = None  # its place in `model.grid`, once that has been used
+    damping = 0.0  # what a unit adds per MW that it moves, under a cap or the cone
+    markups: Mapping[int, float] = MappingProxyType({})  # by `index`, of its units that have one
 
     def __init__(self, model: MarketView, index: int, id: Id) -> None:
         super().__init__(model)
         self.index = index
         self.id = id
         self.price = 0.0
+        # Set here, since Python slows down on many buses that gain several attributes later.
         self.weights = Weights(1.0, 0.0)
-        self.damping = 0.0  # what a unit adds per MW that it moves, under a cap or the cone
-        self.markups: Mapping[int, float] = {}  # by `index`, of its units that have one
         self.units: list[Plant] = []
         self.flexible_units: list[Plant] = []
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pspa_agents import MarketModel, PaperBus
+from pspa_agents import MarketModel, PaperBus, PoolBus
 from pspa_agents.rules.paper.columns import FROM_LIMIT, FROM_NEIGHBOUR, FROM_PURCHASES, FROM_UNIT
 
 
@@ -22,3 +22,10 @@ def test_the_released_set_price_serves_mended_steps_too():
     assert own.solved
     assert own.cost_per_h == pytest.approx(present.cost_per_h)
     assert list(own.buses.price) == pytest.approx(list(present.buses.price), rel=1e-3)
+
+
+def test_a_subclass_may_state_its_damping_as_a_class_attribute():
+    class Damped(PoolBus):
+        damping = 0.5
+
+    assert {bus.damping for bus in MarketModel("three-bus", Damped).buses.values()} == {0.5}

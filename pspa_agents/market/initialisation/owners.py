@@ -34,12 +34,14 @@ def hand_out_plants(
         owned[unit_bus[plant.index]].append(plant)
     markups = markups_of(case)
     for index, own in owned.items():
-        buses[index].markups = {p.index: markups[p.index] for p in own if p.index in markups}
+        if markups:
+            buses[index].markups = {p.index: markups[p.index] for p in own if p.index in markups}
         buses[index].own(own)
     return plants
 
 
 def take_back_plants(buses: Iterable[BusAgent]) -> None:
     for bus in buses:
-        bus.markups = {}
+        if bus.markups:
+            bus.markups = {}
         bus.own([])
