@@ -81,7 +81,6 @@ class RepeatResult:
     ) -> None:
         self._exchange, self._entries, self._played = exchange, entries, played
         self._failed, self._notes, self._turn = failed, notes, round_days
-        self._parts = exchange, entries, played, failed, notes, round_days  # which a file holds
         self.scenario, self.price_cap = exchange.case, exchange.price_cap
         self.labels = [entry.label for entry in entries]
         self.n_rounds = len(played)
@@ -239,6 +238,20 @@ class RepeatResult:
             return self.last_round
         exchange, offers, _ = self._played[max(int(number) - 1, 0)]
         return _capped(exchange.result(offers if number else None), self.price_cap)
+
+
+def parts_of(
+    result: RepeatResult,
+) -> tuple[Exchange, list[Entry], list[Played], Offers | None, list[str], int]:
+    """The arguments that it was made from, for saving it."""
+    return (
+        result._exchange,
+        result._entries,
+        result._played,
+        result._failed,
+        result._notes,
+        result._turn,
+    )
 
 
 def _of_firm(k: int, played: Played) -> tuple[float, ...]:

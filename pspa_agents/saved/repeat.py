@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, NonNegativeInt, PositiveInt
 from pspa_agents.day.result import DayResult
 from pspa_agents.firms.exchange import Exchange, Offers
 from pspa_agents.firms.offer import Offer
-from pspa_agents.firms.result import Played, RepeatResult
+from pspa_agents.firms.result import Played, RepeatResult, parts_of
 from pspa_agents.firms.roster import Entry
 from pspa_agents.firms.rounds import Round
 from pspa_agents.grid.elements import Finite, Id, Positive
@@ -62,7 +62,7 @@ class RepeatIndex(BaseModel):
 
 
 def describe(result: RepeatResult, store: Stow) -> dict[str, Any]:
-    last, entries, rounds, failed, notes, turn = result._parts
+    last, entries, rounds, failed, notes, turn = parts_of(result)
     exchanges = list(dict.fromkeys([*(played.exchange for played in rounds), last]))
     outcomes = {played: k for k, played in enumerate(dict.fromkeys(rounds))}
     if isinstance(last.rule, type):
