@@ -26,10 +26,10 @@ def targets(case: Scenario, events: Sequence[Event]) -> Tables:
     if buyers := [position_of(case, "demand", e.demand) for e in events if e.demand is not None]:
         units = tables.get("shocked_units", {}).get("unit", np.zeros(0, dtype=int))
         tables["shocked_units"] = {"unit": np.union1d(units, np.add(buyers, len(case.units)))}
-    return tables | _new_limits(case, events)
+    return tables | _new_values(case, events)
 
 
-def _new_limits(case: Scenario, events: Sequence[Event]) -> Tables:
+def _new_values(case: Scenario, events: Sequence[Event]) -> Tables:
     """Where they change: ratings, buyers' quantities, loads that may go unserved, tax and cap."""
     lines = [
         position_of(case, "line", e.line) for e in events if e.line is not None and e.rating_mw

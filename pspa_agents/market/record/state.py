@@ -1,6 +1,5 @@
-"""The market at one step of a trace, or at the end of a run. Every view reads it from here."""
+"""The market at one step of a trace, or at the end of a run."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import isclose
@@ -8,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pspa_agents.grid.copper import LossFormula
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.plant import Plant
-from pspa_agents.market.record.flows import unit_buses
 from pspa_agents.market.record.result import Result
 from pspa_agents.market.record.trace import Step, Table, Tables, Trace
 from pspa_agents.scenario.changes import apply_event
@@ -62,12 +59,6 @@ class StepState:
             by_line[congested["line"].astype(int)] = congested["toll"]
         return by_line
 
-    @cached_property
-    def unit_price(self) -> np.ndarray:
-        """Its bus's price. Under a loss formula, a unit is paid for what it delivers."""
-        formula = self.case.losses and LossFormula(self.case.losses, len(self.p_mw))
-        return self.price[unit_buses(self.case)] * (formula.delivery(self.p_mw) if formula else 1.0)
-
 
 class TraceReader:
     """Gives the state at any step, even while the trace grows. Only a shock changes its `case`."""
@@ -76,7 +67,7 @@ class TraceReader:
         self._trace, self._case = trace, trace.scenario
         self._states: list[StepState] = []
         self._accepted: Step | None = None
-        self._shocked_units: set[int] = set()
+        self._shocked: dict[int, Plant] = {}  # the units that a shock has touched, as in `_case`
 
     def at(self, number: int) -> StepState:
         for step in self._trace.steps[len(self._states) : number + 1]:
@@ -93,7 +84,6 @@ class TraceReader:
 
     def _follow_shock(self, tables: Tables) -> None:
         n_units = len(self._case.units)
-        self._shocked_units.update(tables.get("shocked_units", {}).get("unit", ()))
         if "load_mvar" in (buses := tables.get("shocked_buses", {})):
             self._set("buses", "load_mvar", buses["load_mvar"], buses["bus"])
         if settings := tables.get("shocked_settings"):
@@ -111,21 +101,28 @@ class TraceReader:
             self._set("demands", "in_service", tables["units"]["in_service"][n_units:])
         if "lines" in tables and self._case.settings.flow != "copper":
             self._set("lines", "in_service", tables["lines"]["in_service"])
+        self._watch([*self._shocked, *tables.get("shocked_units", {}).get("unit", ())])
+
+    def _watch(self, units: list[int]) -> None:
+        stated = self._case.participants
+        self._shocked = {k: Plant(k, stated[k]) for k in units}
 
     def _set(self, table: str, key: str, values: np.ndarray, rows: Any = None) -> None:
         """`rows` are the positions of the values, by default from 0 on."""
         new = dict(zip(range(len(values)) if rows is None else rows, values.tolist(), strict=True))
         elements = (
-            old.model_copy(update={key: new[k]}) if k in new else old
+            old.model_copy(update={key: new[k]})
+            if k in new and getattr(old, key) != new[k]
+            else old
             for k, old in enumerate(getattr(self._case, table))
         )
         self._case = self._case.model_copy(update={table: tuple(elements)})
 
     def _follow_costs(self, units: Table) -> None:
         """A trace holds no curves, but a unit's slope tells what a shock did to its fuel price."""
-        for k in self._shocked_units:
+        for k, plant in self._shocked.items():
             case, slope = self._case, units["cost_slope"][k]
-            stated, _ = Plant(k, case.participants[k]).slopes(units["p_before_mw"][k])
+            stated, _ = plant.slopes(units["p_before_mw"][k])
             if stated * slope > 0 and not isclose(slope, stated):
                 factor, row = round(slope / stated, 12), k - len(case.units)
                 if row < 0:
@@ -133,6 +130,7 @@ class TraceReader:
                 else:
                     shock = Event(kind="bid_price", demand=case.demands[row].id, factor=factor)
                 self._case = apply_event(case, shock)
+                self._watch(list(self._shocked))
 
 
 def end_state(result: Result) -> StepState:
@@ -154,18 +152,6 @@ def end_state(result: Result) -> StepState:
         "tolls": {"line": congested, "toll": result.lines.toll.to_numpy()[congested]},
     }
     return StepState(result.trace, result.scenario, Step(result.trace.steps[-1].summary, tables))
-
-
-def most_telling_first(steps: Sequence[Step], numbers: Sequence[int]) -> list[int]:
-    """For a view that cannot show all these steps: the last, and then those soon after a shock.
-
-    Most happens early, so of each doubling of a step's age the roundest numbers come first.
-    """
-    ranks, opened = {}, 0
-    for n in numbers:
-        opened = n if steps[n].summary.get("verdict") in ("start", "shock") else opened
-        ranks[n] = (age := n - opened) / (age & -age or 1)
-    return sorted(numbers, key=lambda n: -1 if n == numbers[-1] else ranks[n])
 
 
 def state_of(result: Result, step: int | None) -> StepState:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pspa_agents.grid.copper import LossFormula
 from pspa_agents.grid.elements import Unit
 from pspa_agents.market.economics.objective import Weights
 from pspa_agents.market.economics.payment import Payment, pay
@@ -50,15 +51,13 @@ def _pieces(plant: Plant) -> Iterator[tuple[float, ...]]:
 class UnitCurves:
     """A scenario's participants, with their curves cut into straight pieces."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-    ) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.units = scenario, scenario.participants
         # Those that stand for unserved load come last.
         self.sheds = np.arange(len(self.units)) >= len(scenario.units) + len(scenario.demands)
         self.plants = [Plant(index, unit) for index, unit in enumerate(self.units)]
         self.bus = unit_buses(scenario)
+        self._formula = scenario.losses and LossFormula(scenario.losses, len(self.units))
         low, high = np.array([(p.p_min_mw, p.p_max_mw) for p in self.plants]).reshape(-1, 2).T
         self.buys = np.array([only_buys(unit) for unit in self.units], dtype=bool)
         self.least_mw = np.clip(0.0, low, high)  # what each must make, or take
@@ -73,6 +72,10 @@ class UnitCurves:
         """Two rows: each unit's cost and its emission, per hour."""
         pairs = zip(self.plants, p_mw.tolist(), strict=True)
         return np.array([(p.cost.at(mw), p.emission.at(mw)) for p, mw in pairs]).reshape(-1, 2).T
+
+    def prices(self, bus_price: np.ndarray, p_mw: np.ndarray) -> np.ndarray:
+        """Under a loss formula a unit is paid for what it delivers."""
+        return bus_price[self.bus] * (self._formula.delivery(p_mw) if self._formula else 1.0)
 
     def title(self, index: int) -> str:
         row, demands = index - len(self.scenario.units), self.scenario.demands
@@ -165,12 +168,13 @@ def market_of(state: StepState, fleet: UnitCurves | None = None) -> MarketState:
     """The prices at which a step traded, with the dispatch that stands after its verdict."""
     tables, lines = state.step.tables, state.kept["lines"]
     line_mw = np.array([lines["p_from_mw"], lines["p_to_mw"]], dtype=float)
+    fleet = fleet or UnitCurves(state.case)
     return MarketState(
-        fleet or UnitCurves(state.case),
+        fleet,
         state.weights,
         tables["units"]["in_service"],
         state.p_mw,
-        state.unit_price,
+        fleet.prices(state.price, state.p_mw),
         state.price,
         tables["buses"]["load_mw"],
         state.step.summary["loss_mw"],

@@ -11,9 +11,9 @@ from PIL import Image
 from pspa_agents.errors import Fault, InputError
 from pspa_agents.files import atomic_path
 from pspa_agents.market.record.result import Result
-from pspa_agents.market.record.state import most_telling_first
 from pspa_agents.views.figures import canvas, snapshot
 from pspa_agents.views.figures.network import Diagram
+from pspa_agents.views.priority import steps_by_priority
 
 MOST_FRAMES = 60
 _FRAME_MS = 500
@@ -73,7 +73,7 @@ def _run_frames(result: Result) -> Iterator[Frame]:
 def _chosen_steps(result: Result) -> list[int]:
     verdicts = result.history.verdict
     steps = [step for step in snapshot.recorded_steps(result) if verdicts[step] != "rejected"]
-    ranked = most_telling_first(result.trace.steps, steps)
+    ranked = steps_by_priority(result.trace.steps, steps)
     # Where frames are too few, that of the run's end stands in for its last step.
     return steps if len(steps) < MOST_FRAMES else sorted(ranked[1:MOST_FRAMES])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pspa_agents.day.result import DayResult
 from pspa_agents.market.record.result import Result, price_unit
-from pspa_agents.market.record.state import StepState, TraceReader, end_state, most_telling_first
+from pspa_agents.market.record.state import StepState, TraceReader, end_state
 from pspa_agents.market.record.trace import Step, Trace
 from pspa_agents.market.rule import find_explanation
 from pspa_agents.views.charts.layout import bus_positions
@@ -27,6 +27,7 @@ from pspa_agents.views.explain.price_parts import PriceReader
 from pspa_agents.views.explain.wording import wording_of
 from pspa_agents.views.player.market import MarketWriter
 from pspa_agents.views.player.page import replay_page
+from pspa_agents.views.priority import steps_by_priority
 from pspa_agents.views.report.summary import percent, shortfall
 
 _TOTAL_DIGITS = 10
@@ -165,7 +166,7 @@ def numbers_in(step: Step) -> int:
 def _choose(steps: Sequence[Step], pictured: list[int], most_numbers: int) -> set[int]:
     """All steps if they fit. Otherwise the last, and mostly those soon after a start or a shock."""
     shown: set[int] = set()
-    for n in most_telling_first(steps, pictured):
+    for n in steps_by_priority(steps, pictured):
         most_numbers -= numbers_in(steps[n])
         if most_numbers < 0 and len(shown) >= 3:
             break

@@ -8,7 +8,6 @@ import numpy as np
 from pspa_agents.day.result import DayResult
 from pspa_agents.day.trace import ids_of
 from pspa_agents.market.initialisation.setup import emits, make_objective
-from pspa_agents.market.record.state import most_telling_first
 from pspa_agents.market.record.step import Step
 from pspa_agents.market.rule import find_rule
 from pspa_agents.scenario.periods import period_noun
@@ -17,6 +16,7 @@ from pspa_agents.views.explain.facts import rounded
 from pspa_agents.views.explain.storage import store_reasons
 from pspa_agents.views.player.data import RunWriter, numbers_in, outcome_data, steps_data
 from pspa_agents.views.player.page import MOST_NUMBERS, chart_data, replay_page
+from pspa_agents.views.priority import steps_by_priority
 
 _MOST_BUSES = 300  # rows of the map of prices
 _CURVES = 18  # numbers for each period, in the curves of load and prices
@@ -33,7 +33,7 @@ def day_page(result: DayResult, most_numbers: int = MOST_NUMBERS, at_end: bool =
     writer, steps = DayWriter(result), result.trace.steps
     kept = [n for n, step in enumerate(steps) if step.tables]
     shown = set(
-        most_telling_first(steps, kept)[: max(most_numbers // (2 * writer.numbers_per_step), 2)]
+        steps_by_priority(steps, kept)[: max(most_numbers // (2 * writer.numbers_per_step), 2)]
     )
     left = max(most_numbers - len(shown) * writer.numbers_per_step, most_numbers // 2)
     day = writer.head() | {
@@ -164,7 +164,7 @@ def hour_data(result: DayResult, period: int, numbers: Sequence[int], most: int)
     """The steps of one period, with a picture for `most` of these numbers."""
     hour = result.periods[period]
     writer = RunWriter(hour.trace, most_answers=0)
-    chosen = most_telling_first(result.trace.steps, numbers)[:most]
+    chosen = steps_by_priority(result.trace.steps, numbers)[:most]
     shown = {n for n in chosen if "buses" in hour.trace.steps[n].tables}
     steps = steps_data(hour, writer, shown)
     for step in steps:
